@@ -1,0 +1,1 @@
+"""What every stage shares: geometry, the skeleton, the records that stages pass on, and errors."""

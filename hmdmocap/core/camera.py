@@ -1,0 +1,41 @@
+"""The pinhole camera: x right, y down, z forward, with pixel centres on whole numbers."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hmdmocap.core.transforms import Array
+
+
+class Intrinsics(NamedTuple):
+    """A pinhole camera's focal lengths, principal point and image size, in pixels."""
+
+    fx: float
+    fy: float
+    cx: float
+    cy: float
+    width: int
+    height: int
+
+    def project(self, points_camera: Array) -> Array:
+        """Pixels (..., 2) of points (..., 3) in front of the camera."""
+        depth_m = np.maximum(points_camera[..., 2:], 1e-6)
+        return points_camera[..., :2] / depth_m * (self.fx, self.fy) + (self.cx, self.cy)
+
+    def unproject(self, u: Array, v: Array, depth_m: Array) -> Array:
+        return np.stack([(u - self.cx) / self.fx * depth_m, (v - self.cy) / self.fy * depth_m, depth_m], axis=-1)
+
+    def points(self, depth_m: Array) -> Array:
+        """Every reading of a depth image, as (n, 3) in camera axes."""
+        v, u = np.nonzero(depth_m)
+        return self.unproject(u, v, depth_m[v, u])
+
+    def sees(self, points_camera: Array) -> Array:
+        pixels = self.project(points_camera)
+        inside = (pixels >= -0.5) & (pixels < (self.width - 0.5, self.height - 0.5))
+        return inside.all(axis=-1) & (points_camera[..., 2] > 0)
+
+    def corner_rays(self) -> Array:
+        """Rays (4, 3) through the corner pixels, clockwise from the top left."""
+        right, bottom = self.width - 1, self.height - 1
+        return self.unproject(np.array([0, right, right, 0]), np.array([0, 0, bottom, bottom]), np.ones(4))

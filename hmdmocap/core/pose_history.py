@@ -1,0 +1,54 @@
+"""Poses over time, asked for at the moment a frame was captured."""
+
+import numpy as np
+
+from hmdmocap.core.transforms import Array, interpolate, matrix_to_quaternion, quaternion_to_matrix, rigid
+
+MAX_EXTRAPOLATION_S = 0.05
+MAX_GAP_S = 1.0
+
+
+def pose_row(pose: Array) -> list[float]:
+    """`tx ty tz qx qy qz qw`"""
+    return [*pose[:3, 3].tolist(), *matrix_to_quaternion(pose[:3, :3]).tolist()]
+
+
+class PoseHistory:
+    """Built from rising times, and rows of `tx ty tz qx qy qz qw`."""
+
+    def __init__(self, times_s: Array, rows: Array) -> None:
+        self.times_s, self._rows = times_s, rows
+
+    @staticmethod
+    def still(pose: Array, start_s: float, end_s: float) -> "PoseHistory":
+        return PoseHistory(np.array([start_s, end_s + 1]), np.array([pose_row(pose)] * 2))
+
+    def covers(self, time_s: float) -> bool:
+        return self._neighbours(time_s) is not None
+
+    def at(self, time_s: float) -> Array | None:
+        """The pose, or None if that would be a guess: far past either end, or in a long gap over which it moved."""
+        if (neighbours := self._neighbours(time_s)) is None:
+            return None
+        before, after = neighbours
+        if before == after:
+            return self._pose(before)
+        share = (time_s - self.times_s[before]) / (self.times_s[after] - self.times_s[before])
+        # Beyond an end, two samples that are close in time would magnify their noise.
+        return interpolate(self._pose(before), self._pose(after), min(max(share, -4.0), 5.0))
+
+    def _neighbours(self, time_s: float) -> tuple[int, int] | None:
+        times_s = self.times_s
+        if not times_s[0] - MAX_EXTRAPOLATION_S <= time_s <= times_s[-1] + MAX_EXTRAPOLATION_S:
+            return None
+        after = min(max(int(times_s.searchsorted(time_s)), 1), len(times_s) - 1)
+        before = max(after - 1, 0)
+        if times_s[after] - times_s[before] <= MAX_GAP_S or np.allclose(
+            self._pose(before), self._pose(after), atol=0.02
+        ):
+            return before, after
+        nearest = min(before, after, key=lambda index: abs(times_s[index] - time_s))
+        return (nearest, nearest) if abs(times_s[nearest] - time_s) <= MAX_EXTRAPOLATION_S else None
+
+    def _pose(self, index: int) -> Array:
+        return rigid(quaternion_to_matrix(self._rows[index, 3:]), self._rows[index, :3])

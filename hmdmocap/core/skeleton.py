@@ -1,0 +1,43 @@
+"""The 15 joints, in NiTE's order. Left is the person's own."""
+
+from enum import IntEnum
+
+JOINTS = (
+    "head",
+    "neck",
+    "left_shoulder",
+    "right_shoulder",
+    "left_elbow",
+    "right_elbow",
+    "left_hand",
+    "right_hand",
+    "torso",
+    "left_hip",
+    "right_hip",
+    "left_knee",
+    "right_knee",
+    "left_foot",
+    "right_foot",
+)
+HEAD, NECK, L_SHOULDER, R_SHOULDER, L_ELBOW, R_ELBOW, L_HAND, R_HAND = range(8)
+TORSO, L_HIP, R_HIP, L_KNEE, R_KNEE, L_FOOT, R_FOOT = range(8, 15)
+
+MIRRORED = [0, 1, 3, 2, 5, 4, 7, 6, 8, 10, 9, 12, 11, 14, 13]
+TRUNK = [L_SHOULDER, R_SHOULDER, L_HIP, R_HIP]
+LEGS = [L_KNEE, R_KNEE, L_FOOT, R_FOOT]
+LIMBS = (
+    (L_SHOULDER, L_ELBOW, L_HAND),
+    (R_SHOULDER, R_ELBOW, R_HAND),
+    (L_HIP, L_KNEE, L_FOOT),
+    (R_HIP, R_KNEE, R_FOOT),
+)
+# Each joint's neighbour toward the torso, which is its own.
+PARENTS = [1, 8, 1, 1, 2, 3, 4, 5, 8, 8, 8, 9, 10, 11, 12]
+
+
+class JointState(IntEnum):
+    """How a joint's position is known."""
+
+    UNKNOWN = 0
+    INFERRED = 1
+    SEEN = 2

@@ -1,0 +1,1 @@
+"""Where depth and poses come from."""

@@ -1,0 +1,95 @@
+"""A recording's `camera.json`."""
+
+import difflib
+import logging
+from pathlib import Path
+from typing import Annotated
+
+import msgspec
+import numpy as np
+
+from hmdmocap.core.camera import Intrinsics
+from hmdmocap.core.errors import HmdmocapError
+from hmdmocap.core.text import read_text
+
+VERSION = 1
+_TUM = Intrinsics(525.0, 525.0, 319.5, 239.5, 640, 480)
+
+log = logging.getLogger(__name__)
+Positive = Annotated[float, msgspec.Meta(gt=0, lt=1e9)]
+Number = Annotated[float, msgspec.Meta(gt=-1e9, lt=1e9)]
+Row = tuple[Number, Number, Number, Number]
+
+
+class CameraFile(msgspec.Struct, kw_only=True, frozen=True):
+    """The defaults are those of the TUM RGB-D data sets."""
+
+    version: int = VERSION
+    fx: Positive | None = None
+    fy: Positive | None = None
+    cx: Number | None = None
+    cy: Number | None = None
+    units_per_metre: Positive = 5000.0
+    up: tuple[Number, Number, Number] = (0.0, 0.0, 1.0)
+    floor: Number | None = None
+    T_headset_camera: tuple[Row, Row, Row, Row] | None = None
+    stabilized: bool = False
+
+    def intrinsics(self, path: Path, width: int, height: int) -> Intrinsics:
+        """What is not given is TUM's, scaled to the image."""
+        if self.fx is None and self.fy is None and (width, height) != (_TUM.width, _TUM.height):
+            log.warning(f"{path} gives no focal length, so a Kinect's field of view is assumed. Add fx, fy, cx and cy.")
+        fx = self.fx or self.fy or _TUM.fx * width / _TUM.width
+        cx = (width - 1) / 2 if self.cx is None else self.cx
+        cy = (height - 1) / 2 if self.cy is None else self.cy
+        camera = Intrinsics(fx, self.fy or fx, cx, cy, width, height)
+        spans = np.array([width / camera.fx, height / camera.fy])
+        # A levelled picture may lie wholly off its axis; a real camera's never does.
+        centred = self.stabilized or (
+            0 <= cx <= width - 1 and 0 <= cy <= height - 1 and max(cx / width, cy / height) < 0.95
+        )
+        if not centred or spans.min() < 0.05 or spans.max() > 20:
+            raise HmdmocapError(
+                f"{path}: fx {camera.fx:g}, fy {camera.fy:g}, cx {cx:g} and cy {cy:g} do not fit images of "
+                f"{width}x{height}. Give them in pixels, for this resolution."
+            )
+        return camera
+
+    def with_intrinsics(self, camera: Intrinsics) -> "CameraFile":
+        return msgspec.structs.replace(self, fx=camera.fx, fy=camera.fy, cx=camera.cx, cy=camera.cy)
+
+    def encode(self) -> bytes:
+        given = {key: value for key, value in msgspec.structs.asdict(self).items() if value is not None}
+        return msgspec.json.format(msgspec.json.encode(given), indent=0) + b"\n"
+
+
+def read_camera_file(path: Path) -> CameraFile:
+    if not path.exists():
+        return CameraFile()
+    try:
+        content = msgspec.json.decode(read_text(path).encode(errors="replace"), type=dict[str, object])
+        if isinstance(version := content.get("version"), int) and version > VERSION:
+            raise HmdmocapError(
+                f"{path} has format version {version}, and this release reads {VERSION}. Upgrade hmdmocap."
+            )
+        camera = msgspec.convert(content, CameraFile, strict=False)
+    except (msgspec.MsgspecError, RecursionError) as error:
+        raise HmdmocapError(f"{path} is not valid: {error}. Correct it; docs/recordings.md lists its keys.") from None
+
+    absent = {name.lower(): name for name in CameraFile.__struct_fields__ if name not in content}
+    for key in content.keys() - set(CameraFile.__struct_fields__):
+        # Other programs may keep their own keys here, but a near miss would silently get a default.
+        if meant := difflib.get_close_matches(key.strip().lower(), absent, 1, 0.75):
+            raise HmdmocapError(f"{path} has the unknown key {key!r}. Did you mean {absent[meant[0]]!r}?")
+    if np.linalg.norm(camera.up) < 1e-6:
+        raise HmdmocapError(f"{path}: `up` is zero. Give the world's up vector, such as [0, 1, 0].")
+    if camera.T_headset_camera:
+        T = np.array(camera.T_headset_camera)
+        rotation = T[:3, :3]
+        rigid = np.allclose(rotation @ rotation.T, np.eye(3), atol=0.02) and np.linalg.det(rotation) > 0
+        if not rigid or not np.allclose(T[3], (0, 0, 0, 1)) or np.linalg.norm(T[:3, 3]) > 1:
+            raise HmdmocapError(
+                f"{path}: `T_headset_camera` is not a mount. Give four rows: a rotation, with the offset in metres "
+                "in the last column."
+            )
+    return camera

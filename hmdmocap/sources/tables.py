@@ -1,0 +1,91 @@
+"""The text files of a recording: the list of depth images, and lists of poses."""
+
+import logging
+import math
+import re
+from array import array
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from hmdmocap.core.errors import HmdmocapError
+from hmdmocap.core.pose_history import PoseHistory
+from hmdmocap.core.text import read_lines
+from hmdmocap.core.transforms import Array
+
+MAX_LINE_CHARS = 4096
+MAX_POSITION_M = 1e5
+_MAX_HEADER_LINES = 20
+_STARTS_WITH_NUMBER = re.compile(r"""["']?[-+]?\.?\d[\d.eE+-]*(["',;\s]|$)""")
+_FRAME = re.compile(r"""["']?([-+]?\d+,\d+(?=["';\s])|[^"',;\s]+)["']?[,;\s]+["']?(.*?)["']?[,;\s]*""")
+
+log = logging.getLogger(__name__)
+Row = TypeVar("Row")
+
+
+def read_frame_list(path: Path) -> tuple[Array, list[str]]:
+    """Rising timestamps, and each one's image path as the file gives it."""
+    names = dict(_rows(path, _parse_frame, "timestamp path"))
+    times_s = np.array(sorted(names))
+    if len(times_s) > 1 and (step := float(np.median(np.diff(times_s)))) > 5:
+        raise HmdmocapError(
+            f"{path}: frames are {step:,.0f} apart, so the timestamps are not in seconds. "
+            "Divide milliseconds by 1e3, microseconds by 1e6 or nanoseconds by 1e9."
+        )
+    return times_s, [names[time_s] for time_s in times_s.tolist()]
+
+
+def read_poses(path: Path) -> PoseHistory:
+    values = array("d")
+    for row in _rows(path, _parse_pose, "timestamp tx ty tz qx qy qz qw"):
+        values.extend(row)
+    rows = np.frombuffer(values).reshape(-1, 8)
+    times_s, firsts = np.unique(rows[:, 0], return_index=True)
+    return PoseHistory(times_s, rows[firsts, 1:])
+
+
+def _rows(path: Path, parse: Callable[[str], Row], layout: str) -> Iterator[Row]:
+    """Passes over comments and headings. Other lines that do not parse are skipped, with one warning for all."""
+    good = bad = first_bad = headings = 0
+    for number, line in read_lines(path, MAX_LINE_CHARS):
+        line = re.split(r"(?:^[\"']?|\s)#", line)[0]
+        if not line.strip(",; \t\"'"):
+            continue
+        if not good and headings < _MAX_HEADER_LINES and not _STARTS_WITH_NUMBER.match(line):
+            headings += 1
+            continue
+        try:
+            row = parse(line)
+        except ValueError:
+            bad, first_bad = bad + 1, first_bad or number
+            if not good and bad > 10_000:
+                break
+        else:
+            good += 1
+            yield row
+    if not good:
+        raise HmdmocapError(f"{path} has no usable line. Write one `{layout}` a line.")
+    if bad:
+        log.warning(f"{path}: skipped {bad} line(s) that hold no valid `{layout}`, from line {first_bad}.")
+
+
+def _parse_frame(line: str) -> tuple[float, str]:
+    match = _FRAME.fullmatch(line)
+    if not match or not match[2] or not math.isfinite(time_s := float(match[1].replace(",", "."))):
+        raise ValueError(line)
+    return time_s, match[2].replace("\\", "/")
+
+
+def _parse_pose(line: str) -> list[float]:
+    line = line.replace('"', " ").replace("'", " ").replace(";", " ")
+    cells = line.replace(",", " ").split()
+    if len(cells) != 8:  # perhaps the commas are decimal ones
+        cells = line.replace(",", ".").split()
+    row = [float(cell) for cell in cells]
+    if len(row) != 8 or not math.isfinite(sum(row)):
+        raise ValueError(line)
+    if math.hypot(*row[1:4]) > MAX_POSITION_M or not 0.5 < math.hypot(*row[4:]) < 2:
+        raise ValueError(line)
+    return row

@@ -1,0 +1,1 @@
+"""Redrawing depth from a level camera."""

@@ -1,0 +1,68 @@
+"""Choosing the level camera that depth is redrawn from."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from hmdmocap.core.camera import Intrinsics
+from hmdmocap.core.records import View
+from hmdmocap.core.transforms import Array, length, level_rotation, rigid
+
+# No pinhole holds a ray at 90 degrees to its axis, so the level picture ends at 76.
+MAX_TANGENT = 4.0
+# Past this many times the sensor's pixels, the level picture gets coarser rather than larger.
+MAX_GROWTH = 3.0
+
+
+def level_pose(T_world_sensor: Array, up: Array) -> Array:
+    """The sensor's position and heading, without its pitch and roll."""
+    forward = T_world_sensor[:3, 2]
+    if length(forward - (forward @ up) * up) < 1e-3:
+        # Looking straight down or up, the picture's top or bottom points ahead.
+        forward = T_world_sensor[:3, 1] * (forward @ up)
+    return rigid(level_rotation(forward, up), T_world_sensor[:3, 3])
+
+
+def covering_intrinsics(sensor: Intrinsics, poses_world_sensor: Iterable[Array], up: Array) -> Intrinsics:
+    """The smallest level picture that holds what the sensor sees in each of these poses."""
+    corner_rays = sensor.corner_rays()
+    low, high = np.full(2, np.inf), np.full(2, -np.inf)
+    for T_world_sensor in poses_world_sensor:
+        rays_level = corner_rays @ T_world_sensor[:3, :3].T @ level_pose(T_world_sensor, up)[:3, :3]
+        tangents = rays_level[:, :2] / np.maximum(rays_level[:, 2:], 1e-6)
+        low, high = np.minimum(low, tangents.min(axis=0)), np.maximum(high, tangents.max(axis=0))
+    left, top = low.clip(-MAX_TANGENT, MAX_TANGENT - 0.5).tolist()
+    right, bottom = high.clip(0.5 - MAX_TANGENT, MAX_TANGENT).tolist()
+
+    growth = (right - left) * sensor.fx * (bottom - top) * sensor.fy / (sensor.width * sensor.height)
+    scale = min(1.0, math.sqrt(MAX_GROWTH / growth))
+    fx, fy = sensor.fx * scale, sensor.fy * scale
+    # Whole-pixel shifts keep the pixel grid still. It lies a quarter pixel off the sensor's, so that with a level
+    # sensor no pixel falls on the edge between two triangles, where rounding would decide.
+    cx = sensor.cx - 0.25 - math.floor(left * fx + sensor.cx + 1e-6)
+    cy = sensor.cy - 0.25 - math.floor(top * fy + sensor.cy + 1e-6)
+    return Intrinsics(fx, fy, cx, cy, math.ceil(right * fx + cx) + 1, math.ceil(bottom * fy + cy) + 1)
+
+
+class FollowingReference:
+    """Sits at the sensor and turns with it. Its picture is fitted to each frame, unless `intrinsics` fixes it."""
+
+    def __init__(self, up: Array, intrinsics: Intrinsics | None = None) -> None:
+        self._up, self._intrinsics = up, intrinsics
+
+    def choose(self, sensor: View) -> View:
+        intrinsics = self._intrinsics or covering_intrinsics(sensor.intrinsics, [sensor.T_world_camera], self._up)
+        return View(intrinsics, level_pose(sensor.T_world_camera, self._up))
+
+
+class FixedReference:
+    """The 2017 report's choice: it stays where the first frame was taken, and holds what that frame saw."""
+
+    def __init__(self, up: Array) -> None:
+        self._first = FollowingReference(up)
+        self._view: View | None = None
+
+    def choose(self, sensor: View) -> View:
+        self._view = self._view or self._first.choose(sensor)
+        return self._view

@@ -1,0 +1,21 @@
+cmake_minimum_required(VERSION 3.18)
+project(hmdmocap LANGUAGES CXX)
+
+set(CMAKE_CXX_STANDARD 17)
+find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(nanobind CONFIG REQUIRED)
+
+nanobind_add_module(_native NOMINSIZE module.cpp cube.cpp mesh.cpp triangles.cpp warp.cpp)
+if(NOT MSVC)
+  target_compile_options(_native PRIVATE -Wall -fno-math-errno -fno-trapping-math)
+endif()
+
+# Only this file may use AVX2, and warp.cpp calls it only on a processor that has it.
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
+  target_sources(_native PRIVATE warp_avx2.cpp)
+  target_compile_definitions(_native PRIVATE HMDMOCAP_AVX2)
+  set_source_files_properties(warp_avx2.cpp PROPERTIES COMPILE_OPTIONS "$<IF:$<BOOL:${MSVC}>,/arch:AVX2,-mavx2;-mfma>")
+endif()
+
+install(TARGETS _native LIBRARY DESTINATION hmdmocap)
+install(DIRECTORY ../shaders ../sample_data DESTINATION hmdmocap)

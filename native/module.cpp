@@ -1,0 +1,91 @@
+// The Python face of the native code; hmdmocap/_native.pyi has the signatures. Every call releases the GIL.
+#include <nanobind/nanobind.h>
+#include <nanobind/ndarray.h>
+#include <nanobind/stl/tuple.h>
+
+#include <algorithm>
+#include <stdexcept>
+
+#include "cube.h"
+#include "mesh.h"
+#include "triangles.h"
+
+namespace nb = nanobind;
+using namespace nb::literals;
+
+namespace {
+
+template <class Item, nb::ssize_t... Shape>
+using Array = nb::ndarray<Item, nb::shape<Shape...>, nb::c_contig, nb::device::cpu>;
+using Depth = Array<const float, -1, -1>;
+using Transform = Array<const double, 4, 4>;
+using Intrinsics = std::tuple<float, float, float, float, int, int>;  // fx, fy, cx, cy, width, height
+
+void require(bool condition, const char* message) {
+    if (!condition) throw std::invalid_argument(message);
+}
+
+Pinhole pinhole(const Intrinsics& k) { return {std::get<0>(k), std::get<1>(k), std::get<2>(k), std::get<3>(k)}; }
+
+template <class Pixel>
+View<Pixel> view(const Array<Pixel, -1, -1>& image, const Intrinsics& k) {
+    const int width = std::get<4>(k), height = std::get<5>(k);
+    require(image.shape(1) == std::size_t(width) && image.shape(0) == std::size_t(height), "image and intrinsics differ in size");
+    require(width >= 4 && height >= 4, "an image needs at least 4x4 pixels");
+    return {{image.data(), width, height}, pinhole(k)};
+}
+
+Rigid rigid(const Transform& matrix) {
+    Rigid result;
+    for (int i = 0; i < 12; ++i) result.m[i / 4][i % 4] = float(matrix.data()[i]);
+    return result;
+}
+
+}  // namespace
+
+NB_MODULE(_native, module) {
+    const nb::call_guard<nb::gil_scoped_release> without_gil;
+
+    module.def(
+        "draw_mesh",
+        [](const Depth& depth, Intrinsics source, const Transform& T_target_source, float max_edge_m, Intrinsics target,
+           const Array<float, -1, -1>& out, bool simd) {
+            draw_mesh(view(depth, source), rigid(T_target_source), max_edge_m, view(out, target), simd);
+        },
+        "depth_m"_a, "source"_a, "T_target_source"_a, "max_edge_m"_a, "target"_a, "out"_a.noconvert(), "simd"_a = true,
+        without_gil);
+
+    module.def(
+        "draw_points",
+        [](const Depth& depth, Intrinsics source, const Transform& T_target_source, Intrinsics target,
+           const Array<float, -1, -1>& out) { draw_points(view(depth, source), rigid(T_target_source), view(out, target)); },
+        "depth_m"_a, "source"_a, "T_target_source"_a, "target"_a, "out"_a.noconvert(), without_gil);
+
+    module.def(
+        "draw_triangles",
+        [](const Array<const float, -1, 3>& vertices, const Array<const std::int32_t, -1, 3>& faces,
+           const Array<const std::uint8_t, -1>& face_labels, Intrinsics target, const Array<float, -1, -1>& out,
+           const Array<std::uint8_t, -1, -1>& labels) {
+            require(face_labels.size() == faces.shape(0), "each face needs one label");
+            require(std::all_of(faces.data(), faces.data() + faces.size(),
+                                [&](std::int32_t index) { return std::size_t(index) < vertices.shape(0); }),
+                    "a face names a vertex that is not there");
+            draw_triangles(reinterpret_cast<const Point*>(vertices.data()), faces.data(), face_labels.data(), faces.shape(0),
+                           view(out, target), view(labels, target).pixels);
+        },
+        "vertices_camera"_a, "faces"_a, "face_labels"_a, "target"_a, "out"_a.noconvert(), "labels"_a.noconvert(), without_gil);
+
+    module.def(
+        "cut_cube",
+        [](const Depth& depth, Intrinsics camera, const Transform& T_camera_cube, float cell_m, float half_depth_m,
+           Intrinsics sensor, const Transform& T_sensor_camera, const Array<std::uint8_t, -1, -1>& out) {
+            require(out.shape(0) == out.shape(1), "the cube's picture must be square");
+            require(std::all_of(T_camera_cube.data(), T_camera_cube.data() + 16, [](double x) { return x > -1e6 && x < 1e6; }),
+                    "the cube's pose must be finite");
+            cut_cube(view(depth, camera), {rigid(T_camera_cube), cell_m, half_depth_m},
+                     {rigid(T_sensor_camera), pinhole(sensor), std::get<4>(sensor), std::get<5>(sensor)},
+                     {out.data(), int(out.shape(1)), int(out.shape(0))});
+        },
+        "depth_m"_a, "camera"_a, "T_camera_cube"_a, "cell_m"_a, "half_depth_m"_a, "sensor"_a, "T_sensor_camera"_a,
+        "out"_a.noconvert(), without_gil);
+}

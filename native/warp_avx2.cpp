@@ -1,0 +1,53 @@
+// warp_pixel of warp.cpp, eight pixels at a time.
+#include <immintrin.h>
+
+#include "mesh.h"
+#include "warp.h"
+
+int warp_row_avx2(const WarpRow& row) {
+    const auto all = [](float value) { return _mm256_set1_ps(value); };
+    const auto less = [](__m256 a, __m256 b) { return _mm256_cmp_ps(a, b, _CMP_LT_OQ); };
+    const __m256 zero = all(0), one = all(1), lanes = _mm256_setr_ps(0, 1, 2, 3, 4, 5, 6, 7);
+    const __m256 last_x = all(row.source_width - 1.f), last_y = all(row.source_height - 1.f);
+    const __m256i width = _mm256_set1_epi32(row.source_width), across = _mm256_set1_epi32(row.source_width + 1);
+
+    int done = 0;
+    for (; done + 8 <= row.count; done += 8) {
+        const __m256 u = _mm256_add_ps(lanes, all(float(done)));
+        const __m256 w = _mm256_fmadd_ps(u, all(row.step.z), all(row.start.z)), scale = _mm256_div_ps(one, w);
+        const __m256 x = _mm256_mul_ps(_mm256_fmadd_ps(u, all(row.step.x), all(row.start.x)), scale);
+        const __m256 y = _mm256_mul_ps(_mm256_fmadd_ps(u, all(row.step.y), all(row.start.y)), scale);
+        const __m256 within = _mm256_and_ps(_mm256_and_ps(less(x, last_x), less(y, last_y)), less(zero, w));
+        const __m256 inside = _mm256_andnot_ps(less(_mm256_min_ps(x, y), zero), within);
+        if (_mm256_testz_ps(inside, inside)) {
+            _mm256_storeu_ps(row.out + done, zero);
+            continue;
+        }
+        const __m256 column = _mm256_floor_ps(x), line = _mm256_floor_ps(y);
+        const __m256 right = _mm256_sub_ps(x, column), down = _mm256_sub_ps(y, line);
+        const __m256 lower = less(one, _mm256_add_ps(right, down));
+        const __m256i is_lower = _mm256_castps_si256(lower);
+        // Lanes outside the source read square 0, and are masked at the end.
+        const __m256i index = _mm256_and_si256(
+            _mm256_add_epi32(_mm256_mullo_epi32(_mm256_cvttps_epi32(line), width), _mm256_cvttps_epi32(column)),
+            _mm256_castps_si256(inside));
+
+        // Four bytes are read for each square's one; the image's last row, which starts no square, is the padding.
+        const __m256i kept = _mm256_i32gather_epi32(reinterpret_cast<const int*>(row.kept), index, 1);
+        const __m256i wanted = _mm256_blendv_epi8(_mm256_set1_epi32(UPPER_KEPT), _mm256_set1_epi32(LOWER_KEPT), is_lower);
+        const __m256 present = _mm256_castsi256_ps(_mm256_cmpeq_epi32(_mm256_and_si256(kept, wanted), wanted));
+
+        const __m256 a = _mm256_i32gather_ps(row.depth, _mm256_add_epi32(index, _mm256_and_si256(is_lower, across)), 4);
+        const __m256 b = _mm256_i32gather_ps(row.depth + 1, index, 4);
+        const __m256 c = _mm256_i32gather_ps(row.depth + row.source_width, index, 4);
+        const __m256 weight_b = _mm256_blendv_ps(right, _mm256_sub_ps(one, down), lower);
+        const __m256 weight_c = _mm256_blendv_ps(down, _mm256_sub_ps(one, right), lower);
+        const __m256 weight_a = _mm256_sub_ps(_mm256_sub_ps(one, weight_b), weight_c);
+        const __m256 bc = _mm256_mul_ps(b, c), others = _mm256_fmadd_ps(weight_b, c, _mm256_mul_ps(weight_c, b));
+        const __m256 depth = _mm256_div_ps(_mm256_mul_ps(_mm256_mul_ps(scale, a), bc),
+                                           _mm256_fmadd_ps(weight_a, bc, _mm256_mul_ps(a, others)));
+        const __m256 drawn = _mm256_and_ps(_mm256_and_ps(inside, present), less(all(NEAR_M), depth));
+        _mm256_storeu_ps(row.out + done, _mm256_and_ps(depth, drawn));
+    }
+    return done;
+}
