@@ -1,0 +1,1 @@
+"""The simulator, training and benchmarks. None of it is in the wheel."""

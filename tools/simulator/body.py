@@ -1,0 +1,62 @@
+"""A skinned body, and the 15 joints that it shows in a pose."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hmdmocap.core.transforms import Array, length, rigid
+from tools.simulator import rig
+from tools.simulator.shapes import Mesh
+
+HEAD_TO_EYES_M = 0.08
+
+# Row b sums the offsets on the way from the hips to bone b.
+_ANCESTRY = np.array([[bone in below for below in rig.BELOW] for bone in range(len(rig.BONES))], float)
+
+
+@dataclass(frozen=True, eq=False)
+class Body:
+    rest: Mesh
+    rest_bones: Array  # (31, 3): where each bone starts
+    weights: Array  # (vertices, 31)
+    to_t_pose: Array  # (31, 3, 3): turns each bone from how it rests in the mesh to the T pose
+    skull: Array  # the head joint, from the start of the head bone
+
+    @cached_property
+    def height_m(self) -> float:
+        return float(np.ptp(self.rest.vertices[:, 1]))
+
+    @cached_property
+    def _offsets(self) -> Array:
+        offsets = self.rest_bones - self.rest_bones[rig.PARENTS]
+        offsets[0] = 0
+        return np.einsum("bij,bj->bi", self.to_t_pose[rig.PARENTS], offsets)
+
+    def limb_lengths(self, limb: int) -> tuple[float, float]:
+        return length(self._offsets[limb + 1]), length(self._offsets[limb + 2])
+
+    def bones(self, pose: Array) -> Array:
+        """Where each bone starts, from the hips."""
+        return _ANCESTRY @ np.einsum("bij,bj->bi", pose[rig.PARENTS], self._offsets)
+
+    def skin(self, pose: Array) -> Mesh:
+        rotations = pose @ self.to_t_pose
+        shifts = self.bones(pose) - np.einsum("bij,bj->bi", rotations, self.rest_bones)
+        turned = (self.weights @ rotations.reshape(-1, 9)).reshape(-1, 3, 3)
+        return Mesh(np.einsum("vij,vj->vi", turned, self.rest.vertices) + self.weights @ shifts, self.rest.faces)
+
+    def joints(self, pose: Array) -> Array:
+        """The 15 joints, from the hips."""
+        bones = self.bones(pose)
+        arms, legs = np.array(rig.ARMS), np.array(rig.LEGS)
+        head = bones[rig.HEAD] + pose[rig.HEAD] @ self.skull
+        palms = (bones[arms + 4] + bones[arms + 5]) / 2
+        neck, pelvis = bones[arms].mean(axis=0), bones[legs].mean(axis=0)
+        lower_body = [bones[legs], bones[legs + 1], bones[legs + 2]]
+        return np.vstack([head, neck, bones[arms], bones[arms + 1], palms, (neck + pelvis) / 2, *lower_body])
+
+    def headset(self, pose: Array) -> Array:
+        """`T_hips_headset`, in OpenVR's axes."""
+        head = pose[rig.HEAD]
+        return rigid(head * (-1, 1, -1), self.joints(pose)[0] + HEAD_TO_EYES_M * head[:, 2])

@@ -1,0 +1,69 @@
+"""The training loop, which resumes from its checkpoint."""
+
+import time
+from pathlib import Path
+
+import torch
+from torch import nn
+
+from tools.training.lessons import FinderLesson, JointLesson
+
+Lesson = JointLesson | FinderLesson
+CHECKPOINT_STEPS = 1000
+
+
+def _optimisers(net: nn.Module) -> list[torch.optim.Optimizer]:
+    """Muon for the hidden layers, which halves the steps needed, and AdamW for the rest."""
+    layers = [m.weight for m in net.modules() if isinstance(m, nn.Conv2d | nn.Linear) and min(m.weight.shape[:2]) >= 16]
+    rest = [p for p in net.parameters() if all(p is not layer for layer in layers)]
+    return [Muon(layers), torch.optim.AdamW(rest, betas=(0.9, 0.98), weight_decay=0.0, fused=True)]
+
+
+class Muon(torch.optim.Optimizer):
+    """Momentum, orthogonalised by Newton-Schulz steps (Jordan and others, 2024). Torch's own refuses convolutions."""
+
+    def __init__(self, weights: list[nn.Parameter]) -> None:
+        super().__init__(weights, {"lr": 0.0})
+
+    @torch.no_grad()
+    def step(self) -> None:
+        (group,) = self.param_groups
+        for weight in group["params"]:
+            momentum = self.state[weight].setdefault("momentum", torch.zeros_like(weight))
+            momentum.lerp_(weight.grad, 0.07)
+            x = weight.grad.lerp(momentum, 0.93).flatten(1).bfloat16()
+            tall = len(x) > x.shape[1]
+            x = (x.T if tall else x) / (x.norm() + 1e-9)
+            for _ in range(4):
+                gram = x @ x.T
+                x = torch.addmm(x, torch.addmm(gram, gram, gram, beta=-4.775, alpha=2.0315), x, beta=3.4445)
+            update = (x.T if tall else x).reshape(weight.shape)
+            weight.mul_(1 - 0.05 * group["lr"]).add_(update, alpha=-group["lr"] * 0.2 * x.shape[1] ** 0.5)
+
+
+def fit(net: nn.Module, lesson: Lesson, held_out: Lesson, steps: int, checkpoint: Path, rate: float = 2.5e-3) -> None:
+    net.to(memory_format=torch.channels_last)
+    optimisers, done = _optimisers(net), 0
+    if checkpoint.exists():
+        saved = torch.load(checkpoint)
+        net.load_state_dict(saved["net"])
+        for optimiser, state in zip(optimisers, saved["optimisers"], strict=True):
+            optimiser.load_state_dict(state)
+        done = saved["step"]
+
+    started_s = time.monotonic()
+    for step in range(done + 1, steps + 1):
+        net.train()
+        lesson.loss(net).backward()
+        for optimiser in optimisers:
+            optimiser.param_groups[0]["lr"] = rate * min(step / 100, 1, 0.01 + (steps - step) / (0.7 * steps))
+            optimiser.step()
+            optimiser.zero_grad()
+        if step % CHECKPOINT_STEPS == 0 or step == steps:
+            state = {"net": net.state_dict(), "optimisers": [each.state_dict() for each in optimisers], "step": step}
+            torch.save(state, checkpoint.with_suffix(".part"))
+            checkpoint.with_suffix(".part").replace(checkpoint)
+        if step % (2 * CHECKPOINT_STEPS) == 0 or step == steps:
+            with torch.no_grad():
+                scores = ", ".join(f"{name} {value:.2f}" for name, value in held_out.score(net.eval()).items())
+            print(f"{checkpoint.stem} {step}/{steps} after {time.monotonic() - started_s:.0f} s: {scores}", flush=True)

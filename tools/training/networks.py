@@ -1,0 +1,134 @@
+"""The two networks. Each takes the raw picture, so that training and tracking cannot prepare it differently."""
+
+import math
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from hmdmocap.core.skeleton import JOINTS
+from hmdmocap.tracking import inputs
+
+HEAT_CELLS = inputs.CUBE_CELLS // 4
+FACING_ANGLES = torch.arange(inputs.FACING_BINS) * 2 * math.pi / inputs.FACING_BINS
+_CENTRES_M = (torch.arange(HEAT_CELLS) - (HEAT_CELLS - 1) / 2) * 4 * inputs.CELL_M
+HEAT_GRID_M = torch.cartesian_prod(_CENTRES_M, _CENTRES_M).flip(1)  # x, y of each cell, row by row
+
+
+def conv(inward: int, outward: int, stride: int = 1, dilation: int = 1, size: int = 3) -> nn.Sequential:
+    padding = dilation * (size - 1) // 2
+    return nn.Sequential(
+        nn.Conv2d(inward, outward, size, stride, padding, dilation, bias=False), nn.BatchNorm2d(outward), nn.ReLU(True)
+    )
+
+
+class Residual(nn.Module):
+    def __init__(self, channels: int, dilation: int = 1) -> None:
+        super().__init__()
+        self.first, self.second = conv(channels, channels), conv(channels, channels, dilation=dilation)[:2]
+        nn.init.constant_(self.second[1].weight, 0.3)
+
+    def forward(self, x: Tensor) -> Tensor:
+        return torch.relu(x + self.second(self.first(x)))
+
+
+def _doubled(x: Tensor) -> Tensor:
+    return functional.interpolate(x, scale_factor=2.0)
+
+
+def _steps(depth_m: Tensor, mask: Tensor, full_m: float) -> list[Tensor]:
+    """Depth steps to the right and downward, which show an arm before the chest better than depth itself does."""
+    right = (depth_m[..., 1:] - depth_m[..., :-1]) * mask[..., 1:] * mask[..., :-1]
+    down = (depth_m[:, 1:] - depth_m[:, :-1]) * mask[:, 1:] * mask[:, :-1]
+    return [
+        (step / full_m).clamp(-1, 1) for step in (functional.pad(right, (0, 1)), functional.pad(down, (0, 0, 0, 1)))
+    ]
+
+
+def _stack(planes: list[Tensor]) -> Tensor:
+    return torch.stack(planes, 1) if torch.onnx.is_in_onnx_export() else torch.stack(planes, 3).permute(0, 3, 1, 2)
+
+
+class JointNet(nn.Module):
+    """A U-Net whose decoder is told which way the person faces, so that it never averages front and back.
+
+    The encoder alone judges whether anyone is there and which way they face. That evidence is independent of what the
+    tracker believes already, so the two can be multiplied.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.down24 = nn.Sequential(conv(5, 16, 2, size=4), conv(16, 32, 2), conv(32, 32))
+        self.down12 = nn.Sequential(conv(32, 64, 2), Residual(64))
+        self.down6 = nn.Sequential(conv(64, 128, 2), Residual(128))
+        self.whole = nn.Sequential(conv(128, 96, 2), nn.Flatten(), nn.Linear(96 * 9, 256), nn.ReLU())
+        self.verdict = nn.Linear(256, 1 + inputs.FACING_BINS)
+        self.told = nn.Linear(2, 256)
+        self.mix = nn.Sequential(nn.Linear(256, 256), nn.ReLU())
+        self.spread, self.tint6, self.tint12 = nn.Linear(256, 16 * 36), nn.Linear(256, 128), nn.Linear(256, 64)
+        self.widen = nn.Conv2d(16, 128, 1)
+        self.up6 = nn.Sequential(Residual(128), conv(128, 64, size=1))
+        self.up12 = nn.Sequential(Residual(64), conv(64, 48, size=1))
+        self.skip24 = nn.Conv2d(32, 48, 1)
+        self.up24 = conv(48, 48)
+        self.heat = nn.Conv2d(48, len(JOINTS), 1)
+        # Per joint, from the features under its heat: offsets in x and y, depth, log of the error, and "seen".
+        self.readout = nn.Parameter(0.02 * torch.randn(len(JOINTS), 48 + 48, 5))
+        self.readout_bias = nn.Parameter(torch.zeros(len(JOINTS), 5))
+        self.context = nn.Linear(256, 48)
+
+    def encode(self, cubes: Tensor) -> list[Tensor]:
+        levels = cubes.float()
+        mask = (levels - 1).clamp(0, 1)
+        depth_m = (levels - 128.5) * (inputs.CUBE_HALF_DEPTH_M / 127) * mask
+        hidden = levels.clamp(0, 1) - mask
+        x24 = self.down24(_stack([mask, 0.5 * hidden, 2.5 * depth_m, *_steps(depth_m, mask, 0.08)]))
+        x12 = self.down12(x24)
+        x6 = self.down6(x12)
+        return [x24, x12, x6, self.whole(x6)]
+
+    def decode(self, encoded: list[Tensor], facing: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+        """Joints in the cube, the log of each one's expected error, logits of "seen", and the log heat maps."""
+        x24, x12, x6, whole = encoded
+        whole = self.mix(torch.relu(whole + self.told(3 * facing)))
+        spread = self.spread(whole).view(-1, 6, 6, 16).permute(0, 3, 1, 2)
+        x = self.up6(x6 + self.widen(spread) + self.tint6(whole)[..., None, None])
+        x = self.up12(_doubled(x) + x12 + self.tint12(whole)[..., None, None])
+        x = self.up24(_doubled(x) + self.skip24(x24))
+        log_heat = self.heat(x).flatten(2).float().log_softmax(2)
+        heat = log_heat.exp()
+        under = (heat @ x.flatten(2).transpose(1, 2)).float()
+        context = self.context(whole).float()[:, None].expand_as(under)
+        with torch.autocast("cpu", enabled=False):
+            read = (torch.cat([under, context], 2).transpose(0, 1) @ self.readout).transpose(0, 1) + self.readout_bias
+            joints_m = torch.cat([heat @ HEAT_GRID_M + 0.1 * read[..., :2], 0.3 * read[..., 2:3]], 2)
+        return joints_m, read[..., 3] - 2.5, read[..., 4], log_heat
+
+    def forward(self, cube: Tensor, facing_prior: Tensor) -> tuple[Tensor, ...]:
+        """For tracking: decodes for the likeliest facing, given the picture and the log of a prior."""
+        encoded = self.encode(cube)
+        verdict = self.verdict(encoded[-1])
+        evidence = verdict[:, 1:].log_softmax(1)
+        belief = (evidence + facing_prior).softmax(1)
+        alike = torch.cos(FACING_ANGLES[:, None] - FACING_ANGLES).clamp(min=0)
+        near_mode = belief * alike[(belief @ alike).argmax(1)]
+        facing = functional.normalize(near_mode @ torch.stack([FACING_ANGLES.cos(), FACING_ANGLES.sin()], 1))
+        joints_m, log_error, seen, _ = self.decode(encoded, facing)
+        return joints_m, log_error.exp(), seen.sigmoid(), verdict[:, 0].sigmoid(), evidence
+
+
+class FinderNet(nn.Module):
+    """For each cell of the overview: the logit that it lies on a person, and the way from there to their torso."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.down4 = nn.Sequential(conv(5, 16, 2), conv(16, 32, 2))
+        self.down8 = nn.Sequential(conv(32, 48, 2), Residual(48, 2), Residual(48, 4), conv(48, 32, size=1))
+        self.up4 = nn.Sequential(conv(32, 32), nn.Conv2d(32, 4, 1))
+
+    def forward(self, overview_m: Tensor, row_tangents: Tensor) -> Tensor:
+        mask = overview_m.sign()
+        nearness = mask / overview_m.clamp(min=0.5)
+        below_m = (overview_m * row_tangents[..., None]).clamp(-2, 2)
+        x = self.down4(_stack([mask, 2 * nearness, 0.7 * below_m, *_steps(overview_m, mask, 0.25)]))
+        return self.up4(_doubled(self.down8(x)) + x).float()
