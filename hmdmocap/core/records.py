@@ -7,6 +7,8 @@ import numpy as np
 from hmdmocap.core.camera import Intrinsics
 from hmdmocap.core.transforms import Array
 
+MAX_PEOPLE = 32  # in one observation
+
 
 @dataclass(frozen=True, eq=False)
 class View:

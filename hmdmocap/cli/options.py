@@ -1,0 +1,14 @@
+"""Arguments that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hmdmocap.pipeline import Backend, Mode, Reference
+
+RecordingArgument = Annotated[Path, typer.Argument(help="A folder with depth.txt in it.", show_default=False)]
+ModeOption = Annotated[Mode, typer.Option("--stabilize", help="How depth is redrawn from the level camera.")]
+BackendOption = Annotated[Backend, typer.Option(help="What draws it. auto takes a real GPU if that is faster.")]
+ReferenceOption = Annotated[Reference, typer.Option(help="The level camera follows the head, or stays where it began.")]
+MaxEdgeOption = Annotated[float, typer.Option("--max-edge", help="Drop triangles with a longer edge, in metres.")]

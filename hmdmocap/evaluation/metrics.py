@@ -1,0 +1,94 @@
+"""The scores. docs/evaluation.md defines each."""
+
+import warnings
+from collections import defaultdict
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from hmdmocap.core.skeleton import JOINTS, LEGS, LIMBS, MIRRORED
+from hmdmocap.core.transforms import Array
+from hmdmocap.evaluation.pairing import Pair, Pairing
+
+RIGHT_M = 0.10
+JUMP_M = 0.10
+MAX_CONVENTION_OFFSET_M = 0.12
+_NOBODY = np.full((len(JOINTS), 3), np.nan)
+_BONE_STARTS, _BONE_ENDS = np.array([bone for limb in LIMBS for bone in pairwise(limb)]).T
+
+Scores = dict[str, Any]
+
+
+def score(pairing: Pairing, whole_bodies: bool) -> Scores:
+    """With `whole_bodies` every joint counts, and otherwise only those in view."""
+    false_body_pct = round(100 * pairing.frames_with_false_body / pairing.frames, 2) if pairing.frames else None
+    scores: Scores = {"frames": pairing.frames, "false_body_pct": false_body_pct}
+    if not pairing.people:
+        return scores
+    offsets_m = _convention_offsets_m(pairing)
+    samples: dict[str, list[Array]] = defaultdict(list)
+    for person in pairing.people:
+        for name, values in _measure(person, offsets_m, whole_bodies).items():
+            samples[name].append(values)
+    pooled = {name: np.concatenate(parts) for name, parts in samples.items()}
+    scores |= {name: _mean(values) for name, values in pooled.items()}
+    scores["id_switches"] = int(pooled["id_switches"].sum())
+    scores["pck10_by_joint"] = dict(zip(JOINTS, map(_mean, pooled["pck10_pct"].T), strict=True))
+    return scores
+
+
+def _measure(person: list[Pair], offsets_m: Array, whole_bodies: bool) -> dict[str, Array]:
+    """The samples that each score is the mean of, in its unit. NaN does not count."""
+    true, guessed = _positions(person)
+    guessed -= offsets_m
+    found = np.array([pair.guess is not None for pair in person])
+    counts = np.where([pair.truth.seen_mask | whole_bodies for pair in person], 1.0, np.nan)
+    miss_m = (guessed - true) * counts[..., None]
+    error_m = _norm(miss_m)
+    mirrored_error_m = _norm(guessed[:, MIRRORED] - true) * counts
+    steps = np.diff([pair.frame for pair in person]) == 1
+    step_m = _norm(np.diff(miss_m, axis=0))[steps]
+    ids = [pair.guess.id if pair.guess else None for pair in person]
+    bones_m = [_norm(joints[:, _BONE_ENDS] - joints[:, _BONE_STARTS]) for joints in (guessed, true)]
+
+    samples = {
+        "found_pct": 100.0 * found,
+        "pck10_pct": 100 * (error_m < RIGHT_M) * counts,
+        "mean_cm": 100 * error_m,
+        "legs_cm": 100 * error_m[:, LEGS],
+        "flipped_pct": 100.0 * (np.nansum(mirrored_error_m, axis=1) < 0.7 * np.nansum(error_m, axis=1))[found],
+        "jitter_mm": 1000 * _norm(np.diff(miss_m, 2, axis=0))[steps[:-1] & steps[1:]],
+        "jumps_pct": 100.0 * (step_m[np.isfinite(step_m)] > JUMP_M),
+        "bone_cm": 100 * abs(bones_m[0] - bones_m[1]) * counts[:, _BONE_STARTS] * counts[:, _BONE_ENDS],
+        "id_switches": np.array([None not in (a, b) and a != b for a, b in pairwise(ids)], bool) & steps,
+    }
+    if whole_bodies:
+        seen = np.array([np.isin(JOINTS, pair.truth.seen_by_any) for pair in person])
+        samples |= {"seen_cm": 100 * error_m[seen], "unseen_cm": 100 * error_m[~seen]}
+    return samples
+
+
+def _positions(pairs: list[Pair]) -> tuple[Array, Array]:
+    guessed = [pair.guess.positions if pair.guess else _NOBODY for pair in pairs]
+    return np.array([pair.truth.positions for pair in pairs]), np.array(guessed)
+
+
+def _convention_offsets_m(pairing: Pairing) -> Array:
+    """The Kinect SDK puts hips, head and ankles elsewhere, so against its labels one offset a joint is forgiven."""
+    pairs = [pair for person in pairing.people for pair in person if pair.truth.labels == "kinect"]
+    if not pairs:
+        return np.zeros((len(JOINTS), 3))
+    true, guessed = _positions(pairs)
+    with warnings.catch_warnings(action="ignore"):  # a joint may never have been found
+        offsets_m = np.nan_to_num(np.nanmedian(guessed - true, axis=0))
+    return offsets_m * (MAX_CONVENTION_OFFSET_M / np.maximum(_norm(offsets_m), MAX_CONVENTION_OFFSET_M))[:, None]
+
+
+def _norm(vectors: Array) -> Array:
+    return np.linalg.norm(vectors, axis=-1)
+
+
+def _mean(values: Array) -> float | None:
+    values = values[np.isfinite(values)]
+    return round(float(values.mean()), 2) if values.size else None

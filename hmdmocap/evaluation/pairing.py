@@ -1,0 +1,64 @@
+"""Setting each true body beside the tracked body that stands for it."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from hmdmocap.evaluation.results import Figure, Line
+
+SAME_FRAME_S = 0.005
+SAME_PERSON_M = 0.5
+
+
+@dataclass(frozen=True)
+class Pair:
+    frame: int
+    time_s: float
+    truth: Figure
+    guess: Figure | None
+
+
+@dataclass
+class Pairing:
+    """Adds up over recordings."""
+
+    frames: int = 0
+    frames_with_false_body: int = 0
+    people: list[list[Pair]] = field(default_factory=list)  # each true person's frames, in order
+
+    def add(self, truth: list[Line], results: list[Line], by_id: bool, skip_s: float) -> None:
+        """Without `by_id`, bodies are matched by distance, and count only while mostly in view."""
+        people: dict[str, list[Pair]] = {}
+        times_s = np.array([line.t for line in results])
+        for frame, line in enumerate(line for line in truth if line.t - truth[0].t >= skip_s):
+            after = int(times_s.searchsorted(line.t))
+            around = [each for each in results[max(after - 1, 0) : after + 1] if abs(each.t - line.t) < SAME_FRAME_S]
+            guesses = min(around, key=lambda each: abs(each.t - line.t)).bodies if around else []
+            matches = (_match_ids if by_id else _match_places)(line.bodies, guesses)
+            self.frames += 1
+            self.frames_with_false_body += sum(guess is not None for guess in matches) < len(guesses)
+            for body, guess in zip(line.bodies, matches, strict=True):
+                if by_id or body.seen_mask.sum() > len(body.joints) / 2:
+                    people.setdefault(str(body.id), []).append(Pair(frame, line.t, body, guess))
+        self.people += people.values()
+
+
+def _match_ids(bodies: list[Figure], guesses: list[Figure]) -> list[Figure | None]:
+    named = {str(guess.id): guess for guess in reversed(guesses)}
+    return [named.get(str(body.id)) for body in bodies]
+
+
+def _match_places(bodies: list[Figure], guesses: list[Figure]) -> list[Figure | None]:
+    apart_m = np.reshape([_apart_m(body, guess) for body in bodies for guess in guesses], (len(bodies), len(guesses)))
+    matches: list[Figure | None] = [None] * len(bodies)
+    for row, column in zip(*linear_sum_assignment(apart_m), strict=True):
+        if apart_m[row, column] < SAME_PERSON_M:
+            matches[row] = guesses[column]
+    return matches
+
+
+def _apart_m(body: Figure, guess: Figure) -> float:
+    apart_m = np.linalg.norm(body.positions - guess.positions, axis=1)
+    usable = np.isfinite(apart_m) & (body.seen_mask | ~body.seen_mask.any())
+    return float(np.median(apart_m[usable])) if usable.any() else 9.0

@@ -1,0 +1,63 @@
+"""One camera's path from depth to skeletons."""
+
+import time
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+from hmdmocap.core.camera import Intrinsics
+from hmdmocap.core.errors import HmdmocapError
+from hmdmocap.core.records import DepthFrame, Observation
+from hmdmocap.core.transforms import Array
+from hmdmocap.stabilize.backends import Backend, open_renderer
+from hmdmocap.stabilize.reference import FixedReference, FollowingReference
+from hmdmocap.stabilize.stabilizer import MAX_EDGE_M, Mode, Stabilizer
+from hmdmocap.tracking.learned import LearnedTracker
+from hmdmocap.tracking.tracker import Tracker
+
+Reference = Literal["follow", "fixed"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stabilization:
+    """How depth is redrawn before tracking."""
+
+    mode: Mode = "mesh"
+    backend: Backend = "auto"
+    reference: Reference = "follow"
+    max_edge_m: float = MAX_EDGE_M
+
+    def __post_init__(self) -> None:
+        for name, choices in (("mode", Mode), ("backend", Backend), ("reference", Reference)):
+            if (value := getattr(self, name)) not in get_args(choices):
+                raise HmdmocapError(f"The {name} {value!r} is unknown. Choose from {', '.join(get_args(choices))}.")
+        if not 0 < self.max_edge_m <= 100:
+            raise HmdmocapError(f"The longest mesh edge cannot be {self.max_edge_m}. Give it in metres, such as 0.1.")
+
+
+def open_stabilizer(
+    options: Stabilization, camera: Intrinsics, up: Array, level: Intrinsics | None = None
+) -> Stabilizer:
+    """`level` fixes the picture of a reference that follows the head."""
+    reference = FollowingReference(up, level) if options.reference == "follow" else FixedReference(up)
+    renderer = open_renderer("cpu" if options.mode == "off" else options.backend, camera)
+    return Stabilizer(reference, renderer, options.mode, options.max_edge_m)
+
+
+class Pipeline:
+    def __init__(self, camera: Intrinsics, up: Array, options: Stabilization, tracker: Tracker | None = None) -> None:
+        self._stabilizer = open_stabilizer(options, camera, up)
+        self._tracker = tracker or LearnedTracker()
+        self.spent_s = {"stabilize": 0.0, "track": 0.0}
+
+    def process(self, frame: DepthFrame) -> tuple[DepthFrame, Observation]:
+        """The levelled frame, and the people in it."""
+        start_s = time.perf_counter()
+        level = self._stabilizer.level(frame)
+        levelled_s = time.perf_counter()
+        observation = self._tracker.track(level)
+        self.spent_s["stabilize"] += levelled_s - start_s
+        self.spent_s["track"] += time.perf_counter() - levelled_s
+        return level, observation
+
+    def close(self) -> None:
+        self._stabilizer.renderer.close()

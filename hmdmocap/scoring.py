@@ -1,0 +1,57 @@
+"""Scoring recordings: finding their truth and their results, or making those results."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from hmdmocap.core.errors import HmdmocapError
+from hmdmocap.evaluation.metrics import Scores, score
+from hmdmocap.evaluation.pairing import Pairing
+from hmdmocap.evaluation.results import TRUTH_FILE, Line, decode_lines, read_results
+from hmdmocap.outputs.jsonl import encode_line
+from hmdmocap.pipeline import Stabilization
+from hmdmocap.replay import track
+
+
+def find_scorable(paths: list[Path]) -> list[Path]:
+    """Each path is a recording with a truth file, or a folder of such recordings."""
+    folders = []
+    for path in paths:
+        if not path.is_dir():
+            raise HmdmocapError(f"{path} is not a folder. Name recordings here, and results with --results.")
+        found = [path] if (path / TRUTH_FILE).exists() else sorted(file.parent for file in path.glob(f"*/{TRUTH_FILE}"))
+        if not found:
+            raise HmdmocapError(f"{path} has no {TRUTH_FILE}, so there is nothing to score against. Add one.")
+        folders += found
+    return folders
+
+
+def stored_results(folders: list[Path], results: Path) -> Callable[[Path], list[Line]]:
+    """`results` is a folder with NAME.jsonl for each recording NAME, or the one file of a single recording."""
+    names = [folder.resolve().name for folder in folders]
+    if not results.is_dir():
+        if len(folders) > 1:
+            raise HmdmocapError(
+                f"{results} is not a folder. For several recordings, name a folder of NAME.jsonl files."
+            )
+        return lambda _: read_results(results)
+    if len(set(names)) < len(names):
+        raise HmdmocapError(f"Two recordings have one name, so {results} cannot hold both results. Score them apart.")
+    return lambda folder: read_results(results / f"{folder.resolve().name}.jsonl")
+
+
+def tracked_results(folder: Path, options: Stabilization) -> list[Line]:
+    return decode_lines(encode_line(seen.time_s, seen.people) for seen in track(folder, stabilization=options))
+
+
+def score_recordings(
+    folders: list[Path],
+    results_of: Callable[[Path], list[Line]],
+    session: bool,
+    skip_s: float,
+    advance: Callable[[], None],
+) -> Scores:
+    pairing = Pairing()
+    for folder in folders:
+        pairing.add(read_results(folder / TRUTH_FILE), results_of(folder), session, skip_s)
+        advance()
+    return score(pairing, session)

@@ -1,0 +1,1 @@
+"""Finding people in level depth, and following their joints."""

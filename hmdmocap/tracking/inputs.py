@@ -1,0 +1,65 @@
+"""The pictures that the two networks take. Training cuts them with this same code."""
+
+import numpy as np
+
+from hmdmocap import _native
+from hmdmocap.core.camera import Intrinsics
+from hmdmocap.core.records import DepthFrame
+from hmdmocap.core.transforms import Array, Y, invert, level_rotation, rigid
+
+CUBE_CELLS = 96
+CELL_M = 0.026
+CUBE_HALF_DEPTH_M = 1.0
+TORSO_CUBE = np.array([0.0, -0.08, 0.0])  # legs reach further from the torso than raised arms do
+FACING_BINS = 12
+
+OVERVIEW_FOCAL_PX = 100.0
+OVERVIEW_MAX_TANGENT = 2.0
+VOTE_STRIDE = 4
+
+
+def cube_pose(torso_camera: Array) -> Array:
+    """`T_camera_cube` of the upright box around a person, with its z pointing away from the camera."""
+    return rigid(level_rotation(torso_camera, -Y), torso_camera - TORSO_CUBE)
+
+
+def cut_cube(frame: DepthFrame, T_camera_cube: Array, cells: int = CUBE_CELLS) -> Array:
+    """The box's content as a square uint8 picture: 0 empty, 1 hidden, 2 to 255 depth from front to back."""
+    sensor = frame.sensor or frame.view
+    T_sensor_camera = invert(sensor.T_world_camera) @ frame.view.T_world_camera
+    picture = np.empty((cells, cells), np.uint8)
+    _native.cut_cube(
+        frame.depth_m,
+        frame.view.intrinsics,
+        T_camera_cube,
+        CELL_M,
+        CUBE_HALF_DEPTH_M,
+        sensor.intrinsics,
+        T_sensor_camera,
+        picture,
+    )
+    return picture
+
+
+def overview(frame: DepthFrame) -> tuple[Array, Intrinsics]:
+    """The whole frame at one coarse angular resolution, whatever the camera's, with sides a multiple of 8."""
+    camera = frame.view.intrinsics
+    columns, cx = _samples(camera.fx, camera.cx, camera.width)
+    rows, cy = _samples(camera.fy, camera.cy, camera.height)
+    depth_m = np.zeros((len(rows) // 8 * 8 + 8, len(columns) // 8 * 8 + 8), np.float32)
+    depth_m[: len(rows), : len(columns)] = frame.depth_m[rows][:, columns]
+    return depth_m, Intrinsics(OVERVIEW_FOCAL_PX, OVERVIEW_FOCAL_PX, cx, cy, depth_m.shape[1], depth_m.shape[0])
+
+
+def vote_points(overview_m: Array, camera: Intrinsics) -> Array:
+    """The surface point (rows, columns, 3) behind each cell of the finder's output; zeros where there is none."""
+    v, u = np.mgrid[0 : camera.height : VOTE_STRIDE, 0 : camera.width : VOTE_STRIDE]
+    return camera.unproject(u, v, overview_m[::VOTE_STRIDE, ::VOTE_STRIDE])
+
+
+def _samples(focal: float, centre: float, size: int) -> tuple[Array, float]:
+    """The pixels to take along one axis, and the principal point among them."""
+    first = max(-centre / focal, -OVERVIEW_MAX_TANGENT)
+    last = min((size - 1 - centre) / focal, OVERVIEW_MAX_TANGENT)
+    tangents = np.arange(first, last, 1 / OVERVIEW_FOCAL_PX)
+    return np.rint(tangents * focal + centre).astype(int), -first * OVERVIEW_FOCAL_PX

@@ -1,0 +1,50 @@
+"""One person's joints in one frame."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from hmdmocap.core.inference import load_network
+from hmdmocap.core.records import DepthFrame
+from hmdmocap.core.transforms import Array, invert, transform
+from hmdmocap.tracking import inputs
+from hmdmocap.tracking.facing import FacingBelief
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    joints_world: Array
+    error_m: Array
+    seen: Array  # the chance that each joint's own surface is in the picture
+    presence: float  # the chance that anyone is there
+    facing: FacingBelief
+
+
+class JointEstimator:
+    def __init__(self, weights: Path) -> None:
+        self._network = load_network(weights / "joints.onnx")
+
+    def estimate(
+        self, frame: DepthFrame, torso_world: Array, facing: FacingBelief, elapsed_s: float
+    ) -> Estimate | None:
+        """Looks around `torso_world`. None if that is behind the camera or far outside its view."""
+        T_world_camera = frame.view.T_world_camera
+        torso_camera = transform(invert(T_world_camera), torso_world)
+        if torso_camera[2] < 0.1:
+            return None
+        T_camera_cube = inputs.cube_pose(torso_camera)
+        cube = inputs.cut_cube(frame, T_camera_cube)
+        if np.count_nonzero(cube > 1) < 20:
+            return None
+        T_world_cube = T_world_camera @ T_camera_cube
+        R_world_cube = T_world_cube[:3, :3]
+        prior = facing.prior(R_world_cube, elapsed_s)
+        outputs = self._network.run(None, {"cube": cube[None], "facing_prior": np.log(prior, dtype=np.float32)[None]})
+        joints_cube, error_m, seen, presence, log_evidence = (output[0].astype(float) for output in outputs)
+
+        # The network has seen people cut off by the picture's edge, but here we know exactly where that edge is.
+        joints_world, sensor = transform(T_world_cube, joints_cube), frame.sensor or frame.view
+        seen *= sensor.intrinsics.sees(transform(invert(sensor.T_world_camera), joints_world))
+        facing = FacingBelief.updated(R_world_cube, prior, log_evidence)
+        return Estimate(joints_world, error_m, seen, float(presence), facing)

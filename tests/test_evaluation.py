@@ -1,0 +1,54 @@
+import json
+
+import numpy as np
+import pytest
+
+from tests.support import read_jsonl, reference_scores
+
+
+def spoil(truth, seed):
+    """The truth with noise, missed and false bodies, exchanged sides and changing ids."""
+    rng = np.random.default_rng(seed)
+    for line in truth:
+        bodies = [body for body in line["bodies"] + line["bodies"][:1] * (rng.random() < 0.1) if rng.random() > 0.1]
+        guesses = []
+        for body in bodies:
+            flip = {"left": "right", "right": "left"} if rng.random() < 0.1 else {}
+            joints = {
+                "_".join(flip.get(word, word) for word in name.split("_")): rng.normal(place, 0.05).tolist()
+                for name, place in body["joints"].items()
+            }
+            guesses.append({"id": body["id"] + "x" * (rng.random() < 0.05), "joints": joints})
+        yield json.dumps({"t": line["t"], "bodies": guesses}) + "\n"
+
+
+@pytest.mark.parametrize(
+    ("pattern", "options"),
+    [("real/a2[24]*", []), ("stills/*", []), ("empty/*", []), ("sessions/close/*", ["--session", "--skip", "1"])],
+)
+def test_scores_equal_the_reference_scorers(cli, cases, tmp_path, pattern, options):
+    folders = sorted(cases.glob(pattern))
+    for seed, folder in enumerate(folders):
+        (tmp_path / f"{folder.name}.jsonl").write_text("".join(spoil(read_jsonl(folder / "truth.jsonl"), seed)))
+    ours = json.loads(cli("evaluate", *folders, "--results", tmp_path, "--json", *options).out)
+    for name, expected in reference_scores(cases, tmp_path, folders, *options).items():
+        assert ours[name] == pytest.approx(expected, abs=0.011), name
+
+
+def test_table_of_a_known_error(cli, recording, tmp_path):
+    lines = read_jsonl(recording / "truth.jsonl")
+    for line in lines:
+        for place in line["bodies"][0]["joints"].values():
+            place[0] += 0.03
+    (tmp_path / "out.jsonl").write_text("".join(json.dumps(line) + "\n" for line in lines) + '{"t": 9, "bod')
+    run = cli("evaluate", recording, "--results", tmp_path / "out.jsonl")
+    assert ["mean_cm", "3.0"] in [row.split() for row in run.out.splitlines()]
+    assert "line 11" in run.err
+
+
+def test_bad_results_and_missing_truth_are_explained(cli, recording, tmp_path):
+    (tmp_path / "out.jsonl").write_text('{"t": 0}\n{"t": 1, "bodies": []}\n')
+    cli("evaluate", recording, "--results", tmp_path / "out.jsonl").fails_with("out.jsonl, line 1", "bodies")
+    cli("evaluate", recording, "--results", tmp_path).fails_with("recording.jsonl does not exist")
+    (recording / "truth.jsonl").unlink()
+    cli("evaluate", recording).fails_with("no truth.jsonl")

@@ -1,0 +1,64 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.spatial.transform import Rotation
+
+from hmdmocap.core import transforms as tf
+from hmdmocap.core.camera import Intrinsics
+from hmdmocap.core.pose_history import PoseHistory, pose_row
+from tests.support import directions, poses, rotations, vectors
+
+
+@given(directions(4))
+def test_quaternions_agree_with_scipy_and_ignore_sign(quaternion):
+    rotation = tf.quaternion_to_matrix(quaternion)
+    assert np.allclose(rotation, Rotation.from_quat(quaternion).as_matrix())
+    assert np.allclose(rotation, tf.quaternion_to_matrix(-1.1 * quaternion))
+    assert abs(tf.matrix_to_quaternion(rotation) @ quaternion) == pytest.approx(1)
+
+
+@given(poses, vectors(3, 10))
+def test_inverse_undoes_a_transform(T, point):
+    assert np.allclose(tf.transform(tf.invert(T), tf.transform(T, point)), point)
+
+
+@given(directions(), directions())
+def test_rotation_between_turns_one_direction_into_the_other(a, b):
+    assert np.allclose(tf.rotation_between(a, b) @ a, b, atol=1e-5)
+    assert np.allclose(tf.rotation_between(a, -a) @ a, -a)
+
+
+@given(rotations, directions(), st.floats(0, 3), st.floats(-1, 2))
+def test_interpolation_turns_at_a_steady_rate(start, axis, angle, share):
+    end = tf.rigid(start @ tf.rotation_about(axis, angle), (1, 2, 3))
+    expected = tf.rigid(start @ tf.rotation_about(axis, share * angle), share * np.array([1, 2, 3]))
+    assert np.allclose(tf.interpolate(tf.rigid(start), end, share), expected, atol=1e-6)
+
+
+@given(vectors(2, 500), st.floats(0.1, 20))
+def test_unproject_then_project_returns_the_pixel(pixel, depth_m):
+    camera = Intrinsics(280, 290, 150, 125, 320, 240)
+    assert np.allclose(camera.project(camera.unproject(*pixel, np.array(depth_m))), pixel)
+
+
+def turning(times_s):
+    rows = np.array([pose_row(tf.rigid(tf.rotation_about(tf.Y, t), (t, 0, 0))) for t in times_s])
+    rows[1::2, 3:] *= -1
+    return PoseHistory(np.array(times_s), rows)
+
+
+@pytest.mark.parametrize("time_s", [-0.04, 0.0, 0.03, 0.1, 0.17, 0.24])
+def test_pose_is_interpolated_and_briefly_extrapolated(time_s):
+    expected = tf.rigid(tf.rotation_about(tf.Y, time_s), (time_s, 0, 0))
+    assert np.allclose(turning([0, 0.1, 0.2]).at(time_s), expected)
+
+
+@pytest.mark.parametrize("time_s", [-0.06, 1.0, 2.06])
+def test_no_pose_far_past_the_ends_or_in_a_long_gap(time_s):
+    assert turning([0, 0.1, 2]).at(time_s) is None
+
+
+def test_a_camera_that_stays_put_needs_two_poses_only():
+    T = tf.rigid(tf.rotation_about(tf.X, 1), (1, 2, 3))
+    assert np.allclose(PoseHistory.still(T, 0, 60).at(30), T)
