@@ -1,12 +1,13 @@
 """One camera's path from depth to skeletons."""
 
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, get_args
 
 from hmdmocap.core.camera import Intrinsics
 from hmdmocap.core.errors import HmdmocapError
-from hmdmocap.core.records import DepthFrame, Observation
+from hmdmocap.core.records import DepthFrame, Hint, Observation
 from hmdmocap.core.transforms import Array
 from hmdmocap.stabilize.backends import Backend, open_renderer
 from hmdmocap.stabilize.reference import FixedReference, FollowingReference
@@ -49,12 +50,12 @@ class Pipeline:
         self._tracker = tracker or LearnedTracker()
         self.spent_s = {"stabilize": 0.0, "track": 0.0}
 
-    def process(self, frame: DepthFrame) -> tuple[DepthFrame, Observation]:
+    def process(self, frame: DepthFrame, hints: Sequence[Hint] = ()) -> tuple[DepthFrame, Observation]:
         """The levelled frame, and the people in it."""
         start_s = time.perf_counter()
         level = self._stabilizer.level(frame)
         levelled_s = time.perf_counter()
-        observation = self._tracker.track(level)
+        observation = self._tracker.track(level, hints)
         self.spent_s["stabilize"] += levelled_s - start_s
         self.spent_s["track"] += time.perf_counter() - levelled_s
         return level, observation

@@ -1,5 +1,6 @@
 """Scoring recordings: finding their truth and their results, or making those results."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
 
@@ -10,6 +11,8 @@ from hmdmocap.evaluation.results import TRUTH_FILE, Line, decode_lines, read_res
 from hmdmocap.outputs.jsonl import encode_line
 from hmdmocap.pipeline import Stabilization
 from hmdmocap.replay import track
+from hmdmocap.session.offline import play_offline
+from hmdmocap.session.player import Player, SessionOptions, find_recordings
 
 
 def find_scorable(paths: list[Path]) -> list[Path]:
@@ -39,8 +42,20 @@ def stored_results(folders: list[Path], results: Path) -> Callable[[Path], list[
     return lambda folder: read_results(results / f"{folder.resolve().name}.jsonl")
 
 
-def tracked_results(folder: Path, options: Stabilization) -> list[Line]:
-    return decode_lines(encode_line(seen.time_s, seen.people) for seen in track(folder, stabilization=options))
+def tracked_results(options: Stabilization) -> Callable[[Path], list[Line]]:
+    return lambda folder: decode_lines(
+        encode_line(each.time_s, each.people) for each in track(folder, stabilization=options)
+    )
+
+
+def session_results(folders: list[Path], options: SessionOptions) -> Callable[[Path], list[Line]]:
+    """Plays, in simulated time, the session that each recording is part of."""
+    lines: dict[Path, list[bytes]] = defaultdict(list)
+    for session in {folder.resolve().parent for folder in folders}:
+        players = {name: Player(path, options) for name, path in find_recordings(session).items()}
+        for name, time_s, bodies in play_offline(players):
+            lines[session / name].append(encode_line(time_s, bodies))
+    return lambda folder: decode_lines(lines[folder.resolve()])
 
 
 def score_recordings(

@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <stdexcept>
 
+#include "body_fit.h"
 #include "cube.h"
 #include "mesh.h"
 #include "triangles.h"
@@ -88,4 +89,14 @@ NB_MODULE(_native, module) {
         },
         "depth_m"_a, "camera"_a, "T_camera_cube"_a, "cell_m"_a, "half_depth_m"_a, "sensor"_a, "T_sensor_camera"_a,
         "out"_a.noconvert(), without_gil);
+
+    module.def(
+        "fit_body",
+        [](const Array<double, JOINT_COUNT, 3>& joints, const Array<const double, JOINT_COUNT>& error_m,
+           const Array<const double, 8>& lengths_m, const Array<const double, 3, 3>& head,
+           const Array<double, BONE_COUNT, 3, 3>& bones) {
+            fit_body(reinterpret_cast<Vector*>(joints.data()), error_m.data(), *reinterpret_cast<const Lengths*>(lengths_m.data()),
+                     *reinterpret_cast<const Rotation*>(head.data()), reinterpret_cast<Rotation*>(bones.data()));
+        },
+        "joints"_a.noconvert(), "error_m"_a, "lengths_m"_a, "head"_a, "bones"_a.noconvert(), without_gil);
 }

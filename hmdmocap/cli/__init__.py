@@ -6,12 +6,12 @@ from typing import Annotated
 
 import typer
 
-from hmdmocap.cli import demo, evaluate, stabilize, track
+from hmdmocap.cli import demo, evaluate, key, session, stabilize, track
 from hmdmocap.cli.terminal import LogHandler, complain
 from hmdmocap.core.errors import HmdmocapError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (demo.demo, track.track, stabilize.stabilize, evaluate.evaluate):
+for command in (demo.demo, track.track, stabilize.stabilize, session.session, evaluate.evaluate, key.key):
     app.command()(command)
 
 

@@ -1,19 +1,29 @@
 """`hmdmocap demo`"""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from hmdmocap.cli.session import show_summaries
 from hmdmocap.cli.terminal import progress, say
+from hmdmocap.core.resources import SAMPLES
 
 
 def demo(out: Annotated[Path, typer.Option(help="The folder for the results.")] = Path("hmdmocap-demo")) -> None:
-    """Track a sample recording, and save an animation of it."""
-    from hmdmocap.demo import SAMPLE_FRAMES, run_demo
+    """Play a sample of two headsets that capture each other, and save an animation of it."""
+    from hmdmocap import scoring
+    from hmdmocap.demo import draw_demo
+    from hmdmocap.session.player import SessionOptions
+    from hmdmocap.session.realtime import play_session
 
-    with progress("Tracking the sample", SAMPLE_FRAMES) as advance:
-        scores, animation = run_demo(out, advance)
-    say(f"Tracked a rendered sample of {SAMPLE_FRAMES} frames from a camera on a turning head.")
-    say(f"Person found in {scores['found_pct']:.0f} % of frames; mean joint error {scores['mean_cm']:.1f} cm.")
-    say(f"Animation: {animation}")
+    say("Two headsets track each other in a rendered sample, as two processes on this machine.\n")
+    summaries = play_session(SAMPLES, out, SessionOptions(shared_origin=True), partial(progress, "Playing"))
+    show_summaries(summaries)
+    folders = scoring.find_scorable([SAMPLES])
+    scores = scoring.score_recordings(folders, scoring.stored_results(folders, out), True, 0.2, lambda: None)
+    say(f"\nMean error of both people's joints: {scores['mean_cm']} cm; of knees and feet: {scores['legs_cm']} cm.")
+    with progress("Drawing", sum(summary.frames for summary in summaries.values())) as advance:
+        draw_demo(out, out / "demo.gif", advance)
+    say(f"Wrote the bodies and an animation, {out / 'demo.gif'}")

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from hmdmocap.fusion.rules import RuleName
 from hmdmocap.pipeline import Backend, Mode, Reference
 
 RecordingArgument = Annotated[Path, typer.Argument(help="A folder with depth.txt in it.", show_default=False)]
@@ -12,3 +13,5 @@ ModeOption = Annotated[Mode, typer.Option("--stabilize", help="How depth is redr
 BackendOption = Annotated[Backend, typer.Option(help="What draws it. auto takes a real GPU if that is faster.")]
 ReferenceOption = Annotated[Reference, typer.Option(help="The level camera follows the head, or stays where it began.")]
 MaxEdgeOption = Annotated[float, typer.Option("--max-edge", help="Drop triangles with a longer edge, in metres.")]
+RuleOption = Annotated[RuleName, typer.Option(help="How several views of one person are merged.")]
+SharedOriginOption = Annotated[bool, typer.Option("--shared-origin", help="The headsets' worlds already coincide.")]

@@ -27,6 +27,5 @@ def track(
     with progress("Tracking", len(source)) as advance:
         frames, people = replay.write_tracked(source, out, options, advance)
     rate = frames / (time.perf_counter() - start_s)
-    say(
-        f"Tracked {people} {'person' if people == 1 else 'people'} in {frames} frames ({rate:.0f} a second). Wrote {out}"
-    )
+    who = "1 person" if people == 1 else f"{people} people"
+    say(f"Tracked {who} in {frames} frames ({rate:.0f} a second). Wrote {out}")

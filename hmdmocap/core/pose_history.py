@@ -1,5 +1,8 @@
 """Poses over time, asked for at the moment a frame was captured."""
 
+import math
+from collections.abc import Sequence
+
 import numpy as np
 
 from hmdmocap.core.transforms import Array, interpolate, matrix_to_quaternion, quaternion_to_matrix, rigid
@@ -11,6 +14,10 @@ MAX_GAP_S = 1.0
 def pose_row(pose: Array) -> list[float]:
     """`tx ty tz qx qy qz qw`"""
     return [*pose[:3, 3].tolist(), *matrix_to_quaternion(pose[:3, :3]).tolist()]
+
+
+def row_pose(row: Sequence[float] | Array) -> Array:
+    return rigid(quaternion_to_matrix(row[3:]), row[:3])
 
 
 class PoseHistory:
@@ -26,11 +33,19 @@ class PoseHistory:
     def covers(self, time_s: float) -> bool:
         return self._neighbours(time_s) is not None
 
-    def at(self, time_s: float) -> Array | None:
-        """The pose, or None if that would be a guess: far past either end, or in a long gap over which it moved."""
+    def at(self, time_s: float, lookahead_s: float = math.inf) -> Array | None:
+        """The pose, or None if that would be a guess: far past either end, or in a long gap over which it moved.
+
+        No sample more than `lookahead_s` after `time_s` is used.
+        """
         if (neighbours := self._neighbours(time_s)) is None:
             return None
         before, after = neighbours
+        if self.times_s[after] > time_s + lookahead_s:
+            if self.times_s[before] > time_s + lookahead_s:
+                return None
+            before, after = max(before - 1, 0), before
+            time_s = min(time_s, self.times_s[after] + MAX_EXTRAPOLATION_S)
         if before == after:
             return self._pose(before)
         share = (time_s - self.times_s[before]) / (self.times_s[after] - self.times_s[before])
@@ -51,4 +66,4 @@ class PoseHistory:
         return (nearest, nearest) if abs(times_s[nearest] - time_s) <= MAX_EXTRAPOLATION_S else None
 
     def _pose(self, index: int) -> Array:
-        return rigid(quaternion_to_matrix(self._rows[index, 3:]), self._rows[index, :3])
+        return row_pose(self._rows[index])

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from hmdmocap.core.camera import Intrinsics
-from hmdmocap.core.transforms import Array
+from hmdmocap.core.transforms import Array, invert, transform
 
 MAX_PEOPLE = 32  # in one observation
+EYES_TO_HEAD_M = 0.08
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,6 +17,9 @@ class View:
 
     intrinsics: Intrinsics
     T_world_camera: Array
+
+    def sees(self, points_world: Array) -> Array:
+        return self.intrinsics.sees(transform(invert(self.T_world_camera), points_world))
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +40,7 @@ class Person:
     joints_world: Array
     error_m: Array  # the expected distance from the true position
     states: Array  # of JointState
+    wearer: str | None = None  # the name of their headset, once that is known
 
     @property
     def confidence(self) -> Array:
@@ -49,6 +54,82 @@ class Observation:
 
     time_s: float
     people: tuple[Person, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Hint:
+    """Where a peer's headset says that its wearer is."""
+
+    name: str
+    head_world: Array
+    left_world: Array  # the direction of their left ear
+
+
+@dataclass(frozen=True, eq=False)
+class WearerPose:
+    """A headset and its controllers at one time, in OpenVR's axes: x right, y up, -z forward."""
+
+    time_s: float
+    T_world_headset: Array
+    T_world_controllers: tuple[Array | None, Array | None] = (None, None)  # left, right
+
+    @property
+    def head_world(self) -> Array:
+        return self.T_world_headset[:3, 3] + EYES_TO_HEAD_M * self.T_world_headset[:3, 2]
+
+    def moved(self, T_new_world: Array) -> "WearerPose":
+        left, right = (None if T is None else T_new_world @ T for T in self.T_world_controllers)
+        return WearerPose(self.time_s, T_new_world @ self.T_world_headset, (left, right))
+
+
+@dataclass(frozen=True, eq=False)
+class Body:
+    """A whole person with fixed bone lengths.
+
+    `joints_world`, `error_m` and `states` have a row for each of `JOINTS`. `rotations_world` has a matrix for each of
+    `BONES`, which turns it from a T pose that has y up, faces +z and has its left toward +x.
+    """
+
+    id: str
+    time_s: float
+    joints_world: Array
+    error_m: Array
+    states: Array
+    rotations_world: Array
+
+    @property
+    def confidence(self) -> Array:
+        """Roughly the chance that each joint lies within 10 cm of the truth."""
+        return confidence_of(self.error_m)
+
+    def moved(self, T_new_world: Array) -> "Body":
+        joints, rotations = transform(T_new_world, self.joints_world), T_new_world[:3, :3] @ self.rotations_world
+        return Body(self.id, self.time_s, joints, self.error_m, self.states, rotations)
+
+
+@dataclass(frozen=True, eq=False)
+class Alignment:
+    """How a peer's world lies in ours. Both have y up, so it is a turn about y and a shift."""
+
+    peer: str
+    T_ours_theirs: Array
+    residual_m: float  # how far apart the two put the same joints
+    yaw_error_rad: float
+
+
+@dataclass(frozen=True, eq=False)
+class Report:
+    """What one peer tells the others at one time, in its own world."""
+
+    sender: str
+    time_s: float
+    shared_origin: bool = False  # its world is that of every peer that says so too
+    floor_known: bool = True
+    people: tuple[Person, ...] | None = None  # None if this report comes from no depth frame
+    camera_world: Array | None = None  # where they were seen from
+    wearer: WearerPose | None = None
+    body: Body | None = None
+    alignment: Alignment | None = None  # each in turn, for peers that have no view of each other
 
 
 def confidence_of(error_m: Array) -> Array:

@@ -34,6 +34,17 @@ LIMBS = (
 # Each joint's neighbour toward the torso, which is its own.
 PARENTS = [1, 8, 1, 1, 2, 3, 4, 5, 8, 8, 8, 9, 10, 11, 12]
 
+# The bones of a solved body. Each limb's three start at the limb's three joints.
+BONES = (
+    "hips",
+    "chest",
+    "neck",
+    "head",
+    *(f"{side}_{bone}" for side in ("left", "right") for bone in ("upper_arm", "forearm", "hand")),
+    *(f"{side}_{bone}" for side in ("left", "right") for bone in ("thigh", "shin", "foot")),
+)
+BONE_PARENTS = [-1, 0, 1, 2, 1, 4, 5, 1, 7, 8, 0, 10, 11, 0, 13, 14]
+
 
 class JointState(IntEnum):
     """How a joint's position is known."""

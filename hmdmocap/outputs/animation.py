@@ -9,8 +9,8 @@ from PIL import Image
 
 from hmdmocap.core.camera import Intrinsics
 from hmdmocap.core.files import replacing
-from hmdmocap.core.records import DepthFrame, Person, View
-from hmdmocap.core.skeleton import HEAD, JOINTS, PARENTS, JointState
+from hmdmocap.core.records import DepthFrame, View
+from hmdmocap.core.skeleton import HEAD, JOINTS, PARENTS
 from hmdmocap.core.transforms import Array, X, Y, invert, level_rotation, rigid, rotation_about, transform
 
 WIDTH, HEIGHT = 280, 210
@@ -21,8 +21,10 @@ _DEPTH_COLOURS = np.linspace((225, 232, 250), (36, 48, 96), 24).astype(np.uint8)
 _STAGE_CAMERA = Intrinsics(400, 400, WIDTH / 2, HEIGHT / 2, WIDTH, HEIGHT)
 _SUBPIXEL_BITS = 3
 
+Sketch = tuple[Array, Array]  # a person's joints in the world, and which of them are seen
 
-def depth_panel(frame: DepthFrame, title: str, people: Iterable[Person] = ()) -> Array:
+
+def depth_panel(frame: DepthFrame, title: str, people: Iterable[Sketch] = ()) -> Array:
     """The frame scaled to fit a panel, with these people drawn over it."""
     camera = frame.view.intrinsics
     scale = min(WIDTH / camera.width, HEIGHT / camera.height)
@@ -36,7 +38,7 @@ def depth_panel(frame: DepthFrame, title: str, people: Iterable[Person] = ()) ->
     return _finish(panel, view, people, title)
 
 
-def stage_panel(eye_world: Array, centre_world: Array, title: str, people: Iterable[Person]) -> Array:
+def stage_panel(eye_world: Array, centre_world: Array, title: str, people: Iterable[Sketch]) -> Array:
     """The people on a floor grid, in a world with y up and its floor at 0."""
     toward = centre_world - eye_world
     pitch = rotation_about(X, np.arctan2(toward[1], np.hypot(toward[0], toward[2])))
@@ -58,12 +60,12 @@ def save_gif(pictures: list[Array], frame_time_s: float, path: Path) -> None:
         first.save(draft, "GIF", save_all=True, append_images=others, duration=round(1000 * frame_time_s), loop=0)
 
 
-def _finish(panel: Array, view: View, people: Iterable[Person], title: str) -> Array:
-    for person in people:
-        pixels = _pixels(view, person.joints_world)
+def _finish(panel: Array, view: View, people: Iterable[Sketch], title: str) -> Array:
+    for joints_world, seen in people:
+        pixels = _pixels(view, joints_world)
         for joint, (name, parent) in enumerate(zip(JOINTS, PARENTS, strict=True)):
             colour = _LEFT if name.startswith("left") else _RIGHT if name.startswith("right") else _WHITE
-            colour = colour if person.states[joint] == JointState.SEEN else _GUESSED
+            colour = colour if seen[joint] else _GUESSED
             cv2.line(panel, pixels[joint], pixels[parent], colour, 2, cv2.LINE_8, _SUBPIXEL_BITS)
         cv2.circle(panel, pixels[HEAD], 6 << _SUBPIXEL_BITS, _WHITE, -1, cv2.LINE_8, _SUBPIXEL_BITS)
     panel[:18], panel[:, -1] = _BACKGROUND, _BACKGROUND

@@ -4,24 +4,30 @@ from collections.abc import Iterable
 from typing import Any
 
 import msgspec
+import numpy as np
 
-from hmdmocap.core.records import Person
-from hmdmocap.core.skeleton import JOINTS, JointState
+from hmdmocap.core.records import Body, Person
+from hmdmocap.core.skeleton import BONES, JOINTS, JointState
+from hmdmocap.core.transforms import matrix_to_quaternion
 
 VERSION = 1
 _STATE_NAMES = [state.name.lower() for state in JointState]
 
 
-def encode_line(time_s: float, people: Iterable[Person]) -> bytes:
+def encode_line(time_s: float, people: Iterable[Person | Body]) -> bytes:
     return (
         msgspec.json.encode({"version": VERSION, "t": time_s, "bodies": [_body(person) for person in people]}) + b"\n"
     )
 
 
-def _body(person: Person) -> dict[str, Any]:
-    return {
+def _body(person: Person | Body) -> dict[str, Any]:
+    entry: dict[str, Any] = {
         "id": str(person.id),
         "joints": dict(zip(JOINTS, person.joints_world.round(4).tolist(), strict=True)),
         "confidence": dict(zip(JOINTS, person.confidence.round(3).tolist(), strict=True)),
         "state": {name: _STATE_NAMES[state] for name, state in zip(JOINTS, person.states.tolist(), strict=True)},
     }
+    if isinstance(person, Body):
+        quaternions = np.array([matrix_to_quaternion(rotation) for rotation in person.rotations_world])
+        entry["rotations"] = dict(zip(BONES, quaternions.round(5).tolist(), strict=True))
+    return entry

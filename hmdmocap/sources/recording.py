@@ -1,6 +1,7 @@
 """Reading a recording in the TUM RGB-D layout, one frame at a time."""
 
 import logging
+import math
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -8,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from hmdmocap.core.errors import HmdmocapError
-from hmdmocap.core.pose_history import MAX_EXTRAPOLATION_S, PoseHistory
-from hmdmocap.core.records import DepthFrame, View
-from hmdmocap.core.transforms import Array, Y, Z, level_rotation, rigid, unit
+from hmdmocap.core.pose_history import MAX_EXTRAPOLATION_S, PoseHistory, pose_row, row_pose
+from hmdmocap.core.records import DepthFrame, View, WearerPose
+from hmdmocap.core.transforms import Array, Y, Z, invert, level_rotation, rigid, unit
 from hmdmocap.sources.camera_file import read_camera_file
 from hmdmocap.sources.depth_png import BrokenFrame, read_depth
 from hmdmocap.sources.tables import read_frame_list, read_poses
@@ -25,7 +26,8 @@ log = logging.getLogger(__name__)
 class Recording:
     """A folder of depth images and camera poses. Iterating over it gives its frames in order of time."""
 
-    def __init__(self, folder: str | os.PathLike[str]) -> None:
+    def __init__(self, folder: str | os.PathLike[str], lookahead_s: float = math.inf) -> None:
+        self._lookahead_s = lookahead_s
         self.folder = folder = Path(folder)
         if not (folder / FRAME_LIST).is_file():
             cause = (
@@ -34,8 +36,11 @@ class Recording:
             raise HmdmocapError(f"{folder} {cause}. Name the folder of one recording, the one with {FRAME_LIST} in it.")
         self.camera_file = read_camera_file(folder / CAMERA_FILE)
         self.up = unit(np.array(self.camera_file.up))
+        mount = self.camera_file.T_headset_camera
+        self.T_headset_camera = None if mount is None else row_pose(pose_row(np.array(mount)))  # made exactly rigid
         self.times_s, self._names = read_frame_list(folder / FRAME_LIST)
         self._poses = self._read_camera_poses()
+        self._controllers = [self._read_controller(folder / name) for name in CONTROLLER_LISTS]
         probes = self._probe()
         self._check_unit(probes)
         self.intrinsics = self.camera_file.intrinsics(folder / CAMERA_FILE, probes[0].shape[1], probes[0].shape[0])
@@ -53,12 +58,15 @@ class Recording:
             else:
                 yield frame
         if skipped:
-            log.warning(f"{self.folder}: skipped {skipped} of {len(self)} frames. The first: {first_cause}.")
+            self.warn_of_skipped(skipped, first_cause)
+
+    def warn_of_skipped(self, skipped: int, first_cause: str) -> None:
+        log.warning(f"{self.folder}: skipped {skipped} of {len(self)} frames. The first: {first_cause}.")
 
     def frame(self, index: int) -> DepthFrame:
         """Raises BrokenFrame if its image or its pose is missing."""
         time_s, camera = float(self.times_s[index]), self.intrinsics
-        if (T_world_camera := self._poses.at(time_s)) is None:
+        if (T_world_camera := self._poses.at(time_s, self._lookahead_s)) is None:
             raise BrokenFrame(f"{POSE_LIST} has no pose near {time_s:.3f} s")
         depth_m = self._read_depth(index)
         if depth_m.shape != (camera.height, camera.width):
@@ -67,6 +75,14 @@ class Recording:
                 f"{camera.width}x{camera.height}. Put frames of each size in a recording of their own."
             )
         return DepthFrame(time_s, depth_m, View(camera, T_world_camera))
+
+    def wearer(self, time_s: float) -> WearerPose | None:
+        """The headset and controllers. None if the camera is not worn, or has no pose then."""
+        T_world_camera = self._poses.at(time_s, self._lookahead_s)
+        if self.T_headset_camera is None or T_world_camera is None:
+            return None
+        left, right = (poses.at(time_s, self._lookahead_s) if poses else None for poses in self._controllers)
+        return WearerPose(time_s, T_world_camera @ invert(self.T_headset_camera), (left, right))
 
     def camera_poses(self) -> Iterator[Array]:
         """`T_world_camera` of each frame that has one."""
@@ -99,6 +115,19 @@ class Recording:
             f"{path}: the poses ({len(poses.times_s)}, from {first_s:.3f} to {last_s:.3f} s) do not cover the frames "
             f"({times_s[0]:.3f} to {times_s[-1]:.3f} s). {cure}"
         )
+
+    def _read_controller(self, path: Path) -> PoseHistory | None:
+        """A controller may be off for any part of a recording, or for all of it."""
+        if not path.exists():
+            return None
+        try:
+            poses = read_poses(path)
+        except HmdmocapError as error:
+            log.warning(f"{error} Going on without this controller.")
+            return None
+        if poses.times_s[0] > self.times_s[-1] or poses.times_s[-1] < self.times_s[0]:
+            log.warning(f"{path} has no pose during the frames. Write its timestamps in seconds, on the frames' clock.")
+        return poses
 
     def _probe(self) -> list[Array]:
         """The first readable image of each part of the recording."""

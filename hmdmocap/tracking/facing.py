@@ -30,6 +30,12 @@ class FacingBelief:
         return chances / chances.sum() + _DOUBT / FACING_BINS
 
     @staticmethod
+    def from_head(R_world_cube: Array, head_left_world: Array) -> Array:
+        """How likely each direction is, given the head's: a neck turns up to about a right angle."""
+        x, _, z = R_world_cube.T @ head_left_world
+        return 0.01 + 1 / (1 + np.exp(-5 * (x * np.cos(_ANGLES_RAD) + z * np.sin(_ANGLES_RAD))))
+
+    @staticmethod
     def updated(R_world_cube: Array, prior: Array, log_evidence: Array) -> "FacingBelief":
         chances = prior * np.exp(_EVIDENCE_WEIGHT * log_evidence)
         return FacingBelief(chances / chances.sum(), R_world_cube)

@@ -16,8 +16,9 @@ _MAX_VOTES = 400
 
 
 class Finder:
-    def __init__(self, weights: Path) -> None:
-        self._network = load_network(weights / "finder.onnx")
+    def __init__(self, weights: Path, eagerness: float = 0.0) -> None:
+        """`eagerness` is added to every logit."""
+        self._network, self._eagerness = load_network(weights / "finder.onnx"), eagerness
 
     def propose(self, frame: DepthFrame, taken_world: list[Array], limit: int) -> list[Array]:
         """Torso positions in the world, the likeliest first, away from those that are `taken_world`."""
@@ -44,6 +45,7 @@ class Finder:
         overview_m, camera = inputs.overview(frame)
         row_tangents = ((np.arange(camera.height) - camera.cy) / camera.fy).astype(np.float32)
         ((output,),) = self._network.run(None, {"overview_m": overview_m[None], "row_tangents": row_tangents[None]})
+        output[0] += self._eagerness
         points_camera = inputs.vote_points(overview_m, camera)
         cells = (output[0] > -0.5) & (points_camera[..., 2] > 0) & (points_camera[..., 2] < MAX_RANGE_M)
         stride = cells.sum() // _MAX_VOTES + 1

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from hmdmocap.core.inference import load_network
-from hmdmocap.core.records import DepthFrame
+from hmdmocap.core.records import DepthFrame, Hint
 from hmdmocap.core.transforms import Array, invert, transform
 from hmdmocap.tracking import inputs
 from hmdmocap.tracking.facing import FacingBelief
@@ -26,7 +26,7 @@ class JointEstimator:
         self._network = load_network(weights / "joints.onnx")
 
     def estimate(
-        self, frame: DepthFrame, torso_world: Array, facing: FacingBelief, elapsed_s: float
+        self, frame: DepthFrame, torso_world: Array, facing: FacingBelief, elapsed_s: float, hint: Hint | None = None
     ) -> Estimate | None:
         """Looks around `torso_world`. None if that is behind the camera or far outside its view."""
         T_world_camera = frame.view.T_world_camera
@@ -40,11 +40,13 @@ class JointEstimator:
         T_world_cube = T_world_camera @ T_camera_cube
         R_world_cube = T_world_cube[:3, :3]
         prior = facing.prior(R_world_cube, elapsed_s)
+        if hint:
+            prior *= FacingBelief.from_head(R_world_cube, hint.left_world)
         outputs = self._network.run(None, {"cube": cube[None], "facing_prior": np.log(prior, dtype=np.float32)[None]})
         joints_cube, error_m, seen, presence, log_evidence = (output[0].astype(float) for output in outputs)
 
         # The network has seen people cut off by the picture's edge, but here we know exactly where that edge is.
         joints_world, sensor = transform(T_world_cube, joints_cube), frame.sensor or frame.view
-        seen *= sensor.intrinsics.sees(transform(invert(sensor.T_world_camera), joints_world))
+        seen *= sensor.sees(joints_world)
         facing = FacingBelief.updated(R_world_cube, prior, log_evidence)
         return Estimate(joints_world, error_m, seen, float(presence), facing)

@@ -5,11 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
+from hmdmocap.core.records import EYES_TO_HEAD_M
 from hmdmocap.core.transforms import Array, length, rigid
 from tools.simulator import rig
 from tools.simulator.shapes import Mesh
-
-HEAD_TO_EYES_M = 0.08
 
 # Row b sums the offsets on the way from the hips to bone b.
 _ANCESTRY = np.array([[bone in below for below in rig.BELOW] for bone in range(len(rig.BONES))], float)
@@ -59,4 +58,4 @@ class Body:
     def headset(self, pose: Array) -> Array:
         """`T_hips_headset`, in OpenVR's axes."""
         head = pose[rig.HEAD]
-        return rigid(head * (-1, 1, -1), self.joints(pose)[0] + HEAD_TO_EYES_M * head[:, 2])
+        return rigid(head * (-1, 1, -1), self.joints(pose)[0] + EYES_TO_HEAD_M * head[:, 2])

@@ -14,7 +14,7 @@ from tools.simulator.body import Body
 from tools.simulator.furniture import random_furniture, seat
 from tools.simulator.poses import PoseSampler, wobble
 from tools.simulator.sensor import MAX_LABEL, XTION, Faults, Sensor, render, seen_joints
-from tools.simulator.shapes import Mesh, box, join
+from tools.simulator.shapes import Mesh, box, crumpled, join
 
 # Pixel labels: 0 is the room, people count from 1, and furniture follows.
 SEAT_LABEL, WEARER_LABEL, FIRST_FURNITURE_LABEL = 10, 11, 12
@@ -63,6 +63,22 @@ class SceneMaker:
         return Scene(
             DepthFrame(0.0, depth_m, view), pixel_labels, np.reshape(people, (-1, 15, 3)), np.reshape(seen, (-1, 15))
         )
+
+    def make_junk_room(self) -> DepthFrame:
+        """Nobody, but things on and before each other, badly measured: what real offices and kitchens are like."""
+        rng = self._rng
+        eye = Y * rng.uniform(0.8, 1.9)
+        view, things = self._view(eye, []), self._furnish([])
+        for _ in range(rng.integers(4, 24)):
+            spot = rotation_about(Y, rng.uniform(-0.6, 0.6)) @ Z * rng.uniform(1.2, 6.5)
+            lift = Y * rng.choice([0, rng.uniform(0.3, 1.4)])
+            thing = self._furniture[rng.integers(len(self._furniture))]
+            thing = crumpled(rng, thing, 0.06 * rng.random() ** 2, rng.uniform(0.2, 0.6))
+            things.append(thing.moved(rigid(wobble(rng, (5, 180, 5)) * rng.uniform(0.6, 1.2, 3), spot + lift)))
+        things = things[int(rng.random() < 0.6) :]  # without walls, there is room for more
+        exact_m, _ = render(view, things, [0] * len(things))
+        faults = replace(Faults.random(rng), ragged_px=rng.uniform(0.3, 1.6), holes=0.35 * rng.random() ** 2)
+        return DepthFrame(0.0, self._sensor.measure(exact_m, view.intrinsics.fx, faults), view)
 
     def _place(self, people: list[Array]) -> Array:
         """A spot on the floor. The camera stands over the origin, and the first person along +z."""

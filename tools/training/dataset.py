@@ -15,6 +15,7 @@ from hmdmocap.stabilize.cpu import CpuRenderer
 from hmdmocap.stabilize.reference import FollowingReference
 from hmdmocap.stabilize.stabilizer import Stabilizer
 from hmdmocap.tracking import inputs
+from hmdmocap.tracking.finder import Finder
 from tools.simulator.anny_bodies import make_bodies
 from tools.simulator.body import Body
 from tools.simulator.clothes import dress
@@ -42,8 +43,7 @@ def bare_bodies(work: Path, held_out: bool) -> list[Body]:
 
 def render_shard(motion_folder: Path, work: Path, seed: int, scenes: int, held_out: bool = False) -> Samples:
     rng = np.random.default_rng([seed, held_out])
-    bodies = [dress(rng, body, rng.random()) for body in bare_bodies(work, held_out)]
-    maker = SceneMaker(rng, bodies, PoseSampler(read_motions(motion_folder, held_out)))
+    maker = _scene_maker(rng, motion_folder, work, held_out)
     stabilizer = Stabilizer(FollowingReference(Y), CpuRenderer())
     samples: dict[str, list[Array]] = defaultdict(list)
     for index in range(scenes):
@@ -58,6 +58,23 @@ def render_shard(motion_folder: Path, work: Path, seed: int, scenes: int, held_o
         if index % 3 == 0 or held_out:
             _cut_overview(rng, scene, frame, samples)
     return {name: np.array(rows) for name, rows in samples.items()}
+
+
+def mine_decoys(motion_folder: Path, work: Path, seed: int, scenes: int, held_out: bool = False) -> Samples:
+    """Cubes at the places in empty rooms where the finder in `work` suspects a person."""
+    maker = _scene_maker(np.random.default_rng([seed, held_out, 1]), motion_folder, work, held_out)
+    stabilizer, finder, cubes = Stabilizer(FollowingReference(Y), CpuRenderer()), Finder(work, eagerness=3), []
+    for _ in range(scenes):
+        frame = stabilizer.level(maker.make_junk_room())
+        for torso_world in finder.propose(frame, [], 3):
+            cubes.append(_cube(frame, inputs.cube_pose(transform(invert(frame.view.T_world_camera), torso_world))))
+    size = inputs.CUBE_CELLS + 2 * MARGIN_CELLS
+    return {"nobody": np.array(cubes, np.uint8).reshape(-1, size, size)}
+
+
+def _scene_maker(rng: np.random.Generator, motion_folder: Path, work: Path, held_out: bool) -> SceneMaker:
+    bodies = [dress(rng, body, rng.random()) for body in bare_bodies(work, held_out)]
+    return SceneMaker(rng, bodies, PoseSampler(read_motions(motion_folder, held_out)))
 
 
 def _cube(frame: DepthFrame, T_camera_cube: Array) -> Array:
@@ -76,7 +93,7 @@ def _cut_people(rng: np.random.Generator, scene: Scene, frame: DepthFrame, sampl
         samples["cubes"].append(_cube(frame, T_camera_cube))
         samples["joints"].append(joints_cube.astype(np.float32))
         samples["seen"].append(seen)
-        samples["in_view"].append(sensor.intrinsics.sees(transform(invert(sensor.T_world_camera), joints_world)))
+        samples["in_view"].append(sensor.sees(joints_world))
         samples["facing"].append(np.array(math.atan2(left[2], left[0]), np.float32))
 
 

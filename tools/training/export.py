@@ -28,6 +28,10 @@ def export_finder(net: nn.Module, path: Path) -> None:
     _export(net, example, ["votes"], free_axes, path)
 
 
+def export_completion(net: nn.Module, example: dict[str, torch.Tensor], path: Path) -> None:
+    _export(net, example, ["joints_m", "expected_m"], {}, path)
+
+
 def _export(
     net: nn.Module,
     example: dict[str, torch.Tensor],

@@ -2,14 +2,18 @@
 
 import time
 from pathlib import Path
+from typing import Any, Protocol
 
 import torch
 from torch import nn
 
-from tools.training.lessons import FinderLesson, JointLesson
-
-Lesson = JointLesson | FinderLesson
 CHECKPOINT_STEPS = 1000
+
+
+class Lesson(Protocol):
+    def loss(self, net: Any) -> torch.Tensor: ...
+
+    def score(self, net: Any) -> dict[str, float]: ...
 
 
 def _optimisers(net: nn.Module) -> list[torch.optim.Optimizer]:

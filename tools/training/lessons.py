@@ -19,7 +19,8 @@ _JOINT_WEIGHTS = torch.tensor([1, 0.7, 1, 1, 1.3, 1.3, 1.6, 1.6, 1, 0.8, 0.8, 1,
 
 
 def _load(paths: list[Path], *names: str) -> list[Array]:
-    return [np.concatenate([np.load(path)[name] for path in paths]) for name in names]
+    files = [np.load(path) for path in paths]
+    return [np.concatenate([file[name] for file in files if name in file]) for name in names]
 
 
 class JointLesson:

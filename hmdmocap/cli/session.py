@@ -1,0 +1,53 @@
+"""`hmdmocap session`"""
+
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hmdmocap.cli.options import BackendOption, RuleOption, SharedOriginOption
+from hmdmocap.cli.terminal import complain, progress, say, show_table
+from hmdmocap.pipeline import Stabilization
+
+if TYPE_CHECKING:
+    from hmdmocap.session.peer_process import PeerSummary
+
+
+def session(
+    folder: Annotated[Path, typer.Argument(help="A folder with one recording for each headset.", show_default=False)],
+    out: Annotated[Path, typer.Option(help="The folder for each headset's NAME.jsonl.", show_default=False)],
+    shared_origin: SharedOriginOption = False,
+    rule: RuleOption = "agreement",
+    cameras: Annotated[
+        bool, typer.Option(help="Without them, bodies come from headsets and controllers alone.")
+    ] = True,
+    backend: BackendOption = "auto",
+) -> None:
+    """Play recordings as headsets that share a room: one process each, in real time."""
+    from hmdmocap.session.player import SessionOptions
+    from hmdmocap.session.realtime import play_session
+
+    stabilization = Stabilization(backend=backend)
+    options = SessionOptions(shared_origin=shared_origin, rule=rule, cameras=cameras, stabilization=stabilization)
+    show_summaries(play_session(folder, out, options, partial(progress, "Playing")))
+    say(f"Wrote each headset's bodies to {out}")
+
+
+def show_summaries(summaries: "dict[str, PeerSummary]") -> None:
+    rows = []
+    for name, summary in summaries.items():
+        worlds = [
+            f"{peer.name} {peer.alignment}" + (f" ({100 * peer.residual_m:.1f} cm)" if peer.residual_m else "")
+            for peer in summary.peers
+        ]
+        rows.append(
+            [name, summary.frames, summary.dropped, f"{1000 * summary.delay_s:.0f} ms", ", ".join(worlds) or None]
+        )
+    show_table(["headset", "frames", "dropped", "delay", "other worlds"], rows)
+    if any(peer.alignment == "uncertain" for summary in summaries.values() for peer in summary.peers):
+        complain(
+            "warning",
+            "Bodies from uncertain worlds are left out. People must see each other move for a few seconds; "
+            "or use --shared-origin if the worlds coincide.",
+        )

@@ -1,0 +1,40 @@
+"""What is known of one person's joints at one time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hmdmocap.core.records import WearerPose
+from hmdmocap.core.skeleton import HEAD, JOINTS, L_HAND, JointState
+from hmdmocap.core.transforms import Array
+
+NO_EVIDENCE_M = 10.0
+HEADSET_ERROR_M, CONTROLLER_ERROR_M = 0.002, 0.015
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    joints_world: Array
+    error_m: Array  # NO_EVIDENCE_M where nothing is known
+    states: Array
+
+    @staticmethod
+    def of_devices(wearer: WearerPose) -> "Evidence":
+        """The head, and each hand that holds a controller."""
+        joints, error_m = np.zeros((len(JOINTS), 3)), np.full(len(JOINTS), NO_EVIDENCE_M)
+        joints[HEAD], error_m[HEAD] = wearer.head_world, HEADSET_ERROR_M
+        for hand, T_world_controller in enumerate(wearer.T_world_controllers, L_HAND):
+            if T_world_controller is not None:
+                joints[hand], error_m[hand] = T_world_controller[:3, 3], CONTROLLER_ERROR_M
+        return Evidence(joints, error_m, (error_m < NO_EVIDENCE_M) * JointState.SEEN.value)
+
+
+@dataclass(frozen=True, eq=False)
+class Views:
+    """Several observers' evidence of one person: each array has one more axis in front, over the observers."""
+
+    observers: list[str]
+    joints_world: Array
+    error_m: Array
+    states: Array
+    cameras_world: Array

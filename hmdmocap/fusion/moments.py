@@ -1,0 +1,58 @@
+"""Fitting a turn about y and a shift to pairs of points, from their sums alone.
+
+For points a in our world and b in theirs, the moments are the weighted sum of the outer product of (1, a, |a|^2) and
+(1, b, |b|^2): a 5x5 matrix. Moments add, so any set of evidence is fitted by adding matrices.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hmdmocap.core.transforms import Array, Y, rigid, rotation_about
+
+
+class Fit(NamedTuple):
+    yaw_rad: float
+    shift: Array
+    residual_m: float
+    lever_m: float  # how widely the points are spread over the floor, which is what fixes the yaw
+
+    @property
+    def T_ours_theirs(self) -> Array:
+        return rigid(rotation_about(Y, self.yaw_rad), self.shift)
+
+
+def joint_moments(our_terms: Array, their_terms: Array) -> Array:
+    """(ours, theirs, joints, 5, 5) from two `Traces.window`s."""
+    return our_terms.transpose(0, 2, 3, 1)[:, None] @ their_terms.transpose(0, 2, 1, 3)[None]
+
+
+def fit(moments: Array) -> Fit:
+    (_, bx, by, bz, bb), (ax, xx, _, xz, _), (ay, _, yy, _, _), (az, zx, _, zz, _), (aa, *_) = (
+        moments / moments[0, 0]
+    ).tolist()
+    cos, sin = xx - ax * bx + zz - az * bz, xz - ax * bz - zx + az * bx
+    lever_m2, yaw_rad = math.hypot(cos, sin), math.atan2(sin, cos)
+    spread_m2 = aa - ax * ax - ay * ay - az * az + bb - bx * bx - by * by - bz * bz
+    residual_m = math.sqrt(max(spread_m2 - 2 * (lever_m2 + yy - ay * by), 0))
+    cos, sin = math.cos(yaw_rad), math.sin(yaw_rad)
+    shift = np.array([ax - cos * bx - sin * bz, ay - by, az + sin * bx - cos * bz])
+    return Fit(yaw_rad, shift, residual_m, math.sqrt(lever_m2))
+
+
+def residual_m(moments: Array, T_ours_theirs: Array) -> Array:
+    """The root mean square distance under a given transform, for moments (..., 5, 5)."""
+    rotation, shift = T_ours_theirs[:3, :3], T_ours_theirs[:3, 3]
+    form = np.zeros((5, 5))
+    form[0, 0], form[4, 0], form[0, 4] = shift @ shift, 1, 1
+    form[1:4, 0], form[0, 1:4], form[1:4, 1:4] = -2 * shift, 2 * shift @ rotation, -2 * rotation
+    return np.sqrt(np.maximum((moments * form).sum(axis=(-2, -1)), 0) / np.maximum(moments[..., 0, 0], 1e-9))
+
+
+def motion_m(by_joint: Array) -> Array:
+    """How far the joints moved, as a root mean square, on the side that moved less. For moments (..., joints, 5, 5)."""
+    weights = np.maximum(by_joint[..., 0, 0], 1e-9)
+    ours = by_joint[..., 4, 0] - (by_joint[..., 1:4, 0] ** 2).sum(axis=-1) / weights
+    theirs = by_joint[..., 0, 4] - (by_joint[..., 0, 1:4] ** 2).sum(axis=-1) / weights
+    return np.sqrt(np.minimum(ours.sum(axis=-1), theirs.sum(axis=-1)).clip(0) / weights.sum(axis=-1))

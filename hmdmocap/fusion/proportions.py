@@ -1,0 +1,84 @@
+"""A person's bone lengths, learnt while they are seen and then fixed."""
+
+import numpy as np
+
+from hmdmocap.core import skeleton as sk
+from hmdmocap.core.transforms import Array
+
+# Neck, spine, shoulder width, hip width, upper arm, forearm with half the hand, thigh and shin,
+# for an average person whose head joint is 1 m above the floor when they stand.
+_TYPICAL = np.array([0.143, 0.283, 0.217, 0.128, 0.162, 0.187, 0.256, 0.267])
+_STANDING = [0, 1, 6, 7]
+_ANKLE_SHARE = 0.052
+
+# Every measurable bone: which length it has, and the joints at its ends.
+_KINDS, STARTS, ENDS = np.array(
+    [
+        (0, sk.NECK, sk.HEAD),
+        (1, sk.TORSO, sk.NECK),
+        (2, sk.L_SHOULDER, sk.R_SHOULDER),
+        (3, sk.L_HIP, sk.R_HIP),
+        *((4 + 2 * (k // 2) + half, limb[half], limb[half + 1]) for k, limb in enumerate(sk.LIMBS) for half in (0, 1)),
+    ]
+).T
+_SHARES = np.where(_KINDS == 1, 0.5, 1.0)  # the torso is halfway down the spine
+_SUM_BY_KIND = np.eye(len(_TYPICAL))[_KINDS].T
+
+_GOOD_M = 0.03
+_PRIOR_S = 0.15  # the typical length counts as this long a good view
+_SETTLED_S = 20.0
+
+
+def bone_lengths_m(joints: Array) -> Array:
+    """(..., 12): the length of each bone from `STARTS` to `ENDS`."""
+    spans = joints[..., ENDS, :] - joints[..., STARTS, :]
+    return np.sqrt((spans * spans).sum(axis=-1))
+
+
+def standing_height_m(lengths_m: Array) -> Array:
+    """Of the head joint."""
+    return lengths_m[..., _STANDING].sum(axis=-1) / (_TYPICAL[_STANDING].sum())
+
+
+def measure_lengths_m(joints: Array) -> Array:
+    """(..., 8), with left and right averaged."""
+    return (bone_lengths_m(joints) / _SHARES) @ _SUM_BY_KIND.T / _SUM_BY_KIND.sum(axis=1)
+
+
+class Proportions:
+    def __init__(self) -> None:
+        self._sums, self._weights_s = np.zeros((2, len(_TYPICAL)))
+        self._highest_m = 0.0
+        self.lengths_m = 1.6 * _TYPICAL
+
+    @property
+    def height_m(self) -> float:
+        return float(standing_height_m(self.lengths_m))
+
+    @property
+    def ankle_m(self) -> float:
+        return _ANKLE_SHARE * self.height_m
+
+    @property
+    def bones_m(self) -> Array:
+        """What `bone_lengths_m` should measure."""
+        return self.lengths_m[_KINDS] * _SHARES
+
+    def learn(self, joints: Array, error_m: Array, head_height_m: float, elapsed_s: float) -> None:
+        learning = self._weights_s < _SETTLED_S
+        if not learning.any():
+            return
+        measured_m = bone_lengths_m(joints) / _SHARES
+        weights_s = elapsed_s * np.minimum(_GOOD_M / np.maximum(error_m[STARTS], error_m[ENDS]), 1) ** 4
+        weights_s /= 1 + ((measured_m / self.lengths_m[_KINDS] - 1) / 0.2) ** 4
+        self._sums += learning * (_SUM_BY_KIND @ (weights_s * measured_m))
+        self._weights_s += learning * (_SUM_BY_KIND @ weights_s)
+
+        # Bones not yet seen take their size from those that were, or else from how high the head has been.
+        # That height creeps up, so that a jump adds little; a low one is taken for an adult who sits.
+        rise_m = 0.1 * elapsed_s if self._highest_m else 9.0
+        self._highest_m = min(max(self._highest_m, head_height_m + 0.02), self._highest_m + rise_m, 2.0)
+        guess_m = self._highest_m if self._highest_m > 1.3 else 1.5
+        height_m = (self._sums.sum() + 0.2 * guess_m) / (self._weights_s @ _TYPICAL + 0.2)
+        lengths_m = (self._sums + _PRIOR_S * height_m * _TYPICAL) / (self._weights_s + _PRIOR_S)
+        self.lengths_m = np.where(learning, lengths_m, self.lengths_m)

@@ -1,0 +1,1 @@
+"""Telling the other peers, safely and on time."""

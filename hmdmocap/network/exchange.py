@@ -1,0 +1,157 @@
+"""Reports to and from the room's peers, and who those are."""
+
+import logging
+import secrets
+import threading
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from hmdmocap.core.records import Report
+from hmdmocap.network import messages
+from hmdmocap.network.clock_sync import ClockSync
+from hmdmocap.network.link import Link
+from hmdmocap.network.messages import Echo, Malformed, Message
+from hmdmocap.network.room_key import HEADER, RoomKey
+
+MAX_PEERS = 64
+MAX_DELAY_S = 0.25
+SILENCE_S = 0.7  # after this a peer has left
+_FRESH_S = 1.5  # an echo older than this proves nothing
+_FORGET_S = 2 * _FRESH_S  # so by the time a run's sequence is forgotten, all its packets are stale
+_MAX_STRANGERS = 4 * MAX_PEERS
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class _Run:
+    """One start of one peer."""
+
+    echo: Echo
+    sequence: int = -1
+    echoed_s: float = -1e18
+    proved_s: float | None = None  # when it first showed that it is live
+    heard_s: float = -1e18
+    clock: ClockSync = field(default_factory=ClockSync)
+    refused: bool = False
+
+
+@dataclass(frozen=True)
+class News:
+    left: list[str]
+    joined: list[str]
+    reports: list[Report]  # on our clock
+
+
+class Exchange:
+    """`send` and `receive` may each be called from any thread."""
+
+    def __init__(self, name: str, link: Link, key: RoomKey, clock: Callable[[], float]) -> None:
+        self._name, self._link, self._key, self._clock = messages.check_name(name), link, key, clock
+        self._run, self._sequence = secrets.randbits(63), 0
+        self._runs: dict[int, _Run] = {}
+        self._peers: dict[str, _Run] = {}
+        self._lock = threading.Lock()
+        self.ignored: Counter[str] = Counter()  # packets, by cause
+        self.bytes_sent = self.bytes_received = 0
+
+    def round_trips_s(self) -> dict[str, float]:
+        with self._lock:
+            return {name: run.clock.round_trip_s for name, run in self._peers.items()}
+
+    def send(self, report: Report) -> None:
+        with self._lock:
+            now_s = self._clock()
+            due = sorted(self._runs.values(), key=lambda run: run.echoed_s)[: messages.MAX_ECHOES]
+            for run in due:
+                run.echoed_s = now_s
+            self._sequence += 1
+            packet = self._key.seal(
+                messages.encode(report, self._run, self._sequence, now_s, [run.echo for run in due])
+            )
+            self.bytes_sent += len(packet)
+            self._link.send(packet)
+
+    def receive(self) -> News:
+        with self._lock:
+            now_s, news = self._clock(), News([], [], [])
+            for received_s, packet in self._link.drain():
+                self.bytes_received += len(packet)
+                try:
+                    cause = self._take(packet, received_s, news)
+                except Malformed:
+                    cause = "malformed"
+                if cause:
+                    self.ignored[cause] += 1
+            for name in [name for name, run in self._peers.items() if now_s - run.heard_s > SILENCE_S]:
+                del self._peers[name]
+                news.left.append(name)
+            self._runs = {id_: run for id_, run in self._runs.items() if now_s - run.echo.received_s < _FORGET_S}
+            # A peer may have come and gone while nobody was asking.
+            joined = [name for name in news.joined if name in self._peers]
+            left = [name for name in news.left if name not in news.joined]
+            return News(left, joined, [report for report in news.reports if report.sender in self._peers])
+
+    def close(self) -> None:
+        self._link.close()
+
+    def _take(self, packet: bytes, received_s: float, news: News) -> str | None:
+        """Adds the packet's report to the news, or returns why not."""
+        if len(packet) > messages.MAX_PACKET_BYTES:
+            return "oversized"
+        if (plain := self._key.unseal(packet)) is None:
+            return "other version" if packet[:3] == HEADER[:3] and not packet.startswith(HEADER) else "foreign"
+        message = messages.decode(plain)
+        run = self._runs.get(message.run) or self._meet(message, received_s)
+        if message.run == self._run or message.sequence <= run.sequence:
+            return "out of order"
+        run.sequence, run.echo = message.sequence, Echo(message.run, message.sent_s, received_s)
+        for echo in message.echoes:
+            if echo.run == self._run and 0 <= received_s - echo.sent_s < _FRESH_S:
+                run.clock.add(echo.sent_s, echo.received_s, message.sent_s, received_s)
+                run.proved_s = received_s if run.proved_s is None else run.proved_s
+        if run.proved_s is None:
+            return "unproved"
+        time_s = run.clock.to_ours(message.time_s)
+        if not -MAX_DELAY_S < received_s - run.clock.to_ours(message.sent_s) < MAX_DELAY_S or time_s > received_s + 1:
+            return "late"
+        report = messages.to_report(message, time_s)
+        run.heard_s = received_s
+        if self._peers.get(message.name) is not run and (cause := self._admit(message.name, run, news)):
+            return cause
+        if self._clock() - time_s > 2 * MAX_DELAY_S:
+            return "late"
+        news.reports.append(report)
+        return None
+
+    def _meet(self, message: Message, received_s: float) -> _Run:
+        run = _Run(Echo(message.run, message.sent_s, received_s))
+        if len(self._runs) >= _MAX_STRANGERS:
+            # Replayed packets must not crowd out those who have proved themselves.
+            del self._runs[min(self._runs, key=lambda id_: self._runs[id_].heard_s)]
+        if message.run != self._run:
+            self._runs[message.run] = run
+        return run
+
+    def _admit(self, name: str, run: _Run, news: News) -> str | None:
+        holder = self._peers.get(name)
+        if holder is None and name != self._name and len(self._peers) < MAX_PEERS:
+            self._peers[name] = run
+            news.joined.append(name)
+            return None
+        assert run.proved_s is not None
+        # A peer that restarts quickly overlaps with its own silence. Only two that both go on talking clash.
+        if name == self._name or (holder and holder.heard_s > run.proved_s + MAX_DELAY_S):
+            cause, advice = "same name", f"Two peers are named {name!r}. Give each headset a name of its own."
+        elif holder is None:
+            cause, advice = (
+                "room full",
+                f"{name!r} cannot join: a room holds {MAX_PEERS} peers. Use another key for a second room.",
+            )
+        else:
+            return "unproved"
+        if not run.refused:
+            log.warning(advice)
+        run.refused = True
+        return cause

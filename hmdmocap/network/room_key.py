@@ -1,0 +1,70 @@
+"""The secret that a room's peers share, and the sealing of packets with it."""
+
+import hashlib
+import os
+import secrets
+from pathlib import Path
+
+from nacl import bindings
+from nacl.exceptions import CryptoError
+
+from hmdmocap.core.errors import HmdmocapError
+from hmdmocap.core.files import writing
+from hmdmocap.core.text import read_text
+
+HEADER = b"hmd\x01"  # its last byte is the wire format's version
+_FILE_PREFIX = "hmdmocap-room-key-1:"
+_KEY_BYTES, _NONCE_BYTES, _TAG_BYTES = 32, 24, 16
+
+
+class RoomKey:
+    def __init__(self, secret: bytes) -> None:
+        self._secret = secret
+        self.room_id = hashlib.blake2b(b"room", key=secret, digest_size=8).hexdigest()  # gives nothing away
+
+    @staticmethod
+    def generate() -> "RoomKey":
+        return RoomKey(secrets.token_bytes(_KEY_BYTES))
+
+    @staticmethod
+    def load(path: Path) -> "RoomKey":
+        if not path.exists():
+            raise HmdmocapError(
+                f"The room key {path} does not exist. Copy it from a peer, or make one with `hmdmocap key`."
+            )
+        text = read_text(path, 1000).strip()
+        try:
+            secret = bytes.fromhex(text.removeprefix(_FILE_PREFIX)) if text.startswith(_FILE_PREFIX) else b""
+        except ValueError:
+            secret = b""
+        if len(secret) != _KEY_BYTES:
+            raise HmdmocapError(f"{path} is not a room key. Copy the whole file that `hmdmocap key` made.")
+        return RoomKey(secret)
+
+    def save(self, path: Path) -> None:
+        """Readable by its owner alone. It never replaces a file, which might be the key that the others hold."""
+        if path.exists():
+            raise HmdmocapError(f"{path} exists already. Use that key, or delete it to make a new one.")
+        with writing(path):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with open(path, "x", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
+                file.write(f"{_FILE_PREFIX}{self._secret.hex()}\n")
+
+    def seal(self, plain: bytes) -> bytes:
+        nonce = os.urandom(_NONCE_BYTES)
+        return HEADER + nonce + bindings.crypto_aead_xchacha20poly1305_ietf_encrypt(plain, HEADER, nonce, self._secret)
+
+    def unseal(self, packet: bytes) -> bytes | None:
+        """None unless it was sealed with this key, in this version, and is unchanged."""
+        start = len(HEADER) + _NONCE_BYTES
+        if not packet.startswith(HEADER) or len(packet) < start + _TAG_BYTES:
+            return None
+        try:
+            nonce = packet[len(HEADER) : start]
+            return bindings.crypto_aead_xchacha20poly1305_ietf_decrypt(packet[start:], HEADER, nonce, self._secret)
+        except CryptoError:
+            return None
+
+
+# For peers on one machine that were given no key. It protects nothing, so it never leaves loopback.
+NO_KEY = RoomKey(bytes(_KEY_BYTES))

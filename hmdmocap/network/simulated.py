@@ -1,0 +1,45 @@
+"""A network in memory, on a clock that its owner moves. Evaluation uses it to get the same result every time."""
+
+import random
+from collections.abc import Callable
+
+
+class SimulatedNetwork:
+    def __init__(self, delay_s: float = 0.0, jitter_s: float = 0.0, loss: float = 0.0) -> None:
+        self.time_s = 0.0
+        self.links: list[SimulatedLink] = []
+        self._delay_s, self._jitter_s, self._loss = delay_s, jitter_s, loss
+        self._random = random.Random(0)
+
+    def connect(self, offset_s: float = 0.0, rate: float = 1.0) -> "SimulatedLink":
+        """A link whose peer's clock reads `offset_s + rate * time_s`."""
+        self.links.append(SimulatedLink(self, lambda time_s: offset_s + rate * time_s))
+        return self.links[-1]
+
+    def broadcast(self, packet: bytes, sender: "SimulatedLink | None" = None) -> None:
+        for link in self.links:
+            if link is not sender and self._random.random() >= self._loss:
+                link.arrivals.append(
+                    (self.time_s + self._delay_s + self._random.uniform(-1, 1) * self._jitter_s, packet)
+                )
+
+
+class SimulatedLink:
+    def __init__(self, network: SimulatedNetwork, reading_at: Callable[[float], float]) -> None:
+        self._network, self._reading_at = network, reading_at
+        self.arrivals: list[tuple[float, bytes]] = []
+
+    def clock(self) -> float:
+        return self._reading_at(self._network.time_s)
+
+    def send(self, packet: bytes) -> None:
+        self._network.broadcast(packet, self)
+
+    def drain(self) -> list[tuple[float, bytes]]:
+        now_s = self._network.time_s
+        arrived = sorted((each for each in self.arrivals if each[0] <= now_s), key=lambda each: each[0])
+        self.arrivals = [each for each in self.arrivals if each[0] > now_s]
+        return [(self._reading_at(time_s), packet) for time_s, packet in arrived]
+
+    def close(self) -> None:
+        self._network.links.remove(self)

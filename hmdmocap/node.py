@@ -1,0 +1,117 @@
+"""One peer: a headset, or a camera on a tripod. It has no thread and never waits; its owner sets the pace."""
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import get_args
+
+from hmdmocap.core.errors import HmdmocapError
+from hmdmocap.core.records import Body, DepthFrame, Hint, Observation, Report, View, WearerPose
+from hmdmocap.core.transforms import Array
+from hmdmocap.fusion.identity import Identities
+from hmdmocap.fusion.room import Motion, Room
+from hmdmocap.fusion.room_frame import RoomFrame
+from hmdmocap.fusion.rules import RuleName
+from hmdmocap.fusion.worlds import AlignmentState
+from hmdmocap.network.exchange import Exchange
+
+# Reports stamped up to this much after the time being solved count as of that time, since clocks agree only so well.
+SAME_MOMENT_S = 0.008
+
+Perceive = Callable[[DepthFrame, list[Hint]], Observation]
+
+
+@dataclass(frozen=True)
+class PeerStatus:
+    """How things stand with one peer."""
+
+    name: str
+    alignment: AlignmentState
+    residual_m: float | None  # None while the alignment is uncertain
+    round_trip_s: float
+    sees_us: bool
+
+
+class Node:
+    """`observe` may run on one thread, `receive` and `solve` on another, and `bodies` on any."""
+
+    def __init__(
+        self,
+        name: str,
+        exchange: Exchange,
+        up: Array,
+        floor_m: float | None,
+        shared_origin: bool = False,
+        rule: RuleName = "agreement",
+    ) -> None:
+        if rule not in get_args(RuleName):
+            raise HmdmocapError(f"The fusion rule {rule!r} is unknown. Choose from {', '.join(get_args(RuleName))}.")
+        self.name, self.exchange = name, exchange
+        self._shared_origin, self._floor_known = shared_origin, floor_m is not None
+        self._frame, self._room, self._identities = RoomFrame(up, floor_m or 0.0), Room(name, rule), Identities()
+        self._held: list[Report] = []
+        self._own_reports: deque[Report] = deque(maxlen=16)
+        self._motions: tuple[list[Motion], list[Motion]] = [], []
+        self.seen_s: dict[str, float] = {}  # the capture time of each peer's latest frame
+        self.solved_s: dict[str, float] = {}  # and the time of its latest body
+
+    def observe(self, frame: DepthFrame, perceive: Perceive) -> None:
+        """Finds the people in one of our camera's frames, and tells the others. `perceive` gets a world with y up."""
+        time_s, T_room_camera = frame.time_s, self._frame.at(frame.time_s) @ frame.view.T_world_camera
+        hints = [motion.hint(time_s) for motion in self._motions[0] if motion.latest.id != self.name]
+        observation = perceive(replace(frame, view=View(frame.view.intrinsics, T_room_camera)), hints)
+        people = self._identities.name(observation, hints)
+        report = Report(self.name, time_s, self._shared_origin, self._floor_known, people, T_room_camera[:3, 3])
+        self.exchange.send(report)
+        self._own_reports.append(report)
+
+    def locate(self, wearer_world: WearerPose | None) -> WearerPose | None:
+        """Takes each new pose of our headset, before the frame of the same time, and gives what `solve` takes."""
+        return wearer_world and self._frame.follow(wearer_world)
+
+    def receive(self, time_s: float) -> tuple[list[str], list[str]]:
+        """Takes in what the others captured up to `time_s`, and holds the rest. Returns who left, and who joined."""
+        news = self.exchange.receive()
+        for name in news.left:
+            self._room.forget(name)
+            self.seen_s.pop(name, None)
+            self.solved_s.pop(name, None)
+        reports = [report for report in self._held if report.sender not in news.left] + news.reports
+        reports += [self._own_reports.popleft() for _ in range(len(self._own_reports))]
+        self._held = []
+        for report in reports:
+            if report.people is not None:
+                self.seen_s[report.sender] = report.time_s
+            if report.body:
+                self.solved_s[report.sender] = report.time_s
+            if report.time_s > time_s + SAME_MOMENT_S:
+                self._held.append(report)
+            else:
+                self._room.add(report)
+        self._motions = self._room.motions(time_s)
+        return news.left, news.joined
+
+    def solve(self, time_s: float, wearer_room: WearerPose | None) -> None:
+        """Solves our wearer and tells the others. Without a wearer, it tells them that we are still here."""
+        body, alignment = self._room.solve(time_s, wearer_room), self._room.worlds.next_to_tell()
+        report = Report(
+            self.name, time_s, self._shared_origin, self._floor_known, None, None, wearer_room, body, alignment
+        )
+        self.exchange.send(report)
+        self._room.add(report)
+        self._motions = self._room.motions(time_s)
+
+    def bodies(self, time_s: float) -> list[Body]:
+        """Everyone, in our own world."""
+        (wearers, guests), T_world_room = self._motions, self._frame.T_world_room
+        return [motion.at(time_s, T_world_room) for motion in (*wearers, *guests)]
+
+    def peers(self) -> list[PeerStatus]:
+        worlds = self._room.worlds
+        return [
+            PeerStatus(
+                name, worlds.state(name), found.residual_m if found else None, trip_s, name in self._room.seen_by
+            )
+            for name, trip_s in sorted(self.exchange.round_trips_s().items())
+            for found in [worlds.alignments.get(name)]
+        ]

@@ -1,0 +1,1 @@
+"""Playing a folder of recordings as the peers of one room."""

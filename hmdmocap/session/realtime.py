@@ -1,0 +1,97 @@
+"""A session as real processes that talk over Zenoh on loopback."""
+
+import logging
+import multiprocessing
+import socket
+import time
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack
+from multiprocessing.connection import wait
+from pathlib import Path
+from typing import Any
+
+from hmdmocap.core.errors import HmdmocapError
+from hmdmocap.core.files import replacing
+from hmdmocap.network.reach import Reach
+from hmdmocap.network.room_key import RoomKey
+from hmdmocap.session.peer_process import PeerPlan, PeerSummary, run_peer
+from hmdmocap.session.player import SessionOptions, find_recordings
+
+_MEETING_S = 1.0  # for the peers to connect and set their clocks
+_MEETING_PER_PEER_S = 0.15
+
+log = logging.getLogger(__name__)
+Progress = Callable[[int], AbstractContextManager[Callable[[], None]]]
+
+
+def play_session(folder: Path, out: Path, options: SessionOptions, progress: Progress) -> dict[str, PeerSummary]:
+    """Writes `out`/NAME.jsonl for each recording. Earlier files are replaced only if every peer ends well."""
+    recordings = find_recordings(folder)
+    context, key = multiprocessing.get_context("spawn"), RoomKey.generate()
+    addresses = [f"127.0.0.1:{port}" for port in free_ports(len(recordings))]
+    with ExitStack() as stack:
+        names: dict[Any, str] = {}
+        drafts = [stack.enter_context(replacing(out / f"{name}.jsonl")) for name in recordings]
+        for index, (name, path) in enumerate(recordings.items()):
+            plan = PeerPlan(
+                name, path, drafts[index], options, key, Reach(listen=addresses[index], peers=addresses[:index])
+            )
+            ours, theirs = context.Pipe()
+            process = context.Process(target=run_peer, args=(plan, theirs), daemon=True)
+            process.start()
+            theirs.close()
+            stack.callback(process.join)
+            stack.callback(process.terminate)
+            names[stack.enter_context(ours)] = name
+
+        frames = sum(value for _, _, value in _listen(names, until="ready"))
+        start_s = time.perf_counter() + _MEETING_S + _MEETING_PER_PEER_S * len(names)
+        for pipe in names:
+            pipe.send(start_s)
+        summaries = {}
+        with progress(frames) as advance:
+            for name, kind, value in _listen(names, until="done"):
+                if kind == "done":
+                    summaries[name] = value
+                else:
+                    advance()
+    return {name: summaries[name] for name in recordings}
+
+
+def free_ports(count: int) -> list[int]:
+    """On loopback, for both TCP and UDP."""
+    ports: list[int] = []
+    with ExitStack() as stack:
+        while len(ports) < count:
+            tcp, udp = (
+                stack.enter_context(socket.socket(type=kind)) for kind in (socket.SOCK_STREAM, socket.SOCK_DGRAM)
+            )
+            tcp.bind(("127.0.0.1", 0))
+            try:
+                udp.bind(tcp.getsockname())
+            except OSError:
+                continue
+            ports.append(tcp.getsockname()[1])
+    return ports
+
+
+def _listen(names: dict[Any, str], until: str) -> Iterator[tuple[str, str, Any]]:
+    """What the peers send, until each has sent `until`. Their warnings and errors become ours."""
+    waiting = list(names)
+    while waiting:
+        pipes: list[Any] = wait(waiting)
+        for pipe in pipes:
+            try:
+                kind, value = pipe.recv()
+            except (EOFError, OSError):
+                raise HmdmocapError(
+                    f"The process of headset {names[pipe]!r} died. Check the machine's memory."
+                ) from None
+            if kind == "error":
+                raise HmdmocapError(value)
+            if kind == "log":
+                log.warning(value)
+                continue
+            if kind == until:
+                waiting.remove(pipe)
+            yield names[pipe], kind, value

@@ -1,0 +1,117 @@
+#include "body_fit.h"
+
+namespace {
+
+enum Joint { HEAD, NECK, L_SHOULDER, R_SHOULDER, L_ELBOW, R_ELBOW, L_HAND, R_HAND, TORSO, L_HIP, R_HIP, L_KNEE, R_KNEE, L_FOOT, R_FOOT };
+enum Bone { HIPS_BONE, CHEST_BONE, NECK_BONE, HEAD_BONE, FIRST_ARM_BONE, FIRST_LEG_BONE = 10 };
+
+// Limits in degrees, a little wider than most people's.
+constexpr double NECK_BEND = 75, NECK_TWIST = 105, SPINE_BEND = 100, SPINE_TWIST = 70, SHOULDER_TILT = 30;
+constexpr double COS_MAX_FLEXION = -0.9;  // 154 degrees, for elbows and knees
+
+// The middle of a left limb's range, in the axes of the chest or the hips, and how far it may stray from that.
+struct Range {
+    Vector reach, bend;  // toward its end, and where its elbow or knee then points
+    double swing, twist;
+};
+constexpr Range ARM{{0.6, 0, 0.8}, {0.48, -0.8, -0.36}, 140, 115}, LEG{{0, -0.8, 0.6}, {0, 0.6, 0.8}, 115, 80};
+
+// A distance between two points, each the middle of two joints or one joint twice.
+struct Rod {
+    int a1, a2, b1, b2;
+    double length;
+};
+
+// Position-based dynamics. It shares the misfit out, which the exact pass would leave all to the knees and elbows.
+void relax(Vector* joints, const double* error_m, const Lengths& l) {
+    const auto rod = [](int a, int b, double length) { return Rod{a, a, b, b, length}; };
+    const Rod rods[] = {
+        rod(L_KNEE, L_FOOT, l.shin),
+        rod(R_KNEE, R_FOOT, l.shin),
+        rod(L_HIP, L_KNEE, l.thigh),
+        rod(R_HIP, R_KNEE, l.thigh),
+        rod(L_ELBOW, L_HAND, l.forearm),
+        rod(R_ELBOW, R_HAND, l.forearm),
+        rod(L_SHOULDER, L_ELBOW, l.upper_arm),
+        rod(R_SHOULDER, R_ELBOW, l.upper_arm),
+        rod(L_HIP, R_HIP, l.hips),
+        rod(L_SHOULDER, R_SHOULDER, l.shoulders),
+        {L_SHOULDER, R_SHOULDER, L_HIP, L_HIP, std::hypot(l.spine, l.hips / 2)},
+        {L_SHOULDER, R_SHOULDER, R_HIP, R_HIP, std::hypot(l.spine, l.hips / 2)},
+        {HEAD, HEAD, L_SHOULDER, R_SHOULDER, l.neck},
+    };
+    double give[JOINT_COUNT];
+    for (int joint = 0; joint < JOINT_COUNT; ++joint) give[joint] = joint == HEAD ? 0 : error_m[joint] * error_m[joint] + 1e-9;
+
+    for (int pass = 0; pass < 30; ++pass) {
+        for (const Rod& r : rods) {
+            const Vector span = 0.5 * (joints[r.b1] + joints[r.b2] - joints[r.a1] - joints[r.a2]);
+            const auto end_give = [&](int i, int j) { return i == j ? give[i] : (give[i] + give[j]) / 4; };
+            const double excess = (length(span) - r.length) / (end_give(r.a1, r.a2) + end_give(r.b1, r.b2));
+            const Vector pull = 0.5 * excess * unit(span, {0, -1, 0});
+            for (const int joint : {r.a1, r.a2}) joints[joint] = joints[joint] + give[joint] * pull;
+            for (const int joint : {r.b1, r.b2}) joints[joint] = joints[joint] - give[joint] * pull;
+        }
+    }
+}
+
+// Places the joints `root + 2` and `root + 4`, and returns the directions of the two halves and of the hinge.
+struct Limb {
+    Vector upper, lower, hinge;
+};
+
+Limb place_limb(Vector* joints, int root, double upper_m, double lower_m, Range range, const Rotation& trunk, double side) {
+    range.reach.x *= side, range.bend.x *= side;
+    const Vector rest = trunk * range.reach, to_end = joints[root + 4] - joints[root];
+    const Vector along = within(unit(to_end, rest), rest, range.swing);
+    const double folded_m = std::sqrt(upper_m * upper_m + lower_m * lower_m + 2 * upper_m * lower_m * COS_MAX_FLEXION);
+    const double reach_m = std::clamp(length(to_end), folded_m, upper_m + lower_m);
+
+    // A straight limb does not show where it would bend, so the usual direction gets a small vote.
+    const Vector usual = across(swing(trunk * range.bend, rest, along), along), to_middle = joints[root + 2] - joints[root];
+    const Vector bend = across(within(across(to_middle + 0.015 * usual, along), usual, range.twist), along);
+    const double ahead_m = (upper_m * upper_m - lower_m * lower_m + reach_m * reach_m) / (2 * reach_m);
+    const Vector middle = ahead_m * along + std::sqrt(std::max(upper_m * upper_m - ahead_m * ahead_m, 0.0)) * bend;
+    joints[root + 2] = joints[root] + middle;
+    joints[root + 4] = joints[root] + reach_m * along;
+    return {unit(middle, along), unit(reach_m * along - middle, along), cross(bend, along)};
+}
+
+}  // namespace
+
+void fit_body(Vector* joints, const double* error_m, const Lengths& l, const Rotation& head, Rotation* bones) {
+    relax(joints, error_m, l);
+
+    const Vector head_left = head * Vector{1, 0, 0}, head_up = head * Vector{0, 1, 0};
+    const Vector neck_up = within(unit(joints[HEAD] - 0.5 * (joints[L_SHOULDER] + joints[R_SHOULDER]), head_up), head_up, NECK_BEND);
+    const Vector neck = joints[HEAD] - l.neck * neck_up;
+    const Vector spine_up = within(unit(neck - 0.5 * (joints[L_HIP] + joints[R_HIP]), neck_up), neck_up, SPINE_BEND);
+    const Vector pelvis = neck - l.spine * spine_up;
+
+    const Vector neck_left = across(swing(head_left, head_up, neck_up), neck_up);
+    const Vector facing_left = across(swing(neck_left, neck_up, spine_up), spine_up);
+    const Vector shoulder_line = unit(joints[L_SHOULDER] - joints[R_SHOULDER], facing_left);
+    const Vector level_left = across(within(across(shoulder_line, spine_up), facing_left, NECK_TWIST), spine_up);
+    const Vector chest_left = within(shoulder_line, level_left, SHOULDER_TILT);
+    const Vector hips_left = across(within(across(joints[L_HIP] - joints[R_HIP], spine_up), level_left, SPINE_TWIST), spine_up);
+
+    joints[NECK] = neck, joints[TORSO] = 0.5 * (neck + pelvis);
+    bones[HIPS_BONE] = Rotation::from_axes(hips_left, spine_up);
+    bones[CHEST_BONE] = Rotation::from_axes(chest_left, across(spine_up, chest_left));
+    bones[NECK_BONE] = Rotation::from_axes(across(neck_left + swing(level_left, spine_up, neck_up), neck_up), neck_up);
+    bones[HEAD_BONE] = head;
+    for (const int right : {0, 1}) {
+        const double side = 1 - 2 * right;
+        joints[L_SHOULDER + right] = neck + side * l.shoulders / 2 * chest_left;
+        joints[L_HIP + right] = pelvis + side * l.hips / 2 * hips_left;
+        // In the T pose an elbow points backward and a knee forward, which fixes the sign of each hinge.
+        const Limb arm = place_limb(joints, L_SHOULDER + right, l.upper_arm, l.forearm, ARM, bones[CHEST_BONE], side);
+        Rotation* arm_bones = bones + FIRST_ARM_BONE + 3 * right;
+        arm_bones[0] = Rotation::from_axes(side * arm.upper, -side * arm.hinge);
+        arm_bones[1] = arm_bones[2] = Rotation::from_axes(side * arm.lower, -side * arm.hinge);
+        const Limb leg = place_limb(joints, L_HIP + right, l.thigh, l.shin, LEG, bones[HIPS_BONE], side);
+        Rotation* leg_bones = bones + FIRST_LEG_BONE + 3 * right;
+        leg_bones[0] = Rotation::from_axes(leg.hinge, -1 * leg.upper);
+        leg_bones[1] = leg_bones[2] = Rotation::from_axes(leg.hinge, -1 * leg.lower);
+    }
+}

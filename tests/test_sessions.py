@@ -1,0 +1,100 @@
+import gc
+import json
+import shutil
+import sys
+
+import numpy as np
+import pytest
+
+from hmdmocap.core.transforms import Y
+from hmdmocap.network.exchange import Exchange
+from hmdmocap.network.room_key import NO_KEY
+from hmdmocap.network.simulated import SimulatedNetwork
+from hmdmocap.node import Node
+from hmdmocap.outputs.jsonl import encode_line
+from hmdmocap.session.offline import play_offline
+from hmdmocap.session.player import Player, SessionOptions, find_recordings
+from tests.support import SAMPLES, read_jsonl
+from tools.benchmarks.many_peers import record_sample, step_node
+
+
+@pytest.fixture
+def session(tmp_path):
+    return shutil.copytree(SAMPLES, tmp_path / "session")
+
+
+def keep_lines(path, count):
+    path.write_text("".join(path.read_text().splitlines(keepends=True)[: count + 1]))
+
+
+def test_real_processes_play_unequal_recordings_to_their_ends(cli, session, tmp_path):
+    keep_lines(session / "b" / "depth.txt", 45)
+    (session / "b").rename(session / "Zoë 2")
+    run = cli("session", session, "--out", tmp_path / "out", "--shared-origin")
+    assert run.code == 0 and not run.err
+    first, second = (read_jsonl(tmp_path / "out" / f"{name}.jsonl") for name in ("a", "Zoë 2"))
+    assert (len(first), len(second)) == (120, 45)
+    assert any({body["id"] for body in line["bodies"]} == {"a", "Zoë 2"} for line in first)
+    assert "Zoë 2" not in [body["id"] for body in first[-1]["bodies"]]
+    assert len(first[-1]["bodies"][0]["rotations"]) == 16
+
+
+def test_one_bad_recording_gives_one_message_and_spares_earlier_results(cli, session, tmp_path):
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out" / "a.jsonl").write_text("earlier")
+    (session / "b" / "camera.json").write_text("[")
+    cli("session", session, "--out", tmp_path / "out").fails_with("camera.json is not valid")
+    assert [path.read_text() for path in (tmp_path / "out").iterdir()] == ["earlier"]
+    cli("session", session / "a", "--out", tmp_path / "out").fails_with("folder above")
+
+
+def lines_of(folder):
+    players = {name: Player(path, SessionOptions(shared_origin=True)) for name, path in find_recordings(folder).items()}
+    return [(time_s, encode_line(time_s, bodies)) for _, time_s, bodies in play_offline(players)]
+
+
+def test_a_line_uses_nothing_from_over_50_ms_later(session):
+    for name in "ab":
+        keep_lines(session / name / "depth.txt", 40)
+    before = lines_of(session)
+    for path in session.glob("*/*.txt"):
+        rows = [line.split() for line in path.read_text().splitlines()[1:]]
+        for row in (row for row in rows if float(row[0]) > 1.0):
+            row[1] = "depth/000100.png" if path.name == "depth.txt" else str(float(row[1]) + 0.1)
+        path.write_text("\n".join(map(" ".join, rows)))
+    after = lines_of(session)
+    assert [line for line in before if line[0] <= 0.98] == [line for line in after if line[0] <= 0.98]
+    assert before[-1] != after[-1]
+
+
+def test_rules_are_compared_with_the_cameras_off(cli):
+    scores = json.loads(cli("evaluate", SAMPLES, "--compare", "rules", "--shared-origin", "--json").out)
+    assert list(scores) == ["agreement", "best-view", "confidence", "cameras off"]
+    assert scores["agreement"]["mean_cm"] < 0.6 * scores["cameras off"]["mean_cm"]
+
+
+def test_sessions_meet_their_targets(cli, cases):
+    def mean_cm(name, *options):
+        scores = json.loads(cli("evaluate", cases / "sessions" / name, "--session", "--json", *options).out)
+        assert scores["found_pct"] >= 99
+        return scores["mean_cm"]
+
+    for name, limit_cm in (("pair", 6), ("trio", 7), ("close", 10)):
+        assert mean_cm(name, "--shared-origin", "--skip", 1) <= limit_cm
+    assert mean_cm("trio-apart", "--skip", 5) <= mean_cm("trio", "--shared-origin", "--skip", 5) + 3
+
+
+def test_ten_minutes_do_not_grow_memory():
+    takes, network, blocks = record_sample(), SimulatedNetwork(0.01, 0.005, 0.05), []
+    links = [network.connect(), network.connect()]
+    nodes = [
+        Node(name, Exchange(name, link, NO_KEY, link.clock), Y, 0.0) for name, link in zip("ab", links, strict=True)
+    ]
+    for frame in range(600 * 30):
+        network.time_s = frame / 30
+        for node, take in zip(nodes, takes, strict=True):
+            bodies = step_node(node, take[frame % len(take)], network.time_s)
+        if frame % 1800 == 1799:
+            gc.collect()
+            blocks.append(sys.getallocatedblocks())
+    assert len(bodies) == 2 and np.ptp(blocks[1:]) < 300

@@ -1,0 +1,1 @@
+"""Measurements that take longer than a test may. Each runs with `python -m`."""
