@@ -1,16 +1,58 @@
 """Full-body tracking for people who share a room in VR.
 
-The names in `__all__` are the public API. Everything else is private and may change in any release.
+The names in `__all__` are the public API, which docs/api.md describes. Everything else may change in any release.
 """
 
 import logging
 
-from hmdmocap.core.errors import HmdmocapError
-from hmdmocap.core.records import Observation, Person
-from hmdmocap.core.skeleton import JOINTS, JointState
+from hmdmocap.core.camera import Intrinsics
+from hmdmocap.core.errors import HmdmocapError, SourceEnded
+from hmdmocap.core.mount import Mount
+from hmdmocap.core.records import Body, DepthFrame, DepthImage, Hint, Observation, Person, Snapshot, View, WearerPose
+from hmdmocap.core.resources import SAMPLES
+from hmdmocap.core.skeleton import BONES, JOINTS, JointState
+from hmdmocap.live.headset import Headset, Status
+from hmdmocap.network.reach import Network
+from hmdmocap.node import PeerStatus
+from hmdmocap.outputs.output import Output
 from hmdmocap.pipeline import Stabilization
 from hmdmocap.replay import track
+from hmdmocap.sources.interfaces import DepthSource, PoseSource
+from hmdmocap.sources.playback import Playback
+from hmdmocap.sources.pushed import PushedDepth, PushedPoses
+from hmdmocap.tracking.tracker import Tracker
 
-__all__ = ["JOINTS", "HmdmocapError", "JointState", "Observation", "Person", "Stabilization", "track"]
+__all__ = [
+    "BONES",
+    "JOINTS",
+    "SAMPLES",
+    "Body",
+    "DepthFrame",
+    "DepthImage",
+    "DepthSource",
+    "Headset",
+    "Hint",
+    "HmdmocapError",
+    "Intrinsics",
+    "JointState",
+    "Mount",
+    "Network",
+    "Observation",
+    "Output",
+    "PeerStatus",
+    "Person",
+    "Playback",
+    "PoseSource",
+    "PushedDepth",
+    "PushedPoses",
+    "Snapshot",
+    "SourceEnded",
+    "Stabilization",
+    "Status",
+    "Tracker",
+    "View",
+    "WearerPose",
+    "track",
+]
 
 logging.getLogger(__name__).addHandler(logging.NullHandler())

@@ -2,11 +2,11 @@
 
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import get_args
 
 from hmdmocap.core.errors import HmdmocapError
-from hmdmocap.core.records import Body, DepthFrame, Hint, Observation, Report, View, WearerPose
+from hmdmocap.core.records import Body, DepthFrame, Hint, Observation, Report, WearerPose
 from hmdmocap.core.transforms import Array
 from hmdmocap.fusion.identity import Identities
 from hmdmocap.fusion.room import Motion, Room
@@ -48,7 +48,7 @@ class Node:
             raise HmdmocapError(f"The fusion rule {rule!r} is unknown. Choose from {', '.join(get_args(RuleName))}.")
         self.name, self.exchange = name, exchange
         self._shared_origin, self._floor_known = shared_origin, floor_m is not None
-        self._frame, self._room, self._identities = RoomFrame(up, floor_m or 0.0), Room(name, rule), Identities()
+        self._frame, self._room, self._identities = RoomFrame(up, floor_m), Room(name, rule), Identities()
         self._held: list[Report] = []
         self._own_reports: deque[Report] = deque(maxlen=16)
         self._motions: tuple[list[Motion], list[Motion]] = [], []
@@ -57,11 +57,13 @@ class Node:
 
     def observe(self, frame: DepthFrame, perceive: Perceive) -> None:
         """Finds the people in one of our camera's frames, and tells the others. `perceive` gets a world with y up."""
-        time_s, T_room_camera = frame.time_s, self._frame.at(frame.time_s) @ frame.view.T_world_camera
+        time_s, frame = frame.time_s, frame.moved(self._frame.at(frame.time_s))
         hints = [motion.hint(time_s) for motion in self._motions[0] if motion.latest.id != self.name]
-        observation = perceive(replace(frame, view=View(frame.view.intrinsics, T_room_camera)), hints)
+        observation = perceive(frame, hints)
         people = self._identities.name(observation, hints)
-        report = Report(self.name, time_s, self._shared_origin, self._floor_known, people, T_room_camera[:3, 3])
+        report = Report(
+            self.name, time_s, self._shared_origin, self._floor_known, people, frame.view.T_world_camera[:3, 3]
+        )
         self.exchange.send(report)
         self._own_reports.append(report)
 

@@ -16,6 +16,7 @@ from hmdmocap.tracking.learned import LearnedTracker
 from hmdmocap.tracking.tracker import Tracker
 
 Reference = Literal["follow", "fixed"]
+TrackerName = Literal["hmdmocap", "nite"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +43,18 @@ def open_stabilizer(
     reference = FollowingReference(up, level) if options.reference == "follow" else FixedReference(up)
     renderer = open_renderer("cpu" if options.mode == "off" else options.backend, camera)
     return Stabilizer(reference, renderer, options.mode, options.max_edge_m)
+
+
+def open_tracker(name: Tracker | str) -> Tracker:
+    if not isinstance(name, str):
+        return name
+    if name == "nite":
+        from hmdmocap.tracking.nite import NiteTracker
+
+        return NiteTracker()
+    if name != "hmdmocap":
+        raise HmdmocapError(f"The tracker {name!r} is unknown. Choose from {', '.join(get_args(TrackerName))}.")
+    return LearnedTracker()
 
 
 class Pipeline:

@@ -11,7 +11,7 @@ from hmdmocap.core.files import replacing, writing
 from hmdmocap.core.records import Observation
 from hmdmocap.evaluation.results import TRUTH_FILE
 from hmdmocap.outputs.jsonl import encode_line
-from hmdmocap.pipeline import Pipeline, Stabilization, open_stabilizer
+from hmdmocap.pipeline import Pipeline, Stabilization, TrackerName, open_stabilizer, open_tracker
 from hmdmocap.sources.camera_file import CameraFile, read_camera_file
 from hmdmocap.sources.recording import CAMERA_FILE, CONTROLLER_LISTS, FRAME_LIST, POSE_LIST, Recording
 from hmdmocap.sources.recording_writer import RecordingWriter
@@ -23,25 +23,29 @@ def track(
     recording: Recording | str | os.PathLike[str],
     *,
     stabilization: Stabilization | None = None,
-    tracker: Tracker | None = None,
+    tracker: Tracker | TrackerName = "hmdmocap",
 ) -> Iterator[Observation]:
     """The people in each frame of a recording, in its world."""
     recording = recording if isinstance(recording, Recording) else Recording(recording)
-    with closing(Pipeline(recording.intrinsics, recording.up, stabilization or Stabilization(), tracker)) as pipeline:
+    options = stabilization or Stabilization()
+    with (
+        closing(open_tracker(tracker)) as opened,
+        closing(Pipeline(recording.intrinsics, recording.up, options, opened)) as pipeline,
+    ):
         for frame in recording:
             yield pipeline.process(frame)[1]
 
 
 def write_tracked(
-    recording: Recording, path: Path, options: Stabilization, advance: Callable[[], None]
+    recording: Recording, path: Path, options: Stabilization, tracker: TrackerName, advance: Callable[[], None]
 ) -> tuple[int, int]:
     """Writes a line for each frame, and returns how many frames and people there were."""
     own_files = (FRAME_LIST, POSE_LIST, CAMERA_FILE, TRUTH_FILE, *CONTROLLER_LISTS)
-    if any(path.resolve() == (recording.folder / name).resolve() for name in own_files):
+    if any(path.resolve() == (recording.folder / name).resolve() for name in ("", *own_files)):
         raise HmdmocapError(f"{path} is part of the recording. Name another file to write.")
     frames, ids = 0, set()
     with replacing(path) as draft, draft.open("wb") as file:
-        for observation in track(recording, stabilization=options):
+        for observation in track(recording, stabilization=options, tracker=tracker):
             file.write(encode_line(observation.time_s, observation.people))
             ids |= {person.id for person in observation.people}
             frames += 1

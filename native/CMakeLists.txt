@@ -17,5 +17,9 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES
   set_source_files_properties(warp_avx2.cpp PROPERTIES COMPILE_OPTIONS "$<IF:$<BOOL:${MSVC}>,/arch:AVX2,-mavx2;-mfma>")
 endif()
 
+add_library(hmdmocap_openni MODULE openni_driver/driver.cpp openni_driver/properties.cpp)
+set_target_properties(hmdmocap_openni PROPERTIES CXX_VISIBILITY_PRESET hidden)
+
 install(TARGETS _native LIBRARY DESTINATION hmdmocap)
+install(TARGETS hmdmocap_openni LIBRARY DESTINATION hmdmocap/drivers)
 install(DIRECTORY ../shaders ../sample_data DESTINATION hmdmocap)

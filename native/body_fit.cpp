@@ -43,7 +43,7 @@ void relax(Vector* joints, const double* error_m, const Lengths& l) {
     double give[JOINT_COUNT];
     for (int joint = 0; joint < JOINT_COUNT; ++joint) give[joint] = joint == HEAD ? 0 : error_m[joint] * error_m[joint] + 1e-9;
 
-    for (int pass = 0; pass < 30; ++pass) {
+    for (int pass = 0; pass < 16; ++pass) {
         for (const Rod& r : rods) {
             const Vector span = 0.5 * (joints[r.b1] + joints[r.b2] - joints[r.a1] - joints[r.a2]);
             const auto end_give = [&](int i, int j) { return i == j ? give[i] : (give[i] + give[j]) / 4; };
@@ -114,4 +114,24 @@ void fit_body(Vector* joints, const double* error_m, const Lengths& l, const Rot
         leg_bones[0] = Rotation::from_axes(leg.hinge, -1 * leg.upper);
         leg_bones[1] = leg_bones[2] = Rotation::from_axes(leg.hinge, -1 * leg.lower);
     }
+}
+
+void advance_body(Vector* joints, Rotation* bones, const Vector* earlier, double share, const double* error_m,
+                  const Rotation& turn, Vector shift) {
+    if (share != 0) {
+        const auto between = [&](int a, int b) { return std::max(length(joints[a] - joints[b]), 1e-3); };
+        const Lengths lengths{between(HEAD, NECK),          2 * between(NECK, TORSO), between(L_SHOULDER, R_SHOULDER),
+                              between(L_HIP, R_HIP),        between(L_SHOULDER, L_ELBOW), between(L_ELBOW, L_HAND),
+                              between(L_HIP, L_KNEE),       between(L_KNEE, L_FOOT)};
+        for (int joint = 0; joint < JOINT_COUNT; ++joint) joints[joint] = joints[joint] + share * (joints[joint] - earlier[joint]);
+        Rotation fitted[BONE_COUNT];
+        fit_body(joints, error_m, lengths, bones[HEAD_BONE], fitted);
+        for (int bone = 0; bone < BONE_COUNT; ++bone) {
+            const bool hand_or_foot = bone >= FIRST_ARM_BONE && (bone - FIRST_ARM_BONE) % 3 == 2;
+            if (!hand_or_foot) bones[bone] = fitted[bone];
+        }
+    }
+    for (int joint = 0; joint < JOINT_COUNT; ++joint) joints[joint] = turn * joints[joint] + shift;
+    for (int bone = 0; bone < BONE_COUNT; ++bone)
+        bones[bone] = Rotation::from_axes(turn * (bones[bone] * Vector{1, 0, 0}), turn * (bones[bone] * Vector{0, 1, 0}));
 }

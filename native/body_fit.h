@@ -12,3 +12,7 @@ struct Lengths {
 
 // Moves `joints`, each the more readily the larger its error; the head stays. Each hand and foot continues its limb.
 void fit_body(Vector* joints, const double* error_m, const Lengths& lengths, const Rotation& head, Rotation* bones);
+
+// Moves a fitted body on by `share` of its step from `earlier`, keeping its bones whole, and then into another world.
+void advance_body(Vector* joints, Rotation* bones, const Vector* earlier, double share, const double* error_m,
+                  const Rotation& turn, Vector shift);

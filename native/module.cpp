@@ -1,4 +1,5 @@
-// The Python face of the native code; hmdmocap/_native.pyi has the signatures. Every call releases the GIL.
+// The Python face of the native code; hmdmocap/_native.pyi has the signatures.
+// Work on images releases the GIL. Work on a body takes microseconds, and getting the GIL back could take milliseconds.
 #include <nanobind/nanobind.h>
 #include <nanobind/ndarray.h>
 #include <nanobind/stl/tuple.h>
@@ -98,5 +99,17 @@ NB_MODULE(_native, module) {
             fit_body(reinterpret_cast<Vector*>(joints.data()), error_m.data(), *reinterpret_cast<const Lengths*>(lengths_m.data()),
                      *reinterpret_cast<const Rotation*>(head.data()), reinterpret_cast<Rotation*>(bones.data()));
         },
-        "joints"_a.noconvert(), "error_m"_a, "lengths_m"_a, "head"_a, "bones"_a.noconvert(), without_gil);
+        "joints"_a.noconvert(), "error_m"_a, "lengths_m"_a, "head"_a, "bones"_a.noconvert());
+
+    module.def(
+        "advance_body",
+        [](const Array<double, JOINT_COUNT, 3>& joints, const Array<double, BONE_COUNT, 3, 3>& bones,
+           const Array<const double, JOINT_COUNT, 3>& earlier, double share, const Array<const double, JOINT_COUNT>& error_m,
+           const Transform& T_new_world) {
+            const double* m = T_new_world.data();
+            advance_body(reinterpret_cast<Vector*>(joints.data()), reinterpret_cast<Rotation*>(bones.data()),
+                         reinterpret_cast<const Vector*>(earlier.data()), share, error_m.data(),
+                         {{{m[0], m[1], m[2]}, {m[4], m[5], m[6]}, {m[8], m[9], m[10]}}}, {m[3], m[7], m[11]});
+        },
+        "joints"_a.noconvert(), "bones"_a.noconvert(), "earlier"_a, "share"_a, "error_m"_a, "T_new_world"_a);
 }

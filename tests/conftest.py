@@ -1,5 +1,7 @@
 import os
+import platform
 import shutil
+import socket
 from dataclasses import dataclass
 
 import pytest
@@ -7,8 +9,10 @@ from hypothesis import settings
 
 from hmdmocap.cli import main
 from hmdmocap.core.errors import HmdmocapError
+from hmdmocap.core.openni_library import load_openni
+from hmdmocap.sources.recording import Recording
 from hmdmocap.stabilize.gpu import GpuRenderer
-from tests.support import ROOT, SAMPLE, unavailable
+from tests.support import ROOT, SAMPLE, SAMPLES, unavailable
 
 settings.register_profile("quick", derandomize=True, max_examples=60, deadline=None, database=None)
 settings.load_profile("quick")
@@ -66,3 +70,48 @@ def cli(capfd):
         return Run(stop.value.code, *capfd.readouterr())
 
     return run
+
+
+@pytest.fixture(autouse=True)
+def settings_file(tmp_path, monkeypatch):
+    """No test sees or changes the user's own settings."""
+    path = tmp_path / "config" / "settings.toml"
+    monkeypatch.setattr("hmdmocap.live.settings.default_path", lambda: path)
+    return path
+
+
+@pytest.fixture(scope="session")
+def openni():
+    try:
+        load_openni()
+    except HmdmocapError as error:
+        unavailable(str(error))
+
+
+@pytest.fixture(scope="session")
+def vr_environment(tmp_path_factory):
+    if platform.machine() != "x86_64":
+        unavailable("the OpenVR binding and its stand-in need x86-64")
+    from tests.stand_ins import steamvr
+
+    return steamvr.install(tmp_path_factory.mktemp("steamvr"))
+
+
+@pytest.fixture
+def steamvr(vr_environment, monkeypatch):
+    """SteamVR in this process, with the sample's first headset standing still in it."""
+    from tests.stand_ins.steamvr import SteamVr
+
+    for name, value in vr_environment.items():
+        monkeypatch.setenv(name, value)
+    wearer = Recording(SAMPLES / "a").wearer(1.0)
+    return SteamVr(lambda _: wearer)
+
+
+@pytest.fixture
+def udp():
+    """A stand-in for an app's port."""
+    with socket.socket(type=socket.SOCK_DGRAM) as receiver:
+        receiver.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 2**20)
+        receiver.bind(("127.0.0.1", 0))
+        yield receiver

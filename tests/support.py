@@ -2,6 +2,7 @@ import json
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -40,3 +41,12 @@ def reference_scores(cases, results, folders, *options):
     """What the scorer that comes with the cases says."""
     command = [sys.executable, cases.parent / "score.py", results, *folders, *options]
     return json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
+
+
+def eventually(condition, timeout_s=30):
+    """Waits for something to become true, and returns it. The limit only ends a test that has failed."""
+    end_s = time.monotonic() + timeout_s
+    while not (result := condition()):
+        assert time.monotonic() < end_s, "it never happened"
+        time.sleep(0.02)
+    return result

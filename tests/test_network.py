@@ -18,7 +18,7 @@ from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.records import MAX_PEOPLE, Alignment, Body, Person, Report
 from hmdmocap.network import messages
 from hmdmocap.network.exchange import Exchange
-from hmdmocap.network.reach import Reach
+from hmdmocap.network.reach import Network
 from hmdmocap.network.room_key import NO_KEY, RoomKey
 from hmdmocap.network.simulated import SimulatedNetwork
 from hmdmocap.network.zenoh_link import ZenohLink
@@ -216,7 +216,7 @@ def test_key_command_makes_a_private_key_and_keeps_an_earlier_one(cli, tmp_path)
 def test_nothing_leaves_loopback_without_a_key(monkeypatch, reach):
     monkeypatch.setattr(zenoh, "open", lambda _: pytest.fail("it opened a session"))
     with pytest.raises(HmdmocapError, match="needs a room key"):
-        ZenohLink(NO_KEY, time.perf_counter, Reach(**reach))
+        ZenohLink(NO_KEY, time.perf_counter, Network(**reach))
 
 
 def assert_they_meet(stack, *reaches):
@@ -235,15 +235,15 @@ def assert_they_meet(stack, *reaches):
 def test_peers_meet_over_zenoh_whoever_starts_first():
     address = f"127.0.0.1:{free_ports(1)[0]}"
     with ExitStack() as stack:
-        assert_they_meet(stack, Reach(peers=[address]), Reach(listen=address))
+        assert_they_meet(stack, Network(peers=[address]), Network(listen=address))
         with pytest.raises(HmdmocapError, match="Cannot listen"):
-            ZenohLink(KEY, time.perf_counter, Reach(listen=address))
+            ZenohLink(KEY, time.perf_counter, Network(listen=address))
 
 
 def test_peers_meet_through_a_router():
     address, config = f"127.0.0.1:{free_ports(1)[0]}", zenoh.Config()
     with pytest.raises(HmdmocapError, match="does not answer"):
-        ZenohLink(KEY, time.perf_counter, Reach(router=address))
+        ZenohLink(KEY, time.perf_counter, Network(router=address))
     for name, value in {
         "mode": "router",
         "listen/endpoints": [f"tcp/{address}"],
@@ -251,19 +251,19 @@ def test_peers_meet_through_a_router():
     }.items():
         config.insert_json5(name, json.dumps(value))
     with zenoh.open(config), ExitStack() as stack:
-        assert_they_meet(stack, *[Reach(router=address)] * 3)
+        assert_they_meet(stack, *[Network(router=address)] * 3)
 
 
 DISCOVER = """
 import sys, time
 from hmdmocap.core.records import Report
 from hmdmocap.network.exchange import Exchange
-from hmdmocap.network.reach import Reach
+from hmdmocap.network.reach import Network
 from hmdmocap.network.room_key import RoomKey
 from hmdmocap.network.zenoh_link import ZenohLink
 
 key, name, heard = RoomKey(b"k" * 32), sys.argv[1], 0
-link = ZenohLink(key, time.perf_counter, Reach(listen="0.0.0.0", discover=True))
+link = ZenohLink(key, time.perf_counter, Network(listen="0.0.0.0", discover=True))
 exchange = Exchange(name, link, key, time.perf_counter)
 for _ in range(3000):
     exchange.send(Report(name, time.perf_counter()))

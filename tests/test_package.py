@@ -12,7 +12,7 @@ def test_stages_import_only_core():
         stage = path.relative_to(ROOT).parts[1]
         modules = [node.module for node in ast.walk(ast.parse(path.read_bytes())) if isinstance(node, ast.ImportFrom)]
         used = {module.split(".")[1] for module in modules if module.startswith("hmdmocap.")}
-        assert stage in ("cli", "session") or used <= {stage, "core"}, path
+        assert stage in ("cli", "live", "session") or used <= {stage, "core"}, path
 
 
 def test_samples_and_weights_are_small():

@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 import hmdmocap
-from hmdmocap.core.records import View
 from hmdmocap.core.smoothing import PointFilter
 from hmdmocap.core.transforms import quaternion_to_matrix, rigid, transform
 from hmdmocap.pipeline import Pipeline
@@ -25,7 +24,7 @@ def test_one_frame_is_enough():
 
 def test_any_up_axis_gives_the_same_person(recording):
     source, T_new_old = Recording(recording), rigid(quaternion_to_matrix([0.3, -0.5, 0.2, 0.6]), (40, -7, 3))
-    moved = [replace(f, view=View(f.view.intrinsics, T_new_old @ f.view.T_world_camera)) for f in source]
+    moved = [frame.moved(T_new_old) for frame in source]
     (expected,), (got,) = run(list(source), source.up)[-1], run(moved, T_new_old[:3, :3] @ source.up)[-1]
     assert np.allclose(got.joints_world, transform(T_new_old, expected.joints_world), atol=0.005)
 

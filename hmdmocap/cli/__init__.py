@@ -6,13 +6,15 @@ from typing import Annotated
 
 import typer
 
-from hmdmocap.cli import demo, evaluate, key, session, stabilize, track
+from hmdmocap.cli import calibrate, demo, doctor, evaluate, key, record, run, session, stabilize, track, view
 from hmdmocap.cli.terminal import LogHandler, complain
 from hmdmocap.core.errors import HmdmocapError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (demo.demo, track.track, stabilize.stabilize, session.session, evaluate.evaluate, key.key):
-    app.command()(command)
+for command in (demo.demo, run.run, key.key, calibrate.calibrate, doctor.doctor, record.record):
+    app.command(rich_help_panel="Live")(command)
+for offline in (track.track, session.session, stabilize.stabilize, evaluate.evaluate, view.view):
+    app.command(rich_help_panel="Recordings")(offline)
 
 
 def _show_version(asked: bool) -> None:
@@ -33,6 +35,7 @@ def _options(
 def main(arguments: list[str] | None = None) -> None:
     logger, handler = logging.getLogger("hmdmocap"), LogHandler()
     logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
     try:
         app(arguments, prog_name="hmdmocap")
     except HmdmocapError as error:

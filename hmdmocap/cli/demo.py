@@ -1,13 +1,15 @@
 """`hmdmocap demo`"""
 
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from hmdmocap.cli.session import show_summaries
-from hmdmocap.cli.terminal import progress, say
+from hmdmocap.cli.terminal import is_interactive, progress, say
+from hmdmocap.cli.view import view
 from hmdmocap.core.resources import SAMPLES
 
 
@@ -27,3 +29,10 @@ def demo(out: Annotated[Path, typer.Option(help="The folder for the results.")] 
     with progress("Drawing", sum(summary.frames for summary in summaries.values())) as advance:
         draw_demo(out, out / "demo.gif", advance)
     say(f"Wrote the bodies and an animation, {out / 'demo.gif'}")
+    replay = out / "a.jsonl", [SAMPLES / name for name in summaries]
+    if not find_spec("viser"):
+        say("Install the `viewer` extra to see this in 3D, in a browser.")
+    elif is_interactive() and typer.confirm("See it in 3D, in a browser?", default=True):
+        view(*replay)
+    else:
+        say(f"To see it in 3D: hmdmocap view {replay[0]}")

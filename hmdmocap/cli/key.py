@@ -8,9 +8,13 @@ import typer
 from hmdmocap.cli.terminal import say
 
 
-def key(out: Annotated[Path, typer.Option(help="The file to write.")] = Path("room.key")) -> None:
+def key(
+    out: Annotated[Path | None, typer.Option(help="The file to write. By default, where `run` looks.")] = None,
+) -> None:
     """Make a room key. Only peers with a copy of it can read or add anything."""
+    from hmdmocap.live.settings import default_key_path
     from hmdmocap.network.room_key import RoomKey
 
+    out = out or default_key_path()
     RoomKey.generate().save(out)
-    say(f"Wrote {out}. Copy it to each headset's PC, and keep it private.")
+    say(f"Wrote {out}. Copy it to the same place on each headset's PC, and keep it private.")

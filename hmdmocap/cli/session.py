@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from hmdmocap.cli.live_options import describe_peer
 from hmdmocap.cli.options import BackendOption, RuleOption, SharedOriginOption
 from hmdmocap.cli.terminal import complain, progress, say, show_table
 from hmdmocap.pipeline import Stabilization
@@ -18,6 +19,7 @@ def session(
     folder: Annotated[Path, typer.Argument(help="A folder with one recording for each headset.", show_default=False)],
     out: Annotated[Path, typer.Option(help="The folder for each headset's NAME.jsonl.", show_default=False)],
     shared_origin: SharedOriginOption = False,
+    send: Annotated[list[str] | None, typer.Option(help="NAME=URL: an output of one headset. Repeatable.")] = None,
     rule: RuleOption = "agreement",
     cameras: Annotated[
         bool, typer.Option(help="Without them, bodies come from headsets and controllers alone.")
@@ -30,17 +32,14 @@ def session(
 
     stabilization = Stabilization(backend=backend)
     options = SessionOptions(shared_origin=shared_origin, rule=rule, cameras=cameras, stabilization=stabilization)
-    show_summaries(play_session(folder, out, options, partial(progress, "Playing")))
+    show_summaries(play_session(folder, out, options, partial(progress, "Playing"), send or []))
     say(f"Wrote each headset's bodies to {out}")
 
 
 def show_summaries(summaries: "dict[str, PeerSummary]") -> None:
     rows = []
     for name, summary in summaries.items():
-        worlds = [
-            f"{peer.name} {peer.alignment}" + (f" ({100 * peer.residual_m:.1f} cm)" if peer.residual_m else "")
-            for peer in summary.peers
-        ]
+        worlds = map(describe_peer, summary.peers)
         rows.append(
             [name, summary.frames, summary.dropped, f"{1000 * summary.delay_s:.0f} ms", ", ".join(worlds) or None]
         )

@@ -1,10 +1,15 @@
 """Everything the commands print. Results go to standard output; progress and complaints to standard error."""
 
 import logging
+import signal
+import sys
+import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 from rich.console import Console
+from rich.live import Live
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Table
 from rich.text import Text
@@ -12,6 +17,7 @@ from rich.text import Text
 # Without markup, a user's path or name is printed as it is.
 _out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 _err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
+_STATUS_EVERY_S = 3.0
 
 
 def say(message: str) -> None:
@@ -19,7 +25,11 @@ def say(message: str) -> None:
 
 
 def complain(level: str, message: str) -> None:
-    _err.print(Text.assemble((f"{level}: ", "bold red" if level == "error" else "yellow"), _printable(message, _err)))
+    _err.print(
+        Text.assemble(
+            (f"{level}: ", {"error": "bold red", "warning": "yellow"}.get(level, "dim")), _printable(message, _err)
+        )
+    )
 
 
 def show_table(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
@@ -38,6 +48,42 @@ def progress(label: str, total: int) -> Iterator[Callable[[], None]]:
     with Progress(*columns, console=_err, transient=True, disable=not _err.is_terminal) as bar:
         task = bar.add_task(label, total=total)
         yield lambda: bar.advance(task)
+
+
+@contextmanager
+def status_line() -> Iterator[Callable[[str], None]]:
+    """Gives the function that sets it. Without a terminal, it is printed now and then instead."""
+    printed_s = time.monotonic() - _STATUS_EVERY_S / 2
+
+    def show(text: str) -> None:
+        nonlocal printed_s
+        if _err.is_terminal:
+            live.update(Text(_printable(text, _err)))
+        elif time.monotonic() - printed_s > _STATUS_EVERY_S:
+            printed_s = time.monotonic()
+            complain("status", text)
+
+    with Live(console=_err, transient=True) as live:
+        yield show
+
+
+@contextmanager
+def until_interrupted(seconds: float | None = None) -> Iterator[threading.Event]:
+    """An event that Ctrl+C, a request to terminate, or the passing of `seconds` sets."""
+    stop = threading.Event()
+    earlier = {number: signal.signal(number, lambda *_: stop.set()) for number in (signal.SIGINT, signal.SIGTERM)}
+    timer = threading.Timer(min(threading.TIMEOUT_MAX if seconds is None else seconds, threading.TIMEOUT_MAX), stop.set)
+    timer.start()
+    try:
+        yield stop
+    finally:
+        timer.cancel()
+        for number, handler in earlier.items():
+            signal.signal(number, handler)
+
+
+def is_interactive() -> bool:
+    return sys.stdin.isatty() and sys.stdout.isatty()
 
 
 class LogHandler(logging.Handler):

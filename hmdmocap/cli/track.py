@@ -7,7 +7,14 @@ from typing import Annotated
 import typer
 
 from hmdmocap import replay
-from hmdmocap.cli.options import BackendOption, MaxEdgeOption, ModeOption, RecordingArgument, ReferenceOption
+from hmdmocap.cli.options import (
+    BackendOption,
+    MaxEdgeOption,
+    ModeOption,
+    RecordingArgument,
+    ReferenceOption,
+    TrackerOption,
+)
 from hmdmocap.cli.terminal import progress, say
 from hmdmocap.pipeline import MAX_EDGE_M, Stabilization
 from hmdmocap.sources.recording import Recording
@@ -16,6 +23,7 @@ from hmdmocap.sources.recording import Recording
 def track(
     recording: RecordingArgument,
     out: Annotated[Path, typer.Option(help="The .jsonl file to write.", show_default=False)],
+    tracker: TrackerOption = "hmdmocap",
     mode: ModeOption = "mesh",
     backend: BackendOption = "auto",
     reference: ReferenceOption = "follow",
@@ -25,7 +33,7 @@ def track(
     options = Stabilization(mode=mode, backend=backend, reference=reference, max_edge_m=max_edge_m)
     source, start_s = Recording(recording), time.perf_counter()
     with progress("Tracking", len(source)) as advance:
-        frames, people = replay.write_tracked(source, out, options, advance)
+        frames, people = replay.write_tracked(source, out, options, tracker, advance)
     rate = frames / (time.perf_counter() - start_s)
     who = "1 person" if people == 1 else f"{people} people"
     say(f"Tracked {who} in {frames} frames ({rate:.0f} a second). Wrote {out}")

@@ -9,6 +9,7 @@ from hmdmocap.core.transforms import Array, invert, transform
 
 MAX_PEOPLE = 32  # in one observation
 EYES_TO_HEAD_M = 0.08
+GUEST_PREFIX = "guest-"
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,8 +19,20 @@ class View:
     intrinsics: Intrinsics
     T_world_camera: Array
 
+    def moved(self, T_new_world: Array) -> "View":
+        return View(self.intrinsics, T_new_world @ self.T_world_camera)
+
     def sees(self, points_world: Array) -> Array:
         return self.intrinsics.sees(transform(invert(self.T_world_camera), points_world))
+
+
+@dataclass(frozen=True, eq=False)
+class DepthImage:
+    """What a depth camera gives: metres along its z, 0 for no reading, stamped on `time.perf_counter`."""
+
+    time_s: float
+    depth_m: Array
+    intrinsics: Intrinsics
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +43,10 @@ class DepthFrame:
     depth_m: Array
     view: View
     sensor: View | None = None  # the real camera, if this image was redrawn
+
+    def moved(self, T_new_world: Array) -> "DepthFrame":
+        view, sensor = self.view.moved(T_new_world), self.sensor and self.sensor.moved(T_new_world)
+        return DepthFrame(self.time_s, self.depth_m, view, sensor)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +89,7 @@ class WearerPose:
     time_s: float
     T_world_headset: Array
     T_world_controllers: tuple[Array | None, Array | None] = (None, None)  # left, right
+    T_world_raw: Array | None = None  # a frame that recentring leaves in place, if the runtime has one
 
     @property
     def head_world(self) -> Array:
@@ -79,7 +97,8 @@ class WearerPose:
 
     def moved(self, T_new_world: Array) -> "WearerPose":
         left, right = (None if T is None else T_new_world @ T for T in self.T_world_controllers)
-        return WearerPose(self.time_s, T_new_world @ self.T_world_headset, (left, right))
+        T_new_raw = None if self.T_world_raw is None else T_new_world @ self.T_world_raw
+        return WearerPose(self.time_s, T_new_world @ self.T_world_headset, (left, right), T_new_raw)
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,9 +121,28 @@ class Body:
         """Roughly the chance that each joint lies within 10 cm of the truth."""
         return confidence_of(self.error_m)
 
+    @property
+    def is_guest(self) -> bool:
+        """Whether this person wears no headset."""
+        return self.id.startswith(GUEST_PREFIX)
+
     def moved(self, T_new_world: Array) -> "Body":
         joints, rotations = transform(T_new_world, self.joints_world), T_new_world[:3, :3] @ self.rotations_world
         return Body(self.id, self.time_s, joints, self.error_m, self.states, rotations)
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """What an output gets: everyone at one time, in the headset's own world, with y up."""
+
+    time_s: float
+    wearer: str  # the id of the headset's own body
+    bodies: tuple[Body, ...]
+    frame: DepthFrame | None = None  # its camera's latest
+
+    def body(self, id: str | None = None) -> Body | None:
+        """The wearer's, unless another is named."""
+        return next((body for body in self.bodies if body.id == (id or self.wearer)), None)
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,4 +7,5 @@ from hmdmocap import _native
 # In an editable install these lie beside the compiled module, not beside the sources.
 INSTALLED = Path(_native.__file__).parent
 SHADERS = INSTALLED / "shaders"
+DRIVERS = INSTALLED / "drivers"
 SAMPLES = INSTALLED / "sample_data"

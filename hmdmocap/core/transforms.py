@@ -100,3 +100,26 @@ def level_rotation(forward: Array, up: Array) -> Array:
     right = cross(forward, up)
     right = unit(right) if length(right) > 1e-9 else perpendicular(up)
     return np.array([right, -up, cross(up, right)]).T
+
+
+def yxz_angles_deg(rotation: Array) -> tuple[float, float, float]:
+    """The angles y, x, z for which the rotation is Ry Rx Rz."""
+    (xx, _, xz), (yx, yy, yz), (zx, _, zz) = rotation.tolist()
+    cos_x = math.hypot(yx, yy)
+    y, z = (math.atan2(xz, zz), math.atan2(yx, yy)) if cos_x > 1e-7 else (math.atan2(-zx, xx), 0.0)
+    return math.degrees(y), math.degrees(math.atan2(-yz, cos_x)), math.degrees(z)
+
+
+def is_rigid(T: Array) -> bool:
+    """Whether this 4x4 matrix is a rotation and a finite shift, to within rounding in a file."""
+    (a, b, c, x), (d, e, f, y), (g, h, i, z), last = T.tolist()
+    # Only a rotation has both the squared size 3 and the determinant 1.
+    determinant = a * (e * i - f * h) - b * (d * i - f * g) + c * (d * h - e * g)
+    size = math.hypot(a, b, c, d, e, f, g, h, i) ** 2
+    near_one = abs(determinant - 1) < 0.02 and abs(size - 3) < 0.04
+    return near_one and math.isfinite(x + y + z) and math.dist(last, (0, 0, 0, 1)) < 1e-6
+
+
+def upright(up: Array, floor_m: float | None) -> Array:
+    """`T_upright_world`: to a world that has y up, and its floor at 0 if that is known."""
+    return rigid(rotation_between(up, Y), -(floor_m or 0) * Y)

@@ -24,6 +24,7 @@ class Figure(msgspec.Struct, dict=True):
 
     id: str | int
     joints: dict[str, tuple[float, float, float] | None]
+    rotations: dict[str, tuple[float, float, float, float]] = {}
     state: dict[str, str] = {}
     seen: list[str] | None = None
     seen_by_any: list[str] = []

@@ -5,14 +5,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hmdmocap.core import skeleton as sk
-from hmdmocap.core.records import MAX_PEOPLE, Body
+from hmdmocap.core.records import GUEST_PREFIX, MAX_PEOPLE, Body
 from hmdmocap.core.transforms import Array, cross, length, perpendicular, transform, unit
 from hmdmocap.fusion.posing import fit_body
 from hmdmocap.fusion.proportions import Proportions
 from hmdmocap.fusion.rules import best_view
 from hmdmocap.fusion.sightings import Sighting, as_views
 
-PREFIX = "guest-"
 _SAME_PERSON_M = 0.4
 _ARRIVAL_S = 0.5  # a wearer whom an observer fails to name for a moment must not become a guest
 _REMEMBER_S = 3.0
@@ -63,7 +62,7 @@ class Guests:
             return None
         if guest.id is None:
             self._count += 1
-            guest.id = f"{PREFIX}{self._count}"
+            guest.id = f"{GUEST_PREFIX}{self._count}"
         joints, rotations = fit_body(joints, error_m, guest.proportions.lengths_m, _head_rotation(joints))
         return Body(guest.id, time_s, joints, error_m, views.states[best], rotations)
 

@@ -6,13 +6,11 @@ from hmdmocap import _native
 from hmdmocap.core import skeleton as sk
 from hmdmocap.core.records import Body
 from hmdmocap.core.transforms import Array
-from hmdmocap.fusion.proportions import measure_lengths_m
 
 HEAD_BONE = sk.BONES.index("head")
 HAND_BONES = [sk.BONES.index(f"{side}_hand") for side in ("left", "right")]
 FOOT_BONES = [sk.BONES.index(f"{side}_foot") for side in ("left", "right")]
 MAX_PREDICTION_S = 0.1
-_END_BONES = HAND_BONES + FOOT_BONES
 
 
 def fit_body(joints: Array, error_m: Array, lengths_m: Array, R_world_head: Array) -> tuple[Array, Array]:
@@ -22,12 +20,10 @@ def fit_body(joints: Array, error_m: Array, lengths_m: Array, R_world_head: Arra
     return joints, rotations
 
 
-def body_at(earlier: Body, latest: Body, time_s: float) -> Body:
-    """Between two solved bodies or a little beyond them, with the bones kept whole."""
+def body_at(earlier: Body, latest: Body, time_s: float, T_new_world: Array) -> Body:
+    """Between two solved bodies or a little beyond them, with the bones kept whole, in another world."""
     ahead_s, step_s = min(time_s - latest.time_s, MAX_PREDICTION_S), latest.time_s - earlier.time_s
-    joints, rotations = latest.joints_world, latest.rotations_world
-    if abs(ahead_s) > 0.002 and 0.004 < step_s < 0.25:
-        moved = joints + (joints - earlier.joints_world) * max(ahead_s / step_s, -1)
-        joints, rotations = fit_body(moved, latest.error_m, measure_lengths_m(joints), rotations[HEAD_BONE])
-        rotations[_END_BONES] = latest.rotations_world[_END_BONES]
+    share = max(ahead_s / step_s, -1) if abs(ahead_s) > 0.002 and 0.004 < step_s < 0.25 else 0.0
+    joints, rotations = latest.joints_world.copy(), latest.rotations_world.copy()
+    _native.advance_body(joints, rotations, earlier.joints_world, share, latest.error_m, T_new_world)
     return Body(latest.id, time_s, joints, latest.error_m, latest.states, rotations)

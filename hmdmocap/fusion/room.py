@@ -26,7 +26,7 @@ class Motion:
     T_ours_theirs: Array
 
     def at(self, time_s: float, T_world_room: Array) -> Body:
-        return body_at(self.earlier, self.latest, time_s).moved(T_world_room @ self.T_ours_theirs)
+        return body_at(self.earlier, self.latest, time_s, T_world_room @ self.T_ours_theirs)
 
     def hint(self, time_s: float) -> Hint:
         head, step_s = self.latest.joints_world[HEAD], self.latest.time_s - self.earlier.time_s

@@ -4,7 +4,7 @@ import logging
 import math
 
 from hmdmocap.core.records import WearerPose
-from hmdmocap.core.transforms import Array, Y, invert, length, rigid, rotation_about, rotation_between
+from hmdmocap.core.transforms import Array, Y, invert, length, rigid, rotation_about, upright
 
 # No head moves like this. Smaller jumps show as alignments that stop fitting.
 _JUMP_M, _TOP_SPEED_M_S = 0.15, 5.0
@@ -15,12 +15,11 @@ log = logging.getLogger(__name__)
 
 
 class RoomFrame:
-    def __init__(self, up: Array, floor_m: float) -> None:
-        self.T_room_world = rigid(rotation_between(up, Y), -floor_m * Y)
+    def __init__(self, up: Array, floor_m: float | None) -> None:
+        self.T_room_world = upright(up, floor_m)
         self.T_world_room = invert(self.T_room_world)
         self._before = -math.inf, self.T_room_world
         self._last: WearerPose | None = None
-        self.recentrings = 0
 
     def at(self, time_s: float) -> Array:
         """`T_room_world` for something captured then, which may be just before a recentring."""
@@ -29,18 +28,27 @@ class RoomFrame:
 
     def follow(self, wearer_world: WearerPose) -> WearerPose:
         """The pose in the room. A jump of the headset is the world's, and is taken out."""
-        wearer, last = wearer_world.moved(self.T_room_world), self._last
-        if last and 0 < (step_s := wearer.time_s - last.time_s) < _MAX_STEP_S:
-            turn = last.T_world_headset[:3, :3] @ wearer.T_world_headset[:3, :3].T
-            yaw_rad = math.atan2(turn[0, 2] - turn[2, 0], turn[0, 0] + turn[2, 2])
-            moved_m = length(wearer.head_world - last.head_world)
-            if moved_m > _JUMP_M + _TOP_SPEED_M_S * step_s or abs(yaw_rad) > _JUMP_RAD + _TOP_SPEED_RAD_S * step_s:
-                rotation = rotation_about(Y, yaw_rad)
-                self._before = last.time_s, self.T_room_world
-                self.T_room_world = rigid(rotation, last.head_world - rotation @ wearer.head_world) @ self.T_room_world
-                self.T_world_room = invert(self.T_room_world)
-                self.recentrings += 1
-                log.info("The headset's world jumped, as when a user recentres. Following it.")
-                wearer = wearer_world.moved(self.T_room_world)
+        wearer = wearer_world.moved(self.T_room_world)
+        if self._last and (T_old_new := _recentring(self._last, wearer)) is not None:
+            log.info("The headset's world was recentred. Following it.")
+            self._before = self._last.time_s, self.T_room_world
+            self.T_room_world = T_old_new @ self.T_room_world
+            self.T_world_room = invert(self.T_room_world)
+            wearer = wearer.moved(T_old_new)
         self._last = wearer
         return wearer
+
+
+def _recentring(last: WearerPose, now: WearerPose) -> Array | None:
+    """What undoes a recentring between these poses: exactly if the runtime tells, or else from the headset's jump."""
+    before, after = last.T_world_raw, now.T_world_raw
+    if before is not None and after is not None and abs(before - after).max() > 1e-4:
+        return before @ invert(after)
+    step_s, turn = now.time_s - last.time_s, last.T_world_headset[:3, :3] @ now.T_world_headset[:3, :3].T
+    yaw_rad = math.atan2(turn[0, 2] - turn[2, 0], turn[0, 0] + turn[2, 2])
+    leapt = length(now.head_world - last.head_world) > _JUMP_M + _TOP_SPEED_M_S * step_s
+    spun = abs(yaw_rad) > _JUMP_RAD + _TOP_SPEED_RAD_S * step_s
+    if not (0 < step_s < _MAX_STEP_S and (leapt or spun)):
+        return None
+    rotation = rotation_about(Y, yaw_rad)
+    return rigid(rotation, last.head_world - rotation @ now.head_world)

@@ -1,15 +1,14 @@
 """The wire format: MessagePack arrays, with joints as little-endian float32. docs/network.md lays it out."""
 
-import math
 from typing import Annotated
 
 import msgspec
 import numpy as np
 
 from hmdmocap.core.errors import HmdmocapError
-from hmdmocap.core.records import MAX_PEOPLE, Alignment, Body, Person, Report, WearerPose
+from hmdmocap.core.records import GUEST_PREFIX, MAX_PEOPLE, Alignment, Body, Person, Report, WearerPose
 from hmdmocap.core.skeleton import BONES, JOINTS
-from hmdmocap.core.transforms import Array
+from hmdmocap.core.transforms import Array, is_rigid
 
 MAX_PACKET_BYTES = 20_000
 MAX_ECHOES = 4
@@ -68,6 +67,8 @@ _JOINT_VALUES = 4 * len(JOINTS)
 def check_name(name: str) -> str:
     if not 0 < len(name) <= MAX_NAME_CHARS or not name.isprintable():
         raise HmdmocapError(f"{name!r} cannot name a headset. Use 1 to {MAX_NAME_CHARS} printable characters.")
+    if name.startswith(GUEST_PREFIX):
+        raise HmdmocapError(f"Names that start with {GUEST_PREFIX!r} are for people without a headset. Choose another.")
     return name
 
 
@@ -121,7 +122,7 @@ def to_report(message: Message, time_s: float) -> Report:
         body = Body(
             message.name,
             time_s,
-            joints[:, :3],
+            joints[:, :3].copy(),
             _errors_m(joints),
             _states(worn.states, 1)[0],
             rotations.reshape(-1, 3, 3),
@@ -161,13 +162,6 @@ def _states(packed: bytes, people: int) -> Array:
 
 
 def _rigid(T: Array) -> Array:
-    (a, b, c, _), (d, e, f, _), (g, h, i, _), last = T.tolist()
-    # Only a rotation has both the squared size 3 and the determinant 1.
-    determinant = a * (e * i - f * h) - b * (d * i - f * g) + c * (d * h - e * g)
-    if (
-        abs(math.hypot(a, b, c, d, e, f, g, h, i) ** 2 - 3) > 0.01
-        or abs(determinant - 1) > 0.01
-        or last != [0, 0, 0, 1]
-    ):
+    if not is_rigid(T):
         raise Malformed
     return T

@@ -1,19 +1,17 @@
 """How a peer reaches the others."""
 
-import ipaddress
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from hmdmocap.core.addresses import is_loopback, split_address
 from hmdmocap.core.errors import HmdmocapError
 
 DEFAULT_PORT = 7461
-_ADDRESS = re.compile(r"(?P<host>\[[0-9a-fA-F:.]+\]|[\w.-]+)(:(?P<port>\d{1,5}))?", re.ASCII)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Reach:
-    """Addresses are `host[:port]`."""
+class Network:
+    """How a headset reaches the others. Addresses are `host[:port]`. With none of these it is alone."""
 
     listen: str | None = None
     peers: Sequence[str] = ()
@@ -21,29 +19,22 @@ class Reach:
     router: str | None = None  # a Zenoh router, in place of all the above
 
     def __post_init__(self) -> None:
+        if isinstance(self.peers, str):
+            raise HmdmocapError(f"`peers` is a list of addresses. Write [{self.peers!r}].")
         if self.router and (self.listen or self.peers or self.discover):
             raise HmdmocapError("A peer that uses a router has no other links. Drop the router, or the other options.")
         for address in self._addresses():
             split_address(address)
 
+    @property
+    def listens_on(self) -> str | None:
+        """Those who discover us must be able to call us."""
+        return self.listen or ("0.0.0.0" if self.discover else None)
+
     def beyond_loopback(self) -> str | None:
         """The first thing here that leaves this machine."""
-        outside = (address for address in self._addresses() if not _is_loopback(split_address(address)[0]))
+        outside = (address for address in self._addresses() if not is_loopback(split_address(address)[0]))
         return next(outside, "Discovery" if self.discover else None)
 
     def _addresses(self) -> list[str]:
         return [address for address in (self.listen, self.router, *self.peers) if address]
-
-
-def split_address(address: str) -> tuple[str, int]:
-    match = _ADDRESS.fullmatch(address.strip())
-    if not match or int(match["port"] or 0) > 65535:
-        raise HmdmocapError(f"{address!r} is not an address. Write HOST or HOST:PORT, such as my-pc:{DEFAULT_PORT}.")
-    return match["host"], int(match["port"] or DEFAULT_PORT)
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host.strip("[]")).is_loopback
-    except ValueError:
-        return host == "localhost"

@@ -7,31 +7,32 @@ from collections.abc import Callable
 
 import zenoh
 
+from hmdmocap.core.addresses import split_address
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.network.messages import MAX_PACKET_BYTES
-from hmdmocap.network.reach import Reach, split_address
+from hmdmocap.network.reach import DEFAULT_PORT, Network
 from hmdmocap.network.room_key import NO_KEY, RoomKey
 
 _INBOX_PACKETS = 1024
 
 
 class ZenohLink:
-    def __init__(self, key: RoomKey, clock: Callable[[], float], reach: Reach) -> None:
-        if key is NO_KEY and (outside := reach.beyond_loopback()):
+    def __init__(self, key: RoomKey, clock: Callable[[], float], network: Network) -> None:
+        if key is NO_KEY and (outside := network.beyond_loopback()):
             raise HmdmocapError(
                 f"{outside} reaches beyond this machine, which needs a room key. "
                 "Make one with `hmdmocap key`, and give every peer a copy."
             )
         try:
-            self._session = zenoh.open(_config(reach))
+            self._session = zenoh.open(_config(network))
         except zenoh.ZError as error:
             cause = re.sub(r" at \S+\.rs:\d+\.?", "", str(error)).rstrip(".! ")
-            if reach.router:
+            if network.router:
                 raise HmdmocapError(
-                    f"The router {reach.router} does not answer. Start it, or check its address."
+                    f"The router {network.router} does not answer. Start it, or check its address."
                 ) from None
             raise HmdmocapError(
-                f"Cannot listen on {reach.listen}: {cause}. Choose a free port on this machine."
+                f"Cannot listen on {network.listens_on}: {cause}. Choose a free port on this machine."
             ) from None
 
         # When full, it drops its oldest packet rather than hold up Zenoh.
@@ -60,15 +61,15 @@ class ZenohLink:
         self._session.close()
 
 
-def _config(reach: Reach) -> zenoh.Config:
-    called = [reach.router] if reach.router else reach.peers
+def _config(network: Network) -> zenoh.Config:
+    called = [network.router] if network.router else network.peers
     settings = {
-        "mode": "client" if reach.router else "peer",  # a router relays only for its clients
-        "listen/endpoints": _endpoints(reach.listen) if reach.listen else [],
+        "mode": "client" if network.router else "peer",  # a router relays only for its clients
+        "listen/endpoints": _endpoints(network.listens_on) if network.listens_on else [],
         "connect/endpoints": [endpoint for peer in called for endpoint in _endpoints(peer)],
         "connect/retry": {"period_init_ms": 200, "period_max_ms": 1000, "period_increase_factor": 2},
-        "scouting/multicast/enabled": reach.discover,
-        "scouting/gossip/enabled": reach.discover,
+        "scouting/multicast/enabled": network.discover,
+        "scouting/gossip/enabled": network.discover,
         "scouting/delay": 0,
         "open/return_conditions": {"connect_scouted": False, "declares": False},
         "transport/unicast/max_links": 2,
@@ -89,4 +90,5 @@ def _config(reach: Reach) -> zenoh.Config:
 def _endpoints(address: str) -> list[str]:
     """Subscriptions must arrive, so they take TCP. Poses must not queue behind a lost packet, so they take UDP."""
     host, port = split_address(address)
+    port = DEFAULT_PORT if port is None else port
     return [f"tcp/{host}:{port}?rel=1", f"udp/{host}:{port}?rel=0"]

@@ -5,8 +5,8 @@ import signal
 import statistics
 import time
 from collections import deque
-from collections.abc import Callable
-from contextlib import closing
+from collections.abc import Callable, Sequence
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from multiprocessing.connection import Connection
 from pathlib import Path
@@ -14,12 +14,14 @@ from typing import Any
 
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.files import writing
-from hmdmocap.core.records import Body
+from hmdmocap.core.records import Body, Snapshot
+from hmdmocap.core.transforms import upright
 from hmdmocap.network.exchange import Exchange
-from hmdmocap.network.reach import Reach
+from hmdmocap.network.reach import Network
 from hmdmocap.network.room_key import RoomKey
 from hmdmocap.network.zenoh_link import ZenohLink
 from hmdmocap.node import SAME_MOMENT_S, PeerStatus
+from hmdmocap.outputs.fan import Fan
 from hmdmocap.outputs.jsonl import encode_line
 from hmdmocap.session.player import Player, SessionOptions
 
@@ -36,7 +38,8 @@ class PeerPlan:
     out: Path
     options: SessionOptions
     key: RoomKey
-    reach: Reach
+    network: Network
+    urls: Sequence[str]
 
 
 @dataclass(frozen=True)
@@ -51,8 +54,15 @@ def run_peer(plan: PeerPlan, parent: "Connection[Any, Any]") -> None:
     """Sends the parent (kind, value) pairs: "ready", "log", "frames", and last "done" or "error"."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends us
     logging.getLogger("hmdmocap").addHandler(_Forward(parent))
+    logging.getLogger("hmdmocap").setLevel(logging.INFO)
     try:
-        with closing(Player(plan.folder, plan.options)) as player, writing(plan.out), plan.out.open("wb") as file:
+        with (
+            closing(Player(plan.folder, plan.options)) as player,
+            closing(Fan(plan.urls)) as outputs,
+            writing(plan.out),
+            plan.out.open("wb") as file,
+        ):
+            T_upright_world = upright(player.recording.up, player.recording.camera_file.floor)
             parent.send(("ready", len(player.recording)))
             offset_s = player.start_s - parent.recv()
 
@@ -61,14 +71,19 @@ def run_peer(plan: PeerPlan, parent: "Connection[Any, Any]") -> None:
 
             def output(time_s: float, bodies: list[Body]) -> None:
                 file.write(encode_line(time_s, bodies))
+                if outputs:
+                    frame = player.frame and player.frame.moved(T_upright_world)
+                    outputs.send(
+                        Snapshot(time_s, plan.name, tuple(body.moved(T_upright_world) for body in bodies), frame)
+                    )
                 parent.send(("frames", 1))
 
-            with closing(ZenohLink(plan.key, clock, plan.reach)) as link:
+            with closing(ZenohLink(plan.key, clock, plan.network)) as link:
                 player.join(plan.name, Exchange(plan.name, link, plan.key, clock))
                 summary = play_in_real_time(player, clock, output)
         parent.send(("done", summary))
     except HmdmocapError as error:
-        if not parent.closed:
+        with suppress(OSError):  # the parent may be gone
             parent.send(("error", str(error)))
 
 
@@ -104,8 +119,8 @@ def play_in_real_time(
 
 class _Forward(logging.Handler):
     def __init__(self, parent: "Connection[Any, Any]") -> None:
-        super().__init__(logging.WARNING)
+        super().__init__()
         self._parent = parent
 
     def emit(self, record: logging.LogRecord) -> None:
-        self._parent.send(("log", record.getMessage()))
+        self._parent.send(("log", (record.levelno, record.getMessage())))

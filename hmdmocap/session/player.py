@@ -32,10 +32,11 @@ class SessionOptions:
 
 
 def find_recordings(folder: Path) -> dict[str, Path]:
-    """Each sub-folder that is a recording, by its name."""
+    """Each sub-folder that is a recording, and each .oni file, by its name."""
     if not folder.is_dir():
         raise HmdmocapError(f"{folder} is not a folder. Name the folder that holds one recording for each headset.")
     found = {check_name(file.parent.name): file.parent for file in sorted(folder.glob(f"*/{FRAME_LIST}"))}
+    found |= {check_name(file.stem): file for file in sorted(folder.glob("*.oni")) if file.stem not in found}
     if not found:
         raise HmdmocapError(f"{folder} has no sub-folder with a {FRAME_LIST}. Name the folder above the recordings.")
     if len(found) > MAX_PEERS:
@@ -55,6 +56,7 @@ class Player:
         self.pipeline = Pipeline(recording.intrinsics, Y, options.stabilization)
         self.start_s = float(recording.times_s[0])
         self.dropped = 0  # frames that there was no time to track
+        self.frame: DepthFrame | None = None
         self._broken: list[str] = []
         self._wearer: WearerPose | None = None
         if recording.T_headset_camera is not None and recording.camera_file.floor is None:
@@ -77,7 +79,8 @@ class Player:
             self.dropped += 1
             return
         try:
-            self.node.observe(self.recording.frame(index), self.perceive)
+            self.frame = self.recording.frame(index)
+            self.node.observe(self.frame, self.perceive)
         except BrokenFrame as broken:
             self._broken.append("" if self._broken else str(broken))
 

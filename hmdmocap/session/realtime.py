@@ -4,7 +4,7 @@ import logging
 import multiprocessing
 import socket
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack
 from multiprocessing.connection import wait
 from pathlib import Path
@@ -12,7 +12,7 @@ from typing import Any
 
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.files import replacing
-from hmdmocap.network.reach import Reach
+from hmdmocap.network.reach import Network
 from hmdmocap.network.room_key import RoomKey
 from hmdmocap.session.peer_process import PeerPlan, PeerSummary, run_peer
 from hmdmocap.session.player import SessionOptions, find_recordings
@@ -24,9 +24,12 @@ log = logging.getLogger(__name__)
 Progress = Callable[[int], AbstractContextManager[Callable[[], None]]]
 
 
-def play_session(folder: Path, out: Path, options: SessionOptions, progress: Progress) -> dict[str, PeerSummary]:
+def play_session(
+    folder: Path, out: Path, options: SessionOptions, progress: Progress, sends: Sequence[str] = ()
+) -> dict[str, PeerSummary]:
     """Writes `out`/NAME.jsonl for each recording. Earlier files are replaced only if every peer ends well."""
     recordings = find_recordings(folder)
+    urls = _urls_by_name(sends, list(recordings))
     context, key = multiprocessing.get_context("spawn"), RoomKey.generate()
     addresses = [f"127.0.0.1:{port}" for port in free_ports(len(recordings))]
     with ExitStack() as stack:
@@ -34,7 +37,13 @@ def play_session(folder: Path, out: Path, options: SessionOptions, progress: Pro
         drafts = [stack.enter_context(replacing(out / f"{name}.jsonl")) for name in recordings]
         for index, (name, path) in enumerate(recordings.items()):
             plan = PeerPlan(
-                name, path, drafts[index], options, key, Reach(listen=addresses[index], peers=addresses[:index])
+                name,
+                path,
+                drafts[index],
+                options,
+                key,
+                Network(listen=addresses[index], peers=addresses[:index]),
+                urls[name],
             )
             ours, theirs = context.Pipe()
             process = context.Process(target=run_peer, args=(plan, theirs), daemon=True)
@@ -56,6 +65,16 @@ def play_session(folder: Path, out: Path, options: SessionOptions, progress: Pro
                 else:
                     advance()
     return {name: summaries[name] for name in recordings}
+
+
+def _urls_by_name(sends: Sequence[str], names: list[str]) -> dict[str, list[str]]:
+    urls: dict[str, list[str]] = {name: [] for name in names}
+    for send in sends:
+        name = max((name for name in names if send.startswith(f"{name}=")), key=len, default=None)
+        if name is None:
+            raise HmdmocapError(f"--send {send} names no headset. Write NAME=URL, with one of {', '.join(names)}.")
+        urls[name].append(send[len(name) + 1 :])
+    return urls
 
 
 def free_ports(count: int) -> list[int]:
@@ -90,7 +109,7 @@ def _listen(names: dict[Any, str], until: str) -> Iterator[tuple[str, str, Any]]
             if kind == "error":
                 raise HmdmocapError(value)
             if kind == "log":
-                log.warning(value)
+                log.log(*value)
                 continue
             if kind == until:
                 waiting.remove(pipe)

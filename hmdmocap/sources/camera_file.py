@@ -11,7 +11,9 @@ import numpy as np
 from hmdmocap.core.camera import Intrinsics
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.text import read_text
+from hmdmocap.core.transforms import is_rigid
 
+CAMERA_FILE = "camera.json"
 VERSION = 1
 _TUM = Intrinsics(525.0, 525.0, 319.5, 239.5, 640, 480)
 
@@ -85,9 +87,7 @@ def read_camera_file(path: Path) -> CameraFile:
         raise HmdmocapError(f"{path}: `up` is zero. Give the world's up vector, such as [0, 1, 0].")
     if camera.T_headset_camera:
         T = np.array(camera.T_headset_camera)
-        rotation = T[:3, :3]
-        rigid = np.allclose(rotation @ rotation.T, np.eye(3), atol=0.02) and np.linalg.det(rotation) > 0
-        if not rigid or not np.allclose(T[3], (0, 0, 0, 1)) or np.linalg.norm(T[:3, 3]) > 1:
+        if not is_rigid(T) or np.linalg.norm(T[:3, 3]) > 1:
             raise HmdmocapError(
                 f"{path}: `T_headset_camera` is not a mount. Give four rows: a rotation, with the offset in metres "
                 "in the last column."

@@ -50,6 +50,9 @@ class LearnedTracker:
                 track.id = self._recall_id(track) or next(self._ids)
         return Observation(time_s, tuple(track.person() for track in self._tracks if track.id is not None))
 
+    def close(self) -> None:
+        """It holds nothing that needs it."""
+
     def _follow(self, frame: DepthFrame, track: Track, hints: Sequence[Hint]) -> None:
         time_s, hint = frame.time_s, _hint_at(track.latest, hints)
         estimate = self._estimator.estimate(

@@ -12,3 +12,5 @@ class Tracker(Protocol):
 
         `hints` say where other headsets are. A tracker may ignore them.
         """
+
+    def close(self) -> None: ...

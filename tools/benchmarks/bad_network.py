@@ -13,7 +13,7 @@ from pathlib import Path
 from hmdmocap import scoring
 from hmdmocap.evaluation.results import read_results
 from hmdmocap.network.exchange import Exchange
-from hmdmocap.network.reach import Reach
+from hmdmocap.network.reach import Network
 from hmdmocap.network.room_key import RoomKey
 from hmdmocap.network.zenoh_link import ZenohLink
 from hmdmocap.outputs.jsonl import encode_line
@@ -33,7 +33,7 @@ def peer(folder: str, out: str, start_s: str, listen: str, *peers: str) -> None:
         def clock() -> float:
             return time.perf_counter() - float(start_s) + player.start_s
 
-        with closing(ZenohLink(key, clock, Reach(listen=listen, peers=peers))) as link:
+        with closing(ZenohLink(key, clock, Network(listen=listen, peers=peers))) as link:
             player.join(name, Exchange(name, link, key, clock))
             lines: list[bytes] = []
             play_in_real_time(player, clock, lambda time_s, bodies: lines.append(encode_line(time_s, bodies)))

@@ -19,7 +19,7 @@ from hmdmocap.core.records import Body, DepthFrame, Observation, Report, View, W
 from hmdmocap.core.resources import SAMPLES
 from hmdmocap.core.transforms import Array, X, Y, rigid
 from hmdmocap.network.exchange import Exchange
-from hmdmocap.network.reach import Reach
+from hmdmocap.network.reach import Network
 from hmdmocap.network.room_key import NO_KEY
 from hmdmocap.network.zenoh_link import ZenohLink
 from hmdmocap.node import Node
@@ -79,7 +79,7 @@ def _play_others(
 ) -> None:
     with ExitStack() as stack:
         links = [
-            stack.enter_context(closing(ZenohLink(NO_KEY, time.perf_counter, Reach(peers=[address]))))
+            stack.enter_context(closing(ZenohLink(NO_KEY, time.perf_counter, Network(peers=[address]))))
             for _ in range(count)
         ]
         exchanges = [Exchange(f"p{k}", link, NO_KEY, time.perf_counter) for k, link in enumerate(links, 1)]
@@ -103,7 +103,7 @@ def measure(takes: list[list[Moment]], peers: int, shared: bool, seconds: float)
     address, start_s = f"127.0.0.1:{free_ports(1)[0]}", time.perf_counter() + 3
     context = multiprocessing.get_context("spawn")
     others = context.Process(target=_play_others, args=(takes, peers - 1, address, shared, start_s, 3 + 2 * seconds))
-    with closing(ZenohLink(NO_KEY, time.perf_counter, Reach(listen=address))) as link:
+    with closing(ZenohLink(NO_KEY, time.perf_counter, Network(listen=address))) as link:
         others.start()
         exchange = Exchange("p0", link, NO_KEY, time.perf_counter)
         node, frames = Node("p0", exchange, Y, 0.0, shared), seconds * RATE_HZ

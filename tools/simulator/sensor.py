@@ -8,7 +8,7 @@ import numpy as np
 from hmdmocap import _native
 from hmdmocap.core.camera import Intrinsics
 from hmdmocap.core.records import View
-from hmdmocap.core.transforms import Array, X, invert, rigid, rotation_about, transform
+from hmdmocap.core.transforms import Array, invert, transform
 from tools.simulator.shapes import Mesh, join
 
 XTION = Intrinsics(285.17, 285.17, 159.5, 119.5, 320, 240)
@@ -17,11 +17,6 @@ DISPARITY_STEP = 0.00292  # per metre: 26 mm at 3 m
 MAX_LABEL = 255
 
 _SURFACE_M = np.array([0.22, 0.22, 0.2, 0.2, 0.15, 0.15, 0.15, 0.15, 0.3, 0.26, 0.26, 0.16, 0.16, 0.16, 0.16])
-
-
-def mount(tilt_down_deg: float) -> Array:
-    """`T_headset_camera` of a camera on top of the visor."""
-    return rigid(rotation_about(X, np.pi - np.radians(tilt_down_deg)), (0, 0.07, -0.07))
 
 
 def render(view: View, meshes: list[Mesh], labels: list[int]) -> tuple[Array, Array]:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from hmdmocap.core.mount import Mount
 from hmdmocap.core.records import DepthFrame, View
 from hmdmocap.core.skeleton import HEAD, JOINTS, L_HAND, TORSO
 from hmdmocap.core.transforms import Array, X, Y, Z, length, rigid, rotation_about, transform
@@ -18,11 +19,11 @@ from hmdmocap.sources.recording_writer import RecordingWriter
 from tools.simulator import clothes, rig
 from tools.simulator.acting import Performance
 from tools.simulator.body import Body
-from tools.simulator.sensor import XTION, Faults, Sensor, mount, render, seen_joints
+from tools.simulator.sensor import XTION, Faults, Sensor, render, seen_joints
 from tools.simulator.shapes import Mesh, box, join, rod
 
 RATE_HZ = 30
-MOUNT = mount(tilt_down_deg=15)
+MOUNT = Mount().T_headset_camera
 _MAX_NECK_TURN_RAD = 1.1
 
 

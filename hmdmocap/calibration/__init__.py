@@ -1,0 +1,1 @@
+"""Finding where a camera is: on its headset, or over the floor."""

@@ -1,0 +1,65 @@
+"""`hmdmocap calibrate`"""
+
+import json
+import math
+import tempfile
+from contextlib import closing
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hmdmocap.cli import live_options as flags
+from hmdmocap.cli.record import record_with_status
+from hmdmocap.cli.terminal import complain, progress, say
+from hmdmocap.live.devices import Devices
+from hmdmocap.sources.recording import Recording
+
+
+def calibrate(
+    recording: Annotated[Path | None, typer.Argument(help="Use this recording instead of the devices.")] = None,
+    camera: flags.Camera = None,
+    resolution: flags.Resolution = None,
+    seconds: Annotated[float, typer.Option(min=2, max=15, help="How long to look around.")] = 10,
+    save: Annotated[
+        bool | None, typer.Option(help="Store the mount in the settings. By default, only when live.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    settings: flags.SettingsFile = None,
+) -> None:
+    """Find the camera's mount and delay while you look around the room."""
+    from hmdmocap.calibrating import calibrate_recording, frames_to_use
+    from hmdmocap.live.settings import default_path, save_mount
+
+    applied_s = 0.0  # the delay that the timestamps have had taken off already
+    with tempfile.TemporaryDirectory(prefix="hmdmocap-") as scratch:
+        if recording is None:
+            chosen = flags.settings_with(settings, {"camera": camera, "resolution": resolution})
+            with closing(Devices(chosen.camera, "auto", chosen.mount, chosen.resolution, need_camera=True)) as devices:
+                complain(
+                    "info", f"For {seconds:g} s, look left, right, up and down, briskly, at furniture and corners."
+                )
+                record_with_status(devices, Path(scratch), seconds)
+            applied_s = devices.mount.delay_s
+        source = Recording(recording or scratch)
+        with progress("Calibrating", len(frames_to_use(source))) as advance:
+            found = calibrate_recording(source, advance)
+    mount = replace(found.mount, delay_s=found.mount.delay_s + applied_s)
+
+    if as_json:
+        print(
+            json.dumps(
+                asdict(mount) | {"T_headset_camera": mount.T_headset_camera.tolist(), "residual_m": found.residual_m}
+            )
+        )
+    else:
+        (right, up, back), (doubt_rad, doubt_m, doubt_s) = (100 * each for each in mount.position_m), found.doubt
+        say(f"Position: {right:.1f} cm right, {up:.1f} cm up, {-back:.1f} cm ahead (give or take {100 * doubt_m:.1f})")
+        angles = f"{mount.turn_deg:.1f} right, {mount.tilt_deg:.1f} down, {mount.roll_deg:.1f} clockwise"
+        say(f"Degrees:  {angles} (give or take {math.degrees(doubt_rad):.1f})")
+        say(f"Delay:    {1000 * mount.delay_s:.1f} ms (give or take {1000 * doubt_s:.1f})")
+        say(f"Residual: {1000 * found.residual_m:.1f} mm")
+    if save or (save is None and recording is None):
+        save_mount(settings or default_path(), mount)
+        complain("info", f"Saved in {settings or default_path()}")

@@ -1,0 +1,42 @@
+"""Flags of the commands that use the devices. Each overrides the settings file only if it is given."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from hmdmocap import pipeline
+from hmdmocap.fusion.rules import RuleName
+from hmdmocap.node import PeerStatus
+from hmdmocap.sources import openni_camera
+
+if TYPE_CHECKING:
+    from hmdmocap.live.settings import Settings
+
+Camera = Annotated[
+    str | None, typer.Option(help="auto, openni[:URI], realsense[:SERIAL], none, or a recording to play.")
+]
+Resolution = Annotated[openni_camera.Resolution | None, typer.Option(help="The smaller runs at 60 frames a second.")]
+Poses = Annotated[str | None, typer.Option(help="auto, openvr, or none for a camera on a tripod.")]
+Tracker = Annotated[pipeline.TrackerName | None, typer.Option(help="Ours, or your own copy of NiTE 2.")]
+Rule = Annotated[RuleName | None, typer.Option(help="How several views of one person are merged.")]
+Backend = Annotated[pipeline.Backend | None, typer.Option(help="What redraws the depth.")]
+Seconds = Annotated[float | None, typer.Option(min=0, help="Stop after this long.")]
+SettingsFile = Annotated[Path | None, typer.Option("--settings", help="A TOML file, in place of the usual one.")]
+
+
+def settings_with(path: Path | None, flags: dict[str, Any], **tables: dict[str, Any]) -> "Settings":
+    from hmdmocap.live.settings import load_settings
+
+    def overridden(stored: Any, given: dict[str, Any]) -> Any:
+        return replace(stored, **{name: value for name, value in given.items() if value is not None})
+
+    settings = load_settings(path)
+    return overridden(
+        settings, flags | {name: overridden(getattr(settings, name), each) for name, each in tables.items()}
+    )
+
+
+def describe_peer(peer: PeerStatus) -> str:
+    return f"{peer.name} {peer.alignment}" + (f" ({100 * peer.residual_m:.1f} cm)" if peer.residual_m else "")

@@ -1,0 +1,76 @@
+"""`hmdmocap run`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hmdmocap.cli import live_options as flags
+from hmdmocap.cli.terminal import say, status_line, until_interrupted
+from hmdmocap.live.headset import Headset, Status
+
+
+def run(
+    name: Annotated[str | None, typer.Option(help="This headset's name in the room.")] = None,
+    camera: flags.Camera = None,
+    resolution: flags.Resolution = None,
+    poses: flags.Poses = None,
+    send: Annotated[
+        list[str] | None, typer.Option(help="An output, such as vrchat://127.0.0.1:9000. Repeatable.")
+    ] = None,
+    key: Annotated[Path | None, typer.Option(help="The room key's file.")] = None,
+    discover: Annotated[bool | None, typer.Option(help="Find peers on the LAN.")] = None,
+    listen: Annotated[str | None, typer.Option(help="HOST[:PORT] on which peers may call.")] = None,
+    peer: Annotated[list[str] | None, typer.Option(help="HOST[:PORT] of a peer to call. Repeatable.")] = None,
+    router: Annotated[str | None, typer.Option(help="HOST[:PORT] of a Zenoh router, in place of peers.")] = None,
+    shared_origin: Annotated[bool | None, typer.Option(help="The headsets' worlds already coincide.")] = None,
+    tracker: flags.Tracker = None,
+    rule: flags.Rule = None,
+    backend: flags.Backend = None,
+    record: Annotated[Path | None, typer.Option(help="Also record into this new folder.")] = None,
+    seconds: flags.Seconds = None,
+    settings: flags.SettingsFile = None,
+) -> None:
+    """Run one headset, live. Flags override the settings file."""
+    chosen = flags.settings_with(
+        settings,
+        {"name": name, "camera": camera, "resolution": resolution, "poses": poses, "send": send, "key": key}
+        | {"shared_origin": shared_origin, "tracker": tracker, "rule": rule},
+        network={"discover": discover, "listen": listen, "peers": peer, "router": router},
+        stabilization={"backend": backend},
+    )
+    headset = Headset(
+        chosen.name,
+        camera=chosen.camera,
+        poses=chosen.poses,
+        mount=chosen.mount,
+        resolution=chosen.resolution,
+        network=chosen.network,
+        key=chosen.key,
+        shared_origin=chosen.shared_origin,
+        outputs=chosen.send,
+        record=record,
+        tracker=chosen.tracker,
+        stabilization=chosen.stabilization,
+        rule=chosen.rule,
+    )
+    with headset, until_interrupted(seconds) as stop, status_line() as show:
+        say(f"Running as {chosen.name}. Ctrl+C stops.")
+        while not headset.wait(0.25) and not stop.is_set():
+            show(describe(headset.status()))
+
+
+def describe(status: Status) -> str:
+    delay = "" if status.delay_s is None else f", {1000 * status.delay_s:.0f} ms late"
+    parts = [
+        f"camera {status.camera_hz:.0f}/s, tracked {status.tracking_hz:.0f}/s{delay}",
+        f"body {status.body_hz:.0f}/s",
+        f"peers: {', '.join(map(flags.describe_peer, status.peers)) or 'none'}",
+        f"seen by: {', '.join(peer.name for peer in status.peers if peer.sees_us) or 'nobody'}",
+    ]
+    # A few packets are always early or unproved while peers meet.
+    notable = {
+        cause: count for cause, count in status.ignored_packets.items() if cause not in ("unproved", "out of order")
+    }
+    ignored = [f"ignored: {', '.join(f'{count} {cause}' for cause, count in notable.items())}"] if notable else []
+    return " | ".join(parts + ignored)

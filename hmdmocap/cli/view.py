@@ -1,0 +1,32 @@
+"""`hmdmocap view`"""
+
+from contextlib import closing
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hmdmocap.cli.terminal import is_interactive, say, until_interrupted
+from hmdmocap.core.errors import HmdmocapError
+
+
+def view(
+    results: Annotated[
+        Path, typer.Argument(help="A .jsonl file from `track`, `session` or `run`.", show_default=False)
+    ],
+    recordings: Annotated[list[Path] | None, typer.Argument(help="Recordings whose depth to show with it.")] = None,
+    port: Annotated[int, typer.Option(min=1, max=65535)] = 8080,
+    seconds: Annotated[
+        float | None, typer.Option(min=0, help="Stop after this long. Needed without a terminal.")
+    ] = None,
+) -> None:
+    """Replay results in the browser, with a time slider."""
+    from hmdmocap.viewing import Replay
+
+    if seconds is None and not is_interactive():
+        raise HmdmocapError(
+            "Without a terminal, nobody could stop the viewer. Say how long to serve it with --seconds."
+        )
+    with closing(Replay(results, recordings or [], port)) as replay, until_interrupted(seconds) as stop:
+        say(f"Open {replay.viewer.url} in a browser. Ctrl+C stops.")
+        replay.serve(stop)

@@ -1,0 +1,1 @@
+"""One headset, live: its devices, threads and settings."""

@@ -1,0 +1,190 @@
+"""The class that an app embeds."""
+
+import logging
+import os
+import threading
+import time
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+from hmdmocap.core.errors import HmdmocapError, SourceEnded
+from hmdmocap.core.mailbox import Mailbox
+from hmdmocap.core.mount import Mount
+from hmdmocap.core.records import Body, DepthFrame, Hint, Observation, Snapshot
+from hmdmocap.core.transforms import Y
+from hmdmocap.fusion.rules import RuleName
+from hmdmocap.live.devices import CameraChoice, Devices, PoseChoice
+from hmdmocap.live.meter import Meter
+from hmdmocap.live.recorder import Recorder
+from hmdmocap.network.exchange import Exchange
+from hmdmocap.network.reach import Network
+from hmdmocap.network.room_key import NO_KEY, RoomKey
+from hmdmocap.node import Node, PeerStatus
+from hmdmocap.outputs.fan import Fan
+from hmdmocap.outputs.output import Output
+from hmdmocap.pipeline import Pipeline, Stabilization, TrackerName, open_tracker
+from hmdmocap.sources.openni_camera import Resolution
+from hmdmocap.tracking.tracker import Tracker
+
+SOLVE_RATE_HZ = 60
+_WAIT_S = 0.1  # the longest that a thread goes without noticing that it should stop
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Status:
+    """Rates and delay are over the last second."""
+
+    camera_hz: float
+    tracking_hz: float
+    body_hz: float  # 0 while the headset is not tracked
+    delay_s: float | None  # from a frame's capture until the others are told
+    dropped_frames: int
+    peers: tuple[PeerStatus, ...]
+    ignored_packets: Mapping[str, int]
+
+
+class Headset:
+    """One peer of a room, running on threads of its own from now until `close`. docs/api.md explains each argument.
+
+    It closes the sources, tracker and outputs that it is given. It prints nothing, and logs to `hmdmocap`.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        *,
+        camera: CameraChoice = "auto",
+        poses: PoseChoice = "auto",
+        mount: Mount | None = None,
+        resolution: Resolution = "320x240",
+        network: Network | None = None,
+        key: str | os.PathLike[str] | None = None,
+        shared_origin: bool = False,
+        outputs: Iterable[Output | str] = (),
+        record: str | os.PathLike[str] | None = None,
+        tracker: Tracker | TrackerName = "hmdmocap",
+        stabilization: Stabilization | None = None,
+        rule: RuleName = "agreement",
+        on_join: Callable[[str], object] | None = None,
+        on_leave: Callable[[str], object] | None = None,
+    ) -> None:
+        from hmdmocap.network.zenoh_link import ZenohLink
+
+        self.name, self._on_join, self._on_leave = name, on_join, on_leave
+        self._stabilization = stabilization or Stabilization()
+        self._stop, self._frames = threading.Event(), Mailbox[DepthFrame]()
+        self._captured, self._tracked, self._solved = Meter(), Meter(), Meter()
+        self._failure: BaseException | None = None
+        self._frame: DepthFrame | None = None
+        room_key = RoomKey.load(Path(key)) if key else NO_KEY
+        with ExitStack() as stack:
+            link = stack.enter_context(closing(ZenohLink(room_key, time.perf_counter, network or Network())))
+            exchange = Exchange(name, link, room_key, time.perf_counter)
+            self._outputs = stack.enter_context(closing(Fan(outputs)))
+            self._tracker = stack.enter_context(closing(open_tracker(tracker)))
+            self._devices = devices = stack.enter_context(closing(Devices(camera, poses, mount, resolution)))
+            has_headset = devices.poses is not None
+            self._node = Node(name, exchange, Y, 0.0 if has_headset else None, shared_origin and has_headset, rule)
+            if record and not devices.camera:
+                raise HmdmocapError("A recording needs a camera. Choose one, or do not record.")
+            self._recorder = stack.enter_context(closing(Recorder(Path(record), devices))) if record else None
+            self._resources = stack.pop_all()
+        loops = [self._solve, *([self._capture, self._track] if devices.camera else [])]
+        self._threads = [
+            threading.Thread(target=self._guard, args=[loop], name="hmdmocap", daemon=True) for loop in loops
+        ]
+        for thread in self._threads:
+            thread.start()
+
+    def bodies(self, time_s: float | None = None) -> dict[str, Body]:
+        """Everyone by id, in this headset's world, at a time on `time.perf_counter` or else now. It never blocks."""
+        return {body.id: body for body in self._node.bodies(time.perf_counter() if time_s is None else time_s)}
+
+    def status(self) -> Status:
+        (tracking_hz, delay_s), ignored = self._tracked.read(), dict(self._node.exchange.ignored)
+        rates_hz = self._captured.read()[0], tracking_hz, self._solved.read()[0]
+        return Status(*rates_hz, delay_s, self._frames.dropped, tuple(self._node.peers()), ignored)
+
+    def wait(self, timeout_s: float | None = None) -> bool:
+        """True once it has stopped: it was closed, or a source ended. Raises what stopped it, if that was an error."""
+        stopped = self._stop.wait(timeout_s)
+        if self._failure:
+            raise self._failure
+        return stopped
+
+    def close(self) -> None:
+        """Stops the threads and frees the devices. Called from a callback, it only asks them to stop."""
+        self._stop.set()
+        if threading.current_thread() not in self._threads:
+            for thread in self._threads:
+                thread.join()
+            self._resources.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _guard(self, loop: Callable[[], None]) -> None:
+        try:
+            loop()
+        except SourceEnded as reason:
+            if not self._stop.is_set():
+                log.info(str(reason))
+        except Exception as error:
+            self._failure = error
+        self._stop.set()
+
+    def _capture(self) -> None:
+        while not self._stop.is_set():
+            if captured := self._devices.next_frame(_WAIT_S):
+                self._frame = captured[0]
+                self._captured.tick(self._frame.time_s)
+                self._frames.put(self._frame)
+                if self._recorder and self._recorder.error:
+                    log.warning(f"{self._recorder.error} The recording has ended; tracking goes on.")
+                    self._recorder = None
+                elif self._recorder:
+                    self._recorder.add(*captured)
+
+    def _track(self) -> None:
+        pipeline = None
+
+        def perceive(frame: DepthFrame, hints: list[Hint]) -> Observation:
+            nonlocal pipeline
+            if pipeline is None:  # made here, because a GL context belongs to one thread
+                pipeline = stack.enter_context(
+                    closing(Pipeline(frame.view.intrinsics, Y, self._stabilization, self._tracker))
+                )
+            return pipeline.process(frame, hints)[1]
+
+        with ExitStack() as stack:
+            while not self._stop.is_set():
+                if frame := self._frames.take(_WAIT_S):
+                    self._node.observe(frame, perceive)
+                    self._tracked.tick(frame.time_s)
+
+    def _solve(self) -> None:
+        node, poses, due_s = self._node, self._devices.poses, time.perf_counter()
+        while not self._stop.is_set():
+            time.sleep(max(due_s - time.perf_counter(), 0))  # on Windows, far finer than an event's timeout
+            now_s = time.perf_counter()
+            due_s = max(due_s + 1 / SOLVE_RATE_HZ, now_s)
+            wearer = node.locate(poses.at(now_s) if poses else None)
+            left, joined = node.receive(now_s)
+            node.solve(now_s, wearer)
+            if wearer:
+                self._solved.tick(now_s)
+            if self._outputs:
+                self._outputs.send(Snapshot(now_s, self.name, tuple(node.bodies(now_s)), self._frame))
+            for names, callback, verb in ((left, self._on_leave, "left"), (joined, self._on_join, "joined")):
+                for name in names:
+                    log.info(f"{name} {verb}.")
+                    if callback:
+                        callback(name)

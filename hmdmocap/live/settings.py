@@ -1,0 +1,101 @@
+"""The settings file."""
+
+import dataclasses
+import difflib
+import socket
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import platformdirs
+import tomlkit
+from tomlkit.exceptions import TOMLKitError
+
+from hmdmocap.core.errors import HmdmocapError
+from hmdmocap.core.files import replacing
+from hmdmocap.core.mount import Mount
+from hmdmocap.core.text import read_text
+from hmdmocap.fusion.rules import RuleName
+from hmdmocap.network.reach import Network
+from hmdmocap.pipeline import Stabilization, TrackerName
+from hmdmocap.sources.openni_camera import Resolution
+
+VERSION = 1
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Settings:
+    version: int = VERSION
+    name: str = dataclasses.field(default_factory=lambda: socket.gethostname()[:64])
+    camera: str = "auto"
+    resolution: Resolution = "320x240"
+    poses: str = "auto"
+    tracker: TrackerName = "hmdmocap"
+    rule: RuleName = "agreement"
+    shared_origin: bool = False
+    key: str | None = None
+    send: tuple[str, ...] = ()
+    network: Network = dataclasses.field(default_factory=Network)
+    mount: Mount | None = None
+    stabilization: Stabilization = dataclasses.field(default_factory=Stabilization)
+
+
+_TABLES = {"network": Network, "mount": Mount, "stabilization": Stabilization}
+
+
+def default_path() -> Path:
+    return platformdirs.user_config_path("hmdmocap", appauthor=False, roaming=True) / "settings.toml"
+
+
+def default_key_path() -> Path:
+    return default_path().with_name("room.key")
+
+
+def load_settings(path: Path | None) -> Settings:
+    """From `path`, or the usual place if there is a file. The key is the one beside it, unless it names another."""
+    file = path or default_path()
+    content = _parse(file).unwrap() if path or file.exists() else {}
+    if isinstance(content.get("version"), int) and content["version"] > VERSION:
+        raise HmdmocapError(
+            f"{file} has format version {content['version']}; this release reads {VERSION}. Upgrade hmdmocap."
+        )
+    _check_names(file, content, Settings, "")
+    try:
+        settings = msgspec.convert(content, Settings)
+    except (msgspec.ValidationError, HmdmocapError) as error:
+        raise HmdmocapError(
+            f"{file}: {str(error).replace('$.', '').rstrip('.')}. docs/settings.md lists the values."
+        ) from None
+    key = file.parent / Path(settings.key or default_key_path().name).expanduser()
+    return dataclasses.replace(settings, key=str(key) if settings.key or key.exists() else None)
+
+
+def save_mount(path: Path, mount: Mount) -> None:
+    """Everything else in the file stays as it is, comments too."""
+    document = _parse(path) if path.exists() else tomlkit.document()
+    document.setdefault("version", VERSION)
+    table = document.setdefault("mount", tomlkit.table())
+    for name, value in dataclasses.asdict(mount).items():
+        table[name] = [round(each, 4) for each in value] if name == "position_m" else round(value, 4)
+    with replacing(path) as draft:
+        draft.write_text(tomlkit.dumps(document).rstrip() + "\n", encoding="utf-8", errors="surrogateescape")
+
+
+def _parse(path: Path) -> tomlkit.TOMLDocument:
+    try:
+        return tomlkit.parse(read_text(path, 100_000) + "\n")
+    except (TOMLKitError, RecursionError) as error:
+        raise HmdmocapError(
+            f"{path} is not valid TOML: {error}. Put text in quotes, and Windows paths in 'single' ones."
+        ) from None
+
+
+def _check_names(path: Path, content: dict[str, Any], kind: Any, prefix: str) -> None:
+    known = [field.name for field in dataclasses.fields(kind)]
+    for name, value in content.items():
+        if name not in known:
+            meant = difflib.get_close_matches(name.lower(), known, 1)
+            cure = f"Did you mean {prefix + meant[0]!r}?" if meant else f"Choose from {', '.join(known)}."
+            raise HmdmocapError(f"{path} has the unknown setting {prefix + name!r}. {cure}")
+        if name in _TABLES and isinstance(value, dict):
+            _check_names(path, value, _TABLES[name], f"{name}.")

@@ -1,0 +1,33 @@
+"""VRChat's OSC trackers."""
+
+from hmdmocap.core.records import Snapshot
+from hmdmocap.core.skeleton import BONES, HEAD
+from hmdmocap.core.transforms import Array, yxz_angles_deg
+from hmdmocap.outputs.axes import unity_position, unity_rotation
+from hmdmocap.outputs.osc import Message, OscSender
+from hmdmocap.outputs.trackers import choose_trackers, tracker_pose
+
+_SKULL_TO_BASE_M = (0, -0.06, -0.01)  # VRChat's head bone is the base of the head
+
+
+class VrchatOutput:
+    def __init__(self, host: str, port: int = 9000, trackers: str = "hip,feet", head: bool = False) -> None:
+        self._trackers, self._head = choose_trackers(trackers), head
+        self._sender = OscSender(host, port)
+
+    def send(self, snapshot: Snapshot) -> None:
+        if body := snapshot.body():
+            for index in self._trackers:
+                self._sender.send(_messages(str(index + 1), *tracker_pose(body, index)))
+            if self._head:
+                rotation = body.rotations_world[BONES.index("head")]
+                self._sender.send(_messages("head", body.joints_world[HEAD] + rotation @ _SKULL_TO_BASE_M, rotation))
+
+    def close(self) -> None:
+        self._sender.close()
+
+
+def _messages(name: str, position: Array, rotation: Array) -> list[Message]:
+    y, x, z = yxz_angles_deg(unity_rotation(rotation))
+    address = f"/tracking/trackers/{name}"
+    return [(f"{address}/position", unity_position(position).tolist()), (f"{address}/rotation", (x, y, z))]

@@ -1,0 +1,183 @@
+"""A person faces each of four ways with the left foot raised, and each output is read back by its own rules."""
+
+from contextlib import closing
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+from hmdmocap.core import skeleton as sk
+from hmdmocap.core.errors import HmdmocapError
+from hmdmocap.core.records import Body, Snapshot
+from hmdmocap.fusion.posing import fit_body
+from hmdmocap.fusion.proportions import measure_lengths_m
+from hmdmocap.outputs.fan import Fan
+from hmdmocap.outputs.urls import open_output
+from tests.decoders import play_bvh, receive_osc
+from tests.rooms import sample_motion, world
+from tests.support import SAMPLES, read_jsonl
+
+UNITY = np.array([1, 1, -1])
+HUMANOID = {"Head": "head", "Neck": "neck"} | {
+    f"{side}{bone}": f"{side.lower()}_{joint}"
+    for side in ("Left", "Right")
+    for bone, joint in zip(
+        ("UpperArm", "LowerArm", "Hand", "UpperLeg", "LowerLeg", "Foot"),
+        ("shoulder", "elbow", "hand", "hip", "knee", "foot"),
+        strict=True,
+    )
+}
+
+
+@pytest.fixture(params=[0, 90, 180, 270])
+def person(request):
+    """The body, and the direction that it faces."""
+    joints = sample_motion("a")[72][0]
+    joints, rotations = fit_body(joints, np.full(15, 0.02), measure_lengths_m(joints), np.eye(3))
+    T = world(request.param, 1, 2)
+    assert joints[sk.L_FOOT, 1] > joints[sk.R_FOOT, 1] + 0.25
+    return Body("me", 0, joints, np.full(15, 0.02), np.full(15, 2), rotations).moved(T), T[:3, 2]
+
+
+def joint(body, name):
+    return body.joints_world[sk.JOINTS.index(name)]
+
+
+def direction(start, end):
+    return (end - start) / np.linalg.norm(end - start)
+
+
+def send(url, body, times_s=(0.0,)):
+    with closing(open_output(url)) as output:
+        for time_s in times_s:
+            output.send(Snapshot(time_s, "me", (replace(body, id="other", joints_world=body.joints_world + 5), body)))
+
+
+def check_trackers(body, ahead, poses, rest_ahead, rest_left):
+    """`poses` are each tracker's position and rotation, in the same axes as `body`'s joints."""
+    (hip, hip_turn), (left, _), (right, _), _, (knee, knee_turn), _, (elbow, elbow_turn), _ = poses
+    assert np.allclose(hip, (joint(body, "left_hip") + joint(body, "right_hip")) / 2, atol=1e-5)
+    assert np.allclose([left, right], [joint(body, "left_foot"), joint(body, "right_foot")], atol=1e-5)
+    assert hip_turn.apply(rest_ahead) @ ahead > 0.97
+    assert np.allclose(
+        hip_turn.apply(rest_left), direction(joint(body, "right_hip"), joint(body, "left_hip")), atol=1e-4
+    )
+    assert np.allclose(knee_turn.apply((0, -1, 0)), direction(joint(body, "left_hip"), knee), atol=1e-4)
+    assert np.allclose(elbow_turn.apply(rest_left), direction(joint(body, "left_shoulder"), elbow), atol=1e-4)
+
+
+def test_vrchat(person, udp):
+    body, ahead = person
+    send(f"vrchat://127.0.0.1:{udp.getsockname()[1]}?trackers=all&head=on", body)
+    got = {
+        address.removeprefix("/tracking/trackers/"): values
+        for address, tags, values in receive_osc(udp)
+        if tags == "fff"
+    }
+    assert len(got) == 18
+    poses = [
+        (
+            np.array(got[f"{n}/position"]),
+            Rotation.from_euler("YXZ", np.array(got[f"{n}/rotation"])[[1, 0, 2]], degrees=True),
+        )
+        for n in [*range(1, 9), "head"]
+    ]
+    check_trackers(
+        replace(body, joints_world=body.joints_world * UNITY), ahead * UNITY, poses[:8], (0, 0, 1), (-1, 0, 0)
+    )
+    assert np.allclose(poses[8][1].apply((0, 0, 1)), ahead * UNITY, atol=1e-5)
+    assert 0.04 < joint(body, "head")[1] - poses[8][0][1] < 0.1
+
+
+def test_steamvr(person, udp):
+    body, ahead = person
+    send(f"steamvr://127.0.0.1:{udp.getsockname()[1]}?trackers=all&first=10", body)
+    messages = receive_osc(udp)
+    assert {(address, tags) for address, tags, _ in messages} == {("/VMT/Room/Driver", "iiffffffff")}
+    assert [values[:2] for *_, values in messages] == [[index, on] for on in (1, 0) for index in range(10, 18)]
+    poses = [(np.array(values[3:6]), Rotation.from_quat(values[6:])) for *_, values in messages[:8]]
+    check_trackers(body, ahead, poses, (0, 0, -1), (-1, 0, 0))
+
+
+def test_vmc(person, udp):
+    body, ahead = person
+    send(f"vmc://localhost:{udp.getsockname()[1]}", body)
+    messages = receive_osc(udp)
+    assert ("/VMC/Ext/OK", "i", [1]) in messages and ("/VMC/Ext/T", "f", [0.0]) in messages
+    local = {values[0]: values[1:] for _, tags, values in messages if tags == "sfffffff"}
+    spine = ["root", "Hips", "Spine", "Chest", "UpperChest"]
+    chains = [[*spine, "Neck", "Head"]]
+    for side in ("Left", "Right"):
+        chains.append(spine + [side + bone for bone in ("Shoulder", "UpperArm", "LowerArm", "Hand")])
+        chains.append(spine[:2] + [side + bone for bone in ("UpperLeg", "LowerLeg", "Foot", "Toes")])
+    positions = {}
+    for chain in chains:
+        position, turn = np.zeros(3), Rotation.identity()
+        for name in chain:
+            position, turn = position + turn.apply(local[name][:3]), turn * Rotation.from_quat(local[name][3:])
+            positions[name] = position
+    assert positions.keys() == local.keys()
+    assert all(np.allclose(positions[bone], joint(body, name) * UNITY, atol=1e-4) for bone, name in HUMANOID.items())
+    # The offsets are a T pose's, so the rotations alone made this pose.
+    assert (
+        local["LeftHand"][0] < 0
+        and local["LeftHand"][1:3] == [0, 0]
+        and local["LeftFoot"][1] < 0 == local["LeftFoot"][2]
+    )
+    assert Rotation.from_quat(local["Hips"][3:]).apply((0, 0, 1)) @ (ahead * UNITY) > 0.97
+
+
+def test_bvh(person, tmp_path):
+    body, ahead = person
+    send(f"bvh://{tmp_path}/my take #1.bvh", body, np.arange(61) / 60)
+    frames = play_bvh((tmp_path / "my take #1.bvh").read_text())
+    assert len(frames) == 31 and frames[-1]["Hips"][1].apply((0, 0, 1)) @ ahead > 0.97
+    assert all(np.allclose(frames[-1][bone][0], joint(body, name), atol=2e-4) for bone, name in HUMANOID.items())
+
+
+def test_jsonl(person, tmp_path):
+    body, _ = person
+    send(str(tmp_path / "take.jsonl"), body)
+    ((_, me),) = [line["bodies"] for line in read_jsonl(tmp_path / "take.jsonl")]
+    thigh = Rotation.from_quat(me["rotations"]["left_thigh"]).apply((0, -1, 0))
+    assert np.allclose(
+        thigh, direction(*(np.array(me["joints"][name]) for name in ("left_hip", "left_knee"))), atol=1e-3
+    )
+    assert np.allclose(me["joints"]["left_foot"], joint(body, "left_foot"), atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("url", "words"),
+    [
+        ("vrchta://127.0.0.1", "no known output"),
+        ("vrchat://127.0.0.1:99999", "not an address"),
+        ("vrchat://127.0.0.1?trackers=nose", "no tracker 'nose'"),
+        ("vrchat://127.0.0.1?tracker=hip", "unknown option 'tracker'"),
+        ("steamvr://127.0.0.1?first=57", "lower `first`"),
+        ("bvh://take.bvh?fps=fast", "whole number"),
+        ("bvh://", "names no file"),
+        ("viewer://0.0.0.0", "no password"),
+    ],
+)
+def test_a_wrong_url_is_explained(url, words):
+    with pytest.raises(HmdmocapError, match=words):
+        open_output(url)
+
+
+def test_a_file_that_fails_does_not_stop_the_others(person, tmp_path, caplog):
+    (tmp_path / "file").touch()
+    with closing(Fan([f"bvh://{tmp_path}/file/take.bvh", f"jsonl://{tmp_path}/take.jsonl"])) as outputs:
+        for time_s in (0, 1):
+            outputs.send(Snapshot(time_s, "me", (person[0],)))
+    assert len(caplog.records) == 1 and len(read_jsonl(tmp_path / "take.jsonl")) == 2
+
+
+def test_a_session_sends_hip_and_feet_of_the_named_headset(cli, tmp_path, udp):
+    cli("session", SAMPLES, "--out", tmp_path, "--send", "x=vrchat://").fails_with("one of a, b")
+    sends = ["--send", f"a=vrchat://127.0.0.1:{udp.getsockname()[1]}", "--send", f"b=bvh://{tmp_path}/b.bvh"]
+    assert cli("session", SAMPLES, "--out", tmp_path, "--shared-origin", *sends).code == 0
+    messages = receive_osc(udp)
+    assert {address.split("/")[3] for address, _, _ in messages} == {"1", "2", "3"}
+    assert messages[0][2][2] == pytest.approx(1.45, abs=0.15)
+    assert len(play_bvh((tmp_path / "b.bvh").read_text())) == 120
