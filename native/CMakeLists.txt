@@ -5,16 +5,16 @@ set(CMAKE_CXX_STANDARD 17)
 find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(nanobind CONFIG REQUIRED)
 
-nanobind_add_module(_native NOMINSIZE module.cpp body_fit.cpp cube.cpp mesh.cpp triangles.cpp warp.cpp)
+nanobind_add_module(_native NOMINSIZE module.cpp body_fit.cpp cube.cpp mesh.cpp png_rows.cpp processor.cpp triangles.cpp warp.cpp)
 if(NOT MSVC)
   target_compile_options(_native PRIVATE -Wall -fno-math-errno -fno-trapping-math)
 endif()
 
-# Only this file may use AVX2, and warp.cpp calls it only on a processor that has it.
+# Only this file may use AVX2, and it is called only on a processor that has it.
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
-  target_sources(_native PRIVATE warp_avx2.cpp)
+  target_sources(_native PRIVATE avx2.cpp)
   target_compile_definitions(_native PRIVATE HMDMOCAP_AVX2)
-  set_source_files_properties(warp_avx2.cpp PROPERTIES COMPILE_OPTIONS "$<IF:$<BOOL:${MSVC}>,/arch:AVX2,-mavx2;-mfma>")
+  set_source_files_properties(avx2.cpp PROPERTIES COMPILE_OPTIONS "$<IF:$<BOOL:${MSVC}>,/arch:AVX2,-mavx2;-mfma>")
 endif()
 
 add_library(hmdmocap_openni MODULE openni_driver/driver.cpp openni_driver/properties.cpp)

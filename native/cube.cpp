@@ -1,11 +1,12 @@
 #include "cube.h"
 
 #include <algorithm>
+#include <cmath>
 #include <vector>
 
 namespace {
 
-constexpr float SAME_SURFACE_M = 0.04f;
+constexpr float SAME_SURFACE_M = 0.04f, IN_FRONT_M = 0.1f;
 
 // The mean depth of the nearest surface, which is steadier than the nearest point.
 struct Surface {
@@ -35,8 +36,7 @@ Window cover(View<const float> view, const Cube& cube, float half_width_m) {
     return {within(left, view.width), within(right, view.width), within(top, view.height), within(bottom, view.height)};
 }
 
-std::vector<Surface> gather(View<const float> view, const Cube& cube, int size) {
-    std::vector<Surface> surfaces(std::size_t(size) * size);
+void gather(View<const float> view, const Cube& cube, int size, Surface* surfaces) {
     const auto& m = cube.T_camera_cube.m;
     const Pinhole camera = view.camera;
     const float per_cell = 1 / cube.cell_m, middle = size / 2.f;
@@ -46,50 +46,74 @@ std::vector<Surface> gather(View<const float> view, const Cube& cube, int size) 
     const float pixels_per_cell = camera.fx * cube.cell_m / std::max(m[2][3] + cube.half_depth_m / 2, 0.5f);
     const int stride = std::max(1, int(pixels_per_cell / 2));
 
-    std::vector<float> across(view.width), ahead(view.width);
-    for (int u = window.left; u < window.right; ++u) {
-        const float ray_x = (u - camera.cx) / camera.fx;
-        across[u] = m[0][0] * ray_x + m[2][0], ahead[u] = m[0][2] * ray_x + m[2][2];
+    const int count = (window.right - window.left + stride - 1) / stride;
+    std::vector<float> across(count), ahead(count), depths(count), zs(count);
+    std::vector<int> cells(count + 8, -1);
+    for (int i = 0; i < count; ++i) {
+        const float ray_x = (window.left + i * stride - camera.cx) / camera.fx;
+        across[i] = (m[0][0] * ray_x + m[2][0]) * per_cell, ahead[i] = m[0][2] * ray_x + m[2][2];
     }
+    const float first_column = middle - centre_x * per_cell, first_row = middle - m[1][3] * per_cell;
+    const float half_depth_m = cube.half_depth_m, side = float(size);
     for (int v = window.top; v < window.bottom; v += stride) {
-        const float ray_y = (v - camera.cy) / camera.fy, *depth = view.row(v);
-        for (int u = window.left; u < window.right; u += stride) {
-            const float z = ahead[u] * depth[u] - centre_z;
-            if (!(depth[u] > 0 && z > -cube.half_depth_m && z < cube.half_depth_m)) continue;
-            const float column = (across[u] * depth[u] - centre_x) * per_cell + middle;
-            const float row = (ray_y * depth[u] - m[1][3]) * per_cell + middle;
-            if (column >= 0 && row >= 0 && column < size && row < size) surfaces[int(row) * size + int(column)].add(z);
+        const float down = (v - camera.cy) / camera.fy * per_cell, *depth = view.row(v) + window.left;
+        if (stride > 1) {
+            for (int i = 0; i < count; ++i) depths[i] = depth[i * stride];
+            depth = depths.data();
+        }
+        // Placing is branch-free, so that it is vectorised; only the few points inside the box are then added.
+        for (int i = 0; i < count; ++i) {
+            const float z = ahead[i] * depth[i] - centre_z;
+            const float column = across[i] * depth[i] + first_column, row = down * depth[i] + first_row;
+            const bool inside = (depth[i] > 0) & (std::abs(z) < half_depth_m) & (column >= 0) & (row >= 0) & (column < side) & (row < side);
+            zs[i] = z, cells[i] = int(float(int(inside ? row : 0.f)) * side + float(int(inside ? column : -1.f)));
+        }
+        for (int start = 0; start < count; start += 8) {
+            const int* group = &cells[start];
+            if ((group[0] & group[1] & group[2] & group[3] & group[4] & group[5] & group[6] & group[7]) < 0) continue;
+            for (int i = 0; i < 8; ++i)
+                if (group[i] >= 0) surfaces[group[i]].add(zs[start + i]);
         }
     }
-    return surfaces;
 }
 
-bool is_hidden(View<const float> view, const Sensor& sensor, Point point_camera) {
-    const Point point_sensor = sensor.T_sensor_camera * point_camera;
-    if (point_sensor.z < NEAR_M || point_camera.z < NEAR_M) return true;
-    const Point sensed = sensor.camera.project(point_sensor), drawn = view.camera.project(point_camera);
-    if (!(sensed.x >= 0 && sensed.y >= 0 && sensed.x < sensor.width && sensed.y < sensor.height)) return true;
-    if (!(drawn.x >= 0 && drawn.y >= 0 && drawn.x < view.width && drawn.y < view.height)) return true;
-    const float depth = view.row(int(drawn.y))[int(drawn.x)];
-    return depth > 0 && depth < point_camera.z - 0.1f;
+// For each cell of a row, the pixel of `view` that its middle falls on, or -1 if the sensor does not look there.
+void locate_row(View<const float> view, const Sensor sensor, Point first, Point step, int count, int* __restrict pixels) {
+    const Pinhole camera = view.camera;
+    const auto within = [](Point p, float width, float height) { return (p.x >= 0) & (p.y >= 0) & (p.x < width) & (p.y < height); };
+    for (int i = 0; i < count; ++i) {
+        const Point point{first.x + i * step.x, first.y, first.z + i * step.z}, sensed = sensor.T_sensor_camera * point;
+        const Point drawn = camera.project(point);
+        const bool looks = (point.z > NEAR_M) & (sensed.z > NEAR_M) & within(drawn, view.width, view.height) &
+                           within(sensor.camera.project(sensed), sensor.width, sensor.height);
+        pixels[i] = int(looks ? drawn.y : 0.f) * view.width + int(looks ? drawn.x : -1.f);
+    }
 }
 
 }  // namespace
 
 void cut_cube(View<const float> view, const Cube& cube, const Sensor& sensor, Image<std::uint8_t> cells) {
     const int size = cells.width;
-    const std::vector<Surface> surfaces = gather(view, cube, size);
-    const float levels_per_m = (256 - FIRST_DEPTH) / (2 * cube.half_depth_m);
+    thread_local std::vector<Surface> kept;  // between calls, since fresh pages cost as much as filling them
+    kept.assign(cells.size(), {});
+    Surface* surfaces = kept.data();
+    gather(view, cube, size, surfaces);
+    const float levels_per_m = (256 - FIRST_DEPTH) / (2 * cube.half_depth_m), edge_m = (1 - size) / 2.f * cube.cell_m;
+    const Point step{cube.T_camera_cube.m[0][0] * cube.cell_m, 0, cube.T_camera_cube.m[2][0] * cube.cell_m};
+    std::vector<int> pixels(size);
     for (int row = 0; row < size; ++row) {
+        const Point first = cube.T_camera_cube * Point{edge_m, edge_m + row * cube.cell_m, 0};
+        locate_row(view, sensor, first, step, size, pixels.data());
         for (int column = 0; column < size; ++column) {
             const Surface& surface = surfaces[row * size + column];
+            int value = HIDDEN;
             if (surface.count > 0) {
-                const int level = int((surface.sum / surface.count + cube.half_depth_m) * levels_per_m);
-                cells.row(row)[column] = std::uint8_t(std::min(FIRST_DEPTH + level, 255));
-            } else {
-                const Point point_cube{(column + 0.5f - size / 2.f) * cube.cell_m, (row + 0.5f - size / 2.f) * cube.cell_m, 0};
-                cells.row(row)[column] = is_hidden(view, sensor, cube.T_camera_cube * point_cube) ? HIDDEN : EMPTY;
+                value = std::min(FIRST_DEPTH + int((surface.sum / surface.count + cube.half_depth_m) * levels_per_m), 255);
+            } else if (pixels[column] >= 0) {
+                const float depth = view.pixels[pixels[column]];
+                value = (depth > 0) & (depth < first.z + column * step.z - IN_FRONT_M) ? HIDDEN : EMPTY;
             }
+            cells.row(row)[column] = std::uint8_t(value);
         }
     }
 }

@@ -2,36 +2,24 @@
 
 #include <vector>
 
+#include "avx2.h"
 #include "raster.h"
-#include "warp.h"
 
 namespace {
 
-inline float squared(float x, float y, float z) { return x * x + y * y + z * z; }
-
-// Branch-free, so that compilers vectorise it for any processor.
-void mark_row(const float* __restrict top, const float* __restrict bottom, const float* __restrict ray_x, float top_y,
-              float bottom_y, float limit, int count, std::uint8_t* __restrict kept) {
-    for (int u = 0; u < count; ++u) {
-        const float a = top[u], b = top[u + 1], c = bottom[u], d = bottom[u + 1];
-        const float ax = a * ray_x[u], bx = b * ray_x[u + 1], cx = c * ray_x[u], dx = d * ray_x[u + 1];
-        const float ay = a * top_y, by = b * top_y, cy = c * bottom_y, dy = d * bottom_y;
-        const int diagonal = (b > 0) & (c > 0) & (squared(bx - cx, by - cy, b - c) <= limit);
-        const int upper = (a > 0) & (squared(ax - bx, ay - by, a - b) <= limit) & (squared(ax - cx, ay - cy, a - c) <= limit);
-        const int lower = (d > 0) & (squared(dx - bx, dy - by, d - b) <= limit) & (squared(dx - cx, dy - cy, d - c) <= limit);
-        kept[u] = std::uint8_t((diagonal & upper) * UPPER_KEPT + (diagonal & lower) * LOWER_KEPT);
-    }
-}
-
-std::vector<std::uint8_t> mark_triangles(View<const float> source, float max_edge_m) {
-    std::vector<std::uint8_t> kept(source.size());
+// The last row and column start no square.
+void mark_squares(View<const float> source, float max_edge_m, bool simd, Image<float> squares) {
     std::vector<float> ray_x(source.width);
     const Pinhole camera = source.camera;
-    for (int u = 0; u < source.width; ++u) ray_x[u] = (u - camera.cx) / camera.fx;
-    for (int v = 0; v + 1 < source.height; ++v)
-        mark_row(source.row(v), source.row(v + 1), ray_x.data(), (v - camera.cy) / camera.fy, (v + 1 - camera.cy) / camera.fy,
-                 max_edge_m * max_edge_m, source.width - 1, &kept[std::size_t(v) * source.width]);
-    return kept;
+    const int last_u = source.width - 1, last_v = source.height - 1;
+    for (int u = 0; u <= last_u; ++u) ray_x[u] = (u - camera.cx) / camera.fx;
+    for (int v = 0; v < last_v; ++v) {
+        const float top_y = (v - camera.cy) / camera.fy, bottom_y = top_y + 1 / camera.fy;
+        const SquareRow row{source.row(v), source.row(v + 1), ray_x.data(), top_y, bottom_y, max_edge_m * max_edge_m, last_u, squares.row(v)};
+        simd ? mark_row_avx2(row) : mark_row(row);
+        squares.row(v)[last_u] = make_square(source.row(v)[last_u], 0);
+    }
+    for (int u = 0; u <= last_u; ++u) squares.row(last_v)[u] = make_square(source.row(last_v)[u], 0);
 }
 
 // A point that is missing or behind the target camera gets an inverse depth of 0.
@@ -44,7 +32,7 @@ void project_row(View<const float> source, int v, const Rigid T_target_source, c
     }
 }
 
-void rasterise(View<const float> source, const std::uint8_t* kept, const Rigid& T_target_source, View<float> target) {
+void rasterise(View<const float> source, const float* squares, const Rigid& T_target_source, View<float> target) {
     std::fill_n(target.pixels, target.size(), 0.f);
     const auto draw = [&](Point a, Point b, Point c) {
         if (a.z > 0 && b.z > 0 && c.z > 0)
@@ -53,11 +41,11 @@ void rasterise(View<const float> source, const std::uint8_t* kept, const Rigid& 
     };
     std::vector<Point> top(source.width), bottom(source.width);
     project_row(source, 0, T_target_source, target.camera, top.data());
-    for (int v = 0; v + 1 < source.height; ++v, kept += source.width, top.swap(bottom)) {
+    for (int v = 0; v + 1 < source.height; ++v, squares += source.width, top.swap(bottom)) {
         project_row(source, v + 1, T_target_source, target.camera, bottom.data());
         for (int u = 0; u + 1 < source.width; ++u) {
-            if (kept[u] & UPPER_KEPT) draw(top[u], top[u + 1], bottom[u]);
-            if (kept[u] & LOWER_KEPT) draw(bottom[u + 1], bottom[u], top[u + 1]);
+            if (kept_of(squares[u]) & UPPER_KEPT) draw(top[u], top[u + 1], bottom[u]);
+            if (kept_of(squares[u]) & LOWER_KEPT) draw(bottom[u + 1], bottom[u], top[u + 1]);
         }
     }
     invert(target);
@@ -66,12 +54,15 @@ void rasterise(View<const float> source, const std::uint8_t* kept, const Rigid& 
 }  // namespace
 
 void draw_mesh(View<const float> source, const Rigid& T_target_source, float max_edge_m, View<float> target, bool simd) {
-    const auto kept = mark_triangles(source, max_edge_m);
+    thread_local std::vector<float> squares;  // kept between calls, since fresh pages cost as much as filling them
+    squares.resize(source.size());
+    simd = simd && has_avx2();
+    mark_squares(source, max_edge_m, simd, {squares.data(), source.width, source.height});
     const auto& m = T_target_source.m;
-    if (squared(m[0][3], m[1][3], m[2][3]) < 1e-12f)
-        warp_mesh(source, kept.data(), T_target_source, target, simd);
+    if (std::abs(m[0][3]) + std::abs(m[1][3]) + std::abs(m[2][3]) < 1e-6f)
+        warp_mesh({{squares.data(), source.width, source.height}, source.camera}, T_target_source, target, simd);
     else
-        rasterise(source, kept.data(), T_target_source, target);
+        rasterise(source, squares.data(), T_target_source, target);
 }
 
 void draw_points(View<const float> source, const Rigid& T_target_source, View<float> target) {

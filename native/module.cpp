@@ -10,6 +10,7 @@
 #include "body_fit.h"
 #include "cube.h"
 #include "mesh.h"
+#include "png_rows.h"
 #include "triangles.h"
 
 namespace nb = nanobind;
@@ -90,6 +91,14 @@ NB_MODULE(_native, module) {
         },
         "depth_m"_a, "camera"_a, "T_camera_cube"_a, "cell_m"_a, "half_depth_m"_a, "sensor"_a, "T_sensor_camera"_a,
         "out"_a.noconvert(), without_gil);
+
+    module.def(
+        "unfilter_depth",
+        [](const Array<const std::uint8_t, -1>& rows, float metres_per_unit, const Array<float, -1, -1>& out) {
+            const Image<float> depth{out.data(), int(out.shape(1)), int(out.shape(0))};
+            return rows.size() == 2 * depth.size() + depth.height && unfilter_depth(rows.data(), metres_per_unit, depth);
+        },
+        "rows"_a, "metres_per_unit"_a, "out"_a.noconvert(), without_gil);
 
     module.def(
         "fit_body",

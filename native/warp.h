@@ -2,21 +2,15 @@
 // the one triangle on its ray: the picture that rasterising gives, with no depth test and no scattered writes.
 #pragma once
 
-#include <cstdint>
-
 #include "geometry.h"
 
 // Target pixel u of a row lies at the homogeneous source pixel start + u * step.
 struct WarpRow {
-    const float* depth;
-    const std::uint8_t* kept;
+    const float* squares;
     int source_width, source_height;
     Point start, step;
     float* out;
     int count;
 };
 
-void warp_mesh(View<const float> source, const std::uint8_t* kept, const Rigid& T_target_source, View<float> target, bool simd);
-
-// Draws whole groups of eight pixels and returns how many pixels that was.
-int warp_row_avx2(const WarpRow& row);
+void warp_mesh(View<const float> squares, const Rigid& T_target_source, View<float> target, bool simd);

@@ -68,7 +68,7 @@ def test_find_people(benchmark):
 
 def test_joints_of_one_person(benchmark):
     torso_world = SEEN.people[0].joints_world[8]
-    assert benchmark(JointEstimator(WEIGHTS).estimate, LEVEL, torso_world, FacingBelief(), 0).presence > 0.5
+    assert benchmark(JointEstimator(WEIGHTS).estimate, LEVEL, torso_world, FacingBelief(), 0).conviction > 0
 
 
 def test_write_line(benchmark):

@@ -1,5 +1,7 @@
 import json
 import re
+import struct
+import zlib
 
 import cv2
 import numpy as np
@@ -8,6 +10,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from hmdmocap.core.errors import HmdmocapError
+from hmdmocap.sources.depth_png import BrokenFrame, read_depth
 from hmdmocap.sources.recording import Recording
 from hmdmocap.sources.recording_writer import RecordingWriter
 from hmdmocap.sources.tables import read_frame_list, read_poses
@@ -173,3 +176,27 @@ def test_bad_input_gets_one_message_and_spares_earlier_output(cli, recording, tm
     cli("track", recording, "--out", out / "people.jsonl").fails_with(words)
     cli("stabilize", recording, "--out", out / "level").fails_with(words)
     assert {path: path.is_file() and path.read_bytes() for path in out.rglob("*")} == before
+
+
+@pytest.mark.parametrize("row_filter", ["NONE", "SUB", "UP", "AVG", "PAETH"])
+def test_every_png_filter_decodes_as_libpng_wrote_it(tmp_path, row_filter):
+    raw = np.random.default_rng(0).integers(0, 65535, (23, 37), np.uint16)
+    cv2.imwrite(tmp_path / "x.png", raw, [cv2.IMWRITE_PNG_FILTER, getattr(cv2, f"IMWRITE_PNG_FILTER_{row_filter}")])
+    assert np.array_equal(read_depth(tmp_path / "x.png", 1), raw)
+
+
+@settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(st.binary(min_size=130, max_size=140), st.booleans())
+def test_a_png_with_sound_checksums_but_any_content_is_read_or_called_broken(tmp_path, rows, compressed):
+    chunks = [
+        b"IHDR" + struct.pack(">IIBBxxx", 8, 8, 16, 0),
+        b"IDAT" + (zlib.compress(rows) if compressed else rows),
+        b"IEND",
+    ]
+    framed = [(len(chunk) - 4).to_bytes(4) + chunk + zlib.crc32(chunk).to_bytes(4) for chunk in chunks]
+    (tmp_path / "x.png").write_bytes(b"\x89PNG\r\n\x1a\n" + b"".join(framed))
+    if compressed and len(rows) == 136 and max(rows[::17]) <= 4:
+        assert read_depth(tmp_path / "x.png", 1000).shape == (8, 8)
+    else:
+        with pytest.raises(BrokenFrame):
+            read_depth(tmp_path / "x.png", 1000)

@@ -37,5 +37,6 @@ class Intrinsics(NamedTuple):
 
     def corner_rays(self) -> Array:
         """Rays (4, 3) through the corner pixels, clockwise from the top left."""
-        right, bottom = self.width - 1, self.height - 1
-        return self.unproject(np.array([0, right, right, 0]), np.array([0, 0, bottom, bottom]), np.ones(4))
+        left, right = -self.cx / self.fx, (self.width - 1 - self.cx) / self.fx
+        top, bottom = -self.cy / self.fy, (self.height - 1 - self.cy) / self.fy
+        return np.array([(left, top, 1), (right, top, 1), (right, bottom, 1), (left, bottom, 1)])

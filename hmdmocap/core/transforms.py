@@ -12,10 +12,11 @@ from numpy.typing import ArrayLike, NDArray
 Array = NDArray[Any]
 
 X, Y, Z = np.eye(3)
+_IDENTITY = np.eye(4)
 
 
 def rigid(rotation: ArrayLike | None = None, translation: ArrayLike = 0.0) -> Array:
-    T = np.eye(4)
+    T = _IDENTITY.copy()
     if rotation is not None:
         T[:3, :3] = rotation
     T[:3, 3] = translation

@@ -3,8 +3,6 @@
 import math
 from collections.abc import Iterable
 
-import numpy as np
-
 from hmdmocap.core.camera import Intrinsics
 from hmdmocap.core.records import View
 from hmdmocap.core.transforms import Array, length, level_rotation, rigid
@@ -26,14 +24,13 @@ def level_pose(T_world_sensor: Array, up: Array) -> Array:
 
 def covering_intrinsics(sensor: Intrinsics, poses_world_sensor: Iterable[Array], up: Array) -> Intrinsics:
     """The smallest level picture that holds what the sensor sees in each of these poses."""
-    corner_rays = sensor.corner_rays()
-    low, high = np.full(2, np.inf), np.full(2, -np.inf)
+    corner_rays, xs, ys = sensor.corner_rays(), [], []
     for T_world_sensor in poses_world_sensor:
-        rays_level = corner_rays @ T_world_sensor[:3, :3].T @ level_pose(T_world_sensor, up)[:3, :3]
-        tangents = rays_level[:, :2] / np.maximum(rays_level[:, 2:], 1e-6)
-        low, high = np.minimum(low, tangents.min(axis=0)), np.maximum(high, tangents.max(axis=0))
-    left, top = low.clip(-MAX_TANGENT, MAX_TANGENT - 0.5).tolist()
-    right, bottom = high.clip(0.5 - MAX_TANGENT, MAX_TANGENT).tolist()
+        for x, y, z in (corner_rays @ T_world_sensor[:3, :3].T @ level_pose(T_world_sensor, up)[:3, :3]).tolist():
+            xs.append(x / max(z, 1e-6))
+            ys.append(y / max(z, 1e-6))
+    left, top = (min(max(min(tangents), -MAX_TANGENT), MAX_TANGENT - 0.5) for tangents in (xs, ys))
+    right, bottom = (max(min(max(tangents), MAX_TANGENT), 0.5 - MAX_TANGENT) for tangents in (xs, ys))
 
     growth = (right - left) * sensor.fx * (bottom - top) * sensor.fy / (sensor.width * sensor.height)
     scale = min(1.0, math.sqrt(MAX_GROWTH / growth))

@@ -1,5 +1,6 @@
 """One person's joints in one frame."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,13 +12,16 @@ from hmdmocap.core.transforms import Array, invert, transform
 from hmdmocap.tracking import inputs
 from hmdmocap.tracking.facing import FacingBelief
 
+_SHARP_M = 0.03
+_MAX_SEEN_M = 0.17  # a joint that may be further off than this was not really seen
+
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
     joints_world: Array
     error_m: Array
     seen: Array  # the chance that each joint's own surface is in the picture
-    presence: float  # the chance that anyone is there
+    conviction: float  # the log odds that anyone is there, less if no joint is sharp
     facing: FacingBelief
 
 
@@ -47,6 +51,9 @@ class JointEstimator:
 
         # The network has seen people cut off by the picture's edge, but here we know exactly where that edge is.
         joints_world, sensor = transform(T_world_cube, joints_cube), frame.sensor or frame.view
-        seen *= sensor.sees(joints_world)
+        seen *= sensor.sees(joints_world) & (error_m < _MAX_SEEN_M)
         facing = FacingBelief.updated(R_world_cube, prior, log_evidence)
-        return Estimate(joints_world, error_m, seen, float(presence), facing)
+        # Furniture can pass for a person, but its best joints are then vaguer than a real person's.
+        vagueness = max(sum(sorted(error_m.tolist())[:4]) / 4 / _SHARP_M - 1, 0)
+        conviction = math.log((presence + 1e-3) / (1 - presence + 1e-5)) - min(4 * vagueness, 8)
+        return Estimate(joints_world, error_m, seen, conviction, facing)

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from hmdmocap.core.records import MAX_PEOPLE, DepthFrame, Hint, Observation
-from hmdmocap.core.skeleton import HEAD, TORSO, TRUNK
+from hmdmocap.core.skeleton import HEAD, TORSO
 from hmdmocap.core.transforms import Array, length
 from hmdmocap.tracking.facing import FacingBelief
 from hmdmocap.tracking.finder import Finder
@@ -16,7 +16,7 @@ from hmdmocap.tracking.joints import Estimate, JointEstimator
 from hmdmocap.tracking.track import Track
 
 WEIGHTS = Path(__file__).parent / "weights"
-_SEARCH_EVERY_S = 0.12
+_SEARCH_EVERY_S = 0.19
 _TRIAL_S = 0.4  # how long a doubtful person is followed before being given up
 _AVOID_S = 0.5  # how long a place where nobody was is then left alone
 _REMEMBER_S = 10.0  # how long a lost person's id is kept for them
@@ -41,12 +41,13 @@ class LearnedTracker:
         self._lost = [track for track in self._lost if time_s - track.seen_s < _REMEMBER_S]
         self._nobody = [(since_s, place) for since_s, place in self._nobody if time_s - since_s < _AVOID_S]
         followed, self._tracks = self._tracks, []
-        for track in sorted(followed, key=lambda track: track.id is None):
+        for track in sorted(followed, key=lambda track: (track.id is None, -track.latest.conviction)):
             self._follow(frame, track, hints)
-        if not self._tracks or not 0 <= time_s - self._searched_s < _SEARCH_EVERY_S:
-            self._search(frame, hints)
+        missing = self._missing(frame, hints)
+        if missing or not self._tracks or not 0 <= time_s - self._searched_s < _SEARCH_EVERY_S:
+            self._search(frame, missing)
         for track in self._tracks:
-            if track.id is None and (track.convincing or (track.belief > 0 and _hint_at(track.latest, hints))):
+            if track.id is None and track.convincing:
                 track.id = self._recall_id(track) or next(self._ids)
         return Observation(time_s, tuple(track.person() for track in self._tracks if track.id is not None))
 
@@ -58,8 +59,8 @@ class LearnedTracker:
         estimate = self._estimator.estimate(
             frame, track.torso_at(time_s), track.latest.facing, time_s - track.seen_s, hint
         )
-        if estimate and self._is_another_body(estimate):
-            track.update(estimate, time_s)
+        if estimate and track.could_be(estimate, time_s) and self._is_another_body(estimate):
+            track.update(estimate, time_s, hint is not None)
             if not track.refuted and (track.id is not None or time_s - track.born_s < _TRIAL_S):
                 self._tracks.append(track)
                 return
@@ -68,41 +69,48 @@ class LearnedTracker:
         else:
             self._lost.append(track)
 
-    def _search(self, frame: DepthFrame, hints: Sequence[Hint]) -> None:
+    def _search(self, frame: DepthFrame, missing: list[tuple[Array, Hint]]) -> None:
         time_s = self._searched_s = frame.time_s
         taken = [track.torso_at(time_s) for track in self._tracks] + [place for _, place in self._nobody]
         rejections = 0
-        for torso_world, hint in self._proposals(frame, taken, hints)[: MAX_PEOPLE - len(self._tracks)]:
+        for torso_world, hint in self._proposals(frame, taken, missing)[: MAX_PEOPLE - len(self._tracks)]:
             estimate = self._estimator.estimate(frame, torso_world, FacingBelief(), 0, hint)
-            if estimate and estimate.presence > 0.5 and self._is_another_body(estimate):
-                self._tracks.append(Track(estimate, time_s))
-                continue
+            if estimate and self._is_another_body(estimate):
+                track = Track(estimate, time_s, bool(hint and _hint_at(estimate, [hint])))
+                if not track.refuted:
+                    self._tracks.append(track)
+                    continue
             self._nobody.append((time_s, torso_world))
             if (rejections := rejections + 1) == _REJECTIONS_PER_SEARCH:
                 break
 
-    def _proposals(
-        self, frame: DepthFrame, taken: list[Array], hints: Sequence[Hint]
-    ) -> list[tuple[Array, Hint | None]]:
-        """Where to look: first at those who wear a headset, below it if the finder has no better place."""
-        found = self._finder.propose(frame, taken, MAX_PEOPLE)
+    def _missing(self, frame: DepthFrame, hints: Sequence[Hint]) -> list[tuple[Array, Hint]]:
+        """Those who wear a headset and should be in view but are not followed, each with a guess at their torso."""
         followed = [_hint_at(track.latest, hints) for track in self._tracks]
-        sensor, down = frame.sensor or frame.view, frame.view.T_world_camera[:3, 1]
+        sensor, to_torso = frame.sensor or frame.view, _HEAD_TO_TORSO_M * frame.view.T_world_camera[:3, 1]
+        return [
+            (hint.head_world + to_torso, hint)
+            for hint in hints
+            if hint not in followed
+            and sensor.sees(hint.head_world + np.outer((0, 1), to_torso)).any()
+            and all(length(place - hint.head_world - to_torso) > _SAME_BODY_M for _, place in self._nobody)
+        ]
+
+    def _proposals(
+        self, frame: DepthFrame, taken: list[Array], missing: list[tuple[Array, Hint]]
+    ) -> list[tuple[Array, Hint | None]]:
+        """Where to look: first for the missing, where the finder puts them if it does."""
+        found = self._finder.propose(frame, taken, MAX_PEOPLE)
         proposals: list[tuple[Array, Hint | None]] = []
-        for hint in (hint for hint in hints if hint not in followed):
-            below = hint.head_world + _HEAD_TO_TORSO_M * down
-            near = [index for index, torso_world in enumerate(found) if length(torso_world - below) < 0.5]
-            if near:
-                proposals.append((found.pop(near[0]), hint))
-            elif sensor.sees(np.array([hint.head_world, below])).any() and all(length(t - below) > 0.2 for t in taken):
-                proposals.append((below, hint))
+        for guess_world, hint in missing:
+            near = [index for index, torso_world in enumerate(found) if length(torso_world - guess_world) < 0.5]
+            proposals.append((found.pop(near[0]) if near else guess_world, hint))
         return proposals + [(torso_world, None) for torso_world in found]
 
     def _is_another_body(self, estimate: Estimate) -> bool:
         """Whether enough of it is in view, and it is not someone whom this frame has given already."""
-        trunk_world = estimate.joints_world[TRUNK].mean(axis=0)
         return bool(estimate.seen.sum() > _MIN_SEEN_JOINTS) and not any(
-            length(other.latest.joints_world[TRUNK].mean(axis=0) - trunk_world) < _SAME_BODY_M
+            length(other.latest.joints_world[TORSO] - estimate.joints_world[TORSO]) < _SAME_BODY_M
             or _shares_seen_joints(estimate, other.latest)
             for other in self._tracks
         )
@@ -112,7 +120,9 @@ class LearnedTracker:
 
         def effort(lost: Track) -> float:
             reach_m = min(0.6 + 1.0 * (track.seen_s - lost.seen_s), 2.0)
-            return length(track.latest.joints_world[TORSO] - lost.torso_at(track.seen_s)) / reach_m
+            # They may have stopped where they were lost, or walked on, as when passing behind someone.
+            places = lost.torso_at(lost.seen_s) + np.outer((0, min(track.seen_s - lost.seen_s, 1)), lost.velocity_m_s)
+            return min(length(track.latest.joints_world[TORSO] - place) for place in places) / reach_m
 
         nearest = min(self._lost, key=effort, default=None)
         if nearest is None or effort(nearest) > 1:

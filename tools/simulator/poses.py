@@ -9,6 +9,9 @@ from tools.simulator import rig
 from tools.simulator.body import Body
 from tools.simulator.motion import Motion
 
+_STANCES = {"clip": 0.56, "stand": 0.18, "sit": 0.11, "squat": 0.06, "lunge": 0.05, "kick": 0.04}
+_RARE_STANCES = {"clip": 0.1, "stand": 0.2, "squat": 0.1, "kick": 0.05, "high kick": 0.35, "floor": 0.2}
+
 
 def wobble(rng: np.random.Generator, spread_deg: float | tuple[float, float, float]) -> Array:
     """A small random rotation, with this standard deviation about each axis."""
@@ -22,13 +25,15 @@ def heading_rad(pose: Array) -> float:
 
 
 class PoseSampler:
-    def __init__(self, motions: list[Motion]) -> None:
+    def __init__(self, motions: list[Motion], rare: bool = False) -> None:
+        """With `rare`, it mostly gives what is seldom done and hard to track: high kicks, and poses on the floor."""
+        self._chances, self._lying = (_RARE_STANCES, 0.3) if rare else (_STANCES, 0.05)
         self._poses = np.concatenate([motion.poses for motion in motions])
 
     def sample(self, rng: np.random.Generator, body: Body) -> tuple[Array, bool]:
         """A pose that faces +z, and whether it needs a seat."""
         pose = self._frame(rng)
-        stance = rng.choice(["clip", "stand", "sit", "squat", "lunge", "kick"], p=[0.56, 0.18, 0.11, 0.06, 0.05, 0.04])
+        stance = rng.choice(list(self._chances), p=list(self._chances.values()))
         if stance != "clip":
             pose = rig.t_pose()
             _stand_in(rng, pose, stance)
@@ -40,7 +45,7 @@ class PoseSampler:
         if rng.random() < (0.3 if stance == "clip" else 0.8):
             _gesture(rng, pose, body)
         _loosen(rng, pose)
-        if rng.random() < 0.05:
+        if stance != "floor" and rng.random() < self._lying * (1 if stance != "high kick" else 0.1):
             lie = rotation_about(Y, rng.uniform(0, 7)) @ rotation_about(X, np.pi / 2) @ wobble(rng, 6)
             return lie @ rotation_about(Y, rng.choice(4) * np.pi / 2) @ pose, False
         return pose, stance == "sit"
@@ -59,15 +64,21 @@ def _stand_in(rng: np.random.Generator, pose: Array, stance: str) -> None:
         "squat": (u(0.3, 1) * 55 * depth, [(15 + 95 * depth, u(2, 22), 25 + u(100, 115) * depth) for _ in range(2)]),
         "lunge": (u(-5, 25), [(25 + 60 * depth, u(0, 10), 15 + 85 * depth), (u(-30, -5), u(0, 8), 10 + 75 * depth)]),
         "kick": (u(-25, 10), [(u(-20, 120), u(0, 75) * depth, u(2, 120)), (u(-5, 10), u(-3, 5), u(2, 20))]),
+        "high kick": (
+            u(-30, 5),
+            [(u(70, 140), u(0, 90) * depth**2, 2 + 80 * u() ** 2), (u(-5, 10), u(-3, 5), u(2, 15))],
+        ),
+        "floor": (u(-90, 20), [(92 + 50 * depth**2, u(0, 25), 4 + 100 * depth**2 * u(0.8, 1)) for _ in range(2)]),
     }[stance]
-    rig.turn(pose, rig.HIPS, rotation_about(X, math.radians(lean * 0.6)))
-    rig.turn(pose, rig.LOWER_BACK, rotation_about(X, math.radians(lean * 0.4)) @ wobble(rng, (3, 7, 3)))
+    hips_share = 1.0 if stance == "floor" else 0.6
+    rig.turn(pose, rig.HIPS, rotation_about(X, math.radians(lean * hips_share)))
+    rig.turn(pose, rig.LOWER_BACK, rotation_about(X, math.radians(lean * (1 - hips_share))) @ wobble(rng, (3, 7, 3)))
     for side, (swing, spread, bend) in zip(rng.permutation(2), legs, strict=True):
         limb, outward = rig.LEGS[side], 1 - 2 * side
         sideways = rotation_about(Z if swing < 45 else unit(Y + 0.4 * Z), outward * math.radians(spread))
         upper, lower = (sideways @ rotation_about(X, -math.radians(angle)) @ -Y for angle in (swing, swing - bend))
         rig.aim(pose, limb, upper, lower)
-        if stance != "kick" and bend - swing < 50:
+        if stance not in ("kick", "high kick", "floor") and bend - swing < 50:
             pose[rig.BELOW[limb + 2]] = rotation_about(Y, outward * u(0, 0.4))
 
 

@@ -44,10 +44,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m tools.training", description=__doc__)
     parser.add_argument("motion", type=Path, help="a folder of .bvh or .bvh.gz clips with the CMU bone names")
     parser.add_argument("--work", type=Path, default=Path("training-work"), help="for data, checkpoints and weights")
-    parser.add_argument("--scenes", type=int, default=112_000)
+    parser.add_argument("--scenes", type=int, default=128_000)
     parser.add_argument("--junk-rooms", type=int, default=16_000)
     parser.add_argument("--finder-steps", type=int, default=12_000)
-    parser.add_argument("--joint-steps", type=int, default=32_000)
+    parser.add_argument("--joint-steps", type=int, default=26_000)
     parser.add_argument("--completion-steps", type=int, default=12_000)
     options = parser.parse_args()
     work = options.work
@@ -64,7 +64,7 @@ def main() -> None:
     decoys, held_out_decoys = render(mine_decoys, "decoys", options.motion, work, options.junk_rooms)
     lesson, test = JointLesson(shards + decoys), JointLesson([held_out, held_out_decoys])
     fit(joints, lesson, test, options.joint_steps, work / "joints.pt")
-    export_joints(joints, work / "joints.onnx")
+    export_joints(joints, shards[0], work / "joints.onnx")
     train_completion(options.motion, work, options.completion_steps)
     print(f"If they score better, copy the .onnx files from {work} over those in hmdmocap/*/weights.")
 

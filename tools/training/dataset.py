@@ -43,7 +43,7 @@ def bare_bodies(work: Path, held_out: bool) -> list[Body]:
 
 def render_shard(motion_folder: Path, work: Path, seed: int, scenes: int, held_out: bool = False) -> Samples:
     rng = np.random.default_rng([seed, held_out])
-    maker = _scene_maker(rng, motion_folder, work, held_out)
+    maker = _scene_maker(rng, motion_folder, work, held_out, rare=seed % 16 >= 14)
     stabilizer = Stabilizer(FollowingReference(Y), CpuRenderer())
     samples: dict[str, list[Array]] = defaultdict(list)
     for index in range(scenes):
@@ -72,9 +72,11 @@ def mine_decoys(motion_folder: Path, work: Path, seed: int, scenes: int, held_ou
     return {"nobody": np.array(cubes, np.uint8).reshape(-1, size, size)}
 
 
-def _scene_maker(rng: np.random.Generator, motion_folder: Path, work: Path, held_out: bool) -> SceneMaker:
+def _scene_maker(
+    rng: np.random.Generator, motion_folder: Path, work: Path, held_out: bool, rare: bool = False
+) -> SceneMaker:
     bodies = [dress(rng, body, rng.random()) for body in bare_bodies(work, held_out)]
-    return SceneMaker(rng, bodies, PoseSampler(read_motions(motion_folder, held_out)))
+    return SceneMaker(rng, bodies, PoseSampler(read_motions(motion_folder, held_out), rare))
 
 
 def _cube(frame: DepthFrame, T_camera_cube: Array) -> Array:

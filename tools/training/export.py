@@ -2,24 +2,32 @@
 
 import io
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import onnx
 import torch
-from onnx import helper, numpy_helper
+from onnxruntime import quantization
 from torch import nn
 
+from hmdmocap.core.transforms import Array
 from hmdmocap.tracking import inputs
-from tools.training.dataset import OVERVIEW_SHAPE
+from tools.training.dataset import MARGIN_CELLS, OVERVIEW_SHAPE
+
+_CALIBRATION_SAMPLES = 300
 
 
-def export_joints(net: nn.Module, path: Path) -> None:
+def export_joints(net: nn.Module, samples: Path, path: Path) -> None:
+    """With its convolutions in int8, scaled to suit the cubes of the file `samples`."""
     example = {
         "cube": torch.zeros(1, inputs.CUBE_CELLS, inputs.CUBE_CELLS, dtype=torch.uint8),
         "facing_prior": torch.zeros(1, inputs.FACING_BINS),
     }
     _export(net, example, ["joints_m", "error_m", "seen", "presence", "facing_evidence"], {}, path)
+    inner, prior = slice(MARGIN_CELLS, -MARGIN_CELLS), example["facing_prior"].numpy()
+    cubes = np.load(samples)["cubes"][:_CALIBRATION_SAMPLES, None, inner, inner]
+    _quantise(path, ({"cube": cube, "facing_prior": prior} for cube in cubes))
 
 
 def export_finder(net: nn.Module, path: Path) -> None:
@@ -51,15 +59,27 @@ def _export(
             opset_version=17,
             dynamo=False,
         )
-    model = onnx.load_from_string(written.getvalue())
-    _halve_weights(model.graph)
-    onnx.save(model, path)
+    path.write_bytes(written.getvalue())
 
 
-def _halve_weights(graph: onnx.GraphProto) -> None:
-    """Stores large tensors as float16. The runtime widens them again as it loads the file."""
-    for tensor in graph.initializer:
-        values, name = numpy_helper.to_array(tensor), tensor.name
-        if values.dtype == np.float32 and values.size > 2000:
-            tensor.CopyFrom(numpy_helper.from_array(values.astype(np.float16), f"{name}.half"))
-            graph.node.insert(0, helper.make_node("Cast", [tensor.name], [name], to=onnx.TensorProto.FLOAT))
+def _quantise(path: Path, feeds: Iterator[dict[str, Array]]) -> None:
+    class Reader(quantization.CalibrationDataReader):
+        def get_next(self) -> dict[str, Array] | None:
+            return next(feeds, None)
+
+    model = onnx.shape_inference.infer_shapes(onnx.load(path))
+    pictures = {each.name for each in model.graph.value_info if len(each.type.tensor_type.shape.dim) == 4}
+    # The heat maps and what follows them stay in float: a soft arg-max would turn their steps into jitter.
+    chosen = [
+        node.name
+        for node in model.graph.node
+        if (
+            node.op_type in ("Conv", "Gemm", "Resize")
+            or (node.op_type in ("Add", "Relu") and node.output[0] in pictures)
+        )
+        and not node.name.startswith(("/heat", "/verdict", "/told", "/context"))
+    ]
+    # Weights of 7 bits cannot overflow on processors without VNNI.
+    options = {"activation_type": quantization.QuantType.QUInt8, "per_channel": True, "reduce_range": True}
+    ranges = {"CalibMovingAverage": True, "CalibMovingAverageConstant": 0.02}
+    quantization.quantize_static(model, path, Reader(), nodes_to_quantize=chosen, extra_options=ranges, **options)

@@ -1,15 +1,30 @@
-// warp_pixel of warp.cpp, eight pixels at a time.
+#include "avx2.h"
+
 #include <immintrin.h>
 
-#include "mesh.h"
-#include "warp.h"
+namespace {
 
+// The floats at eight indices, and those after each. Plain loads of pairs are quicker than gathers on many processors.
+inline void load_pairs(const float* values, const int* index, __m256& first, __m256& second) {
+    const auto two = [&](int i) {
+        const __m128i low = _mm_loadl_epi64(reinterpret_cast<const __m128i*>(values + index[i]));
+        return _mm_loadh_pi(_mm_castsi128_ps(low), reinterpret_cast<const __m64*>(values + index[i + 1]));
+    };
+    const __m256 even = _mm256_set_m128(two(4), two(0)), odd = _mm256_set_m128(two(6), two(2));
+    first = _mm256_shuffle_ps(even, odd, 0x88), second = _mm256_shuffle_ps(even, odd, 0xDD);
+}
+
+}  // namespace
+
+void mark_row_avx2(const SquareRow& row) { mark_row(row); }
+
+// warp_pixel of warp.cpp, eight pixels at a time.
 int warp_row_avx2(const WarpRow& row) {
     const auto all = [](float value) { return _mm256_set1_ps(value); };
     const auto less = [](__m256 a, __m256 b) { return _mm256_cmp_ps(a, b, _CMP_LT_OQ); };
     const __m256 zero = all(0), one = all(1), lanes = _mm256_setr_ps(0, 1, 2, 3, 4, 5, 6, 7);
     const __m256 last_x = all(row.source_width - 1.f), last_y = all(row.source_height - 1.f);
-    const __m256i width = _mm256_set1_epi32(row.source_width), across = _mm256_set1_epi32(row.source_width + 1);
+    const __m256i width = _mm256_set1_epi32(row.source_width);
 
     int done = 0;
     for (; done + 8 <= row.count; done += 8) {
@@ -31,21 +46,19 @@ int warp_row_avx2(const WarpRow& row) {
         const __m256i index = _mm256_and_si256(
             _mm256_add_epi32(_mm256_mullo_epi32(_mm256_cvttps_epi32(line), width), _mm256_cvttps_epi32(column)),
             _mm256_castps_si256(inside));
+        alignas(32) int indices[8];
+        _mm256_store_si256(reinterpret_cast<__m256i*>(indices), index);
+        __m256 a, b, c, d;
+        load_pairs(row.squares, indices, a, b);
+        load_pairs(row.squares + row.source_width, indices, c, d);
 
-        // Four bytes are read for each square's one; the image's last row, which starts no square, is the padding.
-        const __m256i kept = _mm256_i32gather_epi32(reinterpret_cast<const int*>(row.kept), index, 1);
         const __m256i wanted = _mm256_blendv_epi8(_mm256_set1_epi32(UPPER_KEPT), _mm256_set1_epi32(LOWER_KEPT), is_lower);
-        const __m256 present = _mm256_castsi256_ps(_mm256_cmpeq_epi32(_mm256_and_si256(kept, wanted), wanted));
-
-        const __m256 a = _mm256_i32gather_ps(row.depth, _mm256_add_epi32(index, _mm256_and_si256(is_lower, across)), 4);
-        const __m256 b = _mm256_i32gather_ps(row.depth + 1, index, 4);
-        const __m256 c = _mm256_i32gather_ps(row.depth + row.source_width, index, 4);
+        const __m256 present = _mm256_castsi256_ps(_mm256_cmpeq_epi32(_mm256_and_si256(_mm256_castps_si256(a), wanted), wanted));
+        const __m256 corner = _mm256_blendv_ps(a, d, lower);
         const __m256 weight_b = _mm256_blendv_ps(right, _mm256_sub_ps(one, down), lower);
         const __m256 weight_c = _mm256_blendv_ps(down, _mm256_sub_ps(one, right), lower);
-        const __m256 weight_a = _mm256_sub_ps(_mm256_sub_ps(one, weight_b), weight_c);
-        const __m256 bc = _mm256_mul_ps(b, c), others = _mm256_fmadd_ps(weight_b, c, _mm256_mul_ps(weight_c, b));
-        const __m256 depth = _mm256_div_ps(_mm256_mul_ps(_mm256_mul_ps(scale, a), bc),
-                                           _mm256_fmadd_ps(weight_a, bc, _mm256_mul_ps(a, others)));
+        const __m256 partial = _mm256_fmadd_ps(weight_b, _mm256_sub_ps(b, corner), corner);
+        const __m256 depth = _mm256_div_ps(scale, _mm256_fmadd_ps(weight_c, _mm256_sub_ps(c, corner), partial));
         const __m256 drawn = _mm256_and_ps(_mm256_and_ps(inside, present), less(all(NEAR_M), depth));
         _mm256_storeu_ps(row.out + done, _mm256_and_ps(depth, drawn));
     }

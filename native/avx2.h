@@ -1,0 +1,10 @@
+// The vector paths for x86-64. Call them only if has_avx2(), which is false on other processors.
+#pragma once
+
+#include "squares.h"
+#include "warp.h"
+
+bool has_avx2();
+void mark_row_avx2(const SquareRow& row);
+// Draws whole groups of eight pixels and returns how many pixels that was.
+int warp_row_avx2(const WarpRow& row);

@@ -1,0 +1,174 @@
+"""Times each stage beside Open3D, on one core, on the same frames, in one run. Needs the `benchmark` extra."""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections import defaultdict
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import cv2
+import numpy as np
+
+from hmdmocap.core.errors import HmdmocapError
+from hmdmocap.core.pose_history import pose_row
+from hmdmocap.core.records import DepthFrame, View
+from hmdmocap.core.resources import SAMPLES
+from hmdmocap.core.transforms import X, Y, invert, level_rotation, rigid
+from hmdmocap.pipeline import Pipeline, Stabilization, open_stabilizer
+from hmdmocap.sources.camera_file import CameraFile
+from hmdmocap.sources.recording import Recording
+from hmdmocap.sources.recording_writer import RecordingWriter
+from hmdmocap.sources.tables import read_frame_list
+from hmdmocap.stabilize.cpu import CpuRenderer
+from tools.simulator.acting import Key, scripted
+from tools.simulator.mannequin import mannequin
+from tools.simulator.takes import Actor, Take, write_take
+
+CPU = Stabilization(backend="cpu")
+
+
+def beside_open3d(folder: Path, passes: int) -> dict[str, list[float]]:
+    """The two take turns frame by frame, so that whatever else the machine does slows both."""
+    import open3d
+
+    recording, times_s = Recording(folder), defaultdict(list)
+    names, camera = read_frame_list(folder / "depth.txt")[1], recording.intrinsics
+    lens = open3d.core.Tensor([[camera.fx, 0, camera.cx], [0, camera.fy, camera.cy], [0, 0, 1]], open3d.core.float64)
+    units, renderer = recording.camera_file.units_per_metre, CpuRenderer()
+
+    def timed(label: str, work: Callable[..., Any], *arguments: Any) -> Any:
+        start_s = time.perf_counter()
+        result = work(*arguments)
+        times_s[label].append(time.perf_counter() - start_s)
+        return result
+
+    def reproject(image: Any, T_level_sensor: Any) -> Any:
+        cloud = open3d.t.geometry.PointCloud.create_from_depth_image(image, lens, depth_scale=units, depth_max=10.0)
+        return cloud.project_to_depth_image(camera.width, camera.height, lens, T_level_sensor, units, 10.0)
+
+    for _ in range(passes):
+        pipeline = Pipeline(camera, recording.up, CPU)
+        for index in range(len(recording)):
+            frame = timed("decode", recording.frame, index)
+            level, _ = timed("level and track", pipeline.process, frame)
+            T = invert(level.view.T_world_camera) @ frame.view.T_world_camera
+            timed("mesh alone", renderer.draw, frame.depth_m, camera, T, level.view.intrinsics, 0.1)
+            image = timed("Open3D decode", open3d.t.io.read_image, str(folder / names[index]))
+            timed("Open3D reprojection alone", reproject, image, open3d.core.Tensor(T))
+    times_s["whole frame"] = np.add(times_s["decode"], times_s["level and track"]).tolist()
+    times_s["Open3D decode and reprojection"] = np.add(
+        times_s["Open3D decode"], times_s["Open3D reprojection alone"]
+    ).tolist()
+    return times_s
+
+
+def whole_frames_s(folder: Path) -> list[float]:
+    recording, stamps_s = Recording(folder), [time.perf_counter()]
+    pipeline = Pipeline(recording.intrinsics, recording.up, CPU)
+    for frame in recording:
+        pipeline.process(frame)
+        stamps_s.append(time.perf_counter())
+    return np.diff(stamps_s)[1:].tolist()
+
+
+def drawing_s(folder: Path, options: Stabilization) -> list[float]:
+    recording, times_s = Recording(folder), []
+    stabilizer = open_stabilizer(options, recording.intrinsics, recording.up)
+    for frame in map(recording.frame, range(min(len(recording), 30))):
+        start_s = time.perf_counter()
+        stabilizer.level(frame)
+        times_s.append(time.perf_counter() - start_s)
+    return times_s[1:]
+
+
+def write_doubled(source: Path, folder: Path) -> Path:
+    recording = Recording(source)
+    k, stored = recording.intrinsics, recording.camera_file
+    camera = k._replace(
+        fx=2 * k.fx, fy=2 * k.fy, cx=2 * k.cx + 0.5, cy=2 * k.cy + 0.5, width=2 * k.width, height=2 * k.height
+    )
+    with closing(
+        RecordingWriter(folder, CameraFile(units_per_metre=stored.units_per_metre, up=stored.up), 6)
+    ) as writer:
+        for frame in recording:
+            depth_m = cv2.resize(frame.depth_m, camera[4:], interpolation=cv2.INTER_NEAREST)
+            writer.write(DepthFrame(frame.time_s, depth_m, View(camera, frame.view.T_world_camera)))
+    return folder
+
+
+def write_crowd(people: int, folder: Path) -> Path:
+    body = mannequin()
+    spots = [Key(spot_m=(3.2, 0.75 * (k - (people - 1) / 2)), heading_deg=-90) for k in range(people)]
+    actors = [
+        Actor(str(k), body, scripted(body, key, {2: {"twist_deg": 20}}), camera=False) for k, key in enumerate(spots)
+    ]
+    write_take(Take(actors, 2, tripods={"camera": lambda _: rigid(level_rotation(X, Y), 1.1 * Y)}), folder)
+    return folder / "camera"
+
+
+def write_repeated(source: Path, folder: Path, frames: int) -> Path:
+    """The recording played back and forth, from the same images."""
+    recording, names = Recording(source), read_frame_list(source / "depth.txt")[1]
+    last, poses = len(names) - 1, list(recording.camera_poses())
+    picks = [last - abs(step % (2 * last) - last) for step in range(frames)]
+    folder.mkdir()
+    (folder / "camera.json").write_bytes(recording.camera_file.encode())
+    (folder / "depth.txt").write_text(
+        "".join(f"{k / 30} {(source / names[pick]).resolve()}\n" for k, pick in enumerate(picks))
+    )
+    np.savetxt(folder / "groundtruth.txt", [[k / 30, *pose_row(poses[pick])] for k, pick in enumerate(picks)])
+    return folder
+
+
+def command_cost(recording: Path) -> str:
+    """Of `hmdmocap track` from start to exit. A child's own account of its peak memory would include ours."""
+    report = "import atexit, pathlib; atexit.register(lambda: print(pathlib.Path('/proc/self/status').read_text()))"
+    command = [sys.executable, "-c", f"{report}; from hmdmocap.cli import main; main()", "track", str(recording)]
+    start_s = time.perf_counter()
+    status = subprocess.run(
+        [*command, "--out", str(recording / "out.jsonl")], check=True, capture_output=True, text=True
+    )
+    return f"{time.perf_counter() - start_s:.2f} s, {int(status.stdout.split('VmHWM:')[1].split()[0]) / 1024:.0f} MB"
+
+
+def show(label: str, times_s: list[float]) -> None:
+    mean, median, worst = 1000 * np.mean(times_s), *1000 * np.quantile(times_s, (0.5, 0.99))
+    print(f"{label:<36}{mean:8.2f}{median:8.2f}{worst:8.2f}", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("recording", type=Path, nargs="?", default=SAMPLES / "b", help="320x240, with one person")
+    parser.add_argument("--passes", type=int, default=3)
+    parser.add_argument("--brief", action="store_true", help="only the comparison with Open3D")
+    options = parser.parse_args()
+    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    cv2.setNumThreads(1)
+    print(f"{'milliseconds':<36}{'mean':>8}{'median':>8}{'99 %':>8}")
+    for label, times_s in beside_open3d(options.recording, options.passes).items():
+        show(label, times_s)
+    if options.brief:
+        return
+    show("level, fixed reference", drawing_s(options.recording, replace(CPU, reference="fixed")))
+    try:
+        show("level, OpenGL (perhaps software)", drawing_s(options.recording, replace(CPU, backend="gpu")))
+    except HmdmocapError as error:
+        print(error)
+    with tempfile.TemporaryDirectory() as scratch:
+        show("whole frame, size doubled", whole_frames_s(write_doubled(options.recording, Path(scratch, "large"))))
+        for people in range(1, 5):
+            show(f"whole frame, {people} in view", whole_frames_s(write_crowd(people, Path(scratch, f"crowd{people}"))))
+        for frames in (1, 600, 6000):
+            repeated = write_repeated(options.recording, Path(scratch, str(frames)), frames)
+            print(f"track, {frames} frames: {command_cost(repeated)}")
+
+
+if __name__ == "__main__":
+    main()
