@@ -15,8 +15,10 @@ from hmdmocap.live.headset import Headset, Status
 from hmdmocap.network.reach import Network
 from hmdmocap.node import PeerStatus
 from hmdmocap.outputs.output import Output
+from hmdmocap.outputs.urls import open_output
 from hmdmocap.pipeline import Stabilization
 from hmdmocap.replay import track
+from hmdmocap.silhouetting import build_dictionary, follow_silhouettes
 from hmdmocap.sources.interfaces import DepthSource, PoseSource
 from hmdmocap.sources.playback import Playback
 from hmdmocap.sources.pushed import PushedDepth, PushedPoses
@@ -52,6 +54,9 @@ __all__ = [
     "Tracker",
     "View",
     "WearerPose",
+    "build_dictionary",
+    "follow_silhouettes",
+    "open_output",
     "track",
 ]
 

@@ -12,7 +12,7 @@ from hmdmocap.core.transforms import Array
 from hmdmocap.evaluation.results import Figure, read_results
 from hmdmocap.outputs.animation import Sketch, depth_panel, save_gif, stage_panel
 from hmdmocap.pipeline import Pipeline, Stabilization
-from hmdmocap.session.player import find_recordings
+from hmdmocap.session.roster import find_recordings
 from hmdmocap.sources.recording import Recording
 
 _EVERY = 2  # frames

@@ -2,12 +2,12 @@
 
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import get_args
 
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.records import Body, DepthFrame, Hint, Observation, Report, WearerPose
-from hmdmocap.core.transforms import Array
+from hmdmocap.core.transforms import Array, transform
 from hmdmocap.fusion.identity import Identities
 from hmdmocap.fusion.room import Motion, Room
 from hmdmocap.fusion.room_frame import RoomFrame
@@ -57,15 +57,15 @@ class Node:
 
     def observe(self, frame: DepthFrame, perceive: Perceive) -> None:
         """Finds the people in one of our camera's frames, and tells the others. `perceive` gets a world with y up."""
-        time_s, frame = frame.time_s, frame.moved(self._frame.at(frame.time_s))
-        hints = [motion.hint(time_s) for motion in self._motions[0] if motion.latest.id != self.name]
-        observation = perceive(frame, hints)
-        people = self._identities.name(observation, hints)
-        report = Report(
-            self.name, time_s, self._shared_origin, self._floor_known, people, frame.view.T_world_camera[:3, 3]
-        )
-        self.exchange.send(report)
-        self._own_reports.append(report)
+        frame = frame.moved(self._frame.at(frame.time_s))
+        hints = self._hints(frame.time_s)
+        self._tell(perceive(frame, hints), frame.view.T_world_camera[:3, 3], hints)
+
+    def tell(self, observation: Observation, camera_world: Array) -> None:
+        """Like `observe`, for a fixed observer that has found the people by other means, in our own world."""
+        T = self._frame.T_room_world
+        people = tuple(replace(person, joints_world=transform(T, person.joints_world)) for person in observation.people)
+        self._tell(replace(observation, people=people), transform(T, camera_world), self._hints(observation.time_s))
 
     def locate(self, wearer_world: WearerPose | None) -> WearerPose | None:
         """Takes each new pose of our headset, before the frame of the same time, and gives what `solve` takes."""
@@ -117,3 +117,12 @@ class Node:
             for name, trip_s in sorted(self.exchange.round_trips_s().items())
             for found in [worlds.alignments.get(name)]
         ]
+
+    def _hints(self, time_s: float) -> list[Hint]:
+        return [motion.hint(time_s) for motion in self._motions[0] if motion.latest.id != self.name]
+
+    def _tell(self, observation: Observation, camera_room: Array, hints: list[Hint]) -> None:
+        people = self._identities.name(observation, hints)
+        report = Report(self.name, observation.time_s, self._shared_origin, self._floor_known, people, camera_room)
+        self.exchange.send(report)
+        self._own_reports.append(report)

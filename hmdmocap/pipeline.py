@@ -61,7 +61,7 @@ class Pipeline:
     def __init__(self, camera: Intrinsics, up: Array, options: Stabilization, tracker: Tracker | None = None) -> None:
         self._stabilizer = open_stabilizer(options, camera, up)
         self._tracker = tracker or LearnedTracker()
-        self.spent_s = {"stabilize": 0.0, "track": 0.0}
+        self.spent_s = {"stabilize": 0.0, "track": 0.0}  # on the last frame
 
     def process(self, frame: DepthFrame, hints: Sequence[Hint] = ()) -> tuple[DepthFrame, Observation]:
         """The levelled frame, and the people in it."""
@@ -69,8 +69,8 @@ class Pipeline:
         level = self._stabilizer.level(frame)
         levelled_s = time.perf_counter()
         observation = self._tracker.track(level, hints)
-        self.spent_s["stabilize"] += levelled_s - start_s
-        self.spent_s["track"] += time.perf_counter() - levelled_s
+        self.spent_s["stabilize"] = levelled_s - start_s
+        self.spent_s["track"] = time.perf_counter() - levelled_s
         return level, observation
 
     def close(self) -> None:

@@ -52,3 +52,16 @@ def test_bad_results_and_missing_truth_are_explained(cli, recording, tmp_path):
     cli("evaluate", recording, "--results", tmp_path).fails_with("recording.jsonl does not exist")
     (recording / "truth.jsonl").unlink()
     cli("evaluate", recording).fails_with("no truth.jsonl")
+
+
+def test_the_reports_experiment_as_one_page(cli, recording, tmp_path):
+    named = recording.rename(tmp_path / "a&b")
+    scores = json.loads(
+        cli("evaluate", named, "--compare", "stabilize", "--html", tmp_path / "page.html", "--json").out
+    )
+    assert list(scores) == ["off", "points", "mesh"] and scores["mesh"]["bad_frames_pct"]["head"] == 0
+    assert scores["off"]["stage_ms"].keys() == {"read", "stabilize", "track"}
+    page = (tmp_path / "page.html").read_text("utf-8")
+    assert (
+        page.count("<svg") == 1 and page.count('stroke-width="1.4"') == 3 and "a&amp;b" in page and "left_foot" in page
+    )

@@ -13,7 +13,8 @@ from hmdmocap.network.simulated import SimulatedNetwork
 from hmdmocap.node import Node
 from hmdmocap.outputs.jsonl import encode_line
 from hmdmocap.session.offline import play_offline
-from hmdmocap.session.player import Player, SessionOptions, find_recordings
+from hmdmocap.session.player import SessionOptions
+from hmdmocap.session.roster import open_players
 from tests.support import SAMPLES, read_jsonl
 from tools.benchmarks.many_peers import record_sample, step_node
 
@@ -49,7 +50,7 @@ def test_one_bad_recording_gives_one_message_and_spares_earlier_results(cli, ses
 
 
 def lines_of(folder):
-    players = {name: Player(path, SessionOptions(shared_origin=True)) for name, path in find_recordings(folder).items()}
+    players = open_players(folder, SessionOptions(shared_origin=True))
     return [(time_s, encode_line(time_s, bodies)) for _, time_s, bodies in play_offline(players)]
 
 

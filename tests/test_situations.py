@@ -13,7 +13,7 @@ from hmdmocap.core.transforms import X, Y, Z, invert, level_rotation, rigid, rot
 from hmdmocap.evaluation.results import read_results
 from hmdmocap.pipeline import Pipeline
 from hmdmocap.session.offline import play_offline
-from hmdmocap.session.player import Player, SessionOptions
+from hmdmocap.session.player import RecordingPlayer, SessionOptions
 from hmdmocap.sources.recording import Recording
 from tools.simulator import furniture
 from tools.simulator.acting import Key, scripted
@@ -112,7 +112,9 @@ def test_swaying_hips_leave_planted_feet_where_they_are(tmp_path):
         "dancer", ADULT, scripted(ADULT, Key(hips=(0, 0.93, 0), left_foot=(0.22, 0, 0), right_foot=(-0.22, 0, 0)), sway)
     )
     write_take(Take([dancer], 4, SHELVES, {"camera": camera_at()}), tmp_path)
-    players = {name: Player(tmp_path / name, SessionOptions(shared_origin=True)) for name in ("dancer", "camera")}
+    players = {
+        name: RecordingPlayer(tmp_path / name, SessionOptions(shared_origin=True)) for name in ("dancer", "camera")
+    }
     joints = np.array([bodies[0].joints_world for name, _, bodies in play_offline(players) if name == "dancer"])[20:]
     assert np.ptp(joints[:, sk.L_HIP, 0]) > 0.2
     assert np.linalg.norm(np.ptp(joints[:, sk.L_FOOT :], axis=0), axis=1).max() < 0.02

@@ -12,7 +12,7 @@ import pytest
 import hmdmocap
 from hmdmocap.outputs.jsonl import encode_line
 from hmdmocap.session.offline import play_offline
-from hmdmocap.session.player import Player, SessionOptions
+from hmdmocap.session.player import RecordingPlayer, SessionOptions
 from hmdmocap.session.realtime import free_ports
 from hmdmocap.viewing import Replay
 from tests.support import SAMPLES, eventually, unavailable
@@ -47,7 +47,7 @@ def coloured(page):
 
 
 def test_replay_draws_bodies_and_follows_the_slider(page, tmp_path):
-    players = {name: Player(SAMPLES / name, SessionOptions(shared_origin=True)) for name in "ab"}
+    players = {name: RecordingPlayer(SAMPLES / name, SessionOptions(shared_origin=True)) for name in "ab"}
     lines = [encode_line(time_s, bodies) for name, time_s, bodies in play_offline(players) if name == "a"]
     (tmp_path / "a.jsonl").write_bytes(b"".join(lines).replace(b'"id":"b"', b'"id":"<b>x</b>"'))
     with closing(Replay(tmp_path / "a.jsonl", [SAMPLES / "a", SAMPLES / "b"], free_ports(1)[0])) as replay:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from hmdmocap.cli import calibrate, demo, doctor, evaluate, key, record, run, session, stabilize, track, view
+from hmdmocap.cli import calibrate, demo, doctor, evaluate, key, record, room, run, session, stabilize, track, view
 from hmdmocap.cli.terminal import LogHandler, complain
 from hmdmocap.core.errors import HmdmocapError
 
@@ -15,6 +15,7 @@ for command in (demo.demo, run.run, key.key, calibrate.calibrate, doctor.doctor,
     app.command(rich_help_panel="Live")(command)
 for offline in (track.track, session.session, stabilize.stabilize, evaluate.evaluate, view.view):
     app.command(rich_help_panel="Recordings")(offline)
+app.add_typer(room.app, name="room", rich_help_panel="Fixed cameras")
 
 
 def _show_version(asked: bool) -> None:

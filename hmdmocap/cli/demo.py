@@ -24,7 +24,7 @@ def demo(out: Annotated[Path, typer.Option(help="The folder for the results.")] 
     summaries = play_session(SAMPLES, out, SessionOptions(shared_origin=True), partial(progress, "Playing"))
     show_summaries(summaries)
     folders = scoring.find_scorable([SAMPLES])
-    scores = scoring.score_recordings(folders, scoring.stored_results(folders, out), True, 0.2, lambda: None)
+    scores = scoring.score_recordings(folders, scoring.stored_results(folders, out), True, 0.2).scores
     say(f"\nMean error of both people's joints: {scores['mean_cm']} cm; of knees and feet: {scores['legs_cm']} cm.")
     with progress("Drawing", sum(summary.frames for summary in summaries.values())) as advance:
         draw_demo(out, out / "demo.gif", advance)

@@ -1,9 +1,8 @@
 """`hmdmocap evaluate`"""
 
 import json
-from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Literal
 
 import typer
 
@@ -15,9 +14,9 @@ from hmdmocap.cli.options import (
     RuleOption,
     SharedOriginOption,
 )
-from hmdmocap.cli.terminal import progress, show_table
+from hmdmocap.cli.terminal import progress, say, show_table
 from hmdmocap.core.errors import HmdmocapError
-from hmdmocap.fusion.rules import RuleName
+from hmdmocap.core.files import replacing
 from hmdmocap.pipeline import MAX_EDGE_M, Stabilization
 
 
@@ -30,9 +29,12 @@ def evaluate(
     skip_s: Annotated[float, typer.Option("--skip", min=0, help="Seconds of warm-up to leave out.")] = 0.2,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")] = False,
     compare: Annotated[
-        Literal["rules"] | None,
-        typer.Option(help="rules: a session under each fusion rule, and with the cameras off."),
+        Literal["stabilize", "reference", "rules"] | None,
+        typer.Option(
+            help="Score off, points and mesh; or both reference cameras; or a session under each fusion rule."
+        ),
     ] = None,
+    html: Annotated[Path | None, typer.Option(help="Also write a page with the tables, and plots over time.")] = None,
     shared_origin: SharedOriginOption = False,
     rule: RuleOption = "agreement",
     mode: ModeOption = "mesh",
@@ -48,31 +50,24 @@ def evaluate(
         raise HmdmocapError("--compare makes its own results. Leave out --results.")
     stabilization = Stabilization(mode=mode, backend=backend, reference=reference, max_edge_m=max_edge_m)
     options = SessionOptions(shared_origin=shared_origin, rule=rule, stabilization=stabilization)
-    conditions, session = {"value": options}, session or compare == "rules"
-    if compare == "rules":
-        conditions = {name: replace(options, rule=name) for name in get_args(RuleName)}
-        conditions["cameras off"] = replace(options, cameras=False)
-
-    folders, columns = scoring.find_scorable(recordings), {}
+    conditions, session = scoring.conditions(compare, options), session or compare == "rules"
+    folders, outcomes = scoring.find_scorable(recordings), {}
     with progress("Scoring", len(folders) * len(conditions)) as advance:
         for name, each in conditions.items():
             if results:
-                results_of = scoring.stored_results(folders, results)
+                source = scoring.stored_results(folders, results)
             else:
-                results_of = (
-                    scoring.session_results(folders, each) if session else scoring.tracked_results(each.stabilization)
-                )
-            columns[name] = scoring.score_recordings(folders, results_of, session, skip_s, advance)
+                source = scoring.session_results(folders, each) if session else scoring.tracked_results(each)
+            outcomes[name] = scoring.score_recordings(folders, source, session, skip_s, advance)
+    if html:
+        with replacing(html) as draft:
+            draft.write_text(scoring.as_page(outcomes), encoding="utf-8", errors="replace")
     if as_json:
-        print(json.dumps(columns if compare else columns["value"]))
-    else:
-        show_scores(columns)
-
-
-def show_scores(columns: dict[str, dict[str, Any]]) -> None:
-    flat = [
-        {name: value for name, value in scores.items() if name != "pck10_by_joint"}
-        | {f"  pck10_pct {joint}": value for joint, value in scores.get("pck10_by_joint", {}).items()}
-        for scores in columns.values()
-    ]
-    show_table(["score", *columns], [[name, *(scores.get(name) for scores in flat)] for name in flat[0]])
+        print(
+            json.dumps({name: each.scores for name, each in outcomes.items()} if compare else outcomes["value"].scores)
+        )
+        return
+    for group in scoring.GROUPS:
+        if rows := scoring.score_rows(outcomes, group):
+            show_table([group or "score", *outcomes], rows)
+            say("")

@@ -22,6 +22,12 @@ Poses = Annotated[str | None, typer.Option(help="auto, openvr, or none for a cam
 Tracker = Annotated[pipeline.TrackerName | None, typer.Option(help="Ours, or your own copy of NiTE 2.")]
 Rule = Annotated[RuleName | None, typer.Option(help="How several views of one person are merged.")]
 Backend = Annotated[pipeline.Backend | None, typer.Option(help="What redraws the depth.")]
+Key = Annotated[Path | None, typer.Option(help="The room key's file.")]
+Discover = Annotated[bool | None, typer.Option(help="Find peers on the LAN.")]
+Listen = Annotated[str | None, typer.Option(help="HOST[:PORT] on which peers may call.")]
+Peers = Annotated[list[str] | None, typer.Option(help="HOST[:PORT] of a peer to call. Repeatable.")]
+Router = Annotated[str | None, typer.Option(help="HOST[:PORT] of a Zenoh router, in place of peers.")]
+SharedOrigin = Annotated[bool | None, typer.Option(help="The headsets' worlds already coincide.")]
 Seconds = Annotated[float | None, typer.Option(min=0, help="Stop after this long.")]
 SettingsFile = Annotated[Path | None, typer.Option("--settings", help="A TOML file, in place of the usual one.")]
 

@@ -18,12 +18,12 @@ def run(
     send: Annotated[
         list[str] | None, typer.Option(help="An output, such as vrchat://127.0.0.1:9000. Repeatable.")
     ] = None,
-    key: Annotated[Path | None, typer.Option(help="The room key's file.")] = None,
-    discover: Annotated[bool | None, typer.Option(help="Find peers on the LAN.")] = None,
-    listen: Annotated[str | None, typer.Option(help="HOST[:PORT] on which peers may call.")] = None,
-    peer: Annotated[list[str] | None, typer.Option(help="HOST[:PORT] of a peer to call. Repeatable.")] = None,
-    router: Annotated[str | None, typer.Option(help="HOST[:PORT] of a Zenoh router, in place of peers.")] = None,
-    shared_origin: Annotated[bool | None, typer.Option(help="The headsets' worlds already coincide.")] = None,
+    key: flags.Key = None,
+    discover: flags.Discover = None,
+    listen: flags.Listen = None,
+    peer: flags.Peers = None,
+    router: flags.Router = None,
+    shared_origin: flags.SharedOrigin = None,
     tracker: flags.Tracker = None,
     rule: flags.Rule = None,
     backend: flags.Backend = None,

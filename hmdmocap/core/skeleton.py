@@ -2,6 +2,8 @@
 
 from enum import IntEnum
 
+import numpy as np
+
 JOINTS = (
     "head",
     "neck",
@@ -44,6 +46,9 @@ BONES = (
     *(f"{side}_{bone}" for side in ("left", "right") for bone in ("thigh", "shin", "foot")),
 )
 BONE_PARENTS = [-1, 0, 1, 2, 1, 4, 5, 1, 7, 8, 0, 10, 11, 0, 13, 14]
+# Neck, spine, shoulder width, hip width, upper arm, forearm with half the hand, thigh and shin,
+# for an average person whose head joint is 1 m above the floor when they stand.
+TYPICAL_LENGTHS = np.array([0.143, 0.283, 0.217, 0.128, 0.162, 0.187, 0.256, 0.267])
 
 
 class JointState(IntEnum):

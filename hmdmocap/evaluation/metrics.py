@@ -14,6 +14,8 @@ from hmdmocap.evaluation.pairing import Pair, Pairing
 RIGHT_M = 0.10
 JUMP_M = 0.10
 MAX_CONVENTION_OFFSET_M = 0.12
+WIDTHS_M = {"head": 0.15, "left_hand": 0.08, "right_hand": 0.08, "left_foot": 0.09, "right_foot": 0.09}
+_ENDS = [JOINTS.index(name) for name in WIDTHS_M]
 _NOBODY = np.full((len(JOINTS), 3), np.nan)
 _BONE_STARTS, _BONE_ENDS = np.array([bone for limb in LIMBS for bone in pairwise(limb)]).T
 
@@ -26,7 +28,7 @@ def score(pairing: Pairing, whole_bodies: bool) -> Scores:
     scores: Scores = {"frames": pairing.frames, "false_body_pct": false_body_pct}
     if not pairing.people:
         return scores
-    offsets_m = _convention_offsets_m(pairing)
+    offsets_m = _convention_offsets_m(pairing.people)
     samples: dict[str, list[Array]] = defaultdict(list)
     for person in pairing.people:
         for name, values in _measure(person, offsets_m, whole_bodies).items():
@@ -35,7 +37,19 @@ def score(pairing: Pairing, whole_bodies: bool) -> Scores:
     scores |= {name: _mean(values) for name, values in pooled.items()}
     scores["id_switches"] = int(pooled["id_switches"].sum())
     scores["pck10_by_joint"] = dict(zip(JOINTS, map(_mean, pooled["pck10_pct"].T), strict=True))
+    scores["bad_frames_pct"] = dict(zip(WIDTHS_M, map(_mean, pooled["bad_frames_pct"].T), strict=True))
     return scores
+
+
+def error_over_time(people: list[list[Pair]], whole_bodies: bool) -> tuple[Array, Array]:
+    """Seconds from the first frame that counts, and the mean error in centimetres at each."""
+    errors_cm: dict[float, list[Array]] = defaultdict(list)
+    offsets_m = _convention_offsets_m(people)
+    for person in people:
+        for pair, error_cm in zip(person, _measure(person, offsets_m, whole_bodies)["mean_cm"], strict=True):
+            errors_cm[pair.time_s].append(error_cm)
+    times_s = sorted(errors_cm)
+    return np.subtract(times_s, times_s[:1]), np.array([_mean(np.array(errors_cm[each])) for each in times_s], float)
 
 
 def _measure(person: list[Pair], offsets_m: Array, whole_bodies: bool) -> dict[str, Array]:
@@ -61,6 +75,7 @@ def _measure(person: list[Pair], offsets_m: Array, whole_bodies: bool) -> dict[s
         "jitter_mm": 1000 * _norm(np.diff(miss_m, 2, axis=0))[steps[:-1] & steps[1:]],
         "jumps_pct": 100.0 * (step_m[np.isfinite(step_m)] > JUMP_M),
         "bone_cm": 100 * abs(bones_m[0] - bones_m[1]) * counts[:, _BONE_STARTS] * counts[:, _BONE_ENDS],
+        "bad_frames_pct": 100 * ~(error_m[:, _ENDS] < list(WIDTHS_M.values())) * counts[:, _ENDS],
         "id_switches": np.array([None not in (a, b) and a != b for a, b in pairwise(ids)], bool) & steps,
     }
     if whole_bodies:
@@ -74,9 +89,9 @@ def _positions(pairs: list[Pair]) -> tuple[Array, Array]:
     return np.array([pair.truth.positions for pair in pairs]), np.array(guessed)
 
 
-def _convention_offsets_m(pairing: Pairing) -> Array:
+def _convention_offsets_m(people: list[list[Pair]]) -> Array:
     """The Kinect SDK puts hips, head and ankles elsewhere, so against its labels one offset a joint is forgiven."""
-    pairs = [pair for person in pairing.people for pair in person if pair.truth.labels == "kinect"]
+    pairs = [pair for person in people for pair in person if pair.truth.labels == "kinect"]
     if not pairs:
         return np.zeros((len(JOINTS), 3))
     true, guessed = _positions(pairs)

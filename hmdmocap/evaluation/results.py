@@ -9,6 +9,7 @@ import msgspec
 import numpy as np
 
 from hmdmocap.core.errors import HmdmocapError
+from hmdmocap.core.json_file import check_version
 from hmdmocap.core.skeleton import JOINTS
 from hmdmocap.core.text import read_lines
 from hmdmocap.core.transforms import Array
@@ -68,10 +69,7 @@ def _read(path: Path) -> Iterator[Line]:
         except (msgspec.MsgspecError, RecursionError) as error:
             fault = f"{path}, line {number}, is not a line of results ({error})."
             continue
-        if line.version > VERSION:
-            raise HmdmocapError(
-                f"{path} has format version {line.version}; this release reads {VERSION}. Upgrade hmdmocap."
-            )
+        check_version(path, line.version, VERSION)
         count += 1
         yield line
     else:

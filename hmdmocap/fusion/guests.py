@@ -7,6 +7,7 @@ import numpy as np
 from hmdmocap.core import skeleton as sk
 from hmdmocap.core.records import GUEST_PREFIX, MAX_PEOPLE, Body
 from hmdmocap.core.transforms import Array, cross, length, perpendicular, transform, unit
+from hmdmocap.fusion.evidence import Evidence
 from hmdmocap.fusion.posing import fit_body
 from hmdmocap.fusion.proportions import Proportions
 from hmdmocap.fusion.rules import best_view
@@ -63,8 +64,15 @@ class Guests:
         if guest.id is None:
             self._count += 1
             guest.id = f"{GUEST_PREFIX}{self._count}"
-        joints, rotations = fit_body(joints, error_m, guest.proportions.lengths_m, _head_rotation(joints))
-        return Body(guest.id, time_s, joints, error_m, views.states[best], rotations)
+        return as_body(guest.id, time_s, Evidence(joints, error_m, views.states[best]), guest.proportions)
+
+
+def as_body(id_: str, time_s: float, seen: Evidence, proportions: Proportions) -> Body:
+    """The body of someone who wears nothing that is tracked."""
+    joints, rotations = fit_body(
+        seen.joints_world, seen.error_m, proportions.lengths_m, _head_rotation(seen.joints_world)
+    )
+    return Body(id_, time_s, joints, seen.error_m, seen.states, rotations)
 
 
 def _head_rotation(joints: Array) -> Array:

@@ -5,9 +5,6 @@ import numpy as np
 from hmdmocap.core import skeleton as sk
 from hmdmocap.core.transforms import Array
 
-# Neck, spine, shoulder width, hip width, upper arm, forearm with half the hand, thigh and shin,
-# for an average person whose head joint is 1 m above the floor when they stand.
-_TYPICAL = np.array([0.143, 0.283, 0.217, 0.128, 0.162, 0.187, 0.256, 0.267])
 _STANDING = [0, 1, 6, 7]
 _ANKLE_SHARE = 0.052
 
@@ -22,7 +19,7 @@ _KINDS, STARTS, ENDS = np.array(
     ]
 ).T
 _SHARES = np.where(_KINDS == 1, 0.5, 1.0)  # the torso is halfway down the spine
-_SUM_BY_KIND = np.eye(len(_TYPICAL))[_KINDS].T
+_SUM_BY_KIND = np.eye(len(sk.TYPICAL_LENGTHS))[_KINDS].T
 
 _GOOD_M = 0.03
 _PRIOR_S = 0.15  # the typical length counts as this long a good view
@@ -37,7 +34,7 @@ def bone_lengths_m(joints: Array) -> Array:
 
 def standing_height_m(lengths_m: Array) -> Array:
     """Of the head joint."""
-    return lengths_m[..., _STANDING].sum(axis=-1) / (_TYPICAL[_STANDING].sum())
+    return lengths_m[..., _STANDING].sum(axis=-1) / (sk.TYPICAL_LENGTHS[_STANDING].sum())
 
 
 def measure_lengths_m(joints: Array) -> Array:
@@ -47,9 +44,9 @@ def measure_lengths_m(joints: Array) -> Array:
 
 class Proportions:
     def __init__(self) -> None:
-        self._sums, self._weights_s = np.zeros((2, len(_TYPICAL)))
+        self._sums, self._weights_s = np.zeros((2, len(sk.TYPICAL_LENGTHS)))
         self._highest_m = 0.0
-        self.lengths_m = 1.6 * _TYPICAL
+        self.lengths_m = 1.6 * sk.TYPICAL_LENGTHS
 
     @property
     def height_m(self) -> float:
@@ -79,6 +76,6 @@ class Proportions:
         rise_m = 0.1 * elapsed_s if self._highest_m else 9.0
         self._highest_m = min(max(self._highest_m, head_height_m + 0.02), self._highest_m + rise_m, 2.0)
         guess_m = self._highest_m if self._highest_m > 1.3 else 1.5
-        height_m = (self._sums.sum() + 0.2 * guess_m) / (self._weights_s @ _TYPICAL + 0.2)
-        lengths_m = (self._sums + _PRIOR_S * height_m * _TYPICAL) / (self._weights_s + _PRIOR_S)
+        height_m = (self._sums.sum() + 0.2 * guess_m) / (self._weights_s @ sk.TYPICAL_LENGTHS + 0.2)
+        lengths_m = (self._sums + _PRIOR_S * height_m * sk.TYPICAL_LENGTHS) / (self._weights_s + _PRIOR_S)
         self.lengths_m = np.where(learning, lengths_m, self.lengths_m)

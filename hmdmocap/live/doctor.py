@@ -12,7 +12,7 @@ from hmdmocap.core.errors import HmdmocapError, SourceEnded
 from hmdmocap.core.records import DepthImage
 from hmdmocap.live.devices import Devices
 from hmdmocap.live.settings import Settings
-from hmdmocap.network.room_key import NO_KEY, RoomKey
+from hmdmocap.network.room_key import RoomKey
 from hmdmocap.network.zenoh_link import ZenohLink
 from hmdmocap.outputs.fan import Fan
 from hmdmocap.pipeline import open_tracker
@@ -102,7 +102,7 @@ def _mount(settings: Settings) -> Finding:
 
 
 def _ports(settings: Settings) -> Finding:
-    network, key = settings.network, RoomKey.load(Path(settings.key)) if settings.key else NO_KEY
+    network, key = settings.network, RoomKey.load_if_named(settings.key)
     ZenohLink(key, time.perf_counter, network).close()
     if network.listens_on:
         return "ok", f"{network.listens_on} is free. A firewall must let its TCP and UDP port in."

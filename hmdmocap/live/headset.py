@@ -21,7 +21,7 @@ from hmdmocap.live.meter import Meter
 from hmdmocap.live.recorder import Recorder
 from hmdmocap.network.exchange import Exchange
 from hmdmocap.network.reach import Network
-from hmdmocap.network.room_key import NO_KEY, RoomKey
+from hmdmocap.network.room_key import RoomKey
 from hmdmocap.node import Node, PeerStatus
 from hmdmocap.outputs.fan import Fan
 from hmdmocap.outputs.output import Output
@@ -81,7 +81,7 @@ class Headset:
         self._captured, self._tracked, self._solved = Meter(), Meter(), Meter()
         self._failure: BaseException | None = None
         self._frame: DepthFrame | None = None
-        room_key = RoomKey.load(Path(key)) if key else NO_KEY
+        room_key = RoomKey.load_if_named(key)
         with ExitStack() as stack:
             link = stack.enter_context(closing(ZenohLink(room_key, time.perf_counter, network or Network())))
             exchange = Exchange(name, link, room_key, time.perf_counter)

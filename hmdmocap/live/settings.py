@@ -13,6 +13,7 @@ from tomlkit.exceptions import TOMLKitError
 
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.files import replacing
+from hmdmocap.core.json_file import check_version
 from hmdmocap.core.mount import Mount
 from hmdmocap.core.text import read_text
 from hmdmocap.fusion.rules import RuleName
@@ -55,10 +56,7 @@ def load_settings(path: Path | None) -> Settings:
     """From `path`, or the usual place if there is a file. The key is the one beside it, unless it names another."""
     file = path or default_path()
     content = _parse(file).unwrap() if path or file.exists() else {}
-    if isinstance(content.get("version"), int) and content["version"] > VERSION:
-        raise HmdmocapError(
-            f"{file} has format version {content['version']}; this release reads {VERSION}. Upgrade hmdmocap."
-        )
+    check_version(file, content.get("version"), VERSION)
     _check_names(file, content, Settings, "")
     try:
         settings = msgspec.convert(content, Settings)

@@ -41,6 +41,10 @@ class RoomKey:
             raise HmdmocapError(f"{path} is not a room key. Copy the whole file that `hmdmocap key` made.")
         return RoomKey(secret)
 
+    @staticmethod
+    def load_if_named(path: str | os.PathLike[str] | None) -> "RoomKey":
+        return RoomKey.load(Path(path)) if path else NO_KEY
+
     def save(self, path: Path) -> None:
         """Readable by its owner alone. It never replaces a file, which might be the key that the others hold."""
         if path.exists():

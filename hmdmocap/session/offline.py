@@ -1,7 +1,7 @@
 """A session in one process and in simulated time: repeatable, and as fast as it goes."""
 
 import heapq
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing
 
 import numpy as np
@@ -18,7 +18,7 @@ _STEPS = (("capture", 0.004), ("solve", 0.012), ("output", 0.02))
 
 
 def play_offline(
-    players: dict[str, Player], network: SimulatedNetwork | None = None
+    players: Mapping[str, Player], network: SimulatedNetwork | None = None
 ) -> Iterator[tuple[str, float, list[Body]]]:
     """For each frame of each peer: its name, the frame's time, and everyone's bodies."""
     network = network or SimulatedNetwork()
@@ -40,7 +40,7 @@ def play_offline(
             else:
                 player.node.receive(time_s)
                 yield name, time_s, player.node.bodies(time_s)
-                if index == len(player.recording) - 1:
+                if index == len(player.times_s) - 1:
                     player.node.exchange.close()
 
 

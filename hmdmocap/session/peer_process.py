@@ -24,6 +24,7 @@ from hmdmocap.node import SAME_MOMENT_S, PeerStatus
 from hmdmocap.outputs.fan import Fan
 from hmdmocap.outputs.jsonl import encode_line
 from hmdmocap.session.player import Player, SessionOptions
+from hmdmocap.session.roster import open_player
 
 # How long after a frame's capture the others' views of that moment, and then their bodies, are waited for.
 _VIEWS_DUE_S, _BODIES_DUE_S = 0.022, 0.031
@@ -57,13 +58,13 @@ def run_peer(plan: PeerPlan, parent: "Connection[Any, Any]") -> None:
     logging.getLogger("hmdmocap").setLevel(logging.INFO)
     try:
         with (
-            closing(Player(plan.folder, plan.options)) as player,
+            closing(open_player(plan.folder, plan.options)) as player,
             closing(Fan(plan.urls)) as outputs,
             writing(plan.out),
             plan.out.open("wb") as file,
         ):
-            T_upright_world = upright(player.recording.up, player.recording.camera_file.floor)
-            parent.send(("ready", len(player.recording)))
+            T_upright_world = upright(player.up, player.floor_m)
+            parent.send(("ready", len(player.times_s)))
             offset_s = player.start_s - parent.recv()
 
             def clock() -> float:
@@ -90,7 +91,7 @@ def run_peer(plan: PeerPlan, parent: "Connection[Any, Any]") -> None:
 def play_in_real_time(
     player: Player, clock: Callable[[], float], output: Callable[[float, list[Body]], None]
 ) -> PeerSummary:
-    node, peers = player.node, dict[str, PeerStatus]()
+    node, peers, dropped = player.node, dict[str, PeerStatus](), 0
     delays_s: deque[float] = deque(maxlen=10_000)
 
     def wait_for(latest_s: dict[str, float], time_s: float, deadline_s: float) -> None:
@@ -106,7 +107,9 @@ def play_in_real_time(
             time.sleep(_TOUCH_S)
         time.sleep(max(time_s - clock(), 0))
         node.receive(time_s)
-        player.capture(index, track=clock() - time_s < _DROP_AFTER_S)
+        in_time = clock() - time_s < _DROP_AFTER_S
+        dropped += not in_time
+        player.capture(index, track=in_time)
         wait_for(node.seen_s, time_s, time_s + _VIEWS_DUE_S)
         player.solve(time_s)
         wait_for(node.solved_s, time_s, time_s + _BODIES_DUE_S)
@@ -114,7 +117,7 @@ def play_in_real_time(
         delays_s.append(clock() - time_s)
         if index % 10 == 0:
             peers |= {peer.name: peer for peer in node.peers()}
-    return PeerSummary(len(player.recording), player.dropped, statistics.median(delays_s), list(peers.values()))
+    return PeerSummary(len(player.times_s), dropped, statistics.median(delays_s), list(peers.values()))
 
 
 class _Forward(logging.Handler):

@@ -15,7 +15,8 @@ from hmdmocap.core.files import replacing
 from hmdmocap.network.reach import Network
 from hmdmocap.network.room_key import RoomKey
 from hmdmocap.session.peer_process import PeerPlan, PeerSummary, run_peer
-from hmdmocap.session.player import SessionOptions, find_recordings
+from hmdmocap.session.player import SessionOptions
+from hmdmocap.session.roster import find_recordings
 
 _MEETING_S = 1.0  # for the peers to connect and set their clocks
 _MEETING_PER_PEER_S = 0.15

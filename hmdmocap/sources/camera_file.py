@@ -10,7 +10,7 @@ import numpy as np
 
 from hmdmocap.core.camera import Intrinsics
 from hmdmocap.core.errors import HmdmocapError
-from hmdmocap.core.text import read_text
+from hmdmocap.core.json_file import read_json
 from hmdmocap.core.transforms import is_rigid
 
 CAMERA_FILE = "camera.json"
@@ -68,18 +68,9 @@ class CameraFile(msgspec.Struct, kw_only=True, frozen=True):
 def read_camera_file(path: Path) -> CameraFile:
     if not path.exists():
         return CameraFile()
-    try:
-        content = msgspec.json.decode(read_text(path).encode(errors="replace"), type=dict[str, object])
-        if isinstance(version := content.get("version"), int) and version > VERSION:
-            raise HmdmocapError(
-                f"{path} has format version {version}, and this release reads {VERSION}. Upgrade hmdmocap."
-            )
-        camera = msgspec.convert(content, CameraFile, strict=False)
-    except (msgspec.MsgspecError, RecursionError) as error:
-        raise HmdmocapError(f"{path} is not valid: {error}. Correct it; docs/recordings.md lists its keys.") from None
-
-    absent = {name.lower(): name for name in CameraFile.__struct_fields__ if name not in content}
-    for key in content.keys() - set(CameraFile.__struct_fields__):
+    camera, keys = read_json(path, CameraFile, VERSION, "docs/recordings.md")
+    absent = {name.lower(): name for name in CameraFile.__struct_fields__ if name not in keys}
+    for key in keys - set(CameraFile.__struct_fields__):
         # Other programs may keep their own keys here, but a near miss would silently get a default.
         if meant := difflib.get_close_matches(key.strip().lower(), absent, 1, 0.75):
             raise HmdmocapError(f"{path} has the unknown key {key!r}. Did you mean {absent[meant[0]]!r}?")

@@ -18,7 +18,8 @@ from hmdmocap.network.room_key import RoomKey
 from hmdmocap.network.zenoh_link import ZenohLink
 from hmdmocap.outputs.jsonl import encode_line
 from hmdmocap.session.peer_process import play_in_real_time
-from hmdmocap.session.player import Player, SessionOptions, find_recordings
+from hmdmocap.session.player import RecordingPlayer, SessionOptions
+from hmdmocap.session.roster import find_recordings
 from tools.benchmarks.namespaces import Host, two_hosts
 
 BAD_LINK = {"loss": 0.1, "delay_s": 0.03, "jitter_s": 0.01}
@@ -28,7 +29,7 @@ _WARM_UP_S, _KILL_S, _RESTART_S = 8.0, 2.0, 3.5
 def peer(folder: str, out: str, start_s: str, listen: str, *peers: str) -> None:
     """What runs inside a namespace."""
     key, name = RoomKey.load(Path(out, "room.key")), Path(folder).name
-    with closing(Player(Path(folder), SessionOptions(shared_origin=True))) as player:
+    with closing(RecordingPlayer(Path(folder), SessionOptions(shared_origin=True))) as player:
 
         def clock() -> float:
             return time.perf_counter() - float(start_s) + player.start_s
@@ -65,7 +66,7 @@ def play(folders: list[Path], link: dict[str, float], kill: bool) -> dict[str, f
         if survivor.wait() or other.wait():
             raise SystemExit("A peer failed.")
         if not kill:
-            scores = scoring.score_recordings(folders, scoring.stored_results(folders, out), True, 1, lambda: None)
+            scores = scoring.score_recordings(folders, scoring.stored_results(folders, out), True, 1).scores
             return {name: scores[name] for name in ("found_pct", "mean_cm")}
         lines = read_results(out / f"{folders[0].name}.jsonl")
         listed = [(line.t - lines[0].t, folders[1].name in [body.id for body in line.bodies]) for line in lines]

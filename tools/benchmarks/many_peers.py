@@ -24,8 +24,9 @@ from hmdmocap.network.room_key import NO_KEY
 from hmdmocap.network.zenoh_link import ZenohLink
 from hmdmocap.node import Node
 from hmdmocap.session.offline import play_offline
-from hmdmocap.session.player import Player, SessionOptions, find_recordings
+from hmdmocap.session.player import RecordingPlayer, SessionOptions
 from hmdmocap.session.realtime import free_ports
+from hmdmocap.session.roster import find_recordings
 
 RATE_HZ = 30
 
@@ -41,12 +42,13 @@ class Moment:
 def record_sample() -> list[list[Moment]]:
     """What each of the sample's two headsets saw and solved, played forward and then back so that it loops."""
     players = {
-        name: Player(path, SessionOptions(shared_origin=True)) for name, path in find_recordings(SAMPLES).items()
+        name: RecordingPlayer(path, SessionOptions(shared_origin=True))
+        for name, path in find_recordings(SAMPLES).items()
     }
     solved = {(name, time_s): bodies for name, time_s, bodies in play_offline(players)}
     takes = []
     for name, path in find_recordings(SAMPLES).items():
-        with closing(Player(path, SessionOptions())) as player:
+        with closing(RecordingPlayer(path, SessionOptions())) as player:
             moments = []
             for frame in player.recording:
                 wearer, (body,) = (

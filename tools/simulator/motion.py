@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hmdmocap.core.bvh import read_bvh
+from hmdmocap.core.bvh import find_clips, read_bvh
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.transforms import Array, length, rotation_between
 from tools.simulator import rig
@@ -34,7 +34,7 @@ def read_motion(path: Path) -> Motion:
 
 def read_motions(folder: Path, held_out: bool) -> list[Motion]:
     """Every tenth clip of the folder if `held_out`, or else all the others."""
-    paths = sorted([*folder.glob("*.bvh"), *folder.glob("*.bvh.gz")])
+    paths = find_clips([folder])
     if len(paths) < 2:
-        raise HmdmocapError(f"{folder} holds fewer than two .bvh or .bvh.gz clips. Name a folder of motion clips.")
+        raise HmdmocapError(f"{folder} holds one clip, and one more is needed to hold out. Add clips.")
     return [read_motion(path) for index, path in enumerate(paths) if (index % 10 == 1) == held_out]

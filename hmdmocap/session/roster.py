@@ -1,0 +1,42 @@
+"""Who takes part in a session."""
+
+from pathlib import Path
+
+from hmdmocap.core.errors import HmdmocapError
+from hmdmocap.network.exchange import MAX_PEERS
+from hmdmocap.network.messages import check_name
+from hmdmocap.session.player import Player, RecordingPlayer, SessionOptions
+from hmdmocap.sources.image_folder import FRAME_LIST
+
+RIG_FILE = "rig.json"
+
+
+def find_recordings(folder: Path) -> dict[str, Path]:
+    """Each sub-folder that is a recording or holds a rig, and each .oni file, by its name."""
+    if not folder.is_dir():
+        raise HmdmocapError(f"{folder} is not a folder. Name the folder that holds one recording for each headset.")
+    found = {check_name(file.parent.name): file.parent for file in sorted(folder.glob(f"*/{FRAME_LIST}"))}
+    found |= {check_name(file.stem): file for file in sorted(folder.glob("*.oni")) if file.stem not in found}
+    found |= {check_name(file.parent.name): file for file in sorted(folder.glob(f"*/{RIG_FILE}"))}
+    if not found:
+        raise HmdmocapError(f"{folder} has no sub-folder with a {FRAME_LIST}. Name the folder above the recordings.")
+    if len(found) > MAX_PEERS:
+        raise HmdmocapError(f"{folder} holds {len(found)} recordings, and a room holds {MAX_PEERS} peers. Split it.")
+    for other in folder.glob("*/groundtruth.txt"):
+        if other.parent.name not in found:
+            raise HmdmocapError(
+                f"{other.parent} holds poses but no {FRAME_LIST}. Put that back, or move the folder away."
+            )
+    return found
+
+
+def open_player(path: Path, options: SessionOptions) -> Player:
+    if path.name != RIG_FILE:
+        return RecordingPlayer(path, options)
+    from hmdmocap.session.rig_player import RigPlayer
+
+    return RigPlayer(path, options)
+
+
+def open_players(folder: Path, options: SessionOptions) -> dict[str, Player]:
+    return {name: open_player(path, options) for name, path in find_recordings(folder).items()}
