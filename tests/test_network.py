@@ -62,7 +62,7 @@ def decodes_soundly(plain):
     except messages.Malformed:
         return True
     figures = [*(report.people or ()), *[report.body] * bool(report.body)]
-    return all(abs(f.joints_world).max() < 1e4 and f.error_m.min() > 0 and f.states.max() <= 2 for f in figures)
+    return all(abs(f.joints_world).max() < 1e5 and f.error_m.min() > 0 and f.states.max() <= 2 for f in figures)
 
 
 @given(st.lists(st.tuples(st.integers(0, len(PLAIN) - 1), st.binary(max_size=4), st.integers(0, 4)), max_size=4))

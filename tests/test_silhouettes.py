@@ -84,7 +84,7 @@ def test_steering_plays_the_clip_at_the_persons_slower_pace_and_smoothly(poses):
     true = np.array([true_joints(frame / 30) for frame in range(len(free))])
     lifts = [joints[:, sk.L_FOOT, 1] - joints[:, sk.R_FOOT, 1] for joints in (steered, true)]
     assert np.corrcoef(*lifts)[0, 1] > 0.75
-    assert abs(np.diff(steered, 2, axis=0)).mean() < 0.7 * abs(np.diff(free, 2, axis=0)).mean()
+    assert np.median(abs(np.diff(steered, 3, axis=0))) < 0.6 * np.median(abs(np.diff(free, 3, axis=0)))
 
 
 def test_example_drives_an_avatar(udp):

@@ -46,11 +46,8 @@ class Proportions:
     def __init__(self) -> None:
         self._sums, self._weights_s = np.zeros((2, len(sk.TYPICAL_LENGTHS)))
         self._highest_m = 0.0
-        self.lengths_m = 1.6 * sk.TYPICAL_LENGTHS
-
-    @property
-    def height_m(self) -> float:
-        return float(standing_height_m(self.lengths_m))
+        self.height_m = 1.6
+        self.lengths_m = self.height_m * sk.TYPICAL_LENGTHS
 
     @property
     def ankle_m(self) -> float:
@@ -79,3 +76,4 @@ class Proportions:
         height_m = (self._sums.sum() + 0.2 * guess_m) / (self._weights_s @ sk.TYPICAL_LENGTHS + 0.2)
         lengths_m = (self._sums + _PRIOR_S * height_m * sk.TYPICAL_LENGTHS) / (self._weights_s + _PRIOR_S)
         self.lengths_m = np.where(learning, lengths_m, self.lengths_m)
+        self.height_m = float(standing_height_m(self.lengths_m))

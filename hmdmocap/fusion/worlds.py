@@ -43,7 +43,8 @@ class Worlds:
             world = self._peers[report.sender] = _World(Aligner(report.sender))
             self._relayed_s = -math.inf
         world.shared_origin, world.floor_known = report.shared_origin, report.floor_known
-        if world is self._own or not self._shares_origin(world):
+        others = self._peers.values() if world is self._own else [world]
+        if not all(map(self._shares_origin, others)):
             world.traces.add(report)
         if report.alignment and (report.alignment.peer in world.hearsay or len(world.hearsay) < _MAX_HEARSAY):
             world.hearsay[report.alignment.peer] = report.time_s, report.alignment

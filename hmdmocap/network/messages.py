@@ -145,10 +145,10 @@ def _pack(*arrays: Array) -> bytes:
 def _unpack(packed: bytes, count: int) -> Array:
     if len(packed) != count * _FLOAT.itemsize:
         raise Malformed
-    values = np.frombuffer(packed, _FLOAT)
-    if not abs(values).max() < _MAX_M:
+    values = np.frombuffer(packed, _FLOAT).astype(float)
+    if not values @ values < (10 * _MAX_M) ** 2:  # one call bounds them all, and NaN fails it
         raise Malformed
-    return values.astype(float)
+    return values
 
 
 def _errors_m(rows: Array) -> Array:

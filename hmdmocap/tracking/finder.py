@@ -18,7 +18,7 @@ _MAX_VOTES = 400
 class Finder:
     def __init__(self, weights: Path, eagerness: float = 0.0) -> None:
         """`eagerness` is added to every logit."""
-        self._network, self._eagerness = load_network(weights / "finder.onnx"), eagerness
+        self._network, self._eagerness = load_network(weights / "finder.onnx", any_size=True), eagerness
 
     def propose(self, frame: DepthFrame, taken_world: list[Array], limit: int) -> list[Array]:
         """Torso positions in the world, the likeliest first, away from those that are `taken_world`."""
