@@ -16,7 +16,7 @@ from hmdmocap.tracking.joints import Estimate, JointEstimator
 from hmdmocap.tracking.track import Track
 
 WEIGHTS = Path(__file__).parent / "weights"
-_SEARCH_EVERY_S = 0.19
+_SEARCH_EVERY_S, _SEARCH_ALONE_S = 0.19, 0.06
 _TRIAL_S = 0.4  # how long a doubtful person is followed before being given up
 _AVOID_S = 0.5  # how long a place where nobody was is then left alone
 _REMEMBER_S = 10.0  # how long a lost person's id is kept for them
@@ -44,7 +44,7 @@ class LearnedTracker:
         for track in sorted(followed, key=lambda track: (track.id is None, -track.latest.conviction)):
             self._follow(frame, track, hints)
         missing = self._missing(frame, hints)
-        if missing or not self._tracks or not 0 <= time_s - self._searched_s < _SEARCH_EVERY_S:
+        if missing or not 0 <= time_s - self._searched_s < (_SEARCH_EVERY_S if self._tracks else _SEARCH_ALONE_S):
             self._search(frame, missing)
         for track in self._tracks:
             if track.id is None and track.convincing:

@@ -17,10 +17,11 @@ import numpy as np
 
 from hmdmocap.core.records import Body, DepthFrame, Observation, Report, View, WearerPose
 from hmdmocap.core.resources import SAMPLES
-from hmdmocap.core.transforms import Array, X, Y, rigid
+from hmdmocap.core.transforms import X, Y, rigid
 from hmdmocap.network.exchange import Exchange
 from hmdmocap.network.reach import Network
 from hmdmocap.network.room_key import NO_KEY
+from hmdmocap.network.simulated import SimulatedNetwork
 from hmdmocap.network.zenoh_link import ZenohLink
 from hmdmocap.node import Node
 from hmdmocap.session.offline import play_offline
@@ -85,20 +86,38 @@ def _play_others(
             for _ in range(count)
         ]
         exchanges = [Exchange(f"p{k}", link, NO_KEY, time.perf_counter) for k, link in enumerate(links, 1)]
+        _each_frame(start_s, seconds, partial(_step_others, takes, exchanges, shared))
 
-        def step(frame: int, time_s: float) -> None:
-            for k, exchange in enumerate(exchanges, 1):
-                exchange.receive()
-                moment, shift = takes[k % 2][(frame + 37 * (k // 2)) % len(takes[0])], 3.0 * (k // 2) * X
-                people = tuple(
-                    replace(p, joints_world=p.joints_world + shift, wearer=f"p{k ^ 1}") for p in moment.seen.people
-                )
-                camera_world: Array = moment.view.T_world_camera[:3, 3] + shift
-                exchange.send(Report(f"p{k}", time_s, shared, True, people, camera_world))
-                T = rigid(translation=shift)
-                exchange.send(Report(f"p{k}", time_s, shared, wearer=moment.wearer.moved(T), body=moment.body.moved(T)))
 
-        _each_frame(start_s, seconds, step)
+def _step_others(takes: list[list[Moment]], exchanges: list[Exchange], shared: bool, frame: int, time_s: float) -> None:
+    for k, exchange in enumerate(exchanges, 1):
+        exchange.receive()
+        moment, shift = takes[k % 2][(frame + 37 * (k // 2)) % len(takes[0])], 3.0 * (k // 2) * X
+        people = tuple(replace(p, joints_world=p.joints_world + shift, wearer=f"p{k ^ 1}") for p in moment.seen.people)
+        exchange.send(Report(f"p{k}", time_s, shared, True, people, moment.view.T_world_camera[:3, 3] + shift))
+        T = rigid(translation=shift)
+        exchange.send(Report(f"p{k}", time_s, shared, wearer=moment.wearer.moved(T), body=moment.body.moved(T)))
+
+
+def measure_in_memory(takes: list[list[Moment]], peers: int, shared: bool) -> dict[str, float]:
+    """Our own code alone, frame after frame with no pause: sealing, decoding, aligning, fusing and solving."""
+    network, frames_s, asking_s = SimulatedNetwork(), [], []
+    links = [network.connect() for _ in range(peers)]
+    ours, *others = (Exchange(f"p{k}", link, NO_KEY, link.clock) for k, link in enumerate(links))
+    node = Node("p0", ours, Y, 0.0, shared)
+    for frame in range(8 * RATE_HZ):
+        network.time_s = frame / RATE_HZ
+        _step_others(takes, others, shared, frame, network.time_s)
+        start_s = time.perf_counter()
+        step_node(node, takes[0][frame % len(takes[0])], network.time_s)
+        stepped_s = time.perf_counter()
+        node.bodies(network.time_s + 0.02)
+        frames_s.append(stepped_s - start_s)
+        asking_s.append(time.perf_counter() - stepped_s)
+    return {
+        "ms_in_memory": round(1000 * float(np.mean(frames_s[RATE_HZ:])), 2),
+        "ms_to_ask": round(1000 * float(np.mean(asking_s)), 3),
+    }
 
 
 def measure(takes: list[list[Moment]], peers: int, shared: bool, seconds: float) -> dict[str, float]:
@@ -148,6 +167,10 @@ if __name__ == "__main__":
     for size in options.peers:
         for shared_origin in (True, False):
             print(
-                json.dumps({"shared_origin": shared_origin} | measure(recorded, size, shared_origin, options.seconds)),
+                json.dumps(
+                    {"shared_origin": shared_origin}
+                    | measure_in_memory(recorded, size, shared_origin)
+                    | measure(recorded, size, shared_origin, options.seconds)
+                ),
                 flush=True,
             )

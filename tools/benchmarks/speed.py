@@ -10,6 +10,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -34,8 +35,8 @@ from tools.simulator.takes import Actor, Take, write_take
 CPU = Stabilization(backend="cpu")
 
 
-def beside_open3d(folder: Path, passes: int) -> dict[str, list[float]]:
-    """The two take turns frame by frame, so that whatever else the machine does slows both."""
+def beside_open3d(folder: Path, passes: int, pause_s: float = 0) -> dict[str, list[float]]:
+    """The two take turns of about 30 frames, so that whatever else the machine does slows both."""
     import open3d
 
     recording, times_s = Recording(folder), defaultdict(list)
@@ -53,15 +54,25 @@ def beside_open3d(folder: Path, passes: int) -> dict[str, list[float]]:
         cloud = open3d.t.geometry.PointCloud.create_from_depth_image(image, lens, depth_scale=units, depth_max=10.0)
         return cloud.project_to_depth_image(camera.width, camera.height, lens, T_level_sensor, units, 10.0)
 
+    def ours(index: int) -> None:
+        frame = timed("decode", recording.frame, index)
+        levels[index] = frame, timed("level and track", pipeline.process, frame)[0].view
+
+    def mesh_and_open3d(index: int) -> None:
+        frame, level = levels.pop(index)
+        T = invert(level.T_world_camera) @ frame.view.T_world_camera
+        timed("mesh alone", renderer.draw, frame.depth_m, camera, T, level.intrinsics, 0.1)
+        image = timed("Open3D decode", open3d.t.io.read_image, str(folder / names[index]))
+        timed("Open3D reprojection alone", reproject, image, open3d.core.Tensor(T))
+
+    levels: dict[int, tuple[DepthFrame, View]] = {}
     for _ in range(passes):
         pipeline = Pipeline(camera, recording.up, CPU)
-        for index in range(len(recording)):
-            frame = timed("decode", recording.frame, index)
-            level, _ = timed("level and track", pipeline.process, frame)
-            T = invert(level.view.T_world_camera) @ frame.view.T_world_camera
-            timed("mesh alone", renderer.draw, frame.depth_m, camera, T, level.view.intrinsics, 0.1)
-            image = timed("Open3D decode", open3d.t.io.read_image, str(folder / names[index]))
-            timed("Open3D reprojection alone", reproject, image, open3d.core.Tensor(T))
+        for turn in np.array_split(range(len(recording)), len(recording) // 30 + 1):
+            for work, index in product((ours, mesh_and_open3d), turn.tolist()):
+                if pause_s:
+                    time.sleep(pause_s)
+                work(index)
     times_s["whole frame"] = np.add(times_s["decode"], times_s["level and track"]).tolist()
     times_s["Open3D decode and reprojection"] = np.add(
         times_s["Open3D decode"], times_s["Open3D reprojection alone"]
@@ -156,6 +167,9 @@ def main() -> None:
         show(label, times_s)
     if options.brief:
         return
+    paced_s = beside_open3d(options.recording, 1, pause_s=0.013)  # a core that has slept is slower
+    show("whole frame, at 60 Hz", paced_s["whole frame"])
+    show("Open3D both, at 60 Hz", paced_s["Open3D decode and reprojection"])
     show("level, fixed reference", drawing_s(options.recording, replace(CPU, reference="fixed")))
     try:
         show("level, OpenGL (perhaps software)", drawing_s(options.recording, replace(CPU, backend="gpu")))

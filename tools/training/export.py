@@ -70,6 +70,7 @@ def _quantise(path: Path, feeds: Iterator[dict[str, Array]]) -> None:
     model = onnx.shape_inference.infer_shapes(onnx.load(path))
     pictures = {each.name for each in model.graph.value_info if len(each.type.tensor_type.shape.dim) == 4}
     # The heat maps and what follows them stay in float: a soft arg-max would turn their steps into jitter.
+    # So does the first layer, which with its five channels is quicker that way.
     chosen = [
         node.name
         for node in model.graph.node
@@ -77,7 +78,7 @@ def _quantise(path: Path, feeds: Iterator[dict[str, Array]]) -> None:
             node.op_type in ("Conv", "Gemm", "Resize")
             or (node.op_type in ("Add", "Relu") and node.output[0] in pictures)
         )
-        and not node.name.startswith(("/heat", "/verdict", "/told", "/context"))
+        and not node.name.startswith(("/down24/down24.0/", "/heat", "/verdict", "/told", "/context"))
     ]
     # Weights of 7 bits cannot overflow on processors without VNNI.
     options = {"activation_type": quantization.QuantType.QUInt8, "per_channel": True, "reduce_range": True}
