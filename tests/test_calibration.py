@@ -89,3 +89,11 @@ def test_a_tripod_finds_its_tilt_and_height_from_the_floor():
     T_world_camera = pose_over_floor(DepthImage(0, frame.depth_m, frame.view.intrinsics))
     assert np.allclose(T_world_camera[1], frame.view.T_world_camera[1], atol=0.03)
     assert pose_over_floor(DepthImage(0, np.full((240, 320), 2, np.float32), XTION)) is None
+
+
+def test_live_calibration_records_and_saves(cli, tmp_path):
+    record_looking_around(tmp_path / "take", Mount(tilt_deg=25, delay_s=0.03), np.array([35, 18, 6]))
+    run = cli("calibrate", "--camera", tmp_path / "take")
+    assert run.code == 0 and "Residual" in run.out and "Saved in" in run.err
+    mount = load_settings(None).mount
+    assert mount.tilt_deg == pytest.approx(25, abs=1) and mount.delay_s == pytest.approx(0.03, abs=0.005)

@@ -71,7 +71,11 @@ def status_line() -> Iterator[Callable[[str], None]]:
 def until_interrupted(seconds: float | None = None) -> Iterator[threading.Event]:
     """An event that Ctrl+C, a request to terminate, or the passing of `seconds` sets."""
     stop = threading.Event()
-    earlier = {number: signal.signal(number, lambda *_: stop.set()) for number in (signal.SIGINT, signal.SIGTERM)}
+
+    def on_signal(*_: object) -> None:
+        threading.Thread(target=stop.set).start()  # this thread may be holding the event's lock
+
+    earlier = {number: signal.signal(number, on_signal) for number in (signal.SIGINT, signal.SIGTERM)}
     timer = threading.Timer(min(threading.TIMEOUT_MAX if seconds is None else seconds, threading.TIMEOUT_MAX), stop.set)
     timer.start()
     try:

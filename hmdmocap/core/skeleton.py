@@ -25,7 +25,6 @@ HEAD, NECK, L_SHOULDER, R_SHOULDER, L_ELBOW, R_ELBOW, L_HAND, R_HAND = range(8)
 TORSO, L_HIP, R_HIP, L_KNEE, R_KNEE, L_FOOT, R_FOOT = range(8, 15)
 
 MIRRORED = [0, 1, 3, 2, 5, 4, 7, 6, 8, 10, 9, 12, 11, 14, 13]
-TRUNK = [L_SHOULDER, R_SHOULDER, L_HIP, R_HIP]
 LEGS = [L_KNEE, R_KNEE, L_FOOT, R_FOOT]
 LIMBS = (
     (L_SHOULDER, L_ELBOW, L_HAND),
@@ -45,7 +44,6 @@ BONES = (
     *(f"{side}_{bone}" for side in ("left", "right") for bone in ("upper_arm", "forearm", "hand")),
     *(f"{side}_{bone}" for side in ("left", "right") for bone in ("thigh", "shin", "foot")),
 )
-BONE_PARENTS = [-1, 0, 1, 2, 1, 4, 5, 1, 7, 8, 0, 10, 11, 0, 13, 14]
 # Neck, spine, shoulder width, hip width, upper arm, forearm with half the hand, thigh and shin,
 # for an average person whose head joint is 1 m above the floor when they stand.
 TYPICAL_LENGTHS = np.array([0.143, 0.283, 0.217, 0.128, 0.162, 0.187, 0.256, 0.267])

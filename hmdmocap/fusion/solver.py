@@ -21,7 +21,7 @@ _R_HEADSET_HEAD = np.diag([-1.0, 1, -1])
 _R_CONTROLLER_HANDS = np.array([[[0.0, -1, 0], [0, 0, 1], [-1, 0, 0]], [[0.0, 1, 0], [0, 0, 1], [1, 0, 0]]])
 
 _GUESS_S = 0.06  # a guessed joint follows its guess this slowly
-_BLEND_M_S, _FOLLOW_M_S = 2.4, 9.0  # the top speeds of a joint that is guessed or coming back, and of one that is seen
+_BLEND_M_S, _FOLLOW_M_S = 2.0, 9.0  # the top speeds of a joint that is guessed or coming back, and of one that is seen
 _CARRIED = np.array([1, 1, 1, 1, 1, 1, 1, 1, 0.9, 0.7, 0.7, 0.4, 0.4, 0, 0])[:, None]  # along with the head
 
 

@@ -10,7 +10,7 @@ from tools.simulator.body import Body
 from tools.simulator.motion import Motion
 
 _STANCES = {"clip": 0.56, "stand": 0.18, "sit": 0.11, "squat": 0.06, "lunge": 0.05, "kick": 0.04}
-_RARE_STANCES = {"clip": 0.1, "stand": 0.2, "squat": 0.1, "kick": 0.05, "high kick": 0.35, "floor": 0.2}
+_RARE_STANCES = {"clip": 0.1, "stand": 0.25, "squat": 0.2, "lunge": 0.1, "high kick": 0.15, "floor": 0.2}
 
 
 def wobble(rng: np.random.Generator, spread_deg: float | tuple[float, float, float]) -> Array:
@@ -26,8 +26,8 @@ def heading_rad(pose: Array) -> float:
 
 class PoseSampler:
     def __init__(self, motions: list[Motion], rare: bool = False) -> None:
-        """With `rare`, it mostly gives what is seldom done and hard to track: high kicks, and poses on the floor."""
-        self._chances, self._lying = (_RARE_STANCES, 0.3) if rare else (_STANCES, 0.05)
+        """With `rare`, it mostly gives what is seldom done and hard to track: high kicks, lying, arms ahead."""
+        self._chances, self._lying, self._ahead = (_RARE_STANCES, 0.25, 0.45) if rare else (_STANCES, 0.05, 0.0)
         self._poses = np.concatenate([motion.poses for motion in motions])
 
     def sample(self, rng: np.random.Generator, body: Body) -> tuple[Array, bool]:
@@ -44,6 +44,8 @@ class PoseSampler:
             pose[rig.BELOW[bone]] = pose[anchor] @ donor[anchor].T @ donor[rig.BELOW[bone]]
         if rng.random() < (0.3 if stance == "clip" else 0.8):
             _gesture(rng, pose, body)
+        if self._ahead and rng.random() < self._ahead:
+            _reach_ahead(rng, pose, body)
         _loosen(rng, pose)
         if stance != "floor" and rng.random() < self._lying * (1 if stance != "high kick" else 0.1):
             lie = rotation_about(Y, rng.uniform(0, 7)) @ rotation_about(X, np.pi / 2) @ wobble(rng, 6)
@@ -92,6 +94,16 @@ def _gesture(rng: np.random.Generator, pose: Array, body: Body) -> None:
         to_wrist = (to_wrist + rng.normal(0, 0.04, 3)) * mirror * sum(lengths)
         trunk = pose[rig.SPINE]
         rig.reach(pose, limb, lengths, trunk @ to_wrist, trunk @ (elbow_toward * mirror))
+
+
+def _reach_ahead(rng: np.random.Generator, pose: Array, body: Body) -> None:
+    """Arms that point at whoever faces them show as little more than a hand."""
+    shared = rng.normal((-0.1, -0.05, 1), (0.13, 0.25, 0))
+    for limb, mirror in zip(rig.ARMS, (np.ones(3), np.array([-1, 1, 1])), strict=True):
+        if rng.random() < 0.85:
+            lengths = body.limb_lengths(limb)
+            to_wrist = unit(shared + rng.normal(0, 0.05, 3)) * sum(lengths) * rng.uniform(0.85, 1.08)
+            rig.reach(pose, limb, lengths, to_wrist * mirror, rng.normal((0.7, -0.7, 0), 0.3) * mirror)
 
 
 def _arm_target(rng: np.random.Generator) -> tuple[Array, Array]:

@@ -44,10 +44,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m tools.training", description=__doc__)
     parser.add_argument("motion", type=Path, help="a folder of .bvh or .bvh.gz clips with the CMU bone names")
     parser.add_argument("--work", type=Path, default=Path("training-work"), help="for data, checkpoints and weights")
-    parser.add_argument("--scenes", type=int, default=128_000)
+    parser.add_argument("--scenes", type=int, default=144_000)
     parser.add_argument("--junk-rooms", type=int, default=16_000)
     parser.add_argument("--finder-steps", type=int, default=12_000)
-    parser.add_argument("--joint-steps", type=int, default=26_000)
+    parser.add_argument("--joint-steps", type=int, default=28_000)
     parser.add_argument("--completion-steps", type=int, default=12_000)
     options = parser.parse_args()
     work = options.work

@@ -43,7 +43,7 @@ def bare_bodies(work: Path, held_out: bool) -> list[Body]:
 
 def render_shard(motion_folder: Path, work: Path, seed: int, scenes: int, held_out: bool = False) -> Samples:
     rng = np.random.default_rng([seed, held_out])
-    maker = _scene_maker(rng, motion_folder, work, held_out, rare=seed % 16 >= 14)
+    maker = _scene_maker(rng, motion_folder, work, held_out, rare=seed % 18 >= 14)
     stabilizer = Stabilizer(FollowingReference(Y), CpuRenderer())
     samples: dict[str, list[Array]] = defaultdict(list)
     for index in range(scenes):
