@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from hmdmocap.core.bvh import Clip
-from hmdmocap.core.transforms import Array
+from hmdmocap.core.transforms import Array, rotation_about, rotation_between
 
 # In metres of marker error per radian: what holds a joint that its markers do not fix.
 _HOLD, _RELAX, _DAMPING = 0.004, 0.002, 0.01
@@ -57,6 +57,23 @@ class Model:
         turns[self._in_bone, self._bones, self._axes] = step[3:]
         outer, inner = Rotation.from_rotvec(turns.reshape(-1, 3)).as_matrix().reshape(2, -1, 3, 3)
         return Pose(pose.root + step[:3], outer @ pose.rotations @ inner, pose.travel + step)
+
+    def unwound(self, pose: Pose, marker: int) -> list[Pose]:
+        """Other starts for the limb that carries this marker: each of its last joints twisted, with all beyond relaxed."""
+        starts, bone = [], int(self.marker_bones[marker])
+        toward = self._marker_offsets[marker]
+        for _ in range(3):
+            if bone == 0:
+                break
+            relaxed = np.where(self._ancestry[:, bone, None, None] > 0, self.start.rotations, pose.rotations)
+            for angle_rad in (0, np.pi / 2, -np.pi / 2, np.pi) if len(self.clip.axes[bone]) == 3 else ():
+                # The bone keeps its direction, and takes its twist afresh from the starting pose.
+                swing = rotation_between(relaxed[bone] @ toward, pose.rotations[bone] @ toward)
+                rotations = relaxed.copy()
+                rotations[bone] = swing @ relaxed[bone] @ rotation_about(toward, angle_rad)
+                starts.append(Pose(pose.root, rotations, pose.travel))
+            toward, bone = self.clip.offsets[bone], self.clip.parents[bone]
+        return starts
 
     def fit(self, pose: Pose, markers: Array, points: Array, last: Pose, scale_m: float, steps: int = 2) -> Pose:
         """Inverse kinematics: moves these markers toward these points, heeding less those more than `scale_m` off."""

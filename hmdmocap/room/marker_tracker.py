@@ -15,6 +15,7 @@ _GATES_M = (0.16, 0.07, LABEL_M)
 _RESCUE_M = 0.6
 # Polynomials of degree 0, 1 and 2 through the last poses, as weights on the last two steps, and one in between.
 _PREDICTIONS = np.array([(0, 0), (1, 0), (2, -1), (0.6, 0)])
+_MAX_STEP = 0.8  # metres or radians a frame
 _MIN_SHARE = 0.3  # of the markers, below which the subject is taken to be absent
 
 
@@ -51,6 +52,7 @@ class MarkerTracker:
             self._steps, self._absent = 0 * self._steps, self._absent + 1
             return None
         step = best.pose.travel - self._last.travel if self._last and not self._absent else 0 * best.pose.travel
+        step = np.where(abs(step) < _MAX_STEP, step, 0)  # a leap is a glitch or a rescue, and will not go on
         self._last, self._steps, self._absent = best.pose, np.array([step, self._steps[0]]), 0
         return best
 
@@ -98,6 +100,11 @@ class MarkerTracker:
             markers, points = np.append(best.markers[others], marker), np.append(best.points[others], point)
             pulled = self._model.fit(best.pose, markers, self._points[points], best.pose, 0.3, steps=3)
             trial = self._settle(pulled, _GATES_M[1:])
+            best = trial if trial.cost_m < best.cost_m - LABEL_M / 3 else best
+        # A limb that was wrung round can hold its markers in each other's places, and no small step frees it.
+        for marker in self._wanting(best)[0][:1]:
+            trials = [self._settle(start, (0.3, *_GATES_M)) for start in self._model.unwound(best.pose, marker)]
+            trial = min(trials, key=lambda each: each.cost_m, default=best)
             best = trial if trial.cost_m < best.cost_m - LABEL_M / 3 else best
         return best
 
