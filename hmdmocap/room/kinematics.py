@@ -59,7 +59,7 @@ class Model:
         return Pose(pose.root + step[:3], outer @ pose.rotations @ inner, pose.travel + step)
 
     def unwound(self, pose: Pose, marker: int) -> list[Pose]:
-        """Other starts for the limb that carries this marker: each of its last joints twisted, with all beyond relaxed."""
+        """Other starts for the limb with this marker: each of its last joints twisted, and all beyond relaxed."""
         starts, bone = [], int(self.marker_bones[marker])
         toward = self._marker_offsets[marker]
         for _ in range(3):

@@ -15,7 +15,7 @@ from hmdmocap.room.dictionary import Dictionary
 from hmdmocap.room.foreground import Windows
 
 _CANDIDATES, _STRIDE, _OPENED = 90, 3, 3
-_TURNS_RAD = np.radians([-25, -10, 0, 10, 25])
+_TURNS_RAD = np.radians([-45, -22, -9, 0, 9, 22, 45])
 _LOST_SCORE, _LOST_FRAMES = 0.55, 4
 _STEADY, _USUAL = 0.012, 0.012  # what a bone pays for leaving its last direction, and the nearest pose's
 _TRIES = 36
@@ -28,6 +28,7 @@ class PoseSearch:
         self._pose: Array | None = None
         self._offset = np.zeros(3, np.float32)  # of the body's centroid, from where the rays meet
         self._poor_frames, self._backward, self._frames = 0, 0.0, 0
+        self._spin_rad = 0.0  # a frame
         self.score = 0.0  # 1 if every silhouette is matched exactly
 
     def forget(self) -> None:
@@ -38,7 +39,8 @@ class PoseSearch:
         self._windows = windows
         if self._pose is None or self._poor_frames >= _LOST_FRAMES:
             self._pose, self._poor_frames, self._backward = self._search_everywhere(), 0, 0.0
-        last = self._pose
+        before_rad = float(figure.heading_rad(self._pose))
+        last = figure.turned(self._pose, self._spin_rad)
         usual, forward_score = self._search_near(last)
         # Front and back cast much the same silhouettes. Only one of them is a pose that people take.
         other, backward_score = self._search_near(figure.about_face(last))
@@ -47,6 +49,8 @@ class PoseSearch:
             last, usual, self._backward = figure.about_face(last), other, -self._backward
         pose = self._refine(np.array([last, usual]), last, usual)
         self._fit_place_and_build(pose)
+        turn_rad = math.remainder(float(figure.heading_rad(pose)) - before_rad, math.pi)  # an about-face is no turn
+        self._spin_rad += 0.4 * (0.9 * turn_rad - self._spin_rad)
         self._pose, self.score = pose, float(self._scores(pose[None])[0])
         self._poor_frames = (self._poor_frames + 1) * (self.score < _LOST_SCORE)
         return self._points(pose[None])[0, :15].astype(float)
