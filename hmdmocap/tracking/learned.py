@@ -16,7 +16,8 @@ from hmdmocap.tracking.joints import Estimate, JointEstimator
 from hmdmocap.tracking.track import Track
 
 WEIGHTS = Path(__file__).parent / "weights"
-_SEARCH_EVERY_S, _SEARCH_ALONE_S = 0.19, 0.06
+_SEARCH_EVERY_S = 0.19
+_SEARCH_SOON_S, _SEARCH_TURN_RAD = 0.06, 0.15  # with nobody in view, or after the head has turned this far
 _TRIAL_S = 0.4  # how long a doubtful person is followed before being given up
 _AVOID_S = 0.5  # how long a place where nobody was is then left alone
 _REMEMBER_S = 10.0  # how long a lost person's id is kept for them
@@ -33,18 +34,18 @@ class LearnedTracker:
         self._tracks: list[Track] = []
         self._lost: list[Track] = []
         self._nobody: list[tuple[float, Array]] = []
-        self._searched_s = -math.inf
+        self._searched_s, self._searched_toward = -math.inf, np.zeros(3)
         self._ids = count(1)
 
     def track(self, frame: DepthFrame, hints: Sequence[Hint]) -> Observation:
         time_s = frame.time_s
         self._lost = [track for track in self._lost if time_s - track.seen_s < _REMEMBER_S]
-        self._nobody = [(since_s, place) for since_s, place in self._nobody if time_s - since_s < _AVOID_S]
+        self._nobody = [(until_s, place) for until_s, place in self._nobody if time_s < until_s]
         followed, self._tracks = self._tracks, []
         for track in sorted(followed, key=lambda track: (track.id is None, -track.latest.conviction)):
             self._follow(frame, track, hints)
         missing = self._missing(frame, hints)
-        if missing or not 0 <= time_s - self._searched_s < (_SEARCH_EVERY_S if self._tracks else _SEARCH_ALONE_S):
+        if missing or self._search_is_due(frame):
             self._search(frame, missing)
         for track in self._tracks:
             if track.id is None and track.convincing:
@@ -65,12 +66,26 @@ class LearnedTracker:
                 self._tracks.append(track)
                 return
         if track.id is None:
-            self._nobody.append((time_s, track.torso_at(time_s)))
+            self._avoid(frame, track.torso_at(time_s))
         else:
             self._lost.append(track)
 
+    def _avoid(self, frame: DepthFrame, place_world: Array) -> None:
+        # At the picture's edge, someone may be just about to come into view.
+        in_view = (frame.sensor or frame.view).sees(place_world)
+        self._nobody.append((frame.time_s + (_AVOID_S if in_view else _SEARCH_SOON_S), place_world))
+
+    def _search_is_due(self, frame: DepthFrame) -> bool:
+        turned = frame.view.T_world_camera[:3, 2] @ self._searched_toward < math.cos(_SEARCH_TURN_RAD)
+        return (
+            not 0
+            <= frame.time_s - self._searched_s
+            < (_SEARCH_EVERY_S if self._tracks and not turned else _SEARCH_SOON_S)
+        )
+
     def _search(self, frame: DepthFrame, missing: list[tuple[Array, Hint]]) -> None:
         time_s = self._searched_s = frame.time_s
+        self._searched_toward = frame.view.T_world_camera[:3, 2]
         taken = [track.torso_at(time_s) for track in self._tracks] + [place for _, place in self._nobody]
         rejections = 0
         for torso_world, hint in self._proposals(frame, taken, missing)[: MAX_PEOPLE - len(self._tracks)]:
@@ -80,7 +95,7 @@ class LearnedTracker:
                 if not track.refuted:
                     self._tracks.append(track)
                     continue
-            self._nobody.append((time_s, torso_world))
+            self._avoid(frame, torso_world)
             if (rejections := rejections + 1) == _REJECTIONS_PER_SEARCH:
                 break
 

@@ -13,7 +13,7 @@ from hmdmocap.tracking.limbs import LimbMemory
 
 _UNKNOWN_M = 0.3
 # On an estimate's conviction. It takes more to be believed than to stay believed, and less where a headset is.
-_CONFIRM, _DISMISS, _HEADSET_BONUS = 5.5, 0.0, 5.0
+_CONFIRM, _DISMISS, _HEADSET_BONUS = 4.5, 0.0, 5.0
 _LEAP_M, _SWERVE_M_S = 0.13, 2.0
 _RISE_S, _FALL_S = 0.08, 0.25
 
