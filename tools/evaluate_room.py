@@ -12,8 +12,8 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-if not __package__:  # run as a script
-    sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
+if not __package__:  # run as a script; last, so that an installed hmdmocap comes before its unbuilt sources
+    sys.path.append(str(Path(__file__).resolve().parent.parent))
 
 from hmdmocap import HmdmocapError, build_dictionary, follow_silhouettes
 from hmdmocap.core.bvh import find_clips, read_bvh
