@@ -48,7 +48,9 @@ class Node:
             raise HmdmocapError(f"The fusion rule {rule!r} is unknown. Choose from {', '.join(get_args(RuleName))}.")
         self.name, self.exchange = name, exchange
         self._shared_origin, self._floor_known = shared_origin, floor_m is not None
-        self._frame, self._room, self._identities = RoomFrame(up, floor_m), Room(name, rule), Identities()
+        # A shared origin is never aligned again, so a tracking glitch taken for a recentring would stay for good.
+        self._frame = RoomFrame(up, floor_m, heed_jumps=not shared_origin)
+        self._room, self._identities = Room(name, rule), Identities()
         self._held: list[Report] = []
         self._own_reports: deque[Report] = deque(maxlen=16)
         self._motions: tuple[list[Motion], list[Motion]] = [], []

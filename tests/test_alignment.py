@@ -91,3 +91,9 @@ def test_names_survive_a_crossing_and_a_time_out_of_view():
     for who in "bc":
         assert outcome.error_m(who, who, [*range(30, 75), *range(110, 135)]).mean(axis=1).max() < 0.06
     assert all(set(bodies) == set("abc") for bodies in outcome.bodies["a"])
+
+
+def test_a_tracking_glitch_does_not_move_a_shared_origin():
+    glitching = Actor("b", lambda time_s: world(0, 0.8 * (time_s < 0.1), 0))
+    outcome = play({"a": Actor("a"), "b": glitching}, {"a": Peer(["b"]), "b": Peer(["a"])}, 2, shared_origin=True)
+    assert max(outcome.error_m(*pair, LAST_SECOND).mean() for pair in ("ab", "ba")) < 0.04

@@ -15,7 +15,9 @@ log = logging.getLogger(__name__)
 
 
 class RoomFrame:
-    def __init__(self, up: Array, floor_m: float | None) -> None:
+    def __init__(self, up: Array, floor_m: float | None, heed_jumps: bool) -> None:
+        """Without `heed_jumps`, only a recentring that the runtime reports counts."""
+        self._heed_jumps = heed_jumps
         self.T_room_world = upright(up, floor_m)
         self.T_world_room = invert(self.T_room_world)
         self._before = -math.inf, self.T_room_world
@@ -29,7 +31,7 @@ class RoomFrame:
     def follow(self, wearer_world: WearerPose) -> WearerPose:
         """The pose in the room. A jump of the headset is the world's, and is taken out."""
         wearer = wearer_world.moved(self.T_room_world)
-        if self._last and (T_old_new := _recentring(self._last, wearer)) is not None:
+        if self._last and (T_old_new := _recentring(self._last, wearer, self._heed_jumps)) is not None:
             log.info("The headset's world was recentred. Following it.")
             self._before = self._last.time_s, self.T_room_world
             self.T_room_world = T_old_new @ self.T_room_world
@@ -39,7 +41,7 @@ class RoomFrame:
         return wearer
 
 
-def _recentring(last: WearerPose, now: WearerPose) -> Array | None:
+def _recentring(last: WearerPose, now: WearerPose, heed_jumps: bool) -> Array | None:
     """What undoes a recentring between these poses: exactly if the runtime tells, or else from the headset's jump."""
     before, after = last.T_world_raw, now.T_world_raw
     if before is not None and after is not None and abs(before - after).max() > 1e-4:
@@ -48,7 +50,7 @@ def _recentring(last: WearerPose, now: WearerPose) -> Array | None:
     yaw_rad = math.atan2(turn[0, 2] - turn[2, 0], turn[0, 0] + turn[2, 2])
     leapt = length(now.head_world - last.head_world) > _JUMP_M + _TOP_SPEED_M_S * step_s
     spun = abs(yaw_rad) > _JUMP_RAD + _TOP_SPEED_RAD_S * step_s
-    if not (0 < step_s < _MAX_STEP_S and (leapt or spun)):
+    if not (heed_jumps and 0 < step_s < _MAX_STEP_S and (leapt or spun)):
         return None
     rotation = rotation_about(Y, yaw_rad)
     return rigid(rotation, last.head_world - rotation @ now.head_world)
