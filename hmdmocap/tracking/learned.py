@@ -77,11 +77,8 @@ class LearnedTracker:
 
     def _search_is_due(self, frame: DepthFrame) -> bool:
         turned = frame.view.T_world_camera[:3, 2] @ self._searched_toward < math.cos(_SEARCH_TURN_RAD)
-        return (
-            not 0
-            <= frame.time_s - self._searched_s
-            < (_SEARCH_EVERY_S if self._tracks and not turned else _SEARCH_SOON_S)
-        )
+        interval_s = _SEARCH_EVERY_S if self._tracks and not turned else _SEARCH_SOON_S
+        return not 0 <= frame.time_s - self._searched_s < interval_s
 
     def _search(self, frame: DepthFrame, missing: list[tuple[Array, Hint]]) -> None:
         time_s = self._searched_s = frame.time_s
