@@ -1,5 +1,6 @@
 import gc
 import json
+import multiprocessing
 import shutil
 import sys
 
@@ -8,11 +9,13 @@ import pytest
 
 from hmdmocap.core.transforms import Y
 from hmdmocap.network.exchange import Exchange
+from hmdmocap.network.reach import Network
 from hmdmocap.network.room_key import NO_KEY
 from hmdmocap.network.simulated import SimulatedNetwork
 from hmdmocap.node import Node
 from hmdmocap.outputs.jsonl import encode_line
 from hmdmocap.session.offline import play_offline
+from hmdmocap.session.peer_process import PeerPlan, run_peer
 from hmdmocap.session.player import SessionOptions
 from hmdmocap.session.roster import open_players
 from tests.support import SAMPLES, read_jsonl
@@ -99,3 +102,16 @@ def test_ten_minutes_do_not_grow_memory():
             gc.collect()
             blocks.append(sys.getallocatedblocks())
     assert len(bodies) == 2 and np.ptp(blocks[1:]) < 300
+
+
+def test_a_peer_whose_parent_is_gone_ends_quietly(tmp_path, capfd):
+    context = multiprocessing.get_context("spawn")
+    plan = PeerPlan("a", SAMPLES / "a", tmp_path / "a.jsonl", SessionOptions(), NO_KEY, Network(), [])
+    ours, theirs = context.Pipe()
+    process = context.Process(target=run_peer, args=(plan, theirs))
+    process.start()
+    theirs.close()
+    assert ours.recv()[0] == "ready"
+    ours.close()
+    process.join(60)
+    assert process.exitcode == 0 and not capfd.readouterr().err

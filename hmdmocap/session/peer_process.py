@@ -83,6 +83,8 @@ def run_peer(plan: PeerPlan, parent: "Connection[Any, Any]") -> None:
                 player.join(plan.name, Exchange(plan.name, link, plan.key, clock))
                 summary = play_in_real_time(player, clock, output)
         parent.send(("done", summary))
+    except (EOFError, ConnectionError):
+        return  # the parent is gone, and nobody is left to tell
     except HmdmocapError as error:
         with suppress(OSError):  # the parent may be gone
             parent.send(("error", str(error)))

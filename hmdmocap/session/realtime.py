@@ -50,9 +50,9 @@ def play_session(
             process = context.Process(target=run_peer, args=(plan, theirs), daemon=True)
             process.start()
             theirs.close()
-            stack.callback(process.join)
-            stack.callback(process.terminate)
             names[stack.enter_context(ours)] = name
+            stack.callback(process.join)
+            stack.callback(process.terminate)  # before its pipe is closed under it
 
         frames = sum(value for _, _, value in _listen(names, until="ready"))
         start_s = time.perf_counter() + _MEETING_S + _MEETING_PER_PEER_S * len(names)
