@@ -262,26 +262,32 @@ from hmdmocap.network.reach import Network
 from hmdmocap.network.room_key import RoomKey
 from hmdmocap.network.zenoh_link import ZenohLink
 
-key, name, heard = RoomKey(b"k" * 32), sys.argv[1], 0
+key, name, heard, told = RoomKey(b"k" * 32), sys.argv[1], 0, False
 link = ZenohLink(key, time.perf_counter, Network(listen="0.0.0.0", discover=True))
 exchange = Exchange(name, link, key, time.perf_counter)
 for _ in range(3000):
     exchange.send(Report(name, time.perf_counter()))
-    before, heard = heard, heard + len(exchange.receive().reports)
-    if before < 20 <= heard:
-        print(*exchange.round_trips_s(), *sorted({each.dst[:3] for each in link._session.info.links()}), flush=True)
+    heard += len(exchange.receive().reports)
+    peers, protocols = list(exchange.round_trips_s()), {each.dst[:3] for each in link._session.info.links()}
+    if heard >= 20 and peers and sys.argv[2] in protocols and not told:
+        print(*peers, flush=True)
+        told = True
     time.sleep(0.02)
 """
 
 
-def test_peers_find_each_other_on_a_bad_lan_and_use_udp():
+@pytest.mark.parametrize(
+    ("faults", "protocol"), [({}, "udp"), ({"loss": 0.1, "delay_s": 0.03, "jitter_s": 0.01}, "tcp")]
+)
+def test_peers_find_each_other_on_a_lan(faults, protocol):
+    """Under loss, a discovered peer's UDP link may not come up, and its poses then take TCP."""
     if sys.platform != "linux" or os.geteuid() or not shutil.which("ip"):
         unavailable("network namespaces need Linux, root and iproute2")
-    with two_hosts(loss=0.1, delay_s=0.03, jitter_s=0.01) as hosts, ExitStack() as stack:
+    with two_hosts(**faults) as hosts, ExitStack() as stack:
         outputs = []
         for host, name in zip(hosts, "ab", strict=True):
-            command = [*host.command, sys.executable, "-c", DISCOVER, name]
+            command = [*host.command, sys.executable, "-c", DISCOVER, name, protocol]
             process = stack.enter_context(subprocess.Popen(command, cwd=ROOT, stdout=subprocess.PIPE, text=True))
             stack.callback(process.kill)
             outputs.append(process.stdout)
-        assert [output.readline().split() for output in outputs] == [["b", "tcp", "udp"], ["a", "tcp", "udp"]]
+        assert [output.readline().split() for output in outputs] == [["b"], ["a"]]
