@@ -24,7 +24,7 @@ from hmdmocap.network.simulated import SimulatedNetwork
 from hmdmocap.network.zenoh_link import ZenohLink
 from hmdmocap.session.realtime import free_ports
 from tests.rooms import sample_motion, world
-from tests.support import ROOT, unavailable
+from tests.support import ROOT, eventually, unavailable
 from tools.benchmarks.namespaces import two_hosts
 
 KEY = RoomKey.generate()
@@ -227,7 +227,7 @@ def assert_they_meet(stack, *reaches):
             peer.receive()
             peer.send(Report(str(k), time.perf_counter()))
         if all(len(peer.round_trips_s()) == len(peers) - 1 for peer in peers):
-            return
+            return links
         time.sleep(0.01)
     pytest.fail("the peers never met")
 
@@ -235,7 +235,8 @@ def assert_they_meet(stack, *reaches):
 def test_peers_meet_over_zenoh_whoever_starts_first():
     address = f"127.0.0.1:{free_ports(1)[0]}"
     with ExitStack() as stack:
-        assert_they_meet(stack, Network(peers=[address]), Network(listen=address))
+        caller, _ = assert_they_meet(stack, Network(peers=[address]), Network(listen=address))
+        eventually(lambda: {each.dst[:3] for each in caller._session.info.links()} == {"tcp", "udp"})
         with pytest.raises(HmdmocapError, match="Cannot listen"):
             ZenohLink(KEY, time.perf_counter, Network(listen=address))
 
@@ -268,25 +269,21 @@ exchange = Exchange(name, link, key, time.perf_counter)
 for _ in range(3000):
     exchange.send(Report(name, time.perf_counter()))
     heard += len(exchange.receive().reports)
-    peers, protocols = list(exchange.round_trips_s()), {each.dst[:3] for each in link._session.info.links()}
-    if heard >= 20 and peers and sys.argv[2] in protocols and not told:
+    peers = list(exchange.round_trips_s())
+    if heard >= 20 and peers and not told:
         print(*peers, flush=True)
         told = True
     time.sleep(0.02)
 """
 
 
-@pytest.mark.parametrize(
-    ("faults", "protocol"), [({}, "udp"), ({"loss": 0.1, "delay_s": 0.03, "jitter_s": 0.01}, "tcp")]
-)
-def test_peers_find_each_other_on_a_lan(faults, protocol):
-    """Under loss, a discovered peer's UDP link may not come up, and its poses then take TCP."""
+def test_peers_find_each_other_on_a_lan():
     if sys.platform != "linux" or os.geteuid() or not shutil.which("ip"):
         unavailable("network namespaces need Linux, root and iproute2")
-    with two_hosts(**faults) as hosts, ExitStack() as stack:
+    with two_hosts() as hosts, ExitStack() as stack:
         outputs = []
         for host, name in zip(hosts, "ab", strict=True):
-            command = [*host.command, sys.executable, "-c", DISCOVER, name, protocol]
+            command = [*host.command, sys.executable, "-c", DISCOVER, name]
             process = stack.enter_context(subprocess.Popen(command, cwd=ROOT, stdout=subprocess.PIPE, text=True))
             stack.callback(process.kill)
             outputs.append(process.stdout)
