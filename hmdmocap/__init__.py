@@ -11,14 +11,14 @@ from hmdmocap.core.mount import Mount
 from hmdmocap.core.records import Body, DepthFrame, DepthImage, Hint, Observation, Person, Snapshot, View, WearerPose
 from hmdmocap.core.resources import SAMPLES
 from hmdmocap.core.skeleton import BONES, JOINTS, JointState
+from hmdmocap.jobs.replay import track
+from hmdmocap.jobs.silhouetting import build_dictionary, follow_silhouettes
 from hmdmocap.live.headset import Headset, Status
 from hmdmocap.network.reach import Network
-from hmdmocap.node import PeerStatus
 from hmdmocap.outputs.output import Output
 from hmdmocap.outputs.urls import open_output
-from hmdmocap.pipeline import Stabilization
-from hmdmocap.replay import track
-from hmdmocap.silhouetting import build_dictionary, follow_silhouettes
+from hmdmocap.peer.node import PeerStatus
+from hmdmocap.peer.pipeline import Stabilization
 from hmdmocap.sources.interfaces import DepthSource, PoseSource
 from hmdmocap.sources.playback import Playback
 from hmdmocap.sources.pushed import PushedDepth, PushedPoses

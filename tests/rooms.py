@@ -13,7 +13,7 @@ from hmdmocap.evaluation.results import read_results
 from hmdmocap.network.exchange import Exchange
 from hmdmocap.network.room_key import NO_KEY
 from hmdmocap.network.simulated import SimulatedNetwork
-from hmdmocap.node import Node
+from hmdmocap.peer.node import Node
 from hmdmocap.sources.recording import Recording
 from tests.support import SAMPLES
 from tools.simulator.sensor import XTION
@@ -98,12 +98,12 @@ def play(actors, peers, seconds, shared_origin=False, rule="agreement", network=
             in_view = peer.sees(time_s) if callable(peer.sees) else peer.sees
 
             def perceive(frame, hints, peer=peer, in_view=in_view, now=now, camera_world=camera_world, time_s=time_s):
-                T_room_world, people = frame.view.T_world_camera @ rigid(translation=-np.array(camera_world)), []
+                T_steady_world, people = frame.view.T_world_camera @ rigid(translation=-np.array(camera_world)), []
                 for who in in_view:
                     joints = now[who][0] + rng.normal(0, 0.008, (15, 3))
                     seen = Person(list(actors).index(who), joints, np.full(15, 0.025), np.full(15, JointState.SEEN))
                     seen = peer.spoil(seen, time_s)
-                    people.append(replace(seen, joints_world=transform(T_room_world, seen.joints_world)))
+                    people.append(replace(seen, joints_world=transform(T_steady_world, seen.joints_world)))
                 return Observation(frame.time_s, tuple(people))
 
             view = View(XTION, T_own_world @ rigid(translation=camera_world))

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from hmdmocap.alignment import moments
 from hmdmocap.core.transforms import Y, rigid, rotation_about, transform
-from hmdmocap.fusion import moments
 from tests.rooms import Actor, Peer, pacing, play, world
 from tests.support import vectors
 

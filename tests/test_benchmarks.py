@@ -10,7 +10,7 @@ import pytest
 from hmdmocap import Stabilization, _native
 from hmdmocap.core.transforms import invert, rigid
 from hmdmocap.outputs.jsonl import encode_line
-from hmdmocap.pipeline import Pipeline
+from hmdmocap.peer.pipeline import Pipeline
 from hmdmocap.sources.recording import Recording
 from hmdmocap.stabilize.cpu import CpuRenderer
 from hmdmocap.tracking.facing import FacingBelief

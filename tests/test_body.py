@@ -5,14 +5,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from hmdmocap.body.plausibility import bone_misfit_m, chain_agreement, range_agreement
+from hmdmocap.body.posing import fit_body
+from hmdmocap.body.proportions import bone_lengths_m, measure_lengths_m
+from hmdmocap.body.rules import BestView, Confidence
 from hmdmocap.core import skeleton as sk
+from hmdmocap.core.evidence import Views
 from hmdmocap.core.skeleton import JointState
 from hmdmocap.core.transforms import X, Y
-from hmdmocap.fusion.evidence import Views
-from hmdmocap.fusion.plausibility import bone_misfit_m, chain_agreement, range_agreement
-from hmdmocap.fusion.posing import fit_body
-from hmdmocap.fusion.proportions import bone_lengths_m, measure_lengths_m
-from hmdmocap.fusion.rules import BestView, Confidence
 from hmdmocap.network.simulated import SimulatedNetwork
 from tests.rooms import Actor, Peer, play, sample_motion
 from tests.support import rotations

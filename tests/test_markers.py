@@ -4,9 +4,9 @@ import warnings
 import numpy as np
 import pytest
 
-from hmdmocap.core.bvh import read_bvh
 from hmdmocap.core.transforms import quaternion_to_matrix, rigid, transform
 from hmdmocap.evaluation.results import read_results
+from hmdmocap.formats.bvh import read_bvh
 from tests.decoders import play_bvh
 from tests.support import ROOT, SAMPLE, read_jsonl, unavailable
 from tools import evaluate_room

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from hmdmocap.body.posing import fit_body
+from hmdmocap.body.proportions import measure_lengths_m
 from hmdmocap.core import skeleton as sk
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.records import Body, Snapshot
-from hmdmocap.fusion.posing import fit_body
-from hmdmocap.fusion.proportions import measure_lengths_m
 from hmdmocap.outputs.fan import Fan
 from hmdmocap.outputs.urls import open_output
 from tests.decoders import play_bvh, receive_osc

@@ -6,13 +6,15 @@ import zipfile
 
 from tests.support import ROOT, SAMPLES
 
+WIRING = ("peer", "live", "session", "jobs", "cli")
 
-def test_stages_import_only_core():
+
+def test_stages_import_only_the_base():
     for path in (ROOT / "hmdmocap").glob("*/**/*.py"):
         stage = path.relative_to(ROOT).parts[1]
         modules = [node.module for node in ast.walk(ast.parse(path.read_bytes())) if isinstance(node, ast.ImportFrom)]
         used = {module.split(".")[1] for module in modules if module.startswith("hmdmocap.")}
-        assert stage in ("cli", "live", "session") or used <= {stage, "core"}, path
+        assert stage in WIRING or used <= {stage, "core", "formats"}, path
 
 
 def test_samples_and_weights_are_small():

@@ -12,8 +12,8 @@ from hmdmocap.network.exchange import Exchange
 from hmdmocap.network.reach import Network
 from hmdmocap.network.room_key import NO_KEY
 from hmdmocap.network.simulated import SimulatedNetwork
-from hmdmocap.node import Node
 from hmdmocap.outputs.jsonl import encode_line
+from hmdmocap.peer.node import Node
 from hmdmocap.session.offline import play_offline
 from hmdmocap.session.peer_process import PeerPlan, run_peer
 from hmdmocap.session.player import SessionOptions

@@ -10,8 +10,8 @@ import pytest
 import hmdmocap
 from hmdmocap.core import skeleton as sk
 from hmdmocap.core.transforms import rigid
-from hmdmocap.room import figure
-from hmdmocap.room.dictionary import Dictionary, clip_poses
+from hmdmocap.rigs import figure
+from hmdmocap.rigs.dictionary import Dictionary, clip_poses
 from hmdmocap.session.realtime import free_ports
 from tests.decoders import receive_osc
 from tests.support import ROOT, eventually, read_jsonl

@@ -11,7 +11,7 @@ from hmdmocap.core import skeleton as sk
 from hmdmocap.core.skeleton import JointState
 from hmdmocap.core.transforms import X, Y, Z, invert, level_rotation, rigid, rotation_about, transform
 from hmdmocap.evaluation.results import read_results
-from hmdmocap.pipeline import Pipeline
+from hmdmocap.peer.pipeline import Pipeline
 from hmdmocap.session.offline import play_offline
 from hmdmocap.session.player import RecordingPlayer, SessionOptions
 from hmdmocap.sources.recording import Recording

@@ -7,7 +7,7 @@ import pytest
 import hmdmocap
 from hmdmocap.core.smoothing import PointFilter
 from hmdmocap.core.transforms import quaternion_to_matrix, rigid, transform
-from hmdmocap.pipeline import Pipeline
+from hmdmocap.peer.pipeline import Pipeline
 from hmdmocap.sources.recording import Recording
 from tests.support import SAMPLE
 

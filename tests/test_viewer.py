@@ -10,11 +10,11 @@ import numpy as np
 import pytest
 
 import hmdmocap
+from hmdmocap.jobs.viewing import Replay
 from hmdmocap.outputs.jsonl import encode_line
 from hmdmocap.session.offline import play_offline
 from hmdmocap.session.player import RecordingPlayer, SessionOptions
 from hmdmocap.session.realtime import free_ports
-from hmdmocap.viewing import Replay
 from tests.support import SAMPLES, eventually, unavailable
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]

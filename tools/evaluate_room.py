@@ -16,13 +16,13 @@ if not __package__:  # run as a script; last, so that an installed hmdmocap come
     sys.path.append(str(Path(__file__).resolve().parent.parent))
 
 from hmdmocap import HmdmocapError, build_dictionary, follow_silhouettes
-from hmdmocap.core.bvh import find_clips, read_bvh
 from hmdmocap.core.skeleton import TORSO
 from hmdmocap.core.transforms import Array, rigid
-from hmdmocap.marking import open_clouds
-from hmdmocap.room.humans import anchored_joints, human_anchors
-from hmdmocap.room.kinematics import Model
-from hmdmocap.room.marker_tracker import MarkerTracker
+from hmdmocap.formats.bvh import find_clips, read_bvh
+from hmdmocap.jobs.marking import open_clouds
+from hmdmocap.rigs.humans import anchored_joints, human_anchors
+from hmdmocap.rigs.kinematics import Model
+from hmdmocap.rigs.marker_tracker import MarkerTracker
 from tools.simulator import marker_rig, room_rig
 from tools.simulator.acting import from_clip
 from tools.simulator.mannequin import mannequin

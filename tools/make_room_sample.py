@@ -8,8 +8,8 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from hmdmocap.core.bvh_writer import BvhWriter
 from hmdmocap.core.transforms import rigid
+from hmdmocap.formats.bvh_writer import BvhWriter
 from tools.simulator import rig, room_rig
 from tools.simulator.acting import Key, Performance, scripted
 from tools.simulator.body import Body

@@ -29,7 +29,7 @@ def calibrate(
     settings: flags.SettingsFile = None,
 ) -> None:
     """Find the camera's mount and delay while you look around the room."""
-    from hmdmocap.calibrating import calibrate_recording, frames_to_use
+    from hmdmocap.jobs.calibrating import calibrate_recording, frames_to_use
     from hmdmocap.live.settings import default_path, save_mount
 
     applied_s = 0.0  # the delay that the timestamps have had taken off already

@@ -15,8 +15,8 @@ from hmdmocap.core.resources import SAMPLES
 
 def demo(out: Annotated[Path, typer.Option(help="The folder for the results.")] = Path("hmdmocap-demo")) -> None:
     """Play a sample of two headsets that capture each other, and save an animation of it."""
-    from hmdmocap import scoring
-    from hmdmocap.demo import draw_demo
+    from hmdmocap.jobs import scoring
+    from hmdmocap.jobs.demo import draw_demo
     from hmdmocap.session.player import SessionOptions
     from hmdmocap.session.realtime import play_session
 

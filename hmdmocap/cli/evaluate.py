@@ -16,8 +16,8 @@ from hmdmocap.cli.options import (
 )
 from hmdmocap.cli.terminal import progress, say, show_table
 from hmdmocap.core.errors import HmdmocapError
-from hmdmocap.core.files import replacing
-from hmdmocap.pipeline import MAX_EDGE_M, Stabilization
+from hmdmocap.formats.files import replacing
+from hmdmocap.peer.pipeline import MAX_EDGE_M, Stabilization
 
 
 def evaluate(
@@ -43,7 +43,7 @@ def evaluate(
     max_edge_m: MaxEdgeOption = MAX_EDGE_M,
 ) -> None:
     """Score tracking against the truth of one or more recordings."""
-    from hmdmocap import scoring  # scipy is slow to import, and `track` does without
+    from hmdmocap.jobs import scoring  # scipy is slow to import, and `track` does without
     from hmdmocap.session.player import SessionOptions
 
     if results and compare:

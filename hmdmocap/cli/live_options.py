@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hmdmocap import pipeline
-from hmdmocap.fusion.rules import RuleName
-from hmdmocap.node import PeerStatus
+from hmdmocap.body.rules import RuleName
+from hmdmocap.peer import pipeline
+from hmdmocap.peer.node import PeerStatus
 from hmdmocap.sources import openni_camera
 
 if TYPE_CHECKING:

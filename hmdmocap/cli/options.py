@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from hmdmocap.fusion.rules import RuleName
-from hmdmocap.pipeline import Backend, Mode, Reference, TrackerName
+from hmdmocap.body.rules import RuleName
+from hmdmocap.peer.pipeline import Backend, Mode, Reference, TrackerName
 
 RecordingArgument = Annotated[
     Path, typer.Argument(help="A folder with depth.txt in it, or an .oni file.", show_default=False)

@@ -9,16 +9,16 @@ import typer
 
 from hmdmocap.cli import live_options as flags
 from hmdmocap.cli.terminal import progress, say, status_line, until_interrupted
-from hmdmocap.core.bvh import find_clips
 from hmdmocap.core.errors import HmdmocapError
-from hmdmocap.core.files import replacing
 from hmdmocap.evaluation.results import TRUTH_FILE
+from hmdmocap.formats.bvh import find_clips
+from hmdmocap.formats.files import replacing
+from hmdmocap.jobs.silhouetting import build_dictionary, follow_silhouettes, join_room
 from hmdmocap.network.room_key import RoomKey
 from hmdmocap.outputs.fan import Fan
 from hmdmocap.outputs.jsonl import encode_line
-from hmdmocap.room.dictionary import MIN_ANGLE_DEG
-from hmdmocap.room.spots import THRESHOLD
-from hmdmocap.silhouetting import build_dictionary, follow_silhouettes, join_room
+from hmdmocap.rigs.dictionary import MIN_ANGLE_DEG
+from hmdmocap.rigs.spots import THRESHOLD
 from hmdmocap.sources.recording import Recording
 
 app = typer.Typer(no_args_is_help=True, help="Silhouettes as an extra observer, and markers as the reference.")
@@ -115,8 +115,8 @@ def markers(
     seconds: flags.Seconds = None,
 ) -> None:
     """Fit any jointed model to optical markers."""
-    from hmdmocap import marking  # scipy is slow to import
-    from hmdmocap.room.layout import read_subject
+    from hmdmocap.jobs import marking  # scipy is slow to import
+    from hmdmocap.rigs.layout import read_subject
 
     subject = read_subject(model, layout)
     clouds = marking.open_clouds(source, subject.marker_names, threshold)
@@ -132,7 +132,7 @@ def align(
     out: Annotated[Path | None, typer.Option(help="By default, the recording's own truth.jsonl.")] = None,
 ) -> None:
     """Bring marker truth onto a recording's clock and into its world, for `evaluate`."""
-    from hmdmocap import marking
+    from hmdmocap.jobs import marking
 
     source, out = Recording(recording), out or recording / TRUTH_FILE
     with progress("Tracking", len(source)) as advance:

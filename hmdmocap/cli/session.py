@@ -9,7 +9,7 @@ import typer
 from hmdmocap.cli.live_options import describe_peer
 from hmdmocap.cli.options import BackendOption, RuleOption, SharedOriginOption
 from hmdmocap.cli.terminal import complain, progress, say, show_table
-from hmdmocap.pipeline import Stabilization
+from hmdmocap.peer.pipeline import Stabilization
 
 if TYPE_CHECKING:
     from hmdmocap.session.peer_process import PeerSummary

@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
-from hmdmocap import replay
 from hmdmocap.cli.options import BackendOption, MaxEdgeOption, ModeOption, RecordingArgument, ReferenceOption
 from hmdmocap.cli.terminal import progress, say
-from hmdmocap.pipeline import MAX_EDGE_M, Stabilization
+from hmdmocap.jobs import replay
+from hmdmocap.peer.pipeline import MAX_EDGE_M, Stabilization
 from hmdmocap.sources.recording import Recording
 
 

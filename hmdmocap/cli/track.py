@@ -6,7 +6,6 @@ from typing import Annotated
 
 import typer
 
-from hmdmocap import replay
 from hmdmocap.cli.options import (
     BackendOption,
     MaxEdgeOption,
@@ -16,7 +15,8 @@ from hmdmocap.cli.options import (
     TrackerOption,
 )
 from hmdmocap.cli.terminal import progress, say
-from hmdmocap.pipeline import MAX_EDGE_M, Stabilization
+from hmdmocap.jobs import replay
+from hmdmocap.peer.pipeline import MAX_EDGE_M, Stabilization
 from hmdmocap.sources.recording import Recording
 
 

@@ -21,7 +21,7 @@ def view(
     ] = None,
 ) -> None:
     """Replay results in the browser, with a time slider."""
-    from hmdmocap.viewing import Replay
+    from hmdmocap.jobs.viewing import Replay
 
     if seconds is None and not is_interactive():
         raise HmdmocapError(

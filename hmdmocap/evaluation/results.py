@@ -9,10 +9,10 @@ import msgspec
 import numpy as np
 
 from hmdmocap.core.errors import HmdmocapError
-from hmdmocap.core.json_file import check_version
 from hmdmocap.core.skeleton import JOINTS
-from hmdmocap.core.text import read_lines
 from hmdmocap.core.transforms import Array
+from hmdmocap.formats.json_file import check_version
+from hmdmocap.formats.text import read_lines
 
 TRUTH_FILE = "truth.jsonl"
 VERSION = 1

@@ -15,7 +15,7 @@ from hmdmocap.live.settings import Settings
 from hmdmocap.network.room_key import RoomKey
 from hmdmocap.network.zenoh_link import ZenohLink
 from hmdmocap.outputs.fan import Fan
-from hmdmocap.pipeline import open_tracker
+from hmdmocap.peer.pipeline import open_tracker
 
 Verdict = Literal["ok", "note", "fail"]
 Finding = tuple[Verdict, str]

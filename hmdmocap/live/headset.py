@@ -10,22 +10,22 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
+from hmdmocap.body.rules import RuleName
 from hmdmocap.core.errors import HmdmocapError, SourceEnded
 from hmdmocap.core.mailbox import Mailbox
 from hmdmocap.core.mount import Mount
 from hmdmocap.core.records import Body, DepthFrame, Hint, Observation, Snapshot
 from hmdmocap.core.transforms import Y
-from hmdmocap.fusion.rules import RuleName
 from hmdmocap.live.devices import CameraChoice, Devices, PoseChoice
 from hmdmocap.live.meter import Meter
 from hmdmocap.live.recorder import Recorder
 from hmdmocap.network.exchange import Exchange
 from hmdmocap.network.reach import Network
 from hmdmocap.network.room_key import RoomKey
-from hmdmocap.node import Node, PeerStatus
 from hmdmocap.outputs.fan import Fan
 from hmdmocap.outputs.output import Output
-from hmdmocap.pipeline import Pipeline, Stabilization, TrackerName, open_tracker
+from hmdmocap.peer.node import Node, PeerStatus
+from hmdmocap.peer.pipeline import Pipeline, Stabilization, TrackerName, open_tracker
 from hmdmocap.sources.openni_camera import Resolution
 from hmdmocap.tracking.tracker import Tracker
 

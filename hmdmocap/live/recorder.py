@@ -9,8 +9,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from hmdmocap.core.errors import HmdmocapError, SourceEnded
-from hmdmocap.core.files import writing
 from hmdmocap.core.records import DepthFrame, WearerPose
+from hmdmocap.formats.files import writing
 from hmdmocap.live.devices import Devices
 from hmdmocap.sources.camera_file import CameraFile
 from hmdmocap.sources.recording_writer import RecordingWriter

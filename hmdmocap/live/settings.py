@@ -11,14 +11,14 @@ import platformdirs
 import tomlkit
 from tomlkit.exceptions import TOMLKitError
 
+from hmdmocap.body.rules import RuleName
 from hmdmocap.core.errors import HmdmocapError
-from hmdmocap.core.files import replacing
-from hmdmocap.core.json_file import check_version
 from hmdmocap.core.mount import Mount
-from hmdmocap.core.text import read_text
-from hmdmocap.fusion.rules import RuleName
+from hmdmocap.formats.files import replacing
+from hmdmocap.formats.json_file import check_version
+from hmdmocap.formats.text import read_text
 from hmdmocap.network.reach import Network
-from hmdmocap.pipeline import Stabilization, TrackerName
+from hmdmocap.peer.pipeline import Stabilization, TrackerName
 from hmdmocap.sources.openni_camera import Resolution
 
 VERSION = 1

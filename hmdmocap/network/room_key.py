@@ -9,8 +9,8 @@ from nacl import bindings
 from nacl.exceptions import CryptoError
 
 from hmdmocap.core.errors import HmdmocapError
-from hmdmocap.core.files import writing
-from hmdmocap.core.text import read_text
+from hmdmocap.formats.files import writing
+from hmdmocap.formats.text import read_text
 
 HEADER = b"hmd\x01"  # its last byte is the wire format's version
 _FILE_PREFIX = "hmdmocap-room-key-1:"

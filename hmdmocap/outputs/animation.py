@@ -8,10 +8,10 @@ import numpy as np
 from PIL import Image
 
 from hmdmocap.core.camera import Intrinsics
-from hmdmocap.core.files import replacing
 from hmdmocap.core.records import DepthFrame, View
 from hmdmocap.core.skeleton import HEAD, JOINTS, PARENTS
 from hmdmocap.core.transforms import Array, X, Y, invert, level_rotation, rigid, rotation_about, transform
+from hmdmocap.formats.files import replacing
 
 WIDTH, HEIGHT = 280, 210
 _BACKGROUND, _GRID, _WHITE, _GUESSED = (18, 20, 28), (52, 56, 70), (255, 255, 255), (135, 140, 155)

@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import BinaryIO
 
-from hmdmocap.core.bvh_writer import BvhWriter
 from hmdmocap.core.errors import HmdmocapError
-from hmdmocap.core.files import writing
 from hmdmocap.core.records import Body, Snapshot
+from hmdmocap.formats.bvh_writer import BvhWriter
+from hmdmocap.formats.files import writing
 from hmdmocap.outputs import humanoid
 from hmdmocap.outputs.jsonl import encode_line
 

@@ -13,16 +13,16 @@ from pathlib import Path
 from typing import Any
 
 from hmdmocap.core.errors import HmdmocapError
-from hmdmocap.core.files import writing
 from hmdmocap.core.records import Body, Snapshot
 from hmdmocap.core.transforms import upright
+from hmdmocap.formats.files import writing
 from hmdmocap.network.exchange import Exchange
 from hmdmocap.network.reach import Network
 from hmdmocap.network.room_key import RoomKey
 from hmdmocap.network.zenoh_link import ZenohLink
-from hmdmocap.node import SAME_MOMENT_S, PeerStatus
 from hmdmocap.outputs.fan import Fan
 from hmdmocap.outputs.jsonl import encode_line
+from hmdmocap.peer.node import SAME_MOMENT_S, PeerStatus
 from hmdmocap.session.player import Player, SessionOptions
 from hmdmocap.session.roster import open_player
 

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from hmdmocap.body.rules import RuleName
 from hmdmocap.core.records import DepthFrame, Hint, Observation, WearerPose
 from hmdmocap.core.transforms import Array, Y
-from hmdmocap.fusion.rules import RuleName
 from hmdmocap.network.exchange import Exchange
-from hmdmocap.node import Node
-from hmdmocap.pipeline import Pipeline, Stabilization
+from hmdmocap.peer.node import Node
+from hmdmocap.peer.pipeline import Pipeline, Stabilization
 from hmdmocap.sources.depth_png import BrokenFrame
 from hmdmocap.sources.recording import Recording
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from hmdmocap.core.errors import HmdmocapError
-from hmdmocap.core.files import replacing
+from hmdmocap.formats.files import replacing
 from hmdmocap.network.reach import Network
 from hmdmocap.network.room_key import RoomKey
 from hmdmocap.session.peer_process import PeerPlan, PeerSummary, run_peer

@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 
 from hmdmocap.core.errors import HmdmocapError
-from hmdmocap.room.dictionary import Dictionary
-from hmdmocap.room.footage import Footage
-from hmdmocap.room.rig import read_rig
-from hmdmocap.room.silhouettes import SilhouetteObserver
+from hmdmocap.rigs.dictionary import Dictionary
+from hmdmocap.rigs.footage import Footage
+from hmdmocap.rigs.rig import read_rig
+from hmdmocap.rigs.silhouettes import SilhouetteObserver
 from hmdmocap.session.player import Player, SessionOptions
 
 DICTIONARY_FILE = "poses.npz"

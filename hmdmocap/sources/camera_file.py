@@ -10,8 +10,8 @@ import numpy as np
 
 from hmdmocap.core.camera import Intrinsics
 from hmdmocap.core.errors import HmdmocapError
-from hmdmocap.core.json_file import read_json
 from hmdmocap.core.transforms import is_rigid
+from hmdmocap.formats.json_file import read_json
 
 CAMERA_FILE = "camera.json"
 VERSION = 1

@@ -4,10 +4,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TextIO
 
-from hmdmocap.core.files import writing
 from hmdmocap.core.pose_history import pose_row
 from hmdmocap.core.records import DepthFrame
 from hmdmocap.core.transforms import Array
+from hmdmocap.formats.files import writing
 from hmdmocap.sources.camera_file import CameraFile
 from hmdmocap.sources.depth_png import encode_depth
 from hmdmocap.sources.recording import CAMERA_FILE, CONTROLLER_LISTS, FRAME_LIST, POSE_LIST

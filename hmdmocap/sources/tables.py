@@ -12,8 +12,8 @@ import numpy as np
 
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.pose_history import PoseHistory
-from hmdmocap.core.text import read_lines
 from hmdmocap.core.transforms import Array
+from hmdmocap.formats.text import read_lines
 
 MAX_LINE_CHARS = 4096
 MAX_POSITION_M = 1e5

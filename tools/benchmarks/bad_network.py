@@ -10,8 +10,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
-from hmdmocap import scoring
 from hmdmocap.evaluation.results import read_results
+from hmdmocap.jobs import scoring
 from hmdmocap.network.exchange import Exchange
 from hmdmocap.network.reach import Network
 from hmdmocap.network.room_key import RoomKey

@@ -23,7 +23,7 @@ from hmdmocap.network.reach import Network
 from hmdmocap.network.room_key import NO_KEY
 from hmdmocap.network.simulated import SimulatedNetwork
 from hmdmocap.network.zenoh_link import ZenohLink
-from hmdmocap.node import Node
+from hmdmocap.peer.node import Node
 from hmdmocap.session.offline import play_offline
 from hmdmocap.session.player import RecordingPlayer, SessionOptions
 from hmdmocap.session.realtime import free_ports

@@ -22,7 +22,7 @@ from hmdmocap.core.pose_history import pose_row
 from hmdmocap.core.records import DepthFrame, View
 from hmdmocap.core.resources import SAMPLES
 from hmdmocap.core.transforms import X, Y, invert, level_rotation, rigid
-from hmdmocap.pipeline import Pipeline, Stabilization, open_stabilizer
+from hmdmocap.peer.pipeline import Pipeline, Stabilization, open_stabilizer
 from hmdmocap.sources.camera_file import CameraFile
 from hmdmocap.sources.recording import Recording
 from hmdmocap.sources.recording_writer import RecordingWriter

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from hmdmocap.core.bvh import find_clips, read_bvh
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.transforms import Array, length, rotation_between
+from hmdmocap.formats.bvh import find_clips, read_bvh
 from tools.simulator import rig
 
 

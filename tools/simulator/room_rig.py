@@ -11,7 +11,7 @@ import numpy as np
 from hmdmocap.core.camera import Intrinsics
 from hmdmocap.core.records import View
 from hmdmocap.core.transforms import Array, X, Y, invert, length, level_rotation, rigid, rotation_about
-from hmdmocap.room.rig import Rig, RigCamera
+from hmdmocap.rigs.rig import Rig, RigCamera
 from tools.simulator.sensor import render
 from tools.simulator.shapes import Mesh
 

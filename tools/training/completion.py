@@ -4,11 +4,11 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from hmdmocap.body.completion import FORGOTTEN_S, INPUTS, LAGS_S, WELL_SEEN_M
+from hmdmocap.body.proportions import measure_lengths_m, standing_height_m
 from hmdmocap.core import skeleton as sk
+from hmdmocap.core.evidence import CONTROLLER_ERROR_M, HEADSET_ERROR_M, NO_EVIDENCE_M
 from hmdmocap.core.transforms import Array
-from hmdmocap.fusion.completion import FORGOTTEN_S, INPUTS, LAGS_S, WELL_SEEN_M
-from hmdmocap.fusion.evidence import CONTROLLER_ERROR_M, HEADSET_ERROR_M, NO_EVIDENCE_M
-from hmdmocap.fusion.proportions import measure_lengths_m, standing_height_m
 from tools.simulator import rig
 from tools.simulator.acting import from_clip
 from tools.simulator.body import Body

@@ -1,0 +1,1 @@
+"""Where each peer's world lies in ours, and who is who."""

@@ -1,0 +1,76 @@
+"""The recent paths of everyone whom one peer knows of, sampled on a grid of times that all peers' traces share."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from hmdmocap.core.evidence import Evidence
+from hmdmocap.core.records import Person, Report
+from hmdmocap.core.skeleton import HEAD, JOINTS, JointState
+from hmdmocap.core.transforms import Array
+
+TICK_S, TICKS = 0.1, 80
+WEARER = -1  # the key of the peer's own wearer; the others are its tracker's ids
+_MAX_TRACES = 10
+_MAX_GAP_S = 0.25
+_SHARP_M = 0.03
+# The head is the one joint that every trace has, and the tracker's best.
+_JOINT_WEIGHTS = np.where(np.arange(len(JOINTS)) == HEAD, 1.0, 0.3)
+
+Figures = dict[int, Person | Evidence]
+
+
+class _Trace:
+    def __init__(self) -> None:
+        self.ticks = np.full(TICKS, -(2**62))
+        self.terms = np.zeros((TICKS, len(JOINTS), 5))
+        self.last_tick = 0
+
+
+class Traces:
+    def __init__(self) -> None:
+        self._traces: dict[int, _Trace] = {}
+        self._last_seen: Report | None = None
+        self._last_worn: Report | None = None
+
+    def add(self, report: Report) -> None:
+        if report.people is not None:
+            self._sample(self._last_seen, report, lambda each: {person.id: person for person in each.people or ()})
+            self._last_seen = report
+        if report.wearer:
+            self._sample(
+                self._last_worn, report, lambda each: {WEARER: Evidence.of_devices(each.wearer)} if each.wearer else {}
+            )
+            self._last_worn = report
+
+    def window(self, first_tick: int, end_tick: int) -> tuple[list[int], Array]:
+        """Who has samples in these ticks, and their terms (who, ticks, joints, 5): weight * (1, x, y, z, |p|^2)."""
+        ticks = np.arange(max(first_tick, end_tick - TICKS + 5), end_tick)
+        slots = ticks % TICKS
+        keys = [key for key, trace in self._traces.items() if len(ticks) and trace.last_tick >= ticks[0]]
+        terms = [
+            self._traces[key].terms[slots] * (self._traces[key].ticks[slots] == ticks)[:, None, None] for key in keys
+        ]
+        return keys, np.array(terms)
+
+    def _sample(self, earlier: Report | None, later: Report, figures_of: Callable[[Report], Figures]) -> None:
+        tick = math.floor(later.time_s / TICK_S)
+        if earlier is None or not later.time_s - _MAX_GAP_S < earlier.time_s < tick * TICK_S:
+            return
+        share, before = (tick * TICK_S - earlier.time_s) / (later.time_s - earlier.time_s), figures_of(earlier)
+        for key, figure in figures_of(later).items():
+            if key not in before:
+                continue
+            joints = before[key].joints_world + share * (figure.joints_world - before[key].joints_world)
+            error_m = np.maximum(figure.error_m, before[key].error_m)
+            weights = (
+                _JOINT_WEIGHTS * (figure.states == JointState.SEEN) * (error_m < 0.1) / (1 + (error_m / _SHARP_M) ** 4)
+            )
+            trace = self._traces[key] = self._traces.pop(key) if key in self._traces else _Trace()
+            trace.ticks[tick % TICKS] = trace.last_tick = tick
+            terms = trace.terms[tick % TICKS]
+            terms[:, 0], terms[:, 1:4], terms[:, 4] = 1, joints, (joints * joints).sum(axis=1)
+            terms *= weights[:, None]
+        while len(self._traces) > _MAX_TRACES:
+            del self._traces[next(iter(self._traces))]

@@ -1,0 +1,1 @@
+"""Whole bodies from headsets, controllers and views."""

@@ -1,0 +1,83 @@
+"""People without a headset, each passed on from the best view of them."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hmdmocap.body.posing import fit_body
+from hmdmocap.body.proportions import Proportions
+from hmdmocap.body.rules import best_view
+from hmdmocap.body.sightings import Sighting, as_views
+from hmdmocap.core import skeleton as sk
+from hmdmocap.core.evidence import Evidence
+from hmdmocap.core.records import GUEST_PREFIX, MAX_PEOPLE, Body
+from hmdmocap.core.transforms import Array, cross, length, perpendicular, transform, unit
+
+_SAME_PERSON_M = 0.4
+_ARRIVAL_S = 0.5  # a wearer whom an observer fails to name for a moment must not become a guest
+_REMEMBER_S = 3.0
+
+
+@dataclass
+class _Guest:
+    torso: Array
+    arrived_s: float
+    seen_s: float
+    id: str | None = None
+    proportions: Proportions = field(default_factory=Proportions)
+    sightings: list[Sighting] = field(default_factory=list)
+
+
+class Guests:
+    def __init__(self) -> None:
+        self._guests: list[_Guest] = []
+        self._count = 0
+
+    def solve(self, time_s: float, unnamed: list[Sighting], wearers_torsos: list[Array]) -> list[Body]:
+        self._guests = [each for each in self._guests if time_s - each.seen_s < (_REMEMBER_S if each.id else 0.2)]
+        for guest in self._guests:
+            guest.sightings = []
+        for sighting in unnamed:
+            torso = transform(sighting.T_ours_theirs, sighting.person.joints_world[sk.TORSO])
+            if all(length(torso - other) > _SAME_PERSON_M for other in wearers_torsos):
+                self._assign(time_s, sighting, torso)
+        bodies = [self._pose(time_s, guest) for guest in self._guests if guest.sightings]
+        return [body for body in bodies if body]
+
+    def _assign(self, time_s: float, sighting: Sighting, torso: Array) -> None:
+        # One observer's two people are never the same guest.
+        free = [each for each in self._guests if all(other.report is not sighting.report for other in each.sightings)]
+        guest = min(free, key=lambda each: length(each.torso - torso), default=None)
+        if guest and length(guest.torso - torso) < _SAME_PERSON_M + min(time_s - guest.seen_s, 1):
+            guest.sightings.append(sighting)
+        elif len(self._guests) < MAX_PEOPLE:
+            self._guests.append(_Guest(torso, time_s, time_s, sightings=[sighting]))
+
+    def _pose(self, time_s: float, guest: _Guest) -> Body | None:
+        views = as_views(guest.sightings, time_s)
+        best = best_view(views)
+        joints, error_m = views.joints_world[best], views.error_m[best]
+        guest.proportions.learn(joints, error_m, joints[sk.HEAD, 1], min(time_s - guest.seen_s, 0.1))
+        guest.torso, guest.seen_s = joints[sk.TORSO], time_s
+        if time_s - guest.arrived_s < _ARRIVAL_S:
+            return None
+        if guest.id is None:
+            self._count += 1
+            guest.id = f"{GUEST_PREFIX}{self._count}"
+        return as_body(guest.id, time_s, Evidence(joints, error_m, views.states[best]), guest.proportions)
+
+
+def as_body(id_: str, time_s: float, seen: Evidence, proportions: Proportions) -> Body:
+    """The body of someone who wears nothing that is tracked."""
+    joints, rotations = fit_body(
+        seen.joints_world, seen.error_m, proportions.lengths_m, _head_rotation(seen.joints_world)
+    )
+    return Body(id_, time_s, joints, seen.error_m, seen.states, rotations)
+
+
+def _head_rotation(joints: Array) -> Array:
+    """A camera does not tell where a head looks, so it faces the way the shoulders do."""
+    up = unit(joints[sk.HEAD] - joints[sk.TORSO] + (0, 1e-6, 0))
+    forward = cross(joints[sk.L_SHOULDER] - joints[sk.R_SHOULDER], up)
+    forward = unit(forward) if length(forward) > 1e-6 else perpendicular(up)
+    return np.column_stack([cross(up, forward), up, forward])

@@ -1,0 +1,1 @@
+"""Reading and writing files: BVH, JSON, text, and writing that is safe."""

@@ -1,1 +1,0 @@
-"""From what everyone sees to whole bodies. All of it works in worlds that have y up and the floor at 0."""

@@ -1,0 +1,1 @@
+"""Whole tasks, which the API and the commands call."""

@@ -1,0 +1,77 @@
+"""Following one person by their silhouettes: as bodies for the outputs, or as an observer in a live room."""
+
+import os
+import threading
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from pathlib import Path
+
+from hmdmocap.body.guests import as_body
+from hmdmocap.body.proportions import Proportions
+from hmdmocap.core.evidence import Evidence
+from hmdmocap.core.records import GUEST_PREFIX, Observation, Snapshot
+from hmdmocap.core.skeleton import HEAD
+from hmdmocap.core.transforms import transform, upright
+from hmdmocap.network.exchange import Exchange
+from hmdmocap.network.reach import Network
+from hmdmocap.network.room_key import RoomKey
+from hmdmocap.peer.node import Node
+from hmdmocap.rigs.dictionary import MIN_ANGLE_DEG, Dictionary
+from hmdmocap.rigs.footage import Footage
+from hmdmocap.rigs.rig import Rig, read_rig
+from hmdmocap.rigs.silhouettes import SilhouetteObserver
+
+PathLike = str | os.PathLike[str]
+_ID = f"{GUEST_PREFIX}1"
+
+
+def build_dictionary(clips: Iterable[PathLike], out: PathLike, *, min_angle_deg: float = MIN_ANGLE_DEG) -> int:
+    """Writes the pose dictionary of these BVH files, and returns how many poses it has."""
+    built = Dictionary.build(map(Path, clips), min_angle_deg)
+    built.save(Path(out))
+    return len(built.poses)
+
+
+def follow_silhouettes(
+    rig: PathLike, dictionary: PathLike, *, steer: PathLike | None = None, real_time: bool = False
+) -> Iterator[Snapshot]:
+    """For each frame of a rig, its one person, in the rig's world with y up.
+
+    With `steer`, they set the place and pace of that BVH clip instead. With `real_time`, files play at their own rate.
+    """
+    cameras, proportions = read_rig(Path(rig)), Proportions()
+    T_upright_world = upright(cameras.up_world, cameras.floor)
+    for seen in _observe(cameras, Path(rig), Path(dictionary), Path(steer) if steer else None, real_time):
+        bodies = []
+        for person in seen.people:
+            joints = transform(T_upright_world, person.joints_world)
+            proportions.learn(joints, 0.3 * person.error_m, joints[HEAD, 1], 1 / cameras.fps)  # its bones are steady
+            bodies.append(as_body(_ID, seen.time_s, Evidence(joints, person.error_m, person.states), proportions))
+        yield Snapshot(seen.time_s, _ID, tuple(bodies))
+
+
+def join_room(
+    rig: Path, dictionary: Path, name: str, network: Network, key: RoomKey, shared_origin: bool, stop: threading.Event
+) -> None:
+    from hmdmocap.network.zenoh_link import ZenohLink
+
+    cameras = read_rig(rig)
+    with closing(ZenohLink(key, time.perf_counter, network)) as link:
+        node = Node(name, Exchange(name, link, key, time.perf_counter), cameras.up_world, cameras.floor, shared_origin)
+        for seen in _observe(cameras, rig, dictionary, None, real_time=True):
+            node.receive(seen.time_s)
+            node.tell(seen, cameras.centres_world[0])
+            node.solve(seen.time_s, None)
+            if stop.is_set():
+                break
+
+
+def _observe(rig: Rig, path: Path, dictionary: Path, steer: Path | None, real_time: bool) -> Iterator[Observation]:
+    observer = SilhouetteObserver(rig, path, Dictionary.load(dictionary), steer)
+    with closing(Footage(rig, path)) as footage:
+        start_s = time.perf_counter() if real_time and not footage.is_live else 0.0
+        for time_s, pictures in footage:
+            if start_s:
+                time.sleep(max(start_s + time_s - time.perf_counter(), 0))
+            yield observer.observe(start_s + time_s, pictures)

@@ -1,0 +1,101 @@
+"""One peer's picture of the room: every peer's latest word, and the bodies that follow from it."""
+
+from dataclasses import dataclass
+
+from hmdmocap.alignment.worlds import Worlds
+from hmdmocap.body.guests import Guests
+from hmdmocap.body.posing import HEAD_BONE, MAX_PREDICTION_S, body_at
+from hmdmocap.body.rules import RuleName
+from hmdmocap.body.sightings import MAX_AGE_S, Sighting, as_views
+from hmdmocap.body.solver import BodySolver
+from hmdmocap.core.records import Body, Hint, Report, WearerPose
+from hmdmocap.core.skeleton import HEAD, TORSO
+from hmdmocap.core.transforms import Array, rigid, transform
+
+BODY_LIFE_S = 0.7
+_MAX_VIEWS = 8
+_SAME_WORLD = rigid()
+
+
+@dataclass(frozen=True, eq=False)
+class Motion:
+    """A person's last two bodies, in the world of the peer that solved them."""
+
+    earlier: Body
+    latest: Body
+    T_ours_theirs: Array
+
+    def at(self, time_s: float, T_world_steady: Array) -> Body:
+        return body_at(self.earlier, self.latest, time_s, T_world_steady @ self.T_ours_theirs)
+
+    def hint(self, time_s: float) -> Hint:
+        head, step_s = self.latest.joints_world[HEAD], self.latest.time_s - self.earlier.time_s
+        if step_s > 0.004:
+            head = head + (head - self.earlier.joints_world[HEAD]) * (
+                min(time_s - self.latest.time_s, MAX_PREDICTION_S) / step_s
+            )
+        left = self.T_ours_theirs[:3, :3] @ self.latest.rotations_world[HEAD_BONE, :, 0]
+        return Hint(self.latest.id, transform(self.T_ours_theirs, head), left)
+
+
+class Picture:
+    def __init__(self, name: str, rule: RuleName) -> None:
+        self._name, self._solver, self._guests = name, BodySolver(name, rule), Guests()
+        self.worlds = Worlds(name)
+        self._seen: dict[str, tuple[Report, Report]] = {}
+        self._bodies: dict[str, tuple[Body, Body]] = {}
+        self._guest_bodies: dict[str, tuple[Body, Body]] = {}
+        self.seen_by: list[str] = []
+
+    def add(self, report: Report) -> None:
+        """Takes our own reports too."""
+        self.worlds.add(report)
+        name = report.sender
+        if report.people is not None:
+            self._seen[name] = self._seen.get(name, (report, report))[1], report
+        if report.body:
+            self._bodies[name] = self._bodies.get(name, (report.body, report.body))[1], report.body
+
+    def forget(self, name: str) -> None:
+        self.worlds.forget(name)
+        self._seen.pop(name, None)
+        self._bodies.pop(name, None)
+
+    def solve(self, time_s: float, wearer: WearerPose | None) -> Body | None:
+        """Our wearer's body, if there is one. Guests are solved too."""
+        self.worlds.update(time_s)
+        of_us, unnamed = [], []
+        for name, (earlier, report) in self._seen.items():
+            if time_s - report.time_s < MAX_AGE_S and (T_ours_theirs := self._place_of(name)) is not None:
+                for person in report.people or ():
+                    if person.wearer is None:
+                        unnamed.append(Sighting(person, report, earlier, T_ours_theirs))
+                    elif person.wearer == self._name:
+                        of_us.append(Sighting(person, report, earlier, T_ours_theirs))
+        self.seen_by = [sighting.report.sender for sighting in of_us]
+        if len(of_us) > _MAX_VIEWS:
+            of_us = sorted(of_us, key=lambda sighting: sighting.person.error_m.sum())[:_MAX_VIEWS]
+
+        torsos = (
+            [transform(each.T_ours_theirs, each.latest.joints_world[TORSO]) for each in self._wearers(time_s)]
+            if unnamed
+            else []
+        )
+        guests, before = self._guests.solve(time_s, unnamed, torsos), self._guest_bodies
+        self._guest_bodies = {body.id: (before.get(body.id, (body, body))[1], body) for body in guests}
+        return self._solver.solve(wearer, as_views(of_us, time_s) if of_us else None) if wearer else None
+
+    def motions(self, time_s: float) -> tuple[list[Motion], list[Motion]]:
+        """The wearers whose worlds are known, and the guests."""
+        return self._wearers(time_s), [Motion(*pair, _SAME_WORLD) for pair in self._guest_bodies.values()]
+
+    def _wearers(self, time_s: float) -> list[Motion]:
+        return [
+            Motion(earlier, latest, T_ours_theirs)
+            for name, (earlier, latest) in self._bodies.items()
+            if time_s - latest.time_s < BODY_LIFE_S and (T_ours_theirs := self._place_of(name)) is not None
+        ]
+
+    def _place_of(self, name: str) -> Array | None:
+        alignment = self.worlds.alignments.get(name)
+        return alignment.T_ours_theirs if alignment else _SAME_WORLD if name == self._name else None

@@ -1,0 +1,102 @@
+"""Any jointed model with markers on it: where they are in a pose, and the pose that puts them somewhere."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from hmdmocap.core.transforms import Array, rotation_about, rotation_between
+from hmdmocap.formats.bvh import Clip
+
+# In metres of marker error per radian: what holds a joint that its markers do not fix.
+_HOLD, _RELAX, _DAMPING = 0.004, 0.002, 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Pose:
+    root: Array
+    rotations: Array  # (bones, 3, 3), each relative to its parent
+    travel: Array  # the sum of all steps that led here: smooth in time, with no gimbal lock, so it can be extrapolated
+
+
+class Model:
+    """Its degrees of freedom are the root's position, and each rotation channel of the hierarchy."""
+
+    def __init__(self, clip: Clip, marker_bones: Array, marker_offsets: Array) -> None:
+        self.clip, self.marker_bones, self._marker_offsets = clip, marker_bones, marker_offsets
+        freedoms = [
+            (bone, axis, len(axes) == 2 and k == 1)
+            for bone, axes in enumerate(clip.axes)
+            for k, axis in enumerate(axes)
+        ]
+        # Of two axes, the first is fixed in the parent and the second in the bone. One or three act in the parent.
+        self._bones, self._axes, self._in_bone = np.array(freedoms, int).reshape(-1, 3).T
+        self._parents, self.freedoms = np.array(clip.parents), 3 + len(freedoms)
+        below = np.eye(len(clip.names), dtype=bool)
+        for bone, parent in enumerate(clip.parents[1:], 1):
+            below[bone] |= below[parent]
+        depths = below.sum(axis=1)
+        self._levels = [np.flatnonzero(depths == depth) for depth in range(2, depths.max() + 1)]
+        self._ancestry, self._moves = below.astype(float), below[marker_bones][:, self._bones]
+        self.start = Pose(clip.root_positions[0], clip.rotations[0], np.zeros(self.freedoms))
+
+    def bones(self, pose: Pose) -> tuple[Array, Array]:
+        """Each bone's start and rotation in the world."""
+        rotations = pose.rotations.copy()
+        for level in self._levels:
+            rotations[level] = rotations[self._parents[level]] @ rotations[level]
+        steps = np.einsum("bij,bj->bi", rotations[self._parents], self.clip.offsets)
+        steps[0] = pose.root
+        return self._ancestry @ steps, rotations
+
+    def markers(self, pose: Pose) -> Array:
+        return self._place_markers(*self.bones(pose))
+
+    def stepped(self, pose: Pose, step: Array) -> Pose:
+        turns = np.zeros((2, len(self._parents), 3))
+        turns[self._in_bone, self._bones, self._axes] = step[3:]
+        outer, inner = Rotation.from_rotvec(turns.reshape(-1, 3)).as_matrix().reshape(2, -1, 3, 3)
+        return Pose(pose.root + step[:3], outer @ pose.rotations @ inner, pose.travel + step)
+
+    def unwound(self, pose: Pose, marker: int) -> list[Pose]:
+        """Other starts for the limb with this marker: each of its last joints twisted, and all beyond relaxed."""
+        starts, bone = [], int(self.marker_bones[marker])
+        toward = self._marker_offsets[marker]
+        for _ in range(3):
+            if bone == 0:
+                break
+            relaxed = np.where(self._ancestry[:, bone, None, None] > 0, self.start.rotations, pose.rotations)
+            for angle_rad in (0, np.pi / 2, -np.pi / 2, np.pi) if len(self.clip.axes[bone]) == 3 else ():
+                # The bone keeps its direction, and takes its twist afresh from the starting pose.
+                swing = rotation_between(relaxed[bone] @ toward, pose.rotations[bone] @ toward)
+                rotations = relaxed.copy()
+                rotations[bone] = swing @ relaxed[bone] @ rotation_about(toward, angle_rad)
+                starts.append(Pose(pose.root, rotations, pose.travel))
+            toward, bone = self.clip.offsets[bone], self.clip.parents[bone]
+        return starts
+
+    def fit(self, pose: Pose, markers: Array, points: Array, last: Pose, scale_m: float, steps: int = 2) -> Pose:
+        """Inverse kinematics: moves these markers toward these points, heeding less those more than `scale_m` off."""
+        for _ in range(steps):
+            starts, rotations = self.bones(pose)
+            placed = self._place_markers(starts, rotations)[markers]
+            frames = np.vstack([rotations, np.eye(3)[None]])[
+                np.where(self._in_bone, self._bones, self._parents[self._bones])
+            ]
+            axes = frames[np.arange(len(frames)), :, self._axes]
+            turning = np.cross(axes, placed[:, None] - starts[self._bones]) * self._moves[markers, :, None]
+            slopes = np.concatenate([np.tile(np.eye(3), (len(markers), 1, 1)), turning], axis=1)
+            misses = points - placed
+            trust = 1 / np.sqrt(1 + (misses**2).sum(axis=1, keepdims=True) / scale_m**2)
+            slopes = (slopes * trust[..., None]).transpose(1, 0, 2).reshape(self.freedoms, -1)
+
+            bent = self.start.rotations @ pose.rotations.transpose(0, 2, 1)
+            back = (bent - bent.transpose(0, 2, 1))[:, [2, 0, 1], [1, 2, 0]] / 2
+            back = np.concatenate([np.zeros(3), back[self._bones, self._axes] * (self._bones > 0)])
+            pull = slopes @ (misses * trust).ravel() + _HOLD**2 * (last.travel - pose.travel) + _RELAX**2 * back
+            stiffness = _HOLD**2 + _RELAX**2 + _DAMPING**2 * min(scale_m / 0.01, 10) ** 2 / 4
+            pose = self.stepped(pose, np.linalg.solve(slopes @ slopes.T + stiffness * np.eye(self.freedoms), pull))
+        return pose
+
+    def _place_markers(self, starts: Array, rotations: Array) -> Array:
+        return starts[self.marker_bones] + np.einsum("mij,mj->mi", rotations[self.marker_bones], self._marker_offsets)

@@ -1,0 +1,61 @@
+"""A rig of ordinary cameras as the observer of one person."""
+
+from pathlib import Path
+
+import numpy as np
+
+from hmdmocap.core.errors import HmdmocapError
+from hmdmocap.core.records import Observation, Person
+from hmdmocap.core.skeleton import JointState
+from hmdmocap.core.smoothing import PointFilter
+from hmdmocap.core.transforms import Array, invert, transform, upright
+from hmdmocap.rigs.dictionary import Dictionary, clip_poses
+from hmdmocap.rigs.footage import read_picture
+from hmdmocap.rigs.foreground import Subtractor, cut_windows
+from hmdmocap.rigs.pose_search import PoseSearch
+from hmdmocap.rigs.rig import Rig
+from hmdmocap.rigs.steering import Steering
+
+# Each joint's usual error on rendered clips, when the silhouettes match well.
+_ERRORS_M = np.array([4, 3, 5, 5, 7, 7, 11, 11, 3, 5, 5, 5, 5, 6, 6]) / 100
+_GOOD_SCORE, _NOBODY_SCORE = 0.72, 0.3
+_TYPICAL_HEIGHT_M = 1.6
+_WINDOW_HEIGHTS = 1.5
+
+
+class SilhouetteObserver:
+    """A camera without a `background` must show the empty room in its first picture."""
+
+    def __init__(self, rig: Rig, rig_path: Path, dictionary: Dictionary, steer: Path | None = None) -> None:
+        self._rig, self._path, self._search = rig, rig_path, PoseSearch(dictionary, _TYPICAL_HEIGHT_M)
+        self._T_upright_world = upright(rig.up_world, rig.floor)
+        self._steering = Steering(*clip_poses(steer)) if steer else None
+        self._subtractors: list[Subtractor] = []
+        self._filter: PointFilter | None = None
+        self._time_s = 0.0
+
+    def observe(self, time_s: float, pictures: list[Array]) -> Observation:
+        """In the rig's world."""
+        self._subtractors = self._subtractors or [self._subtractor(*each) for each in enumerate(pictures)]
+        search, elapsed_s, self._time_s = self._search, max(time_s - self._time_s, 1e-3), time_s
+        windows = cut_windows(self._subtractors, pictures, _WINDOW_HEIGHTS * search.height_m)
+        joints = search.update(windows) if windows else None
+        if joints is None or search.score < _NOBODY_SCORE:
+            self._filter = None
+            search.forget()
+            return Observation(time_s, ())
+        error_m = _ERRORS_M * (1 + 8 * max(_GOOD_SCORE - search.score, 0))
+        self._filter = self._filter or PointFilter(joints, error_m)
+        self._filter.update(joints, 1.5 * error_m, elapsed_s)
+        joints = self._filter.positions
+        if self._steering:
+            joints = self._steering.follow(joints, search.height_m, elapsed_s)
+        states = np.where((error_m < 0.15) & (self._steering is None), JointState.SEEN, JointState.INFERRED)
+        return Observation(time_s, (Person(1, transform(invert(self._T_upright_world), joints), error_m, states),))
+
+    def _subtractor(self, index: int, first: Array) -> Subtractor:
+        camera = self._rig.cameras[index]
+        background = read_picture(self._path.parent / camera.background) if camera.background else first
+        if background.shape != first.shape:
+            raise HmdmocapError(f"{camera.background} is not the size of its camera's pictures. Take it again.")
+        return Subtractor(camera, self._T_upright_world, background)
