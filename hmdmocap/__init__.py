@@ -8,6 +8,7 @@ import logging
 from hmdmocap.core.camera import Intrinsics
 from hmdmocap.core.errors import HmdmocapError, SourceEnded
 from hmdmocap.core.mount import Mount
+from hmdmocap.core.problems import Problem
 from hmdmocap.core.records import Body, DepthFrame, DepthImage, Hint, Observation, Person, Snapshot, View, WearerPose
 from hmdmocap.core.resources import SAMPLES
 from hmdmocap.core.skeleton import BONES, JOINTS, JointState
@@ -45,6 +46,7 @@ __all__ = [
     "Person",
     "Playback",
     "PoseSource",
+    "Problem",
     "PushedDepth",
     "PushedPoses",
     "Snapshot",

@@ -90,6 +90,7 @@ class WearerPose:
     T_world_headset: Array
     T_world_controllers: tuple[Array | None, Array | None] = (None, None)  # left, right
     T_world_raw: Array | None = None  # a frame that recentring leaves in place, if the runtime has one
+    worn: bool = True  # False while the runtime says that it is on nobody's head
 
     @property
     def head_world(self) -> Array:
@@ -98,7 +99,7 @@ class WearerPose:
     def moved(self, T_new_world: Array) -> "WearerPose":
         left, right = (None if T is None else T_new_world @ T for T in self.T_world_controllers)
         T_new_raw = None if self.T_world_raw is None else T_new_world @ self.T_world_raw
-        return WearerPose(self.time_s, T_new_world @ self.T_world_headset, (left, right), T_new_raw)
+        return WearerPose(self.time_s, T_new_world @ self.T_world_headset, (left, right), T_new_raw, self.worn)
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,6 +169,7 @@ class Report:
     wearer: WearerPose | None = None
     body: Body | None = None
     alignment: Alignment | None = None  # each in turn, for peers that have no view of each other
+    run: int = 0  # differs each time the sender starts
 
 
 def confidence_of(error_m: Array) -> Array:

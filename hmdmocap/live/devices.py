@@ -11,6 +11,7 @@ import numpy as np
 from hmdmocap.calibration.floor import pose_over_floor
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.mount import Mount
+from hmdmocap.core.problems import Problems
 from hmdmocap.core.records import DepthFrame, DepthImage, View, WearerPose
 from hmdmocap.core.transforms import Array, Y, Z, level_rotation, rigid
 from hmdmocap.sources.cameras import PluggableCamera, is_camera_name
@@ -37,6 +38,7 @@ class Devices:
         resolution: Resolution,
         need_camera: bool = False,
     ) -> None:
+        self.problems = Problems()
         with ExitStack() as stack:
             self.camera = _open_camera(camera, resolution, need_camera)
             if self.camera:

@@ -14,6 +14,7 @@ from hmdmocap.body.rules import RuleName
 from hmdmocap.core.errors import HmdmocapError, SourceEnded
 from hmdmocap.core.mailbox import Mailbox
 from hmdmocap.core.mount import Mount
+from hmdmocap.core.problems import Problem, Problems
 from hmdmocap.core.records import Body, DepthFrame, Hint, Observation, Snapshot
 from hmdmocap.core.transforms import Y
 from hmdmocap.live.devices import CameraChoice, Devices, PoseChoice
@@ -46,6 +47,7 @@ class Status:
     dropped_frames: int
     peers: tuple[PeerStatus, ...]
     ignored_packets: Mapping[str, int]
+    problems: tuple[Problem, ...] = ()
 
 
 class Headset:
@@ -94,6 +96,8 @@ class Headset:
                 raise HmdmocapError("A recording needs a camera. Choose one, or do not record.")
             self._recorder = stack.enter_context(closing(Recorder(Path(record), devices))) if record else None
             self._resources = stack.pop_all()
+        self._problems = Problems()
+        self._boards = [self._problems, *(part.problems for part in (devices, link, exchange, self._outputs))]
         loops = [self._solve, *([self._capture, self._track] if devices.camera else [])]
         self._threads = [
             threading.Thread(target=self._guard, args=[loop], name="hmdmocap", daemon=True) for loop in loops
@@ -108,7 +112,8 @@ class Headset:
     def status(self) -> Status:
         (tracking_hz, delay_s), ignored = self._tracked.read(), dict(self._node.exchange.ignored)
         rates_hz = self._captured.read()[0], tracking_hz, self._solved.read()[0]
-        return Status(*rates_hz, delay_s, self._frames.dropped, tuple(self._node.peers()), ignored)
+        problems = tuple(problem for board in self._boards for problem in board.current())
+        return Status(*rates_hz, delay_s, self._frames.dropped, tuple(self._node.peers()), ignored, problems)
 
     def wait(self, timeout_s: float | None = None) -> bool:
         """True once it has stopped: it was closed, or a source ended. Raises what stopped it, if that was an error."""
@@ -148,7 +153,8 @@ class Headset:
                 self._captured.tick(self._frame.time_s)
                 self._frames.put(self._frame)
                 if self._recorder and self._recorder.error:
-                    log.warning(f"{self._recorder.error} The recording has ended; tracking goes on.")
+                    message = f"{self._recorder.error} The recording has ended; tracking goes on."
+                    self._problems.report("recording ended", message)
                     self._recorder = None
                 elif self._recorder:
                     self._recorder.add(*captured)

@@ -7,6 +7,8 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from hmdmocap.core.names import check_name
+from hmdmocap.core.problems import Problems
 from hmdmocap.core.records import Report
 from hmdmocap.network import messages
 from hmdmocap.network.clock_sync import ClockSync
@@ -48,12 +50,13 @@ class Exchange:
     """`send` and `receive` may each be called from any thread."""
 
     def __init__(self, name: str, link: Link, key: RoomKey, clock: Callable[[], float]) -> None:
-        self._name, self._link, self._key, self._clock = messages.check_name(name), link, key, clock
+        self._name, self._link, self._key, self._clock = check_name(name), link, key, clock
         self._run, self._sequence = secrets.randbits(63), 0
         self._runs: dict[int, _Run] = {}
         self._peers: dict[str, _Run] = {}
         self._lock = threading.Lock()
         self.ignored: Counter[str] = Counter()  # packets, by cause
+        self.problems = Problems(clock)
         self.bytes_sent = self.bytes_received = 0
 
     def round_trips_s(self) -> dict[str, float]:

@@ -5,14 +5,13 @@ from typing import Annotated
 import msgspec
 import numpy as np
 
-from hmdmocap.core.errors import HmdmocapError
-from hmdmocap.core.records import GUEST_PREFIX, MAX_PEOPLE, Alignment, Body, Person, Report, WearerPose
+from hmdmocap.core.names import MAX_NAME_CHARS, is_showable
+from hmdmocap.core.records import MAX_PEOPLE, Alignment, Body, Person, Report, WearerPose
 from hmdmocap.core.skeleton import BONES, JOINTS
 from hmdmocap.core.transforms import Array, is_rigid
 
 MAX_PACKET_BYTES = 20_000
 MAX_ECHOES = 4
-MAX_NAME_CHARS = 64
 _MAX_M = 1e4
 _FLOAT = np.dtype("<f4")
 
@@ -64,14 +63,6 @@ _encode, _decoder = msgspec.msgpack.Encoder().encode, msgspec.msgpack.Decoder(Me
 _JOINT_VALUES = 4 * len(JOINTS)
 
 
-def check_name(name: str) -> str:
-    if not 0 < len(name) <= MAX_NAME_CHARS or not name.isprintable():
-        raise HmdmocapError(f"{name!r} cannot name a headset. Use 1 to {MAX_NAME_CHARS} printable characters.")
-    if name.startswith(GUEST_PREFIX):
-        raise HmdmocapError(f"Names that start with {GUEST_PREFIX!r} are for people without a headset. Choose another.")
-    return name
-
-
 def encode(report: Report, run: int, sequence: int, sent_s: float, echoes: list[Echo]) -> bytes:
     seen = worn = alignment = None
     if report.people is not None and report.camera_world is not None:
@@ -94,7 +85,7 @@ def decode(plain: bytes) -> Message:
         message = _decoder.decode(plain)
     except (msgspec.MsgspecError, UnicodeDecodeError, RecursionError) as error:
         raise Malformed from error
-    if not message.name.isprintable():
+    if not is_showable(message.name):
         raise Malformed
     return message
 
@@ -131,7 +122,7 @@ def to_report(message: Message, time_s: float) -> Report:
         peer, packed, residual_m, yaw_error_rad = message.alignment
         alignment = Alignment(peer, _rigid(_unpack(packed, 16).reshape(4, 4)), residual_m, yaw_error_rad)
     flags = message.shared_origin, message.floor_known
-    return Report(message.name, time_s, *flags, people, camera_world, wearer, body, alignment)
+    return Report(message.name, time_s, *flags, people, camera_world, wearer, body, alignment, message.run)
 
 
 def _with_errors(figure: Person | Body) -> Array:

@@ -9,6 +9,7 @@ import zenoh
 
 from hmdmocap.core.addresses import split_address
 from hmdmocap.core.errors import HmdmocapError
+from hmdmocap.core.problems import Problems
 from hmdmocap.network.messages import MAX_PACKET_BYTES
 from hmdmocap.network.reach import DEFAULT_PORT, Network
 from hmdmocap.network.room_key import NO_KEY, RoomKey
@@ -18,6 +19,7 @@ _INBOX_PACKETS = 1024
 
 class ZenohLink:
     def __init__(self, key: RoomKey, clock: Callable[[], float], network: Network) -> None:
+        self.problems = Problems()
         if key is NO_KEY and (outside := network.beyond_loopback()):
             raise HmdmocapError(
                 f"{outside} reaches beyond this machine, which needs a room key. "

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from hmdmocap.core.errors import HmdmocapError
+from hmdmocap.core.names import check_name
 from hmdmocap.network.exchange import MAX_PEERS
-from hmdmocap.network.messages import check_name
 from hmdmocap.session.player import Player, RecordingPlayer, SessionOptions
 from hmdmocap.sources.image_folder import FRAME_LIST
 

@@ -1,0 +1,43 @@
+"""What is wrong just now, in words."""
+
+import logging
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """`kind` is for programs, and stays the same in later releases. `message` gives the cause and the cure."""
+
+    kind: str
+    message: str
+
+
+class Problems:
+    """One part's problems. Each is logged once, when it begins. Any thread may read them."""
+
+    def __init__(self, clock: Callable[[], float] = time.perf_counter) -> None:
+        self._clock = clock
+        self._open: dict[tuple[str, str], tuple[float, Problem]] = {}
+
+    def report(self, kind: str, message: str, about: str = "", lasting_s: float = math.inf) -> None:
+        """`about` tells several of one kind apart. It ends when cleared, or `lasting_s` after its last report."""
+        now_s = self._clock()
+        for key, (until_s, _) in self._open.copy().items():
+            if until_s < now_s:
+                self._open.pop(key, None)
+        is_new = (kind, about) not in self._open
+        self._open[kind, about] = now_s + lasting_s, Problem(kind, message)
+        if is_new:
+            log.warning(message)
+
+    def clear(self, kind: str, about: str = "") -> None:
+        self._open.pop((kind, about), None)
+
+    def current(self) -> list[Problem]:
+        now_s = self._clock()
+        return [problem for until_s, problem in self._open.copy().values() if until_s >= now_s]
