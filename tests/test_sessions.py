@@ -43,6 +43,18 @@ def test_real_processes_play_unequal_recordings_to_their_ends(cli, session, tmp_
     assert len(first[-1]["bodies"][0]["rotations"]) == 16
 
 
+def test_simulated_time_writes_the_same_files_each_time(cli, session, tmp_path):
+    for name in "ab":
+        keep_lines(session / name / "depth.txt", 30)
+    for out in ("first", "second"):
+        send = f"b=jsonl://{tmp_path / out}.jsonl"
+        run = cli("session", session, "--out", tmp_path / out, "--shared-origin", "--simulated-time", "--send", send)
+        assert run.code == 0 and "b shared" in run.out
+    for file in ("{}/a.jsonl", "{}/b.jsonl", "{}.jsonl"):
+        first, second = (read_jsonl(tmp_path / file.format(out)) for out in ("first", "second"))
+        assert first == second and len(first) == 30 and len(first[-1]["bodies"]) == 2
+
+
 def test_one_bad_recording_gives_one_message_and_spares_earlier_results(cli, session, tmp_path):
     (tmp_path / "out").mkdir()
     (tmp_path / "out" / "a.jsonl").write_text("earlier")

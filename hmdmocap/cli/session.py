@@ -12,7 +12,7 @@ from hmdmocap.cli.terminal import complain, progress, say, show_table
 from hmdmocap.peer.pipeline import Stabilization
 
 if TYPE_CHECKING:
-    from hmdmocap.session.peer_process import PeerSummary
+    from hmdmocap.session.outlet import PeerSummary
 
 
 def session(
@@ -25,14 +25,19 @@ def session(
         bool, typer.Option(help="Without them, bodies come from headsets and controllers alone.")
     ] = True,
     backend: BackendOption = "auto",
+    simulated_time: Annotated[
+        bool, typer.Option("--simulated-time", help="In one process, repeatably, and as fast as it goes.")
+    ] = False,
 ) -> None:
     """Play recordings as headsets that share a room: one process each, in real time."""
+    from hmdmocap.session.offline import simulate_session
     from hmdmocap.session.player import SessionOptions
     from hmdmocap.session.realtime import play_session
 
     stabilization = Stabilization(backend=backend)
     options = SessionOptions(shared_origin=shared_origin, rule=rule, cameras=cameras, stabilization=stabilization)
-    show_summaries(play_session(folder, out, options, partial(progress, "Playing"), send or []))
+    play = simulate_session if simulated_time else play_session
+    show_summaries(play(folder, out, options, partial(progress, "Playing"), send or []))
     say(f"Wrote each headset's bodies to {out}")
 
 
@@ -40,9 +45,8 @@ def show_summaries(summaries: "dict[str, PeerSummary]") -> None:
     rows = []
     for name, summary in summaries.items():
         worlds = map(describe_peer, summary.peers)
-        rows.append(
-            [name, summary.frames, summary.dropped, f"{1000 * summary.delay_s:.0f} ms", ", ".join(worlds) or None]
-        )
+        delay = None if summary.delay_s is None else f"{1000 * summary.delay_s:.0f} ms"
+        rows.append([name, summary.frames, summary.dropped, delay, ", ".join(worlds) or None])
     show_table(["headset", "frames", "dropped", "delay", "other worlds"], rows)
     if any(peer.alignment == "uncertain" for summary in summaries.values() for peer in summary.peers):
         complain(

@@ -13,16 +13,13 @@ from pathlib import Path
 from typing import Any
 
 from hmdmocap.core.errors import HmdmocapError
-from hmdmocap.core.records import Body, Snapshot
-from hmdmocap.core.transforms import upright
-from hmdmocap.formats.files import writing
+from hmdmocap.core.records import Body
 from hmdmocap.network.exchange import Exchange
 from hmdmocap.network.reach import Network
 from hmdmocap.network.room_key import RoomKey
 from hmdmocap.network.zenoh_link import ZenohLink
-from hmdmocap.outputs.fan import Fan
-from hmdmocap.outputs.jsonl import encode_line
 from hmdmocap.peer.node import SAME_MOMENT_S, PeerStatus
+from hmdmocap.session.outlet import PeerSummary, open_outlet
 from hmdmocap.session.player import Player, SessionOptions
 from hmdmocap.session.roster import open_player
 
@@ -43,14 +40,6 @@ class PeerPlan:
     urls: Sequence[str]
 
 
-@dataclass(frozen=True)
-class PeerSummary:
-    frames: int
-    dropped: int
-    delay_s: float  # the median, from a frame's capture until everyone's bodies of that moment are out
-    peers: list[PeerStatus]  # each as it last stood
-
-
 def run_peer(plan: PeerPlan, parent: "Connection[Any, Any]") -> None:
     """Sends the parent (kind, value) pairs: "ready", "log", "frames", and last "done" or "error"."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends us
@@ -59,11 +48,8 @@ def run_peer(plan: PeerPlan, parent: "Connection[Any, Any]") -> None:
     try:
         with (
             closing(open_player(plan.folder, plan.options)) as player,
-            closing(Fan(plan.urls)) as outputs,
-            writing(plan.out),
-            plan.out.open("wb") as file,
+            open_outlet(plan.name, player, plan.out, plan.urls) as put,
         ):
-            T_upright_world = upright(player.up, player.floor_m)
             parent.send(("ready", len(player.times_s)))
             offset_s = player.start_s - parent.recv()
 
@@ -71,12 +57,7 @@ def run_peer(plan: PeerPlan, parent: "Connection[Any, Any]") -> None:
                 return time.perf_counter() + offset_s
 
             def output(time_s: float, bodies: list[Body]) -> None:
-                file.write(encode_line(time_s, bodies))
-                if outputs:
-                    frame = player.frame and player.frame.moved(T_upright_world)
-                    outputs.send(
-                        Snapshot(time_s, plan.name, tuple(body.moved(T_upright_world) for body in bodies), frame)
-                    )
+                put(time_s, bodies)
                 parent.send(("frames", 1))
 
             with closing(ZenohLink(plan.key, clock, plan.network)) as link:

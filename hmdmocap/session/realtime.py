@@ -4,8 +4,8 @@ import logging
 import multiprocessing
 import socket
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, ExitStack
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
 from multiprocessing.connection import wait
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,8 @@ from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.formats.files import replacing
 from hmdmocap.network.reach import Network
 from hmdmocap.network.room_key import RoomKey
-from hmdmocap.session.peer_process import PeerPlan, PeerSummary, run_peer
+from hmdmocap.session.outlet import PeerSummary, Progress, urls_by_name
+from hmdmocap.session.peer_process import PeerPlan, run_peer
 from hmdmocap.session.player import SessionOptions
 from hmdmocap.session.roster import find_recordings
 
@@ -22,7 +23,6 @@ _MEETING_S = 1.0  # for the peers to connect and set their clocks
 _MEETING_PER_PEER_S = 0.15
 
 log = logging.getLogger(__name__)
-Progress = Callable[[int], AbstractContextManager[Callable[[], None]]]
 
 
 def play_session(
@@ -30,7 +30,7 @@ def play_session(
 ) -> dict[str, PeerSummary]:
     """Writes `out`/NAME.jsonl for each recording. Earlier files are replaced only if every peer ends well."""
     recordings = find_recordings(folder)
-    urls = _urls_by_name(sends, list(recordings))
+    urls = urls_by_name(sends, list(recordings))
     context, key = multiprocessing.get_context("spawn"), RoomKey.generate()
     addresses = [f"127.0.0.1:{port}" for port in free_ports(len(recordings))]
     with ExitStack() as stack:
@@ -66,16 +66,6 @@ def play_session(
                 else:
                     advance()
     return {name: summaries[name] for name in recordings}
-
-
-def _urls_by_name(sends: Sequence[str], names: list[str]) -> dict[str, list[str]]:
-    urls: dict[str, list[str]] = {name: [] for name in names}
-    for send in sends:
-        name = max((name for name in names if send.startswith(f"{name}=")), key=len, default=None)
-        if name is None:
-            raise HmdmocapError(f"--send {send} names no headset. Write NAME=URL, with one of {', '.join(names)}.")
-        urls[name].append(send[len(name) + 1 :])
-    return urls
 
 
 def free_ports(count: int) -> list[int]:
