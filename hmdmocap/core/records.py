@@ -140,6 +140,7 @@ class Snapshot:
     wearer: str  # the id of the headset's own body
     bodies: tuple[Body, ...]
     frame: DepthFrame | None = None  # its camera's latest
+    T_world_raw: Array | None = None  # as in WearerPose
 
     def body(self, id: str | None = None) -> Body | None:
         """The wearer's, unless another is named."""

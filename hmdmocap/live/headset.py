@@ -182,13 +182,15 @@ class Headset:
             time.sleep(max(due_s - time.perf_counter(), 0))  # on Windows, far finer than an event's timeout
             now_s = time.perf_counter()
             due_s = max(due_s + 1 / SOLVE_RATE_HZ, now_s)
-            wearer = node.locate(poses.at(now_s) if poses else None)
+            pose = poses.at(now_s) if poses else None
+            wearer = node.locate(pose)
             left, joined = node.receive(now_s)
             node.solve(now_s, wearer)
             if wearer:
                 self._solved.tick(now_s)
             if self._outputs:
-                self._outputs.send(Snapshot(now_s, self.name, tuple(node.bodies(now_s)), self._frame))
+                T_world_raw = pose.T_world_raw if pose else None
+                self._outputs.send(Snapshot(now_s, self.name, tuple(node.bodies(now_s)), self._frame, T_world_raw))
             for names, callback, verb in ((left, self._on_leave, "left"), (joined, self._on_join, "joined")):
                 for name in names:
                     log.info(f"{name} {verb}.")
