@@ -15,6 +15,7 @@ from hmdmocap.network.clock_sync import ClockSync
 from hmdmocap.network.link import Link
 from hmdmocap.network.messages import Echo, Malformed, Message
 from hmdmocap.network.room_key import HEADER, RoomKey
+from hmdmocap.network.spelling import Spellings
 
 MAX_PEERS = 64
 MAX_DELAY_S = 0.25
@@ -52,6 +53,7 @@ class Exchange:
     def __init__(self, name: str, link: Link, key: RoomKey, clock: Callable[[], float]) -> None:
         self._name, self._link, self._key, self._clock = check_name(name), link, key, clock
         self._run, self._sequence = secrets.randbits(63), 0
+        self._spellings = Spellings(name)
         self._runs: dict[int, _Run] = {}
         self._peers: dict[str, _Run] = {}
         self._lock = threading.Lock()
@@ -70,8 +72,9 @@ class Exchange:
             for run in due:
                 run.echoed_s = now_s
             self._sequence += 1
+            echoes = [run.echo for run in due]
             packet = self._key.seal(
-                messages.encode(report, self._run, self._sequence, now_s, [run.echo for run in due])
+                messages.encode(report, self._run, self._sequence, now_s, echoes, self._spellings.spell)
             )
             self.bytes_sent += len(packet)
             self._link.send(packet)
@@ -116,6 +119,7 @@ class Exchange:
                 run.proved_s = received_s if run.proved_s is None else run.proved_s
         if run.proved_s is None:
             return "unproved"
+        self._spellings.restore(message)
         time_s = run.clock.to_ours(message.time_s)
         if not -MAX_DELAY_S < received_s - run.clock.to_ours(message.sent_s) < MAX_DELAY_S or time_s > received_s + 1:
             return "late"

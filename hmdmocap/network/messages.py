@@ -1,5 +1,6 @@
 """The wire format: MessagePack arrays, with joints as little-endian float32. docs/network.md lays it out."""
 
+from collections.abc import Callable
 from typing import Annotated
 
 import msgspec
@@ -57,27 +58,32 @@ class Message(msgspec.Struct, array_like=True):
     seen: Seen | None
     worn: Worn | None
     alignment: tuple[Name, bytes, Size, Size] | None
+    true_name: Name | None = None  # if `name` is only its plain spelling
 
 
 _encode, _decoder = msgspec.msgpack.Encoder().encode, msgspec.msgpack.Decoder(Message)
 _JOINT_VALUES = 4 * len(JOINTS)
 
 
-def encode(report: Report, run: int, sequence: int, sent_s: float, echoes: list[Echo]) -> bytes:
+def encode(
+    report: Report, run: int, sequence: int, sent_s: float, echoes: list[Echo], spell: Callable[[str], str] = str
+) -> bytes:
     seen = worn = alignment = None
     if report.people is not None and report.camera_world is not None:
         values = _pack(report.camera_world, *(_with_errors(person) for person in report.people))
         states = b"".join(person.states.astype(np.uint8).tobytes() for person in report.people)
-        seen = Seen([(person.id, person.wearer) for person in report.people], values, states)
+        seen = Seen([(person.id, person.wearer and spell(person.wearer)) for person in report.people], values, states)
     if (wearer := report.wearer) and (body := report.body):
         left, right = wearer.T_world_controllers
         poses = [T for T in (wearer.T_world_headset, left, right) if T is not None]
         values = _pack(*poses, _with_errors(body), body.rotations_world)
         worn = Worn((left is not None, right is not None), values, body.states.astype(np.uint8).tobytes())
     if known := report.alignment:
-        alignment = known.peer, _pack(known.T_ours_theirs), float(known.residual_m), float(known.yaw_error_rad)
-    header = report.sender, run, sequence, float(sent_s), echoes, float(report.time_s)
-    return _encode(Message(*header, report.shared_origin, report.floor_known, seen, worn, alignment))
+        alignment = spell(known.peer), _pack(known.T_ours_theirs), float(known.residual_m), float(known.yaw_error_rad)
+    name = spell(report.sender)
+    true_name = None if name == report.sender else report.sender
+    header = name, run, sequence, float(sent_s), echoes, float(report.time_s)
+    return _encode(Message(*header, report.shared_origin, report.floor_known, seen, worn, alignment, true_name))
 
 
 def decode(plain: bytes) -> Message:
@@ -85,7 +91,7 @@ def decode(plain: bytes) -> Message:
         message = _decoder.decode(plain)
     except (msgspec.MsgspecError, UnicodeDecodeError, RecursionError) as error:
         raise Malformed from error
-    if not is_showable(message.name):
+    if not is_showable(message.name + (message.true_name or "")):
         raise Malformed
     return message
 
