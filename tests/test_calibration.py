@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from scipy.spatial.transform import Rotation
 
-from hmdmocap.calibration.floor import pose_over_floor
+from hmdmocap.calibration.tripod import pose_over_floor
 from hmdmocap.core.mount import Mount
 from hmdmocap.core.records import DepthFrame, DepthImage, View
 from hmdmocap.core.transforms import Y, invert, rigid, rotation_about

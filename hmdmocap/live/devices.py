@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hmdmocap.calibration.floor import pose_over_floor
+from hmdmocap.calibration.tripod import pose_over_floor
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.mount import Mount
 from hmdmocap.core.problems import Problems
