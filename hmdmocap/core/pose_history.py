@@ -2,13 +2,30 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from hmdmocap.core.transforms import Array, interpolate, matrix_to_quaternion, quaternion_to_matrix, rigid
+from hmdmocap.core.transforms import Array, interpolate, length, matrix_to_quaternion, quaternion_to_matrix, rigid
 
 MAX_EXTRAPOLATION_S = 0.05
 MAX_GAP_S = 1.0
+
+
+class Agility(NamedTuple):
+    """How fast something can really move."""
+
+    speed_m_s: float
+    turn_rad_s: float
+
+    def leaps(self, T_before: Array, T_after: Array, step_s: float) -> bool:
+        """Whether it cannot have gone from one pose to the other, so that it was at none between them."""
+        cosine = (np.vdot(T_before[:3, :3], T_after[:3, :3]) - 1) / 2
+        spun = math.acos(min(max(cosine, -1), 1)) > 0.05 + self.turn_rad_s * step_s
+        return spun or length(T_after[:3, 3] - T_before[:3, 3]) > 0.03 + self.speed_m_s * step_s
+
+
+HEAD, HAND = Agility(3.0, 9.0), Agility(15.0, 60.0)
 
 
 def pose_row(pose: Array) -> list[float]:

@@ -1,34 +1,60 @@
 """A headset's camera and poses together: frames with the pose at which each was taken."""
 
 import logging
+import math
 import os
 import time
+from collections.abc import Callable
 from contextlib import ExitStack, closing
 from pathlib import Path
-
-import numpy as np
 
 from hmdmocap.calibration.tripod import pose_over_floor
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.mount import Mount
-from hmdmocap.core.problems import Problems
+from hmdmocap.core.problems import Problem, Problems
 from hmdmocap.core.records import DepthFrame, DepthImage, View, WearerPose
 from hmdmocap.core.transforms import Array, Y, Z, level_rotation, rigid
-from hmdmocap.sources.cameras import PluggableCamera, is_camera_name
+from hmdmocap.sources.cameras import NO_FRAMES, PluggableCamera, is_camera_name
+from hmdmocap.sources.checked import CheckedDepth, CheckedPoses
 from hmdmocap.sources.interfaces import DepthSource, PoseSource
 from hmdmocap.sources.openni_camera import Resolution
 from hmdmocap.sources.openvr_poses import OpenvrPoses
 from hmdmocap.sources.playback import Playback
+from hmdmocap.sources.pushed import PushedPoses
+from hmdmocap.sources.remembered import RememberedPoses
 
 CameraChoice = DepthSource | str | os.PathLike[str] | None
 PoseChoice = PoseSource | str | None
 _FLOOR_TRIES = 15
+_SILENCE_S = 3.0
 
 log = logging.getLogger(__name__)
 
 
+class _Board(Problems):
+    """Looks for silence when it is read, too, since a camera that hangs holds up the thread that would tell."""
+
+    def __init__(self, clock: Callable[[], float]) -> None:
+        super().__init__(clock)
+        self.camera: CheckedDepth | None = None
+
+    def watch(self) -> None:
+        if self.camera and self._clock() - self.camera.heard_s > _SILENCE_S:
+            cure = "Check its cable, and the program that feeds it."
+            self.report(NO_FRAMES, f"The camera sends no frames, so you track nobody. {cure}")
+        elif self.camera:
+            self.clear(NO_FRAMES)
+
+    def current(self) -> list[Problem]:
+        self.watch()
+        return super().current()
+
+
 class Devices:
-    """It closes the sources, also those that it was given."""
+    """All that `camera` and `poses` give is checked, and `poses` answers for the last 2 s, on any thread.
+
+    It closes the sources, also those that it was given.
+    """
 
     def __init__(
         self,
@@ -37,35 +63,48 @@ class Devices:
         mount: Mount | None,
         resolution: Resolution,
         need_camera: bool = False,
+        clock: Callable[[], float] = time.perf_counter,
     ) -> None:
-        self.problems = Problems()
+        self.problems, self._clock = _Board(clock), clock
         with ExitStack() as stack:
-            self.camera = _open_camera(camera, resolution, need_camera)
-            if self.camera:
-                stack.enter_context(closing(self.camera))
-            self.poses = _open_poses(poses, self.camera)
-            if self.poses and self.poses is not self.camera:
-                stack.enter_context(closing(self.poses))
-            if self.camera is None and (need_camera or self.poses is None):
+            depth_source = _open_camera(camera, resolution, need_camera, self.problems)
+            if depth_source is not None:
+                stack.enter_context(closing(depth_source))
+            pose_source = _open_poses(poses, depth_source)
+            if pose_source is not None and pose_source is not depth_source:
+                stack.enter_context(closing(pose_source))
+            if depth_source is None and (need_camera or pose_source is None):
                 raise HmdmocapError("There is nothing to do without a camera here. Choose one with --camera.")
             self._resources = stack.pop_all()
+        self.camera = None if depth_source is None else CheckedDepth(depth_source, self.problems, clock)
+        if not isinstance(depth_source, PluggableCamera):  # which knows the cause, and says it
+            self.problems.camera = self.camera
+        self.poses: PoseSource | None = None
+        if pose_source is not None:
+            self.poses = CheckedPoses(pose_source, self.problems, clock)
+            if not isinstance(pose_source, Playback | PushedPoses):  # these know their past better than we could
+                self.poses = RememberedPoses(self.poses, clock)
         # A recording knows its own mount, and its timestamps have had the delay taken off.
-        self.mount = (self.camera.mount if isinstance(self.camera, Playback) else None) or mount or Mount()
+        self.mount = (depth_source.mount if isinstance(depth_source, Playback) else None) or mount or Mount()
         self._T_headset_camera = self.mount.T_headset_camera
         self._T_world_tripod: Array | None = None
-        self._floor_tries = 0
+        self._floor_tries, self._last_s = 0, -math.inf
 
     def next_frame(self, timeout_s: float) -> tuple[DepthFrame, WearerPose | None] | None:
-        """None if no image came in time, or the headset was lost when it was taken."""
+        """None if no good image came in time, or the headset was lost when it was taken. The frames' times rise."""
         assert self.camera
-        if (image := self.camera.read(timeout_s)) is None:
+        image = self.camera.read(timeout_s)
+        self.problems.watch()
+        if isinstance(self.poses, RememberedPoses):
+            self.poses.fill()
+        if image is None or (time_s := min(image.time_s - self.mount.delay_s, self._clock())) <= self._last_s:
             return None
-        time_s = min(image.time_s - self.mount.delay_s, time.perf_counter())
         wearer = self.poses.at(time_s) if self.poses else None
         T_world_camera = wearer.T_world_headset @ self._T_headset_camera if wearer else self._tripod_pose(image)
         if T_world_camera is None:
             return None
-        return DepthFrame(time_s, np.asarray(image.depth_m, np.float32), View(image.intrinsics, T_world_camera)), wearer
+        self._last_s = time_s
+        return DepthFrame(time_s, image.depth_m, View(image.intrinsics, T_world_camera)), wearer
 
     def close(self) -> None:
         self._resources.close()
@@ -79,11 +118,11 @@ class Devices:
         return self._T_world_tripod
 
 
-def _open_camera(choice: CameraChoice, resolution: Resolution, needed: bool) -> DepthSource | None:
+def _open_camera(choice: CameraChoice, resolution: Resolution, needed: bool, problems: Problems) -> DepthSource | None:
     if choice is None or choice == "none":
         return None
     if isinstance(choice, str) and is_camera_name(choice):
-        return PluggableCamera(choice, resolution, required=needed or choice != "auto")
+        return PluggableCamera(choice, resolution, required=needed or choice != "auto", problems=problems)
     if isinstance(choice, str | os.PathLike):
         if not Path(choice).exists():
             raise HmdmocapError(

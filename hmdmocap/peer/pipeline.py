@@ -12,6 +12,7 @@ from hmdmocap.core.transforms import Array
 from hmdmocap.stabilize.backends import Backend, open_renderer
 from hmdmocap.stabilize.reference import FixedReference, FollowingReference
 from hmdmocap.stabilize.stabilizer import MAX_EDGE_M, Mode, Stabilizer
+from hmdmocap.tracking.checked import CheckedTracker
 from hmdmocap.tracking.learned import LearnedTracker
 from hmdmocap.tracking.tracker import Tracker
 
@@ -45,16 +46,16 @@ def open_stabilizer(
     return Stabilizer(reference, renderer, options.mode, options.max_edge_m)
 
 
-def open_tracker(name: Tracker | str) -> Tracker:
+def open_tracker(name: Tracker | str) -> CheckedTracker:
     if not isinstance(name, str):
-        return name
+        return CheckedTracker(name)
     if name == "nite":
         from hmdmocap.tracking.nite import NiteTracker
 
-        return NiteTracker()
+        return CheckedTracker(NiteTracker())
     if name != "hmdmocap":
         raise HmdmocapError(f"The tracker {name!r} is unknown. Choose from {', '.join(get_args(TrackerName))}.")
-    return LearnedTracker()
+    return CheckedTracker(LearnedTracker())
 
 
 class Pipeline:

@@ -5,10 +5,12 @@ import time
 from collections.abc import Callable
 
 from hmdmocap.core.errors import HmdmocapError
+from hmdmocap.core.problems import Problems
 from hmdmocap.core.records import DepthImage
 from hmdmocap.sources.openni_camera import OpenniCamera, Resolution
 from hmdmocap.sources.realsense_camera import RealsenseCamera
 
+NO_FRAMES = "no camera frames"
 Camera = OpenniCamera | RealsenseCamera
 _KINDS: dict[str, Callable[[str, Resolution], Camera]] = {"openni": OpenniCamera, "realsense": RealsenseCamera}
 _SILENCE_S, _START_S, _RETRY_S = 1.0, 4.0, 1.0
@@ -37,8 +39,8 @@ def open_camera(name: str, resolution: Resolution) -> Camera:
 class PluggableCamera:
     """Says once that the camera is gone, and goes on when it is back. Unless `required`, it may start out gone."""
 
-    def __init__(self, name: str, resolution: Resolution, required: bool) -> None:
-        self._name, self._resolution = name, resolution
+    def __init__(self, name: str, resolution: Resolution, required: bool, problems: Problems | None = None) -> None:
+        self._name, self._resolution, self._problems = name, resolution, problems or Problems()
         self._camera: Camera | None = None
         self._missed, self._due_s = False, 0.0
         try:
@@ -65,6 +67,7 @@ class PluggableCamera:
         if image:
             if self._missed:
                 log.info(f"The {self._camera.name} is sending.")
+                self._problems.clear(NO_FRAMES)
             self._missed, self._due_s = False, time.perf_counter() + _SILENCE_S
         return image
 
@@ -78,7 +81,6 @@ class PluggableCamera:
         self._due_s = time.perf_counter() + _START_S
 
     def _lose(self, cause: str) -> None:
-        if not self._missed:
-            log.warning(f"{cause} Going on without a camera until it is there.")
+        self._problems.report(NO_FRAMES, f"{cause} Going on without a camera until it is there.")
         self.close()
         self._missed, self._due_s = True, time.perf_counter() + _RETRY_S

@@ -4,6 +4,8 @@ from typing import Protocol
 
 from hmdmocap.core.records import DepthImage, WearerPose
 
+POSE_MEMORY_S = 0.1  # SteamVR keeps no more, so no more is asked of any source
+
 
 class DepthSource(Protocol):
     def read(self, timeout_s: float) -> DepthImage | None:
@@ -16,7 +18,7 @@ class PoseSource(Protocol):
     def at(self, time_s: float) -> WearerPose | None:
         """The devices now or up to 0.1 s ago, with y up and the floor at 0. None while tracking is lost.
 
-        Two threads call this.
+        Controllers are given at the palm. Several threads call this, one at a time.
         """
 
     def close(self) -> None: ...

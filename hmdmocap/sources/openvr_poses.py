@@ -9,8 +9,8 @@ import numpy as np
 from hmdmocap.core.errors import HmdmocapError, SourceEnded
 from hmdmocap.core.records import WearerPose
 from hmdmocap.core.transforms import Array, is_rigid
+from hmdmocap.sources.interfaces import POSE_MEMORY_S
 
-_HISTORY_S = 0.1  # SteamVR keeps no more, and would answer with its oldest pose
 _CURES = {
     "NoServerForBackgroundApp": "SteamVR is not running. Start it first.",
     "HmdNotFound": "SteamVR finds no headset. Connect it.",
@@ -42,7 +42,7 @@ class OpenvrPoses:
     def at(self, time_s: float) -> WearerPose | None:
         with self._lock:
             self._take_events()
-            if (ahead_s := time_s - time.perf_counter()) < -_HISTORY_S:
+            if (ahead_s := time_s - time.perf_counter()) < -POSE_MEMORY_S:  # it would give its oldest pose
                 return None
             self._system.getDeviceToAbsoluteTrackingPose(self._vr.TrackingUniverseStanding, ahead_s, self._poses)
             headset, left, right = map(self._valid_pose, (self._vr.k_unTrackedDeviceIndex_Hmd, *self._hands))

@@ -1,7 +1,6 @@
 """Sources for an app that has the depth and the poses itself."""
 
 import time
-from collections import deque
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,9 +10,9 @@ from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.mailbox import Mailbox
 from hmdmocap.core.pose_history import MAX_EXTRAPOLATION_S
 from hmdmocap.core.records import DepthImage, WearerPose
-from hmdmocap.core.transforms import Array, interpolate, is_rigid
+from hmdmocap.core.transforms import Array, is_rigid
+from hmdmocap.sources.pose_trail import PoseTrail
 
-_POSES_KEPT = 256
 _MAX_CLOCK_GAP_S = 5.0
 
 
@@ -42,10 +41,10 @@ class PushedDepth:
 
 
 class PushedPoses:
-    """A pose source that the app fills, from one thread."""
+    """A pose source that the app fills, from any thread."""
 
     def __init__(self) -> None:
-        self._poses: deque[WearerPose] = deque(maxlen=_POSES_KEPT)
+        self._trail = PoseTrail(overhang_s=MAX_EXTRAPOLATION_S)
 
     def push(
         self,
@@ -53,25 +52,19 @@ class PushedPoses:
         T_world_left: ArrayLike | None = None,
         T_world_right: ArrayLike | None = None,
         time_s: float | None = None,
+        *,
+        worn: bool = True,
     ) -> None:
-        """Takes 4x4 poses in OpenVR's axes, valid at `time_s` on `time.perf_counter`, or else now."""
+        """Takes 4x4 poses in OpenVR's axes, valid at `time_s` on `time.perf_counter`, or else now.
+
+        Controllers are given at the palm. `worn` is False while the headset is on nobody's head.
+        """
         left, right = (None if T is None else _checked_pose(T) for T in (T_world_left, T_world_right))
-        pose = WearerPose(_checked_time_s(time_s), _checked_pose(T_world_headset), (left, right))
-        if not self._poses or pose.time_s > self._poses[-1].time_s:
-            self._poses.append(pose)
+        pose = WearerPose(_checked_time_s(time_s), _checked_pose(T_world_headset), (left, right), worn=bool(worn))
+        self._trail.add(pose.time_s, pose)
 
     def at(self, time_s: float) -> WearerPose | None:
-        poses = list(self._poses)
-        if not poses or not poses[0].time_s - MAX_EXTRAPOLATION_S <= time_s <= poses[-1].time_s + MAX_EXTRAPOLATION_S:
-            return None
-        index = next((k for k in range(len(poses) - 1, 0, -1) if poses[k - 1].time_s <= time_s), min(1, len(poses) - 1))
-        before, after = poses[max(index - 1, 0)], poses[index]
-        share = min(max((time_s - before.time_s) / max(after.time_s - before.time_s, 1e-4), 0), 4)
-        left, right = (
-            None if start is None or end is None else interpolate(start, end, share)
-            for start, end in zip(before.T_world_controllers, after.T_world_controllers, strict=True)
-        )
-        return WearerPose(time_s, interpolate(before.T_world_headset, after.T_world_headset, share), (left, right))
+        return self._trail.at(time_s)
 
     def close(self) -> None:
         """It holds nothing."""
