@@ -15,10 +15,12 @@ _MAX_MM = 10_000
 
 
 class VirtualCamera:
-    """A process has one. Its optics are a Kinect's, in a 4:3 picture."""
+    """A process has one. Its optics are a Kinect's, in a 4:3 picture unless `height` crops it."""
 
-    def __init__(self, width: int = 320, fps: int = 30, starts_mirrored: bool = False) -> None:
-        height, focal_px = width * 3 // 4, _FOCAL_WIDTHS * width
+    def __init__(
+        self, width: int = 320, fps: int = 30, starts_mirrored: bool = False, height: int | None = None
+    ) -> None:
+        height, focal_px = height or width * 3 // 4, _FOCAL_WIDTHS * width
         self.intrinsics = Intrinsics(focal_px, focal_px, width / 2, height / 2, width, height)
         self._driver = ctypes.CDLL(str(load_openni()))
         if self._driver.hmdmocap_plug(width, height, fps, starts_mirrored):

@@ -3,7 +3,7 @@
 import math
 import time
 from contextlib import ExitStack
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 
@@ -46,7 +46,8 @@ def stream_intrinsics(stream: Any) -> Intrinsics:
     mode = stream.get_video_mode()
     width, height = mode.resolutionX, mode.resolutionY
     fx = width / (2 * math.tan(stream.get_horizontal_fov() / 2))
-    fy = height / (2 * math.tan(stream.get_vertical_fov() / 2))
+    # Drivers give one field of view for all modes. Other shapes than 4:3 are cropped, and their pixels are square.
+    fy = height / (2 * math.tan(stream.get_vertical_fov() / 2)) if 3 * width == 4 * height else fx
     return Intrinsics(fx, fy, (width - 1) / 2, (height - 1) / 2, width, height)
 
 
@@ -91,14 +92,19 @@ class OpenniCamera:
 
     def _configure(self, resolution: Resolution) -> None:
         stream = self._stream
-        modes = [mode for mode in stream.get_sensor_info().videoModes if mode.pixelFormat.value == _MILLIMETRES]
-        sizes = [f"{mode.resolutionX}x{mode.resolutionY}" for mode in modes]
-        fitting = [mode for mode, size in zip(modes, sizes, strict=True) if size == resolution and mode.fps <= 60]
-        if not fitting:
-            raise HmdmocapError(
-                f"The {self.name} has no {resolution}. Set --resolution to one of {sorted(set(sizes))}."
-            )
-        stream.set_video_mode(max(fitting, key=lambda mode: mode.fps))
+        modes = stream.get_sensor_info().videoModes
+        modes = [mode for mode in modes if mode.pixelFormat.value == _MILLIMETRES and mode.fps <= 60]
+        if not modes:
+            raise HmdmocapError(f"The {self.name} gives no depth in millimetres. Choose another with --camera.")
+        usual = {f"{mode.resolutionX}x{mode.resolutionY}" for mode in modes} & set(get_args(Resolution))
+        if usual and resolution not in usual:
+            raise HmdmocapError(f"The {self.name} has no {resolution}. Set --resolution to {usual.pop()}.")
+        width, height = map(int, resolution.split("x"))
+
+        def misfit(mode: Any) -> tuple[bool, int, int]:  # some Astras have only sizes such as 640x400
+            return mode.resolutionX < width, abs(mode.resolutionX - width) + abs(mode.resolutionY - height), -mode.fps
+
+        stream.set_video_mode(min(modes, key=misfit))
         if is_mirrored(stream):  # it starts so, whatever its settings file says
             stream.set_mirroring_enabled(False)
         self._intrinsics = stream_intrinsics(stream)

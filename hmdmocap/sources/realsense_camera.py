@@ -33,7 +33,7 @@ class RealsenseCamera:
         try:
             context = rs.context()
             if not from_file and not len(context.query_devices()):
-                raise HmdmocapError("No RealSense camera is plugged in. Plug it into a USB 3 port.")
+                raise HmdmocapError("No RealSense camera is plugged in. Plug one of the D400 series into a USB 3 port.")
             self._pipeline = rs.pipeline(context)
             for width, height, fps in _MODES[resolution]:
                 config = rs.config()
