@@ -75,6 +75,16 @@ def test_a_late_frame_gets_the_pose_at_which_it_was_taken(late_s, delay_s, solve
         assert np.allclose(got.T_world_controllers[0], looking_about(got.time_s).T_world_controllers[0], atol=0.002)
 
 
+def test_a_slow_pose_source_is_asked_once_a_frame_and_that_is_enough():
+    def slowly(time_s):
+        rig.now_s += 0.02
+        return looking_about(time_s)
+
+    rig = Rig(slowly, late_s=0.25)
+    frames = frames_of(rig.devices(), 60)
+    assert rig.calls == 60 and len(frames) > 50 and max(map(pose_error, frames)) < 0.01
+
+
 def remembered(wearer_at):
     """Asked 60 times a second, from 10 s to 11 s."""
     rig = Rig(wearer_at)

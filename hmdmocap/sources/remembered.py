@@ -12,6 +12,7 @@ from hmdmocap.sources.pose_trail import PoseTrail
 _REACH_S = POSE_MEMORY_S - 0.015  # the rest is for the call itself
 _STEP_S = 1 / 60
 _DENSE_S = 1.5 * _STEP_S  # between poses that are no further apart, the source would tell nothing new
+_BUDGET_S = 0.01  # a slow source costs poses, not frames
 
 
 class RememberedPoses:
@@ -28,13 +29,15 @@ class RememberedPoses:
     def fill(self) -> None:
         """Asks for what nobody has asked for lately, before the source forgets it. Call it every 0.1 s at least."""
         now_s = self._clock()
-        oldest_s = now_s - _REACH_S
+        oldest_s, wanted_s = now_s - _REACH_S, []
         for start_s, end_s in pairwise([-math.inf, *self._trail.times_from(oldest_s), now_s]):
             if end_s > oldest_s and end_s - start_s > _DENSE_S:
                 start_s = max(start_s, oldest_s - _STEP_S)
                 steps = math.ceil((end_s - start_s) / _STEP_S - 0.1)
                 for step in range(1, steps + (end_s == now_s)):
-                    self._ask(max(start_s + (end_s - start_s) * step / steps, oldest_s))
+                    wanted_s.append(max(start_s + (end_s - start_s) * step / steps, oldest_s))
+        while wanted_s and self._clock() < now_s + _BUDGET_S:
+            self._ask(wanted_s.pop())
 
     def close(self) -> None:
         self._source.close()
