@@ -65,6 +65,16 @@ def test_openni_camera_is_unmirrored_and_never_waits_for_ever(openni, width, fps
     )
 
 
+@pytest.mark.parametrize("resolution", ["320x240", "640x480"])
+def test_an_astra_with_only_640x400_opens_with_square_pixels(openni, resolution):
+    depth_m = np.kron(DEPTH_M[20:220], np.ones((2, 2)))
+    with closing(VirtualCamera(640, height=400)) as plugged, closing(OpenniCamera(URI, resolution)) as camera:
+        plugged.push(depth_m, 0)
+        image = camera.read(5)
+    assert np.allclose(image.depth_m, depth_m, atol=1e-5)
+    assert image.intrinsics == pytest.approx((570.3, 570.3, 319.5, 199.5, 640, 400), abs=0.1)
+
+
 def test_driver_has_what_nite_asks_for(openni):
     from openni import openni2
 
@@ -141,6 +151,60 @@ def test_openvr_gives_poses_at_capture_time_and_follows_its_events(steamvr):
         with pytest.raises(SourceEnded):
             poses.at(time.perf_counter())
     assert steamvr.acknowledged
+
+
+def latest(poses):
+    return poses.at(time.perf_counter() + 1)
+
+
+@pytest.mark.parametrize(
+    ("components", "palm_m"),
+    [
+        ({b"openxr_grip": (0, -0.015, 0.13), b"handgrip": (0, 0, 0.09)}, (0, -0.015, 0.13)),
+        ({b"handgrip": (0.01, 0, 0.09)}, (0.01, 0, 0.09)),
+        ({b"openxr_grip": (0, np.nan, 0)}, (0, 0, 0.11)),
+        ({}, (0, 0, 0.11)),
+        (None, (0, 0, 0.11)),
+    ],
+)
+def test_openvr_gives_the_palm_with_the_controllers_axes(steamvr, monkeypatch, components, palm_m):
+    steamvr.components, steamvr.palm_m = components, palm_m
+    if components is None:
+        monkeypatch.setenv("STAND_IN_VR_MODELS", "0")
+    with closing(OpenvrPoses()) as poses:
+        palms = steamvr.wearer_at(0).T_world_controllers
+        assert np.allclose(latest(poses).T_world_controllers, palms, atol=1e-5)
+        lookups = steamvr.lookups
+        assert latest(poses) and steamvr.lookups == lookups
+
+
+@pytest.mark.parametrize("event", [100, (111, 3, 1003)], ids=["switched on", "model changed"])
+def test_another_controller_gets_its_own_grip(steamvr, event):
+    with closing(OpenvrPoses()) as poses:
+        before = latest(poses).T_world_controllers
+        steamvr.components[b"openxr_grip"] = steamvr.palm_m = (0, -0.015, 0.13)
+        steamvr.events.append(event)
+        assert np.allclose(latest(poses).T_world_controllers, before, atol=1e-5)
+
+
+@pytest.mark.parametrize(("sensor", "unworn"), [(True, [0, 3, 4]), (False, []), (None, [])])
+def test_only_an_idle_headset_with_a_proximity_sensor_is_not_worn(steamvr, sensor, unworn):
+    steamvr.has_proximity_sensor = sensor
+    with closing(OpenvrPoses()) as poses:
+        for steamvr.activity in range(-1, 6):
+            assert latest(poses).worn == (steamvr.activity not in unworn)
+
+
+def test_the_proximity_sensor_cuts_the_wait_for_idleness_short(steamvr):
+    with closing(OpenvrPoses()) as poses:
+        for steamvr.activity, event, worn in [
+            (2, (201, 3, 2), True),  # a controller's button
+            (2, (201, 0, 31), False),
+            (1, 0, True),  # on again, though that event was missed
+            (2, (200, 0, 31), True),
+        ]:
+            steamvr.events.append(event)
+            assert latest(poses).worn == worn
 
 
 def test_a_headset_with_no_camera_follows_a_recentring_and_ends_with_steamvr(steamvr):

@@ -191,7 +191,7 @@ def test_doctor_passes_a_good_set_up_and_says_how_to_mend_a_bad_one(openni, stea
 
     with xtion(Recording(SAMPLE), 0):
         good = cli("doctor", "--camera", f"openni:{URI}")
-    assert good.code == 0 and "320x240" in good.out and "2 controllers" in good.out and "hmdmocap calibrate" in good.out
+    assert good.code == 0 and "320x240" in good.out and "2 controllers" in good.out and "calibrates itself" in good.out
     steamvr.result = 201
     settings_file.parent.mkdir()
     settings_file.write_text(f'[network]\nlisten = "127.0.0.1:{udp.getsockname()[1]}"')

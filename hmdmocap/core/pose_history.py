@@ -25,7 +25,7 @@ class Agility(NamedTuple):
         return spun or length(T_after[:3, 3] - T_before[:3, 3]) > 0.03 + self.speed_m_s * step_s
 
 
-HEAD, HAND = Agility(3.0, 9.0), Agility(15.0, 60.0)
+HEAD, HAND = Agility(4.0, 20.0), Agility(15.0, 60.0)  # a dancer's head does reach 20 rad/s
 
 
 def pose_row(pose: Array) -> list[float]:
@@ -38,10 +38,10 @@ def row_pose(row: Sequence[float] | Array) -> Array:
 
 
 class PoseHistory:
-    """Built from rising times, and rows of `tx ty tz qx qy qz qw`."""
+    """Built from rising times, and rows of `tx ty tz qx qy qz qw`. With an `agility`, no leap is smoothed over."""
 
-    def __init__(self, times_s: Array, rows: Array) -> None:
-        self.times_s, self._rows = times_s, rows
+    def __init__(self, times_s: Array, rows: Array, agility: Agility | None = None) -> None:
+        self.times_s, self._rows, self._agility = times_s, rows, agility
 
     @staticmethod
     def still(pose: Array, start_s: float, end_s: float) -> "PoseHistory":
@@ -65,9 +65,12 @@ class PoseHistory:
             time_s = min(time_s, self.times_s[after] + MAX_EXTRAPOLATION_S)
         if before == after:
             return self._pose(before)
-        share = (time_s - self.times_s[before]) / (self.times_s[after] - self.times_s[before])
+        T_before, T_after, step_s = self._pose(before), self._pose(after), self.times_s[after] - self.times_s[before]
+        share = (time_s - self.times_s[before]) / step_s
+        if self._agility and self._agility.leaps(T_before, T_after, step_s):
+            return T_after if share > 1e-3 else T_before
         # Beyond an end, two samples that are close in time would magnify their noise.
-        return interpolate(self._pose(before), self._pose(after), min(max(share, -4.0), 5.0))
+        return interpolate(T_before, T_after, min(max(share, -4.0), 5.0))
 
     def _neighbours(self, time_s: float) -> tuple[int, int] | None:
         times_s = self.times_s

@@ -52,6 +52,9 @@ def _camera(settings: Settings) -> Finding:
         images, end_s = list[DepthImage](), time.perf_counter() + 4
         while time.perf_counter() < end_s and len(images) < 10:
             images += [image] if (image := devices.camera.read(0.1)) else []
+        problems = devices.problems.current()
+    if len(images) < 2 and problems:
+        return "fail", problems[0].message
     if len(images) < 2:
         return "fail", "It opens, but sends no frames. Try another USB port, with no hub or extension."
     camera, rate_hz = images[-1].intrinsics, 1 / max(np.median(np.diff([image.time_s for image in images])), 1e-3)
@@ -68,7 +71,8 @@ def _runtime(settings: Settings) -> Finding:
     if wearer is None:
         return "fail", "SteamVR runs, but does not track the headset. Wake it, and bring it into the play area."
     controllers = sum(pose is not None for pose in wearer.T_world_controllers)
-    return "ok", f"SteamVR tracks the headset, {wearer.head_world[1]:.2f} m up, and {controllers} controllers"
+    detail = f"SteamVR tracks the headset, {wearer.head_world[1]:.2f} m up, and {controllers} controllers"
+    return ("ok", detail) if wearer.worn else ("note", f"{detail}. It is not worn, so it has no body until it is.")
 
 
 def _graphics(settings: Settings) -> Finding:
@@ -96,7 +100,7 @@ def _mount(settings: Settings) -> Finding:
     if "none" in (settings.camera, settings.poses):
         return "ok", "not needed"
     if (mount := settings.mount) is None:
-        return "note", "Not calibrated, so a camera on top, 15 degrees down, is assumed. Run `hmdmocap calibrate`."
+        return "ok", "It calibrates itself during play, whenever the camera sees another wearer."
     detail = f"{mount.tilt_deg:.0f} degrees down, {1000 * mount.delay_s:.0f} ms late"
     return ("ok", detail) if mount.tilt_deg > 8 else ("note", f"{detail}. Tilt it 15 to 20 degrees down to see feet.")
 

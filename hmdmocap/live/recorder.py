@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from contextlib import closing, suppress
 from dataclasses import replace
+from itertools import starmap
 from pathlib import Path
 
 from hmdmocap.core.errors import HmdmocapError, SourceEnded
@@ -13,6 +14,7 @@ from hmdmocap.core.records import DepthFrame, WearerPose
 from hmdmocap.formats.files import writing
 from hmdmocap.live.devices import Devices
 from hmdmocap.sources.camera_file import CameraFile
+from hmdmocap.sources.like_first import LikeFirst
 from hmdmocap.sources.recording_writer import RecordingWriter
 
 _BACKLOG_FRAMES = 120
@@ -46,7 +48,7 @@ class Recorder:
     def _write(self) -> None:
         start_s = None
         with closing(self.writer):
-            for frame, wearer in iter(self._backlog.get, None):
+            for frame, wearer in starmap(LikeFirst().convert, iter(self._backlog.get, None)):
                 if self.error:
                     continue
                 start_s = frame.time_s if start_s is None else start_s

@@ -2,6 +2,7 @@
 
 import difflib
 import logging
+import math
 from pathlib import Path
 from typing import Annotated
 
@@ -12,6 +13,7 @@ from hmdmocap.core.camera import Intrinsics
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.transforms import is_rigid
 from hmdmocap.formats.json_file import read_json
+from hmdmocap.sources.openvr_grips import TYPICAL_PALM_M
 
 CAMERA_FILE = "camera.json"
 VERSION = 1
@@ -35,6 +37,7 @@ class CameraFile(msgspec.Struct, kw_only=True, frozen=True):
     up: tuple[Number, Number, Number] = (0.0, 0.0, 1.0)
     floor: Number | None = None
     T_headset_camera: tuple[Row, Row, Row, Row] | None = None
+    palm_m: tuple[Number, Number, Number] = (0.0, 0.0, 0.0)  # in the axes of a controller's poses
     stabilized: bool = False
 
     def intrinsics(self, path: Path, width: int, height: int) -> Intrinsics:
@@ -83,4 +86,29 @@ def read_camera_file(path: Path) -> CameraFile:
                 f"{path}: `T_headset_camera` is not a mount. Give four rows: a rotation, with the offset in metres "
                 "in the last column."
             )
+    if math.hypot(*camera.palm_m) > 0.5:
+        raise HmdmocapError(f"{path}: `palm_m` is too far for a hand. Give it in metres, such as [0, 0, 0.11].")
+    is_unmarked = "palm_m" not in keys and {"version", "stabilized"} <= keys  # we have always written those two
+    if is_unmarked and _has_drivers_lens(camera) and any(path.parent.glob("*_controller.txt")):
+        log.info(
+            f"{path.parent} seems to hold SteamVR's raw controller poses, so the palms are put 11 cm behind them. "
+            f'If they are palms already, add "palm_m": [0, 0, 0] to {path.name}.'
+        )
+        return msgspec.structs.replace(camera, palm_m=TYPICAL_PALM_M)
     return camera
+
+
+def _has_drivers_lens(camera: CameraFile) -> bool:
+    """Whether one of our own cameras gave these intrinsics, as opposed to a person or a simulation.
+
+    The release that wrote no `palm_m` took its poses from SteamVR with those. Both drivers give float32, which a
+    double is by chance only if it is round: RealSense for the focal lengths, and OpenNI2 for the fields of view.
+    """
+    if camera.fx is None or camera.fy is None or camera.cx is None or camera.cy is None:
+        return False
+    focals = np.array([camera.fx, camera.fy])
+    fields_rad = 2 * np.arctan((np.array([camera.cx, camera.cy]) + 0.5) / focals)
+    return any(
+        np.allclose(values, values.astype(np.float32), rtol=1e-13, atol=0) and (values * 64 % 1).any()
+        for values in (focals, fields_rad)
+    )

@@ -2,14 +2,16 @@
 
 import threading
 import time
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from hmdmocap.core.errors import HmdmocapError, SourceEnded
 from hmdmocap.core.records import WearerPose
-from hmdmocap.core.transforms import Array, is_rigid
+from hmdmocap.core.transforms import Array, is_rigid, rigid
 from hmdmocap.sources.interfaces import POSE_MEMORY_S
+from hmdmocap.sources.openvr_grips import find_palm_m
 
 _CURES = {
     "NoServerForBackgroundApp": "SteamVR is not running. Start it first.",
@@ -37,7 +39,8 @@ class OpenvrPoses:
             raise HmdmocapError(_CURES.get(kind, f"SteamVR does not start ({kind}). Install it again.")) from None
         self._vr, self._lock = openvr, threading.Lock()
         self._event, self._poses = openvr.VREvent_t(), (openvr.TrackedDevicePose_t * openvr.k_unMaxTrackedDeviceCount)()
-        self._find_hands()
+        self._face_left = False  # what the proximity sensor said last
+        self._find_devices()
 
     def at(self, time_s: float) -> WearerPose | None:
         with self._lock:
@@ -45,10 +48,12 @@ class OpenvrPoses:
             if (ahead_s := time_s - time.perf_counter()) < -POSE_MEMORY_S:  # it would give its oldest pose
                 return None
             self._system.getDeviceToAbsoluteTrackingPose(self._vr.TrackingUniverseStanding, ahead_s, self._poses)
-            headset, left, right = map(self._valid_pose, (self._vr.k_unTrackedDeviceIndex_Hmd, *self._hands))
+            headset = self._valid_pose(self._vr.k_unTrackedDeviceIndex_Hmd)
+            left, right = map(self._palm_pose, self._hands)
+            worn = self._is_worn()
             # Runtimes differ in which events they send on recentring, so this is read every time.
             T_world_raw = _matrix(self._system.getRawZeroPoseToStandingAbsoluteTrackingPose())
-        return None if headset is None else WearerPose(time_s, headset, (left, right), T_world_raw)
+        return None if headset is None else WearerPose(time_s, headset, (left, right), T_world_raw, worn)
 
     def close(self) -> None:
         with self._lock:
@@ -63,7 +68,17 @@ class OpenvrPoses:
         )
         while self._system and self._system.pollNextEvent(self._event):
             if self._event.eventType in changes:
-                self._find_hands()
+                self._find_devices()
+            elif self._event.eventType == vr.VREvent_PropertyChanged:
+                if self._event.data.property.prop in (
+                    vr.Prop_RenderModelName_String,
+                    vr.Prop_ContainsProximitySensor_Bool,
+                ):
+                    self._find_devices()
+            elif self._event.eventType in (vr.VREvent_ButtonPress, vr.VREvent_ButtonUnpress):
+                button = self._event.trackedDeviceIndex, self._event.data.controller.button
+                if button == (vr.k_unTrackedDeviceIndex_Hmd, vr.k_EButton_ProximitySensor):
+                    self._face_left = self._event.eventType == vr.VREvent_ButtonUnpress
             elif self._event.eventType == vr.VREvent_Quit:
                 self._system.acknowledgeQuit_Exiting()
                 self._shut_down()
@@ -75,9 +90,37 @@ class OpenvrPoses:
             self._system = None
             self._vr.shutdown()
 
-    def _find_hands(self) -> None:
-        roles = self._vr.TrackedControllerRole_LeftHand, self._vr.TrackedControllerRole_RightHand
-        self._hands = [self._system.getTrackedDeviceIndexForControllerRole(role) for role in roles]
+    def _find_devices(self) -> None:
+        vr, system = self._vr, self._system
+        roles = vr.TrackedControllerRole_LeftHand, vr.TrackedControllerRole_RightHand
+        self._hands = [system.getTrackedDeviceIndexForControllerRole(role) for role in roles]
+        self._T_device_palms: dict[int, Array] = {}
+        self._senses_face = False
+        # A runtime may lack the property, or leave these calls out.
+        if system.function_table.getBoolTrackedDeviceProperty and system.function_table.getTrackedDeviceActivityLevel:
+            with suppress(vr.OpenVRError):
+                self._senses_face = system.getBoolTrackedDeviceProperty(
+                    vr.k_unTrackedDeviceIndex_Hmd, vr.Prop_ContainsProximitySensor_Bool
+                )
+
+    def _is_worn(self) -> bool:
+        """Activity is motion or a face at the sensor. Without a sensor, someone who keeps still would seem gone."""
+        if not self._senses_face:
+            return True
+        vr = self._vr
+        level = self._system.getTrackedDeviceActivityLevel(vr.k_unTrackedDeviceIndex_Hmd)
+        if level == vr.k_EDeviceActivityLevel_UserInteraction_Timeout:
+            return not self._face_left  # the sensor's events do not always come, so they only cut this wait short
+        idle = vr.k_EDeviceActivityLevel_Idle, vr.k_EDeviceActivityLevel_Idle_Timeout, vr.k_EDeviceActivityLevel_Standby
+        return level not in idle
+
+    def _palm_pose(self, index: int) -> Array | None:
+        """It keeps the raw pose's axes, which the solver's hands assume."""
+        if (T_world_device := self._valid_pose(index)) is None:
+            return None
+        if index not in self._T_device_palms:
+            self._T_device_palms[index] = rigid(translation=find_palm_m(self._vr, self._system, index))
+        return T_world_device @ self._T_device_palms[index]
 
     def _valid_pose(self, index: int) -> Array | None:
         if index >= len(self._poses):

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from hmdmocap.core.errors import HmdmocapError
-from hmdmocap.core.pose_history import MAX_EXTRAPOLATION_S, PoseHistory, pose_row, row_pose
+from hmdmocap.core.pose_history import HAND, HEAD, MAX_EXTRAPOLATION_S, PoseHistory, pose_row, row_pose
 from hmdmocap.core.records import DepthFrame, View, WearerPose
 from hmdmocap.core.transforms import Array, Y, Z, invert, level_rotation, rigid, unit
 from hmdmocap.sources.camera_file import CAMERA_FILE, CameraFile, read_camera_file
@@ -48,6 +48,7 @@ class Recording:
         self.T_headset_camera = None if mount is None else row_pose(pose_row(np.array(mount)))  # made exactly rigid
         self.poses = self._read_camera_poses()
         self._controllers = [self._read_controller(folder / name) for name in CONTROLLER_LISTS]
+        self._T_controller_palm = rigid(translation=self.camera_file.palm_m)
 
     def __len__(self) -> int:
         return len(self.times_s)
@@ -75,11 +76,12 @@ class Recording:
         return DepthFrame(time_s, self._images.read(index), View(camera, T_world_camera))
 
     def wearer(self, time_s: float) -> WearerPose | None:
-        """The headset and controllers. None if the camera is not worn, or has no pose then."""
+        """The headset, and the controllers at the palms. None if the camera is not worn, or has no pose then."""
         T_world_camera = self.poses.at(time_s, self._lookahead_s)
         if self.T_headset_camera is None or T_world_camera is None:
             return None
-        left, right = (poses.at(time_s, self._lookahead_s) if poses else None for poses in self._controllers)
+        held = (poses.at(time_s, self._lookahead_s) if poses else None for poses in self._controllers)
+        left, right = (None if T is None else T @ self._T_controller_palm for T in held)
         return WearerPose(time_s, T_world_camera @ invert(self.T_headset_camera), (left, right))
 
     def camera_poses(self) -> Iterator[Array]:
@@ -92,7 +94,7 @@ class Recording:
             log.warning(f"{self.folder} has no poses, so the camera is taken to be fixed and level, at the origin.")
             T_world_camera = rigid(level_rotation(Y if abs(self.up[2]) > 0.7 else -Z, self.up))
             return PoseHistory.still(T_world_camera, times_s[0], times_s[-1])
-        poses = read_poses(path)
+        poses = read_poses(path, HEAD)
         first_s, last_s = poses.times_s[[0, -1]]
         beyond = np.mean((times_s < first_s - MAX_EXTRAPOLATION_S) | (times_s > last_s + MAX_EXTRAPOLATION_S))
         sampled_s = times_s[:: len(times_s) // 200 + 1]
@@ -114,7 +116,7 @@ class Recording:
         if not path.exists():
             return None
         try:
-            poses = read_poses(path)
+            poses = read_poses(path, HAND)
         except HmdmocapError as error:
             log.warning(f"{error} Going on without this controller.")
             return None

@@ -1,4 +1,4 @@
-"""A `vrclient` for OpenVR's real loader. Its IVRSystem is a table of Python functions, laid out by the binding."""
+"""A `vrclient` for OpenVR's real loader. Its interfaces are tables of Python functions, laid out by the binding."""
 
 import ctypes
 import os
@@ -8,6 +8,7 @@ from collections import deque
 import numpy as np
 import openvr
 
+from hmdmocap.core.transforms import X, invert, rigid, rotation_about
 from tests.stand_ins import compile_library
 
 SOURCE = """
@@ -19,8 +20,10 @@ struct Core {
     virtual void Cleanup() {}
     virtual int IsInterfaceVersionValid(const char*) { return 0; }
     virtual void* GetGenericInterface(const char* name, int* error) {
-        *error = std::strncmp(name, "FnTable:IVRSystem_", 18) ? 105 : 0;
-        return (void*)setting("STAND_IN_VR_TABLE");
+        const long table = !std::strncmp(name, "FnTable:IVRSystem_", 18) ? setting("STAND_IN_VR_TABLE")
+            : !std::strncmp(name, "FnTable:IVRRenderModels_", 24) ? setting("STAND_IN_VR_MODELS") : 0;
+        *error = table ? 0 : 105;
+        return (void*)table;
     }
     virtual bool BIsHmdPresent() { return true; }
     virtual const char* GetEnglishStringForHmdError(int) { return "stand-in"; }
@@ -41,15 +44,25 @@ def install(folder):
 
 
 class SteamVr:
+    """`wearer_at` gives palms. The controllers' own poses lie `palm_m` ahead of them, as the real ones do."""
+
     def __init__(self, wearer_at):
         self.wearer_at, self.events, self.hands = wearer_at, deque(), [3, 5]
         self.result, self.T_standing_raw, self.acknowledged = 200, np.eye(4), False
+        self.palm_m = (0.007, -0.002, 0.102)
+        self.components, self.lookups = {b"openxr_grip": self.palm_m, b"handgrip": (0, 0.003, 0.097)}, 0
+        self.has_proximity_sensor, self.activity = True, openvr.k_EDeviceActivityLevel_UserInteraction
+        self._models = openvr.IVRRenderModels_FnTable()
+        self._models.getComponentState = dict(self._models._fields_)["getComponentState"](self.getComponentState)
+        os.environ["STAND_IN_VR_MODELS"] = str(ctypes.addressof(self._models))
         self._table = openvr.IVRSystem_FnTable()
         types = dict(self._table._fields_)
         for name in (
             "getDeviceToAbsoluteTrackingPose",
             "pollNextEvent",
             "getTrackedDeviceIndexForControllerRole",
+            "getTrackedDeviceActivityLevel",
+            "getBoolTrackedDeviceProperty",
             "acknowledgeQuit_Exiting",
         ):
             setattr(self._table, name, types[name](getattr(self, name)))
@@ -57,6 +70,11 @@ class SteamVr:
         self._raw = ctypes.CFUNCTYPE(ctypes.c_void_p, ctypes.POINTER(openvr.HmdMatrix34_t))(self._write_raw)
         name = "getRawZeroPoseToStandingAbsoluteTrackingPose"
         setattr(self._table, name, ctypes.cast(self._raw, types[name]))
+        # The binding's type would hand the callback a copy of the buffer to fill.
+        name, number = "getStringTrackedDeviceProperty", ctypes.c_uint32
+        signature = ctypes.CFUNCTYPE(number, number, number, ctypes.c_void_p, number, ctypes.POINTER(number))
+        self._string = signature(self._write_string)
+        setattr(self._table, name, ctypes.cast(self._string, types[name]))
         os.environ["STAND_IN_VR_TABLE"] = str(ctypes.addressof(self._table))
 
     def getDeviceToAbsoluteTrackingPose(self, universe, ahead_s, poses, count):
@@ -68,6 +86,7 @@ class SteamVr:
         for index, T_raw_device in devices:
             if T_raw_device is not None and index < count:
                 pose = poses[index]
+                T_raw_device = T_raw_device @ invert(rigid(translation=self.palm_m if index else 0))
                 pose.bDeviceIsConnected, pose.bPoseIsValid, pose.eTrackingResult = True, True, self.result
                 _fill(
                     pose.mDeviceToAbsoluteTracking, (self.T_standing_raw if universe == 1 else np.eye(4)) @ T_raw_device
@@ -75,12 +94,36 @@ class SteamVr:
 
     def pollNextEvent(self, event, size):
         if self.events:
-            event[0].eventType = self.events.popleft()
+            kind = self.events.popleft()  # or the kind, a device, and a button or property
+            event[0].eventType, event[0].trackedDeviceIndex, detail = kind if isinstance(kind, tuple) else (kind, 0, 0)
+            event[0].data.controller.button = event[0].data.property.prop = detail
             return True
         return False
 
     def getTrackedDeviceIndexForControllerRole(self, role):
         return self.hands[role - 1]
+
+    def getTrackedDeviceActivityLevel(self, index):
+        return self.activity if index == 0 else openvr.k_EDeviceActivityLevel_Unknown
+
+    def getBoolTrackedDeviceProperty(self, index, name, error):
+        known = (index, name) == (0, openvr.Prop_ContainsProximitySensor_Bool) and self.has_proximity_sensor is not None
+        error[0] = 0 if known else openvr.TrackedProp_UnknownProperty
+        return bool(known and self.has_proximity_sensor)
+
+    def getComponentState(self, model, component, buttons, mode, state):
+        self.lookups += 1
+        found = model == b"controller" and component in self.components
+        T_device_component = rigid(rotation_about(X, 0.36), self.components[component]) if found else rigid()
+        _fill(state[0].mTrackingToComponentLocal, T_device_component)
+        return found
+
+    def _write_string(self, index, name, buffer, size, error):
+        text = b"controller\0" if index in self.hands and name == openvr.Prop_RenderModelName_String else b"\0"
+        error[0] = openvr.TrackedProp_BufferTooSmall if size < len(text) else 0
+        if not error[0]:
+            ctypes.memmove(buffer, text, len(text))
+        return len(text)
 
     def acknowledgeQuit_Exiting(self):
         self.acknowledged = True
