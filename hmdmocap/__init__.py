@@ -3,63 +3,21 @@
 The names in `__all__` are the public API, which docs/api.md describes. Everything else may change in any release.
 """
 
-import logging
+# They load at their first use, and nothing is imported here, so that the command is ready for Ctrl+C from its start.
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from hmdmocap._api import *  # noqa: F403
+    from hmdmocap._api import __all__ as __all__
+else:
 
-from hmdmocap.core.camera import Intrinsics
-from hmdmocap.core.errors import HmdmocapError, SourceEnded
-from hmdmocap.core.mount import Mount
-from hmdmocap.core.problems import Problem
-from hmdmocap.core.records import Body, DepthFrame, DepthImage, Hint, Observation, Person, Snapshot, View, WearerPose
-from hmdmocap.core.resources import SAMPLES
-from hmdmocap.core.skeleton import BONES, JOINTS, JointState
-from hmdmocap.jobs.replay import track
-from hmdmocap.jobs.silhouetting import build_dictionary, follow_silhouettes
-from hmdmocap.live.headset import Headset, Status
-from hmdmocap.network.reach import Network
-from hmdmocap.outputs.output import Output
-from hmdmocap.outputs.urls import open_output
-from hmdmocap.peer.node import PeerStatus
-from hmdmocap.peer.pipeline import Stabilization
-from hmdmocap.sources.interfaces import DepthSource, PoseSource
-from hmdmocap.sources.playback import Playback
-from hmdmocap.sources.pushed import PushedDepth, PushedPoses
-from hmdmocap.tracking.tracker import Tracker
+    def __getattr__(name: str) -> object:
+        if name == "__all__" or not name.startswith("_"):  # the API itself asks for `_native`
+            from hmdmocap import _api
 
-__all__ = [
-    "BONES",
-    "JOINTS",
-    "SAMPLES",
-    "Body",
-    "DepthFrame",
-    "DepthImage",
-    "DepthSource",
-    "Headset",
-    "Hint",
-    "HmdmocapError",
-    "Intrinsics",
-    "JointState",
-    "Mount",
-    "Network",
-    "Observation",
-    "Output",
-    "PeerStatus",
-    "Person",
-    "Playback",
-    "PoseSource",
-    "Problem",
-    "PushedDepth",
-    "PushedPoses",
-    "Snapshot",
-    "SourceEnded",
-    "Stabilization",
-    "Status",
-    "Tracker",
-    "View",
-    "WearerPose",
-    "build_dictionary",
-    "follow_silhouettes",
-    "open_output",
-    "track",
-]
+            if name in (names := ["__all__", *_api.__all__]):
+                globals().update({each: getattr(_api, each) for each in names})
+                return globals()[name]
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
-logging.getLogger(__name__).addHandler(logging.NullHandler())
+    def __dir__() -> list[str]:
+        return sorted({*__getattr__("__all__"), *globals()})

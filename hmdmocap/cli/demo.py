@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from hmdmocap.cli.session import show_summaries
-from hmdmocap.cli.terminal import is_interactive, progress, say
+from hmdmocap.cli.terminal import confirm, is_interactive, progress, say
 from hmdmocap.cli.view import view
 from hmdmocap.core.resources import SAMPLES
 
@@ -32,7 +32,7 @@ def demo(out: Annotated[Path, typer.Option(help="The folder for the results.")] 
     replay = out / "a.jsonl", [SAMPLES / name for name in summaries]
     if not find_spec("viser"):
         say("Install the `viewer` extra to see this in 3D, in a browser.")
-    elif is_interactive() and typer.confirm("See it in 3D, in a browser?", default=True):
+    elif is_interactive() and confirm("See it in 3D, in a browser?"):
         view(*replay)
     else:
         say(f"To see it in 3D: hmdmocap view {replay[0]}")

@@ -63,9 +63,7 @@ def evaluate(
         with replacing(html) as draft:
             draft.write_text(scoring.as_page(outcomes), encoding="utf-8", errors="replace")
     if as_json:
-        print(
-            json.dumps({name: each.scores for name, each in outcomes.items()} if compare else outcomes["value"].scores)
-        )
+        say(json.dumps({name: each.scores for name, each in outcomes.items()} if compare else outcomes["value"].scores))
         return
     for group in scoring.GROUPS:
         if rows := scoring.score_rows(outcomes, group):

@@ -1,6 +1,7 @@
 """`hmdmocap record`"""
 
 import math
+import threading
 from contextlib import closing
 from pathlib import Path
 from typing import Annotated
@@ -8,7 +9,8 @@ from typing import Annotated
 import typer
 
 from hmdmocap.cli import live_options as flags
-from hmdmocap.cli.terminal import say, status_line, until_interrupted
+from hmdmocap.cli.terminal import say, status_line
+from hmdmocap.core.stopping import until_interrupted
 from hmdmocap.live import recorder
 from hmdmocap.live.devices import Devices
 
@@ -23,14 +25,18 @@ def record(
 ) -> None:
     """Record depth and poses, without tracking."""
     chosen = flags.settings_with(settings, {"camera": camera, "resolution": resolution, "poses": poses})
-    with closing(Devices(chosen.camera, chosen.poses, chosen.mount, chosen.resolution, need_camera=True)) as devices:
+    with (
+        until_interrupted() as stop,
+        closing(Devices(chosen.camera, chosen.poses, chosen.mount, chosen.resolution, need_camera=True)) as devices,
+    ):
         say("Recording. Ctrl+C stops.")
-        frames = record_with_status(devices, out, math.inf if seconds is None else seconds)
+        frames = record_with_status(devices, out, math.inf if seconds is None else seconds, stop)
     say(f"Wrote {frames} frames to {out}")
 
 
-def record_with_status(devices: Devices, out: Path, seconds: float) -> int:
-    with until_interrupted() as stop, status_line() as show:
+def record_with_status(devices: Devices, out: Path, seconds: float, stop: threading.Event | None = None) -> int:
+    stop = stop or threading.Event()
+    with status_line() as show:
         return recorder.record(
             devices, out, seconds, stop, lambda elapsed_s, frames: show(f"{elapsed_s:.0f} s, {frames} frames")
         )

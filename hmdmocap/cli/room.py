@@ -8,8 +8,9 @@ from typing import Annotated
 import typer
 
 from hmdmocap.cli import live_options as flags
-from hmdmocap.cli.terminal import progress, say, status_line, until_interrupted
+from hmdmocap.cli.terminal import progress, say, status_line
 from hmdmocap.core.errors import HmdmocapError
+from hmdmocap.core.stopping import until_interrupted
 from hmdmocap.evaluation.results import TRUTH_FILE
 from hmdmocap.formats.bvh import find_clips
 from hmdmocap.formats.files import replacing
@@ -61,9 +62,9 @@ def silhouettes(
         raise HmdmocapError("The result has nowhere to go. Add --out or --send.")
     frames = found = 0
     with (
+        until_interrupted(seconds) as stop,
         ExitStack() as stack,
         closing(Fan(send or ())) as outputs,
-        until_interrupted(seconds) as stop,
         status_line() as show,
     ):
         file = stack.enter_context(stack.enter_context(replacing(out)).open("wb")) if out else None

@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 from hmdmocap.cli import live_options as flags
-from hmdmocap.cli.terminal import say, status_line, until_interrupted
+from hmdmocap.cli.terminal import say, status_line
+from hmdmocap.core.stopping import until_interrupted
 from hmdmocap.live.headset import Headset, Status
 
 
@@ -39,28 +40,35 @@ def run(
         network={"discover": discover, "listen": listen, "peers": peer, "router": router},
         stabilization={"backend": backend},
     )
-    headset = Headset(
-        chosen.name,
-        camera=chosen.camera,
-        poses=chosen.poses,
-        mount=chosen.mount,
-        resolution=chosen.resolution,
-        network=chosen.network,
-        key=chosen.key,
-        shared_origin=chosen.shared_origin,
-        outputs=chosen.send,
-        record=record,
-        tracker=chosen.tracker,
-        stabilization=chosen.stabilization,
-        rule=chosen.rule,
-    )
-    with headset, until_interrupted(seconds) as stop, status_line() as show:
+    # The outer block keeps a request to stop from breaking into the opening and closing of devices and outputs.
+    with (
+        until_interrupted(),
+        Headset(
+            chosen.name,
+            camera=chosen.camera,
+            poses=chosen.poses,
+            mount=chosen.mount,
+            resolution=chosen.resolution,
+            network=chosen.network,
+            key=chosen.key,
+            shared_origin=chosen.shared_origin,
+            outputs=chosen.send,
+            record=record,
+            tracker=chosen.tracker,
+            stabilization=chosen.stabilization,
+            rule=chosen.rule,
+        ) as headset,
+        until_interrupted(seconds) as stop,
+        status_line() as show,
+    ):
         say(f"Running as {chosen.name}. Ctrl+C stops.")
-        while not headset.wait(0.25) and not stop.is_set():
+        while not headset.wait(0) and not stop.wait(0.25):
             show(describe(headset.status()))
+        headset.wait(0)  # which raises a failure of the last moment
 
 
 def describe(status: Status) -> str:
+    """A line of figures, and one for each problem."""
     delay = "" if status.delay_s is None else f", {1000 * status.delay_s:.0f} ms late"
     parts = [
         f"camera {status.camera_hz:.0f}/s, tracked {status.tracking_hz:.0f}/s{delay}",
@@ -73,4 +81,4 @@ def describe(status: Status) -> str:
         cause: count for cause, count in status.ignored_packets.items() if cause not in ("unproved", "out of order")
     }
     ignored = [f"ignored: {', '.join(f'{count} {cause}' for cause, count in notable.items())}"] if notable else []
-    return " | ".join(parts + ignored)
+    return "\n".join([" | ".join(parts + ignored), *(f"problem: {problem.message}" for problem in status.problems)])

@@ -6,8 +6,9 @@ from typing import Annotated
 
 import typer
 
-from hmdmocap.cli.terminal import is_interactive, say, until_interrupted
+from hmdmocap.cli.terminal import is_interactive, say
 from hmdmocap.core.errors import HmdmocapError
+from hmdmocap.core.stopping import until_interrupted
 
 
 def view(
@@ -27,6 +28,7 @@ def view(
         raise HmdmocapError(
             "Without a terminal, nobody could stop the viewer. Say how long to serve it with --seconds."
         )
-    with closing(Replay(results, recordings or [], port)) as replay, until_interrupted(seconds) as stop:
+    replay = Replay(results, recordings or [], port)
+    with until_interrupted(seconds) as stop, closing(replay):
         say(f"Open {replay.viewer.url} in a browser. Ctrl+C stops.")
         replay.serve(stop)

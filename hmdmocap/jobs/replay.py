@@ -8,6 +8,7 @@ from pathlib import Path
 
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.records import Observation
+from hmdmocap.core.stopping import uninterrupted
 from hmdmocap.evaluation.results import TRUTH_FILE
 from hmdmocap.formats.files import replacing, writing
 from hmdmocap.outputs.jsonl import encode_line
@@ -70,11 +71,12 @@ def write_stabilized(recording: Recording, folder: Path, options: Stabilization,
                 for frame in recording:
                     writer.write(stabilizer.level(frame))
                     advance()
-            folder.mkdir(exist_ok=True)
-            for entry in list(draft.iterdir()):
-                if (earlier := folder / entry.name).exists():
-                    earlier.rename(Path(scratch, entry.name))
-                entry.rename(earlier)
+            with uninterrupted():
+                folder.mkdir(exist_ok=True)
+                for entry in list(draft.iterdir()):
+                    if (earlier := folder / entry.name).exists():
+                        earlier.rename(Path(scratch, entry.name))
+                    entry.rename(earlier)
     return writer.frame_count
 
 

@@ -4,13 +4,15 @@ import logging
 import multiprocessing
 import socket
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, suppress
 from multiprocessing.connection import wait
+from multiprocessing.process import BaseProcess
 from pathlib import Path
 from typing import Any
 
 from hmdmocap.core.errors import HmdmocapError
+from hmdmocap.core.stopping import PATIENCE_S, starting_children, uninterrupted
 from hmdmocap.formats.files import replacing
 from hmdmocap.network.reach import Network
 from hmdmocap.network.room_key import RoomKey
@@ -36,6 +38,8 @@ def play_session(
     with ExitStack() as stack:
         names: dict[Any, str] = {}
         drafts = [stack.enter_context(replacing(out / f"{name}.jsonl")) for name in recordings]
+        processes: list[BaseProcess] = []
+        stack.callback(_end, processes, names)
         for index, (name, path) in enumerate(recordings.items()):
             plan = PeerPlan(
                 name,
@@ -48,16 +52,16 @@ def play_session(
             )
             ours, theirs = context.Pipe()
             process = context.Process(target=run_peer, args=(plan, theirs), daemon=True)
-            process.start()
-            theirs.close()
-            names[stack.enter_context(ours)] = name
-            stack.callback(process.join)
-            stack.callback(process.terminate)  # before its pipe is closed under it
+            with starting_children(), theirs:
+                process.start()
+                processes.append(process)
+                names[ours] = name
 
         frames = sum(value for _, _, value in _listen(names, until="ready"))
         start_s = time.perf_counter() + _MEETING_S + _MEETING_PER_PEER_S * len(names)
         for pipe in names:
-            pipe.send(start_s)
+            with suppress(OSError):  # listening tells why it is gone
+                pipe.send(start_s)
         summaries = {}
         with progress(frames) as advance:
             for name, kind, value in _listen(names, until="done"):
@@ -66,6 +70,18 @@ def play_session(
                 else:
                     advance()
     return {name: summaries[name] for name in recordings}
+
+
+def _end(processes: list[BaseProcess], pipes: Iterable[Any]) -> None:
+    """A peer takes its closed pipe as the request to stop, and switches its trackers off. A kill would not let it."""
+    with uninterrupted():
+        for pipe in pipes:
+            pipe.close()
+        end_s = time.monotonic() + 0.8 * PATIENCE_S
+        for process in processes:
+            process.join(max(end_s - time.monotonic(), 0))
+            process.kill()
+            process.join()
 
 
 def free_ports(count: int) -> list[int]:

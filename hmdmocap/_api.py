@@ -1,0 +1,62 @@
+"""The public names, which the package gives out as its own."""
+
+import logging
+
+from hmdmocap.core.camera import Intrinsics
+from hmdmocap.core.errors import HmdmocapError, SourceEnded
+from hmdmocap.core.mount import Mount
+from hmdmocap.core.problems import Problem
+from hmdmocap.core.records import Body, DepthFrame, DepthImage, Hint, Observation, Person, Snapshot, View, WearerPose
+from hmdmocap.core.resources import SAMPLES
+from hmdmocap.core.skeleton import BONES, JOINTS, JointState
+from hmdmocap.jobs.replay import track
+from hmdmocap.jobs.silhouetting import build_dictionary, follow_silhouettes
+from hmdmocap.live.headset import Headset, Status
+from hmdmocap.network.reach import Network
+from hmdmocap.outputs.output import Output
+from hmdmocap.outputs.urls import open_output
+from hmdmocap.peer.node import PeerStatus
+from hmdmocap.peer.pipeline import Stabilization
+from hmdmocap.sources.interfaces import DepthSource, PoseSource
+from hmdmocap.sources.playback import Playback
+from hmdmocap.sources.pushed import PushedDepth, PushedPoses
+from hmdmocap.tracking.tracker import Tracker
+
+__all__ = [
+    "BONES",
+    "JOINTS",
+    "SAMPLES",
+    "Body",
+    "DepthFrame",
+    "DepthImage",
+    "DepthSource",
+    "Headset",
+    "Hint",
+    "HmdmocapError",
+    "Intrinsics",
+    "JointState",
+    "Mount",
+    "Network",
+    "Observation",
+    "Output",
+    "PeerStatus",
+    "Person",
+    "Playback",
+    "PoseSource",
+    "Problem",
+    "PushedDepth",
+    "PushedPoses",
+    "Snapshot",
+    "SourceEnded",
+    "Stabilization",
+    "Status",
+    "Tracker",
+    "View",
+    "WearerPose",
+    "build_dictionary",
+    "follow_silhouettes",
+    "open_output",
+    "track",
+]
+
+logging.getLogger("hmdmocap").addHandler(logging.NullHandler())

@@ -1,0 +1,101 @@
+"""The list of subcommands, and running one to its end."""
+
+import logging
+import os
+import time
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from hmdmocap.cli import calibrate, demo, doctor, evaluate, key, record, room, run, session, stabilize, track, view
+from hmdmocap.cli.printer import Printer
+from hmdmocap.cli.terminal import complain, printing, say
+from hmdmocap.core.errors import HmdmocapError
+from hmdmocap.core.stopping import Stopper
+
+_LAST_WORDS_S = 2.0  # how long a command that should be gone waits for a paused terminal
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for command in (demo.demo, run.run, key.key, calibrate.calibrate, doctor.doctor, record.record):
+    app.command(rich_help_panel="Live")(command)
+for offline in (track.track, session.session, stabilize.stabilize, evaluate.evaluate, view.view):
+    app.command(rich_help_panel="Recordings")(offline)
+app.add_typer(room.app, name="room", rich_help_panel="Fixed cameras")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        say(f"hmdmocap {version('hmdmocap')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Full-body tracking for people who share a room in VR."""
+
+
+def run_command(arguments: list[str] | None, stopper: Stopper) -> int:
+    """Returns the exit status."""
+    if stopper.owns_process:
+        logging.captureWarnings(True)  # or a thread that warns would wait for the terminal
+        _reserve_standard_streams()
+    with printing() as printer:
+        try:
+            status = _run(arguments, stopper)
+        except Exception:
+            _wait_for(printer, stopper, True)  # a bug's traceback belongs after all else
+            raise
+        printer.display(None)  # an interrupt may have fallen between a display's start and its end
+        is_printed = _wait_for(printer, stopper, stopper.was_live and not status)
+        if is_printed and (error := printer.out.error) and not stopper.was_live:
+            status = status or 1
+            if not isinstance(error, BrokenPipeError):  # a reader such as `head` has had enough
+                complain(
+                    "error", f"The result cannot be printed: {error.strerror}. Free some space, or send it elsewhere."
+                )
+                is_printed = _wait_for(printer, stopper, False)
+    if stopper.owns_process and (not is_printed or printer.out.error or printer.err.error):
+        os._exit(status)  # all else is closed, and Python's last flush would hang, or fail aloud
+    return status
+
+
+def _run(arguments: list[str] | None, stopper: Stopper) -> int:
+    try:
+        with stopper.interruptible():
+            app(arguments, prog_name="hmdmocap")
+    except SystemExit as end:
+        status = int(end.code or 0)
+        return 128 + stopper.signal_number if stopper.signal_number and status == 130 else status
+    except HmdmocapError as error:
+        complain("error", str(error))
+        return 1
+    except BaseException as error:
+        if stopper.signal_number:  # a library may have turned the interrupt into any error
+            return 128 + stopper.signal_number
+        if not isinstance(error, OSError):
+            raise
+        place = f"{error.filename}: " if error.filename else ""
+        complain("error", f"{place}{error.strerror or error}. Check the free space, the path and its permissions.")
+        return 1
+    return 0
+
+
+def _wait_for(printer: Printer, stopper: Stopper, is_dispensable: bool) -> bool:
+    """Results and errors wait for their reader, unless we are asked to stop. False if something is left unprinted."""
+    flushed, since_s = printer.flushed(), time.monotonic()
+    while not flushed.wait(0.1):
+        if (is_dispensable or stopper.signal_number) and time.monotonic() - since_s > _LAST_WORDS_S:
+            return False
+    return True
+
+
+def _reserve_standard_streams() -> None:
+    """If one was closed, the next file would get its number, and with it whatever a native library prints."""
+    while (number := os.open(os.devnull, os.O_RDWR)) <= 2:
+        os.set_inheritable(number, True)
+    os.close(number)
