@@ -64,7 +64,7 @@ def silhouettes(
     with (
         until_interrupted(seconds) as stop,
         ExitStack() as stack,
-        closing(Fan(send or ())) as outputs,
+        closing(Fan(send or (), taken=[out] if out else [])) as outputs,
         status_line() as show,
     ):
         file = stack.enter_context(stack.enter_context(replacing(out)).open("wb")) if out else None

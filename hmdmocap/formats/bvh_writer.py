@@ -5,42 +5,38 @@ from pathlib import Path
 
 import numpy as np
 
-from hmdmocap.core.transforms import Array, length, yxz_angles_deg
-from hmdmocap.formats.files import writing
+from hmdmocap.core.transforms import Array, length
+from hmdmocap.formats.euler import USUAL_ORDER, Angles, nearest_angles_deg
+from hmdmocap.formats.growing_file import GrowingFile
 
-_ROTATIONS = "Yrotation Xrotation Zrotation"
 _TIP_M = 0.08
 
 
 class BvhWriter:
-    """Bones come parents first. Lengths are metres."""
+    """Bones come parents first. Lengths are metres. `orders` are each bone's axes of rotation, such as "YZX"."""
 
-    def __init__(self, path: Path, names: Sequence[str], parents: Sequence[int], frame_time_s: float) -> None:
-        self._path, self._names, self._parents, self._frame_time_s = path, names, parents, frame_time_s
-        self._order = list(self._depth_first(0))
-        self._angles_deg: Array | None = None
+    def __init__(
+        self, path: Path, names: Sequence[str], parents: Sequence[int], frame_time_s: float, orders: Sequence[str] = ()
+    ) -> None:
+        self._names, self._parents, self._frame_time_s = names, parents, frame_time_s
+        self._orders = orders or [USUAL_ORDER] * len(names)
+        self._angles_deg: dict[int, Angles] = dict.fromkeys(self._depth_first(0), (0.0, 0.0, 0.0))
+        self._offsets, self._hierarchy = np.empty(0), ""
+        self._file = GrowingFile(path)
         self.frame_count = 0
-        with writing(path):
-            path.parent.mkdir(parents=True, exist_ok=True)
-            self._file = path.open("wb", buffering=0)
 
     def write(self, offsets: Array, root_position: Array, local_rotations: Array) -> None:
         """The latest `offsets` stand for the whole file."""
-        angles_deg = np.array([yxz_angles_deg(local_rotations[bone]) for bone in self._order])
-        if self._angles_deg is not None:  # programs interpolate these, so they must not leap by 360
-            angles_deg += 360 * np.rint((self._angles_deg - angles_deg) / 360)
-        self._angles_deg = angles_deg
-        line = " ".join(f"{value:.4f}" for value in (*root_position.tolist(), *angles_deg.ravel().tolist()))
+        values = root_position.tolist()
+        for bone, earlier_deg in self._angles_deg.items():
+            self._angles_deg[bone] = nearest_angles_deg(local_rotations[bone], self._orders[bone], earlier_deg)
+            values += self._angles_deg[bone]
+        if not np.array_equal(offsets, self._offsets):
+            self._offsets, self._hierarchy = offsets.copy(), "\n".join(self._describe(0, offsets, ""))
         # Every number in the header has a fixed width, so it can be rewritten in place.
-        header = "\n".join(
-            ["HIERARCHY", *self._describe(0, offsets, ""), "MOTION", f"Frames: {self.frame_count + 1:<9}"]
-        )
-        start = f"{header}\nFrame Time: {self._frame_time_s:.7f}\n".encode()
-        with writing(self._path):
-            self._file.seek(max(self._file.seek(0, 2), len(start)))
-            self._file.write(f"{line}\n".encode())
-            self._file.seek(0)
-            self._file.write(start)
+        motion = f"MOTION\nFrames: {self.frame_count + 1:<9}\nFrame Time: {self._frame_time_s:.7f}"
+        line = " ".join(f"{value:.4f}" for value in values)
+        self._file.add(f"{line}\n".encode(), f"HIERARCHY\n{self._hierarchy}\n{motion}\n".encode())
         self.frame_count += 1
 
     def close(self) -> None:
@@ -58,7 +54,8 @@ class BvhWriter:
         yield f"{indent}{'JOINT' if bone else 'ROOT'} {self._names[bone]}"
         yield f"{indent}{{"
         yield f"{indent}  {_offset(offsets[bone])}"
-        yield f"{indent}  CHANNELS " + (f"3 {_ROTATIONS}" if bone else f"6 Xposition Yposition Zposition {_ROTATIONS}")
+        rotations = " ".join(f"{axis}rotation" for axis in self._orders[bone])
+        yield f"{indent}  CHANNELS " + (f"3 {rotations}" if bone else f"6 Xposition Yposition Zposition {rotations}")
         for child in (children := self._children(bone)):
             yield from self._describe(child, offsets, f"{indent}  ")
         if not children:  # Blender needs a leaf to have a length

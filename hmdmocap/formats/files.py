@@ -1,11 +1,14 @@
 """Writing files so that a failure leaves what was there before."""
 
+import errno
 import os
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from hmdmocap.core.errors import HmdmocapError
+from hmdmocap.formats.locks import check_unlocked
 
 
 @contextmanager
@@ -21,20 +24,61 @@ def writing(path: Path) -> Iterator[None]:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """Gives a file to write, which takes the place of `path` only if the block ends well."""
+    """Gives a file to write, which takes the place of `path` only if the block ends well.
+
+    After a power cut `path` is the old file or the new one, whole. One that is being written is never replaced.
+    """
     if path.is_dir():
         raise HmdmocapError(f"{path} is a folder. Name a file to write.")
     if path.exists() and not path.is_file():  # a pipe or a device must not be replaced
         with writing(path):
             yield path
         return
+    check_unlocked(path)
     target = path.resolve()
     draft = target.with_name(f".{os.getpid()}.{target.name}")
     with writing(path):
         try:
             target.parent.mkdir(parents=True, exist_ok=True)
             yield draft
+            sync_file(draft)
+            with suppress(OSError):  # there may be no earlier file
+                shutil.copymode(target, draft)
+            check_unlocked(path)
             draft.replace(target)
+            sync_folder(target.parent)
         finally:
             with suppress(OSError):
                 draft.unlink()
+
+
+def is_one_file(a: Path, b: Path) -> bool:
+    """Whether writing these would write the same file. Any number of writers may share a device."""
+    try:
+        return a.samefile(b) and a.is_file()
+    except OSError:
+        return os.path.normcase(os.path.realpath(a)) == os.path.normcase(os.path.realpath(b))
+
+
+def sync(descriptor: int) -> None:
+    """Waits until the file is on the disk, where the file system can tell."""
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS):
+            raise
+
+
+def sync_file(path: Path) -> None:
+    with path.open("r+b") as file:  # Windows flushes only what is open for writing
+        sync(file.fileno())
+
+
+def sync_folder(path: Path) -> None:
+    """Its list of names. Windows cannot open a folder, and journals that list itself."""
+    with suppress(OSError):
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

@@ -18,6 +18,7 @@ from hmdmocap.core.skeleton import JOINTS, JointState
 from hmdmocap.core.transforms import Array, transform
 from hmdmocap.evaluation.results import TRUTH_FILE, VERSION, read_results
 from hmdmocap.formats.bvh_writer import BvhWriter
+from hmdmocap.formats.euler import steadiest_order
 from hmdmocap.formats.files import replacing
 from hmdmocap.jobs.replay import track
 from hmdmocap.rigs import spots
@@ -70,17 +71,19 @@ def write_motion(
     """Returns the share of markers that were found. Before the subject appears the BVH holds their first pose."""
     model, clip, shares = subject.model, subject.model.clip, []
     tracker, pose = MarkerTracker(model, clouds.up), None
+    roots: list[Array] = []
+    rotations: list[Array] = []
     with (
         replacing(out / MOTION_FILE) as motion_draft,
         replacing(out / TRUTH_FILE) as truth_draft,
-        closing(BvhWriter(motion_draft, clip.names, clip.parents, 1 / clouds.rate_hz)) as motion,
         truth_draft.open("wb") as truth,
     ):
         for index, (points, known) in enumerate(clouds.frames):
             found = tracker.update(points, known)
             pose = found.pose if found else pose
-            while pose and motion.frame_count <= index:
-                motion.write(clip.offsets, pose.root, pose.rotations)
+            while pose and len(roots) <= index:
+                roots.append(pose.root.copy())
+                rotations.append(pose.rotations.astype(np.float32))
             joints = anchored_joints(subject.joints, *model.bones(found.pose)) if found else {}
             truth.write(_truth_line(index / clouds.rate_hz, name, joints, {}))
             shares.append(len(found.markers) / len(subject.marker_names) if found else 0)
@@ -91,6 +94,11 @@ def write_motion(
             raise HmdmocapError(
                 "The markers never fitted the model. Check the rig and the layout, and start in the model's pose."
             )
+        # A model's joints may bend about any axes, so only the whole take tells which order suits each.
+        orders = [steadiest_order(bone) for bone in np.swapaxes(rotations, 0, 1)]
+        with closing(BvhWriter(motion_draft, clip.names, clip.parents, 1 / clouds.rate_hz, orders)) as motion:
+            for root, frame in zip(roots, rotations, strict=True):
+                motion.write(clip.offsets, root, frame)
     return float(np.mean(shares))
 
 

@@ -10,7 +10,7 @@ from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.records import Observation
 from hmdmocap.core.stopping import uninterrupted
 from hmdmocap.evaluation.results import TRUTH_FILE
-from hmdmocap.formats.files import replacing, writing
+from hmdmocap.formats.files import replacing, sync_file, sync_folder, writing
 from hmdmocap.outputs.jsonl import encode_line
 from hmdmocap.peer.pipeline import Pipeline, Stabilization, TrackerName, open_stabilizer, open_tracker
 from hmdmocap.sources.camera_file import CameraFile, read_camera_file
@@ -71,12 +71,15 @@ def write_stabilized(recording: Recording, folder: Path, options: Stabilization,
                 for frame in recording:
                     writer.write(stabilizer.level(frame))
                     advance()
+            for file in filter(Path.is_file, draft.rglob("*")):
+                sync_file(file)
             with uninterrupted():
                 folder.mkdir(exist_ok=True)
                 for entry in list(draft.iterdir()):
                     if (earlier := folder / entry.name).exists():
                         earlier.rename(Path(scratch, entry.name))
                     entry.rename(earlier)
+                sync_folder(folder)
     return writer.frame_count
 
 

@@ -2,6 +2,8 @@
 
 import dataclasses
 import difflib
+import logging
+import os
 import socket
 from pathlib import Path
 from typing import Any
@@ -9,19 +11,22 @@ from typing import Any
 import msgspec
 import platformdirs
 import tomlkit
-from tomlkit.exceptions import TOMLKitError
+from tomlkit.exceptions import ParseError, TOMLKitError
 
 from hmdmocap.body.rules import RuleName
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.mount import Mount
 from hmdmocap.formats.files import replacing
 from hmdmocap.formats.json_file import check_version
-from hmdmocap.formats.text import read_text
+from hmdmocap.formats.text import CUT_SHORT, NOT_UTF8, is_utf8, numbered_lines, read_text
 from hmdmocap.network.reach import Network
 from hmdmocap.peer.pipeline import Stabilization, TrackerName
 from hmdmocap.sources.openni_camera import Resolution
 
 VERSION = 1
+_MAX_CHARS = 100_000
+
+log = logging.getLogger(__name__)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -55,7 +60,10 @@ def default_key_path() -> Path:
 def load_settings(path: Path | None) -> Settings:
     """From `path`, or the usual place if there is a file. The key is the one beside it, unless it names another."""
     file = path or default_path()
-    content = _parse(file).unwrap() if path or file.exists() else {}
+    document = _parse(file) if path or file.exists() else None
+    if document is not None and not document.as_string().strip():
+        log.warning(f"{file} is empty, so the defaults hold. If it had settings, a power cut may have taken them.")
+    content = document.unwrap() if document else {}
     check_version(file, content.get("version"), VERSION)
     _check_names(file, content, Settings, "")
     try:
@@ -80,12 +88,28 @@ def save_mount(path: Path, mount: Mount) -> None:
 
 
 def _parse(path: Path) -> tomlkit.TOMLDocument:
+    text = read_text(path, _MAX_CHARS, may_be_empty=True)
+    before, zero, after = "".join(line for _, line in numbered_lines(path, _MAX_CHARS)).partition("\0")
+    zeroed = before.count("\n") + 1 if zero else None
+    damage = f"{path} has zero bytes in place of text from line {zeroed}, as a power cut leaves a file."
+    cure = "Restore it from a copy, or type the rest again."
+    if after.strip():  # what follows may have lost its table's name
+        raise HmdmocapError(f"{damage} {cure}")
     try:
-        return tomlkit.parse(read_text(path, 100_000) + "\n")
+        document = tomlkit.parse(text + "\n")
     except (TOMLKitError, RecursionError) as error:
+        number, lines = error.line if isinstance(error, ParseError) else 0, text.split("\n")
+        if zeroed:
+            raise HmdmocapError(f"{damage} {cure}") from None
+        if not all(map(is_utf8, lines[max(number - 1, 0) : number])):
+            raise HmdmocapError(f"Line {number} cannot be read, since {path} {NOT_UTF8}") from None
         raise HmdmocapError(
             f"{path} is not valid TOML: {error}. Put text in quotes, and Windows paths in 'single' ones."
+            + (f" {CUT_SHORT}" if number >= len(lines) else "")
         ) from None
+    if zeroed:
+        log.warning(f"{damage} The settings that stood there are lost, and their defaults hold. Type them again.")
+    return document
 
 
 def _check_names(path: Path, content: dict[str, Any], kind: Any, prefix: str) -> None:
@@ -97,3 +121,10 @@ def _check_names(path: Path, content: dict[str, Any], kind: Any, prefix: str) ->
             raise HmdmocapError(f"{path} has the unknown setting {prefix + name!r}. {cure}")
         if name in _TABLES and isinstance(value, dict):
             _check_names(path, value, _TABLES[name], f"{name}.")
+        for text in value if isinstance(value, list) else [value]:
+            # On Linux a file's name may itself be in that code page.
+            is_path = name in ("camera", "key") and any(
+                os.path.exists(base / str(text)) for base in (Path(), path.parent)
+            )
+            if isinstance(text, str) and not is_utf8(text) and not is_path:
+                raise HmdmocapError(f"The setting {prefix + name!r} cannot be read, since {path} {NOT_UTF8}")

@@ -1,27 +1,36 @@
 """Outputs that write a file. Each opens it at the first frame, so that a failed start replaces nothing."""
 
+import difflib
+import logging
+from collections.abc import Collection
 from pathlib import Path
-from typing import BinaryIO
+
+import numpy as np
 
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.records import Body, Snapshot
 from hmdmocap.formats.bvh_writer import BvhWriter
-from hmdmocap.formats.files import writing
+from hmdmocap.formats.euler import USUAL_ORDER
+from hmdmocap.formats.growing_file import GrowingFile
+from hmdmocap.formats.locks import check_unlocked
 from hmdmocap.outputs import humanoid
 from hmdmocap.outputs.jsonl import encode_line
+
+# An arm that hangs is 90 degrees about z from its T pose, so that cannot be its middle axis.
+_ORDERS = ["YXZ" if name.endswith("UpperArm") else USUAL_ORDER for name in humanoid.NAMES]
+
+log = logging.getLogger(__name__)
 
 
 class JsonlOutput:
     def __init__(self, path: Path) -> None:
-        self._path = path
-        self._file: BinaryIO | None = None
+        check_unlocked(path)
+        self.path = path
+        self._file: GrowingFile | None = None
 
     def send(self, snapshot: Snapshot) -> None:
-        with writing(self._path):
-            if self._file is None:
-                self._path.parent.mkdir(parents=True, exist_ok=True)
-                self._file = self._path.open("wb", buffering=0)
-            self._file.write(encode_line(snapshot.time_s, snapshot.bodies))
+        self._file = self._file or GrowingFile(self.path)
+        self._file.add(encode_line(snapshot.time_s, snapshot.bodies))
 
     def close(self) -> None:
         if self._file:
@@ -34,18 +43,22 @@ class BvhOutput:
     def __init__(self, path: Path, fps: int = 30, body: str = "") -> None:
         if not 1 <= fps <= 240:
             raise HmdmocapError(f"{path} cannot have {fps} frames a second. Choose 1 to 240.")
-        self._path, self._fps, self._id = path, fps, body
+        check_unlocked(path)
+        self.path, self._fps, self._id = path, fps, body
         self._writer: BvhWriter | None = None
         self._body: Body | None = None
+        self._others: set[str] | None = None  # who came in its place; None before the first frame
         self._start_s = 0.0
 
     def send(self, snapshot: Snapshot) -> None:
-        self._body = body = snapshot.body(self._id) or self._body
+        latest = snapshot.body(self._id)
+        self._body = body = latest if latest and _is_finite(latest) else self._body
         if body is None:
+            self._others = {each.id for each in snapshot.bodies} or self._others or set()
             return
         if self._writer is None:
             self._writer, self._start_s = (
-                BvhWriter(self._path, humanoid.NAMES, humanoid.PARENTS, 1 / self._fps),
+                BvhWriter(self.path, humanoid.NAMES, humanoid.PARENTS, 1 / self._fps, _ORDERS),
                 snapshot.time_s,
             )
         due = int((snapshot.time_s - self._start_s) * self._fps + 1.25) - self._writer.frame_count
@@ -58,3 +71,21 @@ class BvhOutput:
     def close(self) -> None:
         if self._writer:
             self._writer.close()
+        elif self._others is not None and self._body is None:
+            log.warning(f"{self.path} was not written: {why_absent(self._id, self._others)}")
+
+
+def why_absent(wanted: str, others: Collection[str]) -> str:
+    """`wanted` is an output's `body`, and `others` are the bodies that there are."""
+    if not wanted:
+        return "the wearer has none. Check that the headset is tracked; a fixed camera has no wearer."
+    meant = difflib.get_close_matches(wanted, others, 1)
+    return (
+        f"there is none of {wanted!r}, "
+        + (f"only of {', '.join(sorted(others))}. " if others else "nor of anyone else. ")
+        + (f"Did you mean {meant[0]!r}?" if meant else "Check the name, and that they are in the room and aligned.")
+    )
+
+
+def _is_finite(body: Body) -> bool:
+    return bool(np.isfinite(body.joints_world).all() and np.isfinite(body.rotations_world).all())

@@ -1,13 +1,13 @@
 """Writing a recording, so that whatever was written before a crash or a full disk still opens."""
 
-from contextlib import suppress
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
-from typing import TextIO
 
 from hmdmocap.core.pose_history import pose_row
 from hmdmocap.core.records import DepthFrame
 from hmdmocap.core.transforms import Array
-from hmdmocap.formats.files import writing
+from hmdmocap.formats.files import sync_file, writing
+from hmdmocap.formats.growing_file import GrowingFile
 from hmdmocap.sources.camera_file import CameraFile
 from hmdmocap.sources.depth_png import encode_depth
 from hmdmocap.sources.recording import CAMERA_FILE, CONTROLLER_LISTS, FRAME_LIST, POSE_LIST
@@ -20,32 +20,35 @@ class RecordingWriter:
 
     def __init__(self, folder: Path, camera: CameraFile, compression: int = 1) -> None:
         self._folder, self._camera, self._compression = folder, camera, compression
-        self._lists: dict[str, TextIO] = {}
+        self._resources, self._headed = ExitStack(), set[str]()
+        # While the list of frames is open, no other writer can have the folder.
+        self._lists = {FRAME_LIST: self._resources.enter_context(closing(GrowingFile(folder / FRAME_LIST)))}
         self.frame_count = 0
 
     def write(self, frame: DepthFrame) -> None:
-        with writing(self._folder):
+        name = f"{IMAGE_FOLDER}/{self.frame_count:06}.png"
+        with writing(self._folder), ExitStack() as undo:
             if not self.frame_count:
-                (self._folder / IMAGE_FOLDER).mkdir(parents=True, exist_ok=True)
+                undo.callback(self._remove, POSE_LIST, CAMERA_FILE, IMAGE_FOLDER)
+                (self._folder / IMAGE_FOLDER).mkdir(exist_ok=True)
                 (self._folder / CAMERA_FILE).write_bytes(self._camera.with_intrinsics(frame.view.intrinsics).encode())
+                sync_file(self._folder / CAMERA_FILE)  # without it, a power cut would cost every frame
             # A frame is listed only once its image and its pose are there.
-            name = f"{IMAGE_FOLDER}/{self.frame_count:06}.png"
+            undo.callback(self._remove, name)
             (self._folder / name).write_bytes(
                 encode_depth(frame.depth_m, self._camera.units_per_metre, self._compression)
             )
             self._append_pose(POSE_LIST, frame.time_s, frame.view.T_world_camera)
             self._append(FRAME_LIST, "timestamp path", f"{frame.time_s:.6f} {name}")
+            undo.pop_all()
         self.frame_count += 1
 
     def write_controller(self, side: int, time_s: float, T_world_controller: Array) -> None:
         """`side` is 0 for the left hand."""
-        with writing(self._folder):
-            self._append_pose(CONTROLLER_LISTS[side], time_s, T_world_controller)
+        self._append_pose(CONTROLLER_LISTS[side], time_s, T_world_controller)
 
     def close(self) -> None:
-        for file in self._lists.values():
-            with suppress(OSError):  # every line was flushed, or its failure reported
-                file.close()
+        self._resources.close()
 
     def _append_pose(self, name: str, time_s: float, pose: Array) -> None:
         values = " ".join(f"{value:.6f}" for value in (time_s, *pose_row(pose)))
@@ -53,6 +56,11 @@ class RecordingWriter:
 
     def _append(self, name: str, heading: str, line: str) -> None:
         if name not in self._lists:
-            self._lists[name] = (self._folder / name).open("w", buffering=1, encoding="utf-8", newline="\n")
-            self._lists[name].write(f"# {heading}\n")
-        self._lists[name].write(f"{line}\n")
+            self._lists[name] = self._resources.enter_context(closing(GrowingFile(self._folder / name)))
+        self._lists[name].add((f"{line}\n" if name in self._headed else f"# {heading}\n{line}\n").encode())
+        self._headed.add(name)
+
+    def _remove(self, *names: str) -> None:
+        for path in (self._folder / name for name in names):
+            with suppress(OSError):
+                path.rmdir() if path.is_dir() else path.unlink()
