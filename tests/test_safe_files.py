@@ -108,6 +108,17 @@ def test_a_second_writer_leaves_the_first_ones_file_alone(body, cli, recording, 
     assert len(read(path)) == 2
 
 
+@pytest.mark.parametrize("command", ["track", "stabilize"])
+def test_a_full_disk_spares_an_earlier_result_and_names_it(cli, recording, tmp_path, command):
+    out = tmp_path / "results" / "out"
+    assert cli(command, recording, "--out", out).code == 0
+    before = {path: path.is_file() and path.read_bytes() for path in out.parent.rglob("*")}
+    with files_end_at(5000):
+        run = cli(command, recording, "--out", out)
+    run.fails_with(f"{out} cannot be written")
+    assert before == {path: path.is_file() and path.read_bytes() for path in out.parent.rglob("*")}
+
+
 def test_two_urls_cannot_name_one_file(tmp_path):
     with pytest.raises(HmdmocapError, match="Two outputs"):
         Fan([f"bvh://{tmp_path}/take", f"jsonl://{tmp_path}/other/../take"])
@@ -168,7 +179,7 @@ def test_outputs_that_never_got_the_wearer_say_so_at_the_end(tmp_path, udp, capl
     urls = [f"{tmp_path}/take.bvh", f"{tmp_path}/take.jsonl", f"vrchat://127.0.0.1:{udp.getsockname()[1]}"]
     with closing(Fan(urls)) as outputs:
         outputs.send(Snapshot(0, "ana", ()))
-    assert len(caplog.records) == caplog.text.count("the wearer has none") == 2
+    assert len(caplog.records) == caplog.text.count("none came for the wearer") == 2
 
 
 @pytest.mark.parametrize(

@@ -23,6 +23,16 @@ def writing(path: Path) -> Iterator[None]:
 
 
 @contextmanager
+def drafting(draft: Path, path: Path) -> Iterator[None]:
+    """Messages about `draft` name `path`, which is what the user knows of."""
+    try:
+        yield
+    except HmdmocapError as error:
+        error.args = (str(error).replace(str(draft), str(path)),)
+        raise
+
+
+@contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Gives a file to write, which takes the place of `path` only if the block ends well.
 
@@ -37,7 +47,7 @@ def replacing(path: Path) -> Iterator[Path]:
     check_unlocked(path)
     target = path.resolve()
     draft = target.with_name(f".{os.getpid()}.{target.name}")
-    with writing(path):
+    with writing(path), drafting(draft, path):
         try:
             target.parent.mkdir(parents=True, exist_ok=True)
             yield draft

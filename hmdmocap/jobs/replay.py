@@ -10,7 +10,7 @@ from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.records import Observation
 from hmdmocap.core.stopping import uninterrupted
 from hmdmocap.evaluation.results import TRUTH_FILE
-from hmdmocap.formats.files import replacing, sync_file, sync_folder, writing
+from hmdmocap.formats.files import drafting, replacing, sync_file, sync_folder, writing
 from hmdmocap.outputs.jsonl import encode_line
 from hmdmocap.peer.pipeline import Pipeline, Stabilization, TrackerName, open_stabilizer, open_tracker
 from hmdmocap.sources.camera_file import CameraFile, read_camera_file
@@ -67,7 +67,7 @@ def write_stabilized(recording: Recording, folder: Path, options: Stabilization,
         folder.parent.mkdir(parents=True, exist_ok=True)
         with closing(stabilizer.renderer), tempfile.TemporaryDirectory(dir=folder.parent, prefix=".") as scratch:
             draft = Path(scratch, "draft")
-            with closing(RecordingWriter(draft, camera)) as writer:
+            with drafting(draft, folder), closing(RecordingWriter(draft, camera)) as writer:
                 for frame in recording:
                     writer.write(stabilizer.level(frame))
                     advance()

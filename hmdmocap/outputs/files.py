@@ -72,13 +72,13 @@ class BvhOutput:
         if self._writer:
             self._writer.close()
         elif self._others is not None and self._body is None:
-            log.warning(f"{self.path} was not written: {why_absent(self._id, self._others)}")
+            log.warning(f"{self.path} was not written, for lack of a body: {why_absent(self._id, self._others)}")
 
 
 def why_absent(wanted: str, others: Collection[str]) -> str:
     """`wanted` is an output's `body`, and `others` are the bodies that there are."""
     if not wanted:
-        return "the wearer has none. Check that the headset is tracked; a fixed camera has no wearer."
+        return "none came for the wearer. That takes a headset that is worn and tracked; a fixed camera has no wearer."
     meant = difflib.get_close_matches(wanted, others, 1)
     return (
         f"there is none of {wanted!r}, "
