@@ -1,7 +1,4 @@
 import json
-import os
-import shutil
-import subprocess
 import sys
 import time
 from contextlib import ExitStack, closing
@@ -24,8 +21,7 @@ from hmdmocap.network.simulated import SimulatedNetwork
 from hmdmocap.network.zenoh_link import ZenohLink
 from hmdmocap.session.realtime import free_ports
 from tests.rooms import sample_motion, world
-from tests.support import ROOT, eventually, unavailable
-from tools.benchmarks.namespaces import two_hosts
+from tests.support import eventually
 
 KEY = RoomKey.generate()
 JOINTS, WEARER = sample_motion("a")[70]
@@ -236,8 +232,8 @@ def test_peers_meet_over_zenoh_whoever_starts_first():
     address = f"127.0.0.1:{free_ports(1)[0]}"
     with ExitStack() as stack:
         caller, _ = assert_they_meet(stack, Network(peers=[address]), Network(listen=address))
-        eventually(lambda: {each.dst[:3] for each in caller._session.info.links()} == {"tcp", "udp"})
-        with pytest.raises(HmdmocapError, match="Cannot listen"):
+        eventually(lambda: caller.protocols() == {"tcp", "udp"})
+        with pytest.raises(HmdmocapError, match=r"Cannot listen.* is in use"):
             ZenohLink(KEY, time.perf_counter, Network(listen=address))
 
 
@@ -253,38 +249,3 @@ def test_peers_meet_through_a_router():
         config.insert_json5(name, json.dumps(value))
     with zenoh.open(config), ExitStack() as stack:
         assert_they_meet(stack, *[Network(router=address)] * 3)
-
-
-DISCOVER = """
-import sys, time
-from hmdmocap.core.records import Report
-from hmdmocap.network.exchange import Exchange
-from hmdmocap.network.reach import Network
-from hmdmocap.network.room_key import RoomKey
-from hmdmocap.network.zenoh_link import ZenohLink
-
-key, name, heard, told = RoomKey(b"k" * 32), sys.argv[1], 0, False
-link = ZenohLink(key, time.perf_counter, Network(listen="0.0.0.0", discover=True))
-exchange = Exchange(name, link, key, time.perf_counter)
-for _ in range(3000):
-    exchange.send(Report(name, time.perf_counter()))
-    heard += len(exchange.receive().reports)
-    peers = list(exchange.round_trips_s())
-    if heard >= 20 and peers and not told:
-        print(*peers, flush=True)
-        told = True
-    time.sleep(0.02)
-"""
-
-
-def test_peers_find_each_other_on_a_lan():
-    if sys.platform != "linux" or os.geteuid() or not shutil.which("ip"):
-        unavailable("network namespaces need Linux, root and iproute2")
-    with two_hosts() as hosts, ExitStack() as stack:
-        outputs = []
-        for host, name in zip(hosts, "ab", strict=True):
-            command = [*host.command, sys.executable, "-c", DISCOVER, name]
-            process = stack.enter_context(subprocess.Popen(command, cwd=ROOT, stdout=subprocess.PIPE, text=True))
-            stack.callback(process.kill)
-            outputs.append(process.stdout)
-        assert [output.readline().split() for output in outputs] == [["b"], ["a"]]

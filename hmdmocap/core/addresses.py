@@ -2,6 +2,7 @@
 
 import ipaddress
 import re
+import socket
 
 from hmdmocap.core.errors import HmdmocapError
 
@@ -20,3 +21,21 @@ def is_loopback(host: str) -> bool:
         return ipaddress.ip_address(host.strip("[]")).is_loopback
     except ValueError:
         return host == "localhost"
+
+
+def resolve(host: str) -> list[str]:
+    """Its IP addresses. IPv4 comes first, since that is what most programs listen on."""
+    # The resolver would read a lone port, or an address that lacks a part, as some other machine's.
+    if re.fullmatch(r"[\d.]+", host) and not _is_ip_address(host):
+        raise HmdmocapError(f"{host!r} is no IP address. One has four numbers up to 255, and a port follows a colon.")
+    try:
+        found = socket.getaddrinfo(host.strip("[]"), None, type=socket.SOCK_DGRAM)
+    except (OSError, UnicodeError):
+        raise HmdmocapError(f"The host {host!r} is unknown. Check its spelling, or give its IP address.") from None
+    scoped = (f"{at[0]}%{at[3]}" if len(at) == 4 and at[3] else str(at[0]) for *_, at in found)
+    return sorted(dict.fromkeys(scoped), key=lambda each: ":" in each)
+
+
+def _is_ip_address(host: str) -> bool:
+    parts = host.split(".")
+    return len(parts) == 4 and all(0 < len(part) <= 3 and int(part) <= 255 for part in parts)

@@ -1,6 +1,5 @@
 """Reports to and from the room's peers, and who those are."""
 
-import logging
 import secrets
 import threading
 from collections import Counter
@@ -18,13 +17,13 @@ from hmdmocap.network.room_key import HEADER, RoomKey
 from hmdmocap.network.spelling import Spellings
 
 MAX_PEERS = 64
-MAX_DELAY_S = 0.25
+MAX_DELAY_S = 0.25  # under way
+_MAX_AGE_S = 1.0  # since capture: a slow camera's 250 ms, tracking, the way here, and the wait for `receive`
 SILENCE_S = 0.7  # after this a peer has left
 _FRESH_S = 1.5  # an echo older than this proves nothing
 _FORGET_S = 2 * _FRESH_S  # so by the time a run's sequence is forgotten, all its packets are stale
 _MAX_STRANGERS = 4 * MAX_PEERS
-
-log = logging.getLogger(__name__)
+_LASTING_S = 3.0  # how long a problem outlives its last packet, and how long lateness must go on to be one
 
 
 @dataclass
@@ -37,7 +36,7 @@ class _Run:
     proved_s: float | None = None  # when it first showed that it is live
     heard_s: float = -1e18
     clock: ClockSync = field(default_factory=ClockSync)
-    refused: bool = False
+    late_since_s: float | None = None
 
 
 @dataclass(frozen=True)
@@ -55,6 +54,7 @@ class Exchange:
         self._run, self._sequence = secrets.randbits(63), 0
         self._spellings = Spellings(name)
         self._runs: dict[int, _Run] = {}
+        self._old_clocks: dict[int, ClockSync] = {}
         self._peers: dict[str, _Run] = {}
         self._lock = threading.Lock()
         self.ignored: Counter[str] = Counter()  # packets, by cause
@@ -93,7 +93,8 @@ class Exchange:
             for name in [name for name, run in self._peers.items() if now_s - run.heard_s > SILENCE_S]:
                 del self._peers[name]
                 news.left.append(name)
-            self._runs = {id_: run for id_, run in self._runs.items() if now_s - run.echo.received_s < _FORGET_S}
+            for id_ in [id_ for id_, run in self._runs.items() if now_s - run.echo.received_s >= _FORGET_S]:
+                self._forget(id_)
             # A peer may have come and gone while nobody was asking.
             joined = [name for name in news.joined if name in self._peers]
             left = [name for name in news.left if name not in news.joined]
@@ -107,7 +108,9 @@ class Exchange:
         if len(packet) > messages.MAX_PACKET_BYTES:
             return "oversized"
         if (plain := self._key.unseal(packet)) is None:
-            return "other version" if packet[:3] == HEADER[:3] and not packet.startswith(HEADER) else "foreign"
+            if packet[:3] != HEADER[:3] or packet.startswith(HEADER):
+                return "foreign"
+            return self._refuse("other version", "A peer has another wire format. Install one version on every PC.")
         message = messages.decode(plain)
         run = self._runs.get(message.run) or self._meet(message, received_s)
         if message.run == self._run or message.sequence <= run.sequence:
@@ -121,25 +124,40 @@ class Exchange:
             return "unproved"
         self._spellings.restore(message)
         time_s = run.clock.to_ours(message.time_s)
-        if not -MAX_DELAY_S < received_s - run.clock.to_ours(message.sent_s) < MAX_DELAY_S or time_s > received_s + 1:
+        if not -MAX_DELAY_S < received_s - run.clock.to_ours(message.sent_s) < MAX_DELAY_S:
+            run.late_since_s = received_s if run.late_since_s is None else run.late_since_s
+            if received_s - run.late_since_s > _LASTING_S:
+                advice = f"Packets from {message.name} are over {1000 * MAX_DELAY_S:.0f} ms under way, and are ignored."
+                self._refuse("slow network", f"{advice} Use a cable, or a less busy Wi-Fi.", message.name)
+            return "late"
+        run.late_since_s = None
+        if time_s > received_s + 1:
             return "late"
         report = messages.to_report(message, time_s)
         run.heard_s = received_s
         if self._peers.get(message.name) is not run and (cause := self._admit(message.name, run, news)):
             return cause
-        if self._clock() - time_s > 2 * MAX_DELAY_S:
+        if self._clock() - time_s > _MAX_AGE_S:
             return "late"
         news.reports.append(report)
         return None
 
     def _meet(self, message: Message, received_s: float) -> _Run:
         run = _Run(Echo(message.run, message.sent_s, received_s))
+        run.clock = self._old_clocks.pop(message.run, run.clock)
         if len(self._runs) >= _MAX_STRANGERS:
             # Replayed packets must not crowd out those who have proved themselves.
             del self._runs[min(self._runs, key=lambda id_: self._runs[id_].heard_s)]
         if message.run != self._run:
             self._runs[message.run] = run
         return run
+
+    def _forget(self, id_: int) -> None:
+        """Its clock is kept: the first round trips after a stall were held up, and would set a new one wrongly."""
+        if (run := self._runs.pop(id_)).proved_s is not None:
+            self._old_clocks[id_] = run.clock
+        if len(self._old_clocks) > MAX_PEERS:
+            del self._old_clocks[next(iter(self._old_clocks))]
 
     def _admit(self, name: str, run: _Run, news: News) -> str | None:
         holder = self._peers.get(name)
@@ -150,15 +168,13 @@ class Exchange:
         assert run.proved_s is not None
         # A peer that restarts quickly overlaps with its own silence. Only two that both go on talking clash.
         if name == self._name or (holder and holder.heard_s > run.proved_s + MAX_DELAY_S):
-            cause, advice = "same name", f"Two peers are named {name!r}. Give each headset a name of its own."
-        elif holder is None:
-            cause, advice = (
-                "room full",
-                f"{name!r} cannot join: a room holds {MAX_PEERS} peers. Use another key for a second room.",
-            )
-        else:
-            return "unproved"
-        if not run.refused:
-            log.warning(advice)
-        run.refused = True
+            advice = f"Two peers are named '{name}'. Give each headset a name of its own."
+            return self._refuse("same name", advice, name)
+        if holder is None:
+            advice = f"'{name}' cannot join: a room holds {MAX_PEERS} peers. Use another key for a second room."
+            return self._refuse("room full", advice, name)
+        return "unproved"
+
+    def _refuse(self, cause: str, advice: str, about: str = "") -> str:
+        self.problems.report(cause, advice, about, _LASTING_S)
         return cause

@@ -9,6 +9,11 @@ from hmdmocap.core.errors import HmdmocapError
 DEFAULT_PORT = 7461
 
 
+def host_and_port(address: str) -> tuple[str, int]:
+    host, port = split_address(address)
+    return host, DEFAULT_PORT if port is None else port
+
+
 @dataclass(frozen=True, kw_only=True)
 class Network:
     """How a headset reaches the others. Addresses are `host[:port]`. With none of these it is alone."""

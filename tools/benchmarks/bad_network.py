@@ -9,6 +9,7 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
+from typing import Any
 
 from hmdmocap.evaluation.results import read_results
 from hmdmocap.jobs import scoring
@@ -51,7 +52,7 @@ def _started(host: Host, *arguments: object) -> Iterator[subprocess.Popen[bytes]
             process.kill()
 
 
-def play(folders: list[Path], link: dict[str, float], kill: bool) -> dict[str, float | None]:
+def play(folders: list[Path], link: dict[str, Any], kill: bool) -> dict[str, float | None]:
     with tempfile.TemporaryDirectory() as scratch, two_hosts(**link) as (first, second), ExitStack() as stack:
         out, start_s = Path(scratch), time.perf_counter() + _WARM_UP_S
         RoomKey.generate().save(out / "room.key")

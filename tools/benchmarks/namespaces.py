@@ -1,6 +1,7 @@
 """Two Linux network namespaces, joined by a link that loses and delays packets. Needs root and iproute2."""
 
 import heapq
+import itertools
 import os
 import random
 import select
@@ -8,11 +9,14 @@ import struct
 import subprocess
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import NamedTuple
 
 _TUNSETIFF, _TUN_WITHOUT_HEADER = 0x400454CA, 0x1001
+_NUMBERS = itertools.count()
+
+Filter = Callable[[bytes], bool]
 
 
 class Host(NamedTuple):
@@ -21,14 +25,19 @@ class Host(NamedTuple):
 
 
 @contextmanager
-def two_hosts(loss: float = 0.0, delay_s: float = 0.0, jitter_s: float = 0.0) -> Iterator[list[Host]]:
-    """Each way, a packet is lost with the chance `loss`, or else takes `delay_s` give or take `jitter_s`."""
+def two_hosts(
+    loss: float = 0.0, delay_s: float = 0.0, jitter_s: float = 0.0, passes: Filter = lambda _: True
+) -> Iterator[list[Host]]:
+    """Each way, a packet is lost with the chance `loss`, or else takes `delay_s` give or take `jitter_s`.
+
+    `passes` sees each IP packet first, and may drop it.
+    """
     import fcntl
 
     with ExitStack() as stack:
         hosts, tunnels = [], []
         for number in (1, 2):
-            name, address = f"hmd{os.getpid()}-{number}", f"10.77.0.{number}"
+            name, address = f"hmd{os.getpid()}-{next(_NUMBERS)}", f"10.77.0.{number}"
             _ip("netns", "add", name)
             stack.callback(_ip, "netns", "delete", name)
             tunnels.append(os.open("/dev/net/tun", os.O_RDWR))
@@ -41,7 +50,7 @@ def two_hosts(loss: float = 0.0, delay_s: float = 0.0, jitter_s: float = 0.0) ->
             _ip("-n", name, "route", "add", "default", "dev", name)
             hosts.append(Host(["ip", "netns", "exec", name], address))
         stop = threading.Event()
-        relay = threading.Thread(target=_relay, args=(tunnels, loss, delay_s, jitter_s, stop))
+        relay = threading.Thread(target=_relay, args=(tunnels, loss, delay_s, jitter_s, passes, stop))
         relay.start()
         stack.callback(relay.join)
         stack.callback(stop.set)
@@ -52,14 +61,16 @@ def _ip(*arguments: str) -> None:
     subprocess.run(["ip", *arguments], check=True)
 
 
-def _relay(tunnels: list[int], loss: float, delay_s: float, jitter_s: float, stop: threading.Event) -> None:
+def _relay(
+    tunnels: list[int], loss: float, delay_s: float, jitter_s: float, passes: Filter, stop: threading.Event
+) -> None:
     """Done here rather than with netem, which not every kernel has."""
     rng, under_way = random.Random(0), list[tuple[float, int, bytes]]()
     while not stop.is_set():
         wait_s = under_way[0][0] - time.perf_counter() if under_way else 0.05
         for tunnel in select.select(tunnels, [], [], max(wait_s, 0))[0]:
             packet, due_s = os.read(tunnel, 65536), time.perf_counter() + delay_s + rng.uniform(-jitter_s, jitter_s)
-            if rng.random() >= loss:
+            if passes(packet) and rng.random() >= loss:
                 heapq.heappush(under_way, (due_s, tunnels[1 - tunnels.index(tunnel)], packet))
         while under_way and under_way[0][0] <= time.perf_counter():
             os.write(*heapq.heappop(under_way)[1:])

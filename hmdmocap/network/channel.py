@@ -1,0 +1,114 @@
+"""One Zenoh session on a room's topic."""
+
+import json
+import secrets
+import time
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+
+import zenoh
+
+from hmdmocap.network.messages import MAX_PACKET_BYTES
+
+BOTH = {"tcp", "udp"}
+LEASE_S = 3.0  # a link that is silent for this long is closed
+_OWNER_DIGITS = 16
+_SETTINGS = {
+    "mode": "peer",
+    "listen/endpoints": [],
+    "connect/retry": {"period_init_ms": 100, "period_max_ms": 500, "period_increase_factor": 2},
+    "scouting/multicast/enabled": False,
+    "scouting/multicast/autoconnect": [],  # Zenoh tries each link of a scouted peer only once
+    "scouting/gossip/enabled": False,
+    "scouting/delay": 0,
+    "open/return_conditions": {"connect_scouted": False, "declares": False},
+    "transport/unicast/max_links": 2,
+    "transport/unicast/open_timeout": 1500,
+    "transport/unicast/accept_timeout": 1500,
+    "transport/link/protocols": ["tcp", "udp"],
+    "transport/link/tx/lease": round(1000 * LEASE_S),
+    "transport/link/tx/keep_alive": 10,
+    "transport/link/rx/max_message_size": 4 * MAX_PACKET_BYTES,
+    "transport/shared_memory/enabled": False,
+}
+
+
+def endpoints(host: str, port: int) -> list[str]:
+    """Subscriptions must arrive, so they take TCP. Poses must not queue behind a lost packet, so they take UDP."""
+    return [f"tcp/{host}:{port}?rel=1", f"udp/{host}:{port}?rel=0"]
+
+
+def configure(settings: Mapping[str, object]) -> zenoh.Config:
+    config = zenoh.Config()
+    for name, value in (_SETTINGS | dict(settings)).items():
+        config.insert_json5(name, json.dumps(value))
+    return config
+
+
+def owner_of(id_: str) -> str:
+    """The ids of one peer's channels start alike."""
+    return id_[:_OWNER_DIGITS]
+
+
+class Channel:
+    """`send` may be called from any thread, and all else from one at a time."""
+
+    def __init__(
+        self, room_id: str, deliver: Callable[[bytes], None], settings: Mapping[str, object], owner: str = ""
+    ) -> None:
+        self.id = (owner + "1" + secrets.token_hex(_OWNER_DIGITS))[: 2 * _OWNER_DIGITS]  # Zenoh refuses a leading 0
+        self.heard_s = -float("inf")  # on `time.monotonic`
+        self._topic, self._deliver = f"hmdmocap/{room_id}", deliver
+        self._session = zenoh.open(configure({"id": self.id, **settings}))
+        arrival: zenoh.handlers.Callback[zenoh.Sample] = zenoh.handlers.Callback(self._arrive, indirect=False)
+        self._subscriber = self._session.declare_subscriber(self._topic, arrival, allowed_origin=zenoh.Locality.REMOTE)
+        self._all_rooms: zenoh.Subscriber[zenoh.handlers.Handler[zenoh.Sample]] | None = None
+        self._publisher = self._session.declare_publisher(
+            self._topic,
+            express=True,
+            priority=zenoh.Priority.REAL_TIME,
+            congestion_control=zenoh.CongestionControl.DROP,
+            reliability=zenoh.Reliability.BEST_EFFORT,
+            allowed_destination=zenoh.Locality.REMOTE,
+        )
+
+    def send(self, packet: bytes) -> None:
+        with suppress(zenoh.ZError):  # it has just been closed
+            self._publisher.put(packet)
+
+    def protocols(self) -> dict[str, set[str]]:
+        """Those of the links that are up, by the id at their other end."""
+        found = defaultdict(set)
+        for link in self._session.info.links():
+            found[str(link.zid)].add(link.dst.partition("/")[0])
+        return dict(found)
+
+    def hosts(self) -> set[str]:
+        return {link.dst.partition("/")[2].rpartition(":")[0] for link in self._session.info.links()}
+
+    def has_subscriber(self) -> bool:
+        return self._publisher.matching_status.matching  # type: ignore[attr-defined]
+
+    def overhear(self, wanted: bool) -> bytes | None:
+        """A recent packet of another room. Each key has its own topic, so these come only while they are wanted."""
+        if not wanted:
+            if self._all_rooms:
+                self._all_rooms.undeclare()
+            self._all_rooms = None
+            return None
+        self._all_rooms = self._all_rooms or self._session.declare_subscriber(
+            "hmdmocap/*", zenoh.handlers.RingChannel(32), allowed_origin=zenoh.Locality.REMOTE
+        )
+        others = [sample for sample in iter(self._all_rooms.try_recv, None) if str(sample.key_expr) != self._topic]
+        return others[-1].payload.to_bytes() if others else None
+
+    def close(self) -> None:
+        self.overhear(False)
+        self._subscriber.undeclare()
+        with suppress(zenoh.ZError):  # saying goodbye over a stalled link may time out
+            self._session.close()
+
+    def _arrive(self, sample: zenoh.Sample) -> None:
+        self.heard_s = time.monotonic()
+        self._deliver(sample.payload.to_bytes())

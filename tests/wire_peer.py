@@ -1,0 +1,38 @@
+"""A peer for another process to watch: it prints its state as lines of JSON. It runs on the first release too."""
+
+import json
+import sys
+import time
+
+import numpy as np
+
+from hmdmocap.core.records import Alignment, Person, Report
+from hmdmocap.network.exchange import Exchange
+from hmdmocap.network.reach import Network
+from hmdmocap.network.room_key import RoomKey
+from hmdmocap.network.zenoh_link import ZenohLink
+
+
+def main(name, secret, network):
+    key = RoomKey(secret.encode().ljust(32))
+    link = ZenohLink(key, time.perf_counter, Network(**network))
+    exchange, heard, told_of = Exchange(name, link, key, time.perf_counter), 0, {}
+    for _ in range(1200):
+        for _ in range(5):
+            for report in exchange.receive().reports:
+                heard += 1
+                if report.people and report.alignment:
+                    told_of[report.sender] = [report.people[0].wearer, report.alignment.peer]
+            peers = sorted(exchange.round_trips_s())
+            people = tuple(Person(0, np.ones((15, 3)), np.ones(15), np.ones(15), peer) for peer in peers)
+            alignment = Alignment(peers[0], np.eye(4), 0.01, 0.01) if peers else None
+            exchange.send(
+                Report(name, time.perf_counter(), people=people, camera_world=np.ones(3), alignment=alignment)
+            )
+            time.sleep(0.02)
+        problems = [problem.kind for problem in link.problems.current()] if hasattr(link, "problems") else []
+        print(json.dumps({"peers": peers, "heard": heard, "told_of": told_of, "problems": problems}), flush=True)
+
+
+if __name__ == "__main__":
+    main(*json.loads(sys.argv[1]))
