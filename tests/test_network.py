@@ -12,12 +12,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hmdmocap.core.errors import HmdmocapError
+from hmdmocap.core.names import is_showable
 from hmdmocap.core.records import MAX_PEOPLE, Alignment, Body, Person, Report
 from hmdmocap.network import messages
 from hmdmocap.network.exchange import Exchange
 from hmdmocap.network.reach import Network
 from hmdmocap.network.room_key import NO_KEY, RoomKey
 from hmdmocap.network.simulated import SimulatedNetwork
+from hmdmocap.network.spelling import plain_spelling
 from hmdmocap.network.zenoh_link import ZenohLink
 from hmdmocap.session.realtime import free_ports
 from tests.rooms import sample_motion, world
@@ -49,7 +51,10 @@ def test_a_report_survives_the_wire():
 def test_the_largest_report_fits_a_packet():
     crowd = replace(FULL, sender="語" * 64, people=(replace(PERSON, wearer="😀" * 64),) * MAX_PEOPLE)
     echoes = [messages.Echo(2**62, 1.0, 1.0)] * messages.MAX_ECHOES
-    assert len(KEY.seal(messages.encode(crowd, 2**62, 2**62, 0.0, echoes))) <= messages.MAX_PACKET_BYTES
+    assert (
+        len(KEY.seal(messages.encode(crowd, 2**62, 2**62, 0.0, echoes, lambda _: "😁" * 64)))
+        <= messages.MAX_PACKET_BYTES
+    )
 
 
 def decodes_soundly(plain):
@@ -191,6 +196,68 @@ def test_bad_and_late_packets_are_counted_and_ignored():
     room.network.time_s = 1.3
     assert not first.receive().reports
     assert first.ignored == {"foreign": 2, "oversized": 1, "malformed": 2, "other version": 1, "late": 1}
+
+
+def test_a_frame_from_a_slow_camera_is_not_late():
+    room = Room(delay_s=0.2)
+    first, second = room.add("a"), room.add("b")
+    room.run(2)
+    for age_s in (0.25 + 0.15, 1.0):
+        second.send(Report("b", room.network.time_s - age_s, people=(PERSON,), camera_world=np.ones(3)))
+    assert sum(bool(report.people) for report in room.run(0.5)) == 1 and first.ignored["late"] == 1
+
+
+@pytest.mark.parametrize("stall_s", [1, 2.5, 5, 30])
+@pytest.mark.parametrize("is_queued", [False, True])
+def test_a_peer_is_readmitted_after_a_stall_with_its_clock_right(stall_s, is_queued):
+    room = Room(delay_s=0.002)
+    first = room.add("a")
+    room.add("b", offset_s=1e4)
+    room.run(3)
+    ends_s, broadcast = room.network.time_s + stall_s, room.network.broadcast
+    backlog = []
+    room.network.broadcast = lambda *sent: backlog.append(sent)
+    room.run(stall_s)
+    room.network.broadcast = broadcast
+    for sent in backlog * is_queued:
+        broadcast(*sent)
+    reports = room.run(0.2)
+    assert room.events == ["+b", "-b", "+b"] and reports[-1].time_s > ends_s and not first.problems.current()
+    assert max(abs(report.time_s - report.camera_world[0]) for report in reports) < 0.005
+
+
+def test_a_network_that_is_always_too_slow_is_reported():
+    room = Room(delay_s=0.4)
+    first = room.add("a")
+    room.add("b")
+    assert not room.run(5) and [problem.kind for problem in first.problems.current()] == ["slow network"]
+
+
+NAMES = ["青\u3000空", "a\u00a0b", "می\u200cرود", "👩\u200d🚀", "❤\ufe0f", "\U0001faea", "שם\u200f", "a\u200d" * 32]
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_name_in_any_script_joins_beside_one_that_looks_like_it(name):
+    room, twin = Room(), name[:63] + "\u200c"
+    room.add("a")
+    room.add(name)
+    room.add(twin)
+    assert {report.sender for report in room.run(0.3)} == {name, twin}
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["a\nb", "a\x1b[2J", "a\x85", "a\u2028", "\u202ea", "\u2067a", "a\ud800", "\u3000\u200d", "\u3164", "\ufe0f"],
+)
+def test_a_name_that_disrupts_a_line_or_cannot_be_seen_is_refused(name):
+    with pytest.raises(HmdmocapError, match="cannot name a headset"):
+        Room().add(name)
+
+
+@given(st.text(min_size=1, max_size=64).filter(is_showable))
+def test_the_first_release_takes_every_plain_spelling(name):
+    spelt = plain_spelling(name)
+    assert spelt.isprintable() and 0 < len(spelt) <= 64 and plain_spelling(spelt) == spelt
 
 
 def test_key_command_makes_a_private_key_and_keeps_an_earlier_one(cli, tmp_path):
