@@ -1,5 +1,7 @@
 """The viewer in a real browser."""
 
+import http.client
+import http.server
 import os
 import shutil
 import threading
@@ -12,6 +14,7 @@ import pytest
 import hmdmocap
 from hmdmocap.jobs.viewing import Replay
 from hmdmocap.outputs.jsonl import encode_line
+from hmdmocap.outputs.viewer import Viewer
 from hmdmocap.session.offline import play_offline
 from hmdmocap.session.player import RecordingPlayer, SessionOptions
 from hmdmocap.session.realtime import free_ports
@@ -75,6 +78,56 @@ def test_live_view_shows_an_unseen_wearer_as_inferred(page, steamvr, capfd, monk
         eventually(lambda: coloured(page)[1].sum() > 300, 90)
         page.goto("about:blank")
     assert capfd.readouterr().out == ""
+
+
+@pytest.fixture(scope="module")
+def viewer():
+    with closing(Viewer(port=0)) as viewer:
+        yield viewer
+
+
+@pytest.mark.parametrize(
+    ("host", "origin", "path", "status"),
+    [
+        ("127.0.0.1:{}", "http://127.0.0.1:{}", "/", 101),
+        ("localhost:{}", "http://localhost:{}", "/", 101),
+        ("127.0.0.1:{}", None, "/", 101),  # no browser
+        ("127.0.0.1:{}", "https://site.example", "/", 403),
+        ("127.0.0.1:{}", "http://127.0.0.1:1", "/", 403),
+        ("127.0.0.1:{}", "null", "/", 403),
+        ("rebound.example:{}", "http://rebound.example:{}", "/", 403),
+        ("127.0.0.1.example:{}", None, "/", 403),
+        ("127.0.0.1:{}", None, "/?websocket=ws://site.example", 403),
+    ],
+)
+def test_only_the_viewers_own_origin_is_let_in(viewer, host, origin, path, status):
+    port = viewer.server.get_port()
+    headers = {"Host": host.format(port), "Upgrade": "websocket", "Connection": "Upgrade"}
+    headers |= {"Sec-WebSocket-Key": "A" * 22 + "==", "Sec-WebSocket-Version": "13"}
+    with closing(http.client.HTTPConnection("127.0.0.1", port)) as connection:
+        connection.request("GET", path, headers=headers | ({"Origin": origin.format(port)} if origin else {}))
+        assert connection.getresponse().status == status
+
+
+def test_another_page_cannot_read_the_socket(page, viewer):
+    from viser import __version__
+
+    read = f"""new Promise(done => {{
+        const socket = new WebSocket("{viewer.url.replace("http", "ws")}", "viser-v{__version__}");
+        socket.onmessage = () => done("read");
+        socket.onerror = () => done("refused");
+    }})"""
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), http.server.BaseHTTPRequestHandler) as site:
+        threading.Thread(target=site.serve_forever).start()
+        try:
+            page.goto(f"http://127.0.0.1:{site.server_port}")
+            assert page.evaluate(read) == "refused"
+        finally:
+            site.shutdown()
+    page.goto(viewer.url)
+    page.get_by_text("Depth points").wait_for()
+    assert page.reload().ok and page.evaluate(read) == "read"
+    page.goto("about:blank")
 
 
 def test_without_a_terminal_no_viewer_stays_open(cli):

@@ -42,11 +42,11 @@ class Viewer:
                 f"The viewer shows depth and has no password, so it cannot be on {host}. Use 127.0.0.1."
             )
         try:
-            import viser
+            from hmdmocap.outputs.same_origin import start_server
         except ImportError:
             raise HmdmocapError("The viewer is not installed. Install hmdmocap with its `viewer` extra.") from None
         with contextlib.redirect_stdout(io.StringIO()):  # its banner
-            self.server = server = viser.ViserServer(host, port, "hmdmocap", verbose=False)
+            self.server = server = start_server(host, port, "hmdmocap")
         self.url = f"http://{f'[{host}]' if ':' in host else host}:{server.get_port()}"
         server.gui.configure_theme(show_share_button=False, show_logo=False)
         server.scene.set_up_direction("+y")
