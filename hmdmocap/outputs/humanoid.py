@@ -6,7 +6,7 @@ import numpy as np
 
 from hmdmocap.core import skeleton as sk
 from hmdmocap.core.records import Body
-from hmdmocap.core.transforms import Array, X, Y, length, rotation_about
+from hmdmocap.core.transforms import Array, X, Y, length, rotation_about, rotation_between, unit
 
 
 def _limbs(side: str) -> list[tuple[str, str, str]]:
@@ -37,6 +37,12 @@ _TABLE = [
 NAMES = [name for name, _, _ in _TABLE]
 PARENTS = [NAMES.index(parent) if parent else -1 for _, parent, _ in _TABLE]
 _SOURCES = [sk.BONES.index(source) for _, _, source in _TABLE]
+_NECK = NAMES.index("Neck")
+
+# Our head is the skull's centre, our neck between the shoulders, and our hand the palm. No bone starts there.
+_HEAD_TO_SKULL_BASE_M = np.array([0, -0.05, -0.015])
+_NECK_BASE = 0.3  # of the way from our neck to our head
+_WRIST = 0.78  # of the way from the elbow to the palm
 
 
 def rest_offsets(body: Body) -> Array:
@@ -47,9 +53,11 @@ def rest_offsets(body: Body) -> Array:
         return length(joints[a] - joints[b])
 
     vertebra, shin_m = Y * span(sk.TORSO, sk.NECK) / 2, span(sk.L_KNEE, sk.L_FOOT)
-    offsets = [0 * Y, vertebra, vertebra, vertebra, vertebra, Y * span(sk.NECK, sk.HEAD)]
+    neck_base = _neck_base(body)
+    neck_m = max(span(sk.NECK, sk.HEAD) + _HEAD_TO_SKULL_BASE_M[1] - neck_base[1], 0.01)
+    offsets = [0 * Y, vertebra, vertebra, vertebra, vertebra + neck_base, Y * neck_m]
     for outward in (X, -X):
-        arm_m = span(sk.NECK, sk.L_SHOULDER), span(sk.L_SHOULDER, sk.L_ELBOW), span(sk.L_ELBOW, sk.L_HAND)
+        arm_m = span(sk.NECK, sk.L_SHOULDER), span(sk.L_SHOULDER, sk.L_ELBOW), _WRIST * span(sk.L_ELBOW, sk.L_HAND)
         offsets += [vertebra, *(outward * each_m for each_m in arm_m), outward * span(sk.L_HIP, sk.R_HIP) / 2]
         offsets += [-Y * span(sk.L_HIP, sk.L_KNEE), -Y * shin_m, shin_m * np.array([0, -0.14, 0.3])]
     return np.array(offsets)
@@ -59,12 +67,19 @@ def hips_position(body: Body) -> Array:
     return (body.joints_world[sk.L_HIP] + body.joints_world[sk.R_HIP]) / 2
 
 
+def skull_base(body: Body) -> Array:
+    return body.joints_world[sk.HEAD] + body.rotations_world[sk.BONES.index("head")] @ _HEAD_TO_SKULL_BASE_M
+
+
 def world_rotations(body: Body) -> Array:
     rotations = body.rotations_world[_SOURCES]
     # The spine shares out the twist between hips and shoulders, which moves no joint.
+    # UpperChest takes none of it, since many avatars lack that bone.
     left = rotations[0].T @ body.rotations_world[sk.BONES.index("chest"), :, 0]
-    for vertebra in (1, 2, 3):
-        rotations[vertebra] = rotations[0] @ rotation_about(Y, math.atan2(-left[2], left[0]) * vertebra / 3)
+    for vertebra, share in ((1, 0.5), (2, 1), (3, 1)):
+        rotations[vertebra] = rotations[0] @ rotation_about(Y, math.atan2(-left[2], left[0]) * share)
+    neck = skull_base(body) - body.joints_world[sk.NECK] - rotations[3] @ _neck_base(body)
+    rotations[_NECK] = rotation_between(rotations[_NECK, :, 1], unit(neck)) @ rotations[_NECK]
     return rotations
 
 
@@ -72,3 +87,9 @@ def local_rotations(world: Array) -> Array:
     local = world[PARENTS].transpose(0, 2, 1) @ world
     local[0] = world[0]
     return local
+
+
+def _neck_base(body: Body) -> Array:
+    """From the middle of the shoulders, in the T pose."""
+    rise_m = _NECK_BASE * length(body.joints_world[sk.HEAD] - body.joints_world[sk.NECK])
+    return np.array([0, rise_m, _HEAD_TO_SKULL_BASE_M[2]])

@@ -1,28 +1,29 @@
 """Sending OSC over UDP."""
 
+import math
 import socket
+import time
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 
 from pythonosc.osc_bundle_builder import IMMEDIATELY, OscBundleBuilder
 from pythonosc.osc_message_builder import build_msg
 
-from hmdmocap.core.errors import HmdmocapError
+from hmdmocap.core.addresses import resolve
+from hmdmocap.core.problems import Problems
 
 Message = tuple[str, Sequence[int | float | str]]
 _MAX_DATAGRAM_BYTES = 1400
+_PATIENCE_S = 10.0  # the app may be starting
+_LASTING_S = 3.0  # another machine sends a refusal only about once a second
 
 
 class OscSender:
-    def __init__(self, host: str, port: int) -> None:
-        try:
-            found = socket.getaddrinfo(host, port, type=socket.SOCK_DGRAM)
-        except (OSError, UnicodeError):
-            raise HmdmocapError(f"The host {host!r} is unknown. Check its spelling, or give its IP address.") from None
-        # The apps listen on IPv4, while `localhost` may give IPv6 first.
-        best = min(found, key=lambda each: each[0] != socket.AF_INET)
-        self._socket, self._address = socket.socket(best[0], socket.SOCK_DGRAM), best[4]
-        self._socket.setblocking(False)
+    """`app` is what should be listening."""
+
+    def __init__(self, host: str, port: int, app: str) -> None:
+        self.problems, self._app, self._address = Problems(), app, (resolve(host)[0], port)
+        self._socket: socket.socket | None = None
+        self._failing_since_s = self._failed_s = -math.inf
 
     def send(self, messages: Iterable[Message]) -> None:
         for address, values in messages:
@@ -41,8 +42,37 @@ class OscSender:
         self._send(bundle.build().dgram)
 
     def close(self) -> None:
-        self._socket.close()
+        if self._socket:
+            self._socket.close()
+        self._socket = None
 
     def _send(self, datagram: bytes) -> None:
-        with suppress(OSError):  # the app may not be running yet, and the next frame supersedes this one
-            self._socket.sendto(datagram, self._address)
+        for _ in range(2):  # a refusal is of an earlier datagram, and takes this one's turn
+            try:
+                self._connected().send(datagram)
+                return
+            except BlockingIOError:  # the next frame supersedes this one
+                return
+            except ConnectionError:
+                self._fail("nothing listens there")
+            except OSError as error:
+                self.close()  # our own address may have changed
+                return self._fail(error.strerror or str(error))
+
+    def _connected(self) -> socket.socket:
+        """Only a connected socket learns of refusals."""
+        if self._socket is None:
+            family = socket.AF_INET6 if ":" in self._address[0] else socket.AF_INET
+            self._socket = socket.socket(family, socket.SOCK_DGRAM)
+            self._socket.setblocking(False)
+            self._socket.connect(self._address)
+        return self._socket
+
+    def _fail(self, cause: str) -> None:
+        now_s, (host, port) = time.monotonic(), self._address
+        if now_s - self._failed_s > _LASTING_S:
+            self._failing_since_s = now_s
+        self._failed_s = now_s
+        if now_s - self._failing_since_s > _PATIENCE_S:
+            message = f"The output to {host}, port {port}, does not arrive: {cause}."
+            self.problems.report("output unheard", f"{message} Start {self._app}, or check the URL.", "", _LASTING_S)

@@ -6,10 +6,15 @@ from hmdmocap.outputs import humanoid
 from hmdmocap.outputs.axes import unity_position, unity_rotation
 from hmdmocap.outputs.osc import Message, OscSender
 
+_CHEST, _UPPER_CHEST = (humanoid.NAMES.index(name) for name in ("Chest", "UpperChest"))
+_ON_UPPER_CHEST = [bone for bone, parent in enumerate(humanoid.PARENTS) if parent == _UPPER_CHEST]
+_CHEST_M = 0.005
+
 
 class VmcOutput:
     def __init__(self, host: str, port: int = 39539, body: str = "") -> None:
-        self._sender, self._body = OscSender(host, port), body
+        self._sender, self._body = OscSender(host, port, "the avatar app's VMC receiver"), body
+        self.problems = self._sender.problems
         self._start_s: float | None = None
 
     def send(self, snapshot: Snapshot) -> None:
@@ -19,6 +24,10 @@ class VmcOutput:
         # A receiver may apply the positions too, so they are the true ones. Unity's T pose has its left toward -x.
         positions = humanoid.rest_offsets(body) * (-1, 1, 1)
         positions[0] = unity_position(humanoid.hips_position(body))
+        # An avatar without UpperChest skips its position, so that bone and Chest meet half way.
+        spare_m = (positions[_UPPER_CHEST, 1] - _CHEST_M) / 2
+        positions[[_CHEST, *_ON_UPPER_CHEST], 1] += spare_m
+        positions[_UPPER_CHEST, 1] = _CHEST_M
         rotations = humanoid.local_rotations(unity_rotation(humanoid.world_rotations(body)))
         messages: list[Message] = [("/VMC/Ext/Root/Pos", ["root", *[0.0] * 6, 1.0])]
         for name, position, rotation in zip(humanoid.NAMES, positions.tolist(), rotations, strict=True):

@@ -1,19 +1,19 @@
 """VRChat's OSC trackers."""
 
 from hmdmocap.core.records import Snapshot
-from hmdmocap.core.skeleton import BONES, HEAD
+from hmdmocap.core.skeleton import BONES
 from hmdmocap.core.transforms import Array, yxz_angles_deg
 from hmdmocap.outputs.axes import unity_position, unity_rotation
+from hmdmocap.outputs.humanoid import skull_base
 from hmdmocap.outputs.osc import Message, OscSender
 from hmdmocap.outputs.trackers import choose_trackers, tracker_pose
-
-_SKULL_TO_BASE_M = (0, -0.06, -0.01)  # VRChat's head bone is the base of the head
 
 
 class VrchatOutput:
     def __init__(self, host: str, port: int = 9000, trackers: str = "hip,feet", head: bool = False) -> None:
         self._trackers, self._head = choose_trackers(trackers), head
-        self._sender = OscSender(host, port)
+        self._sender = OscSender(host, port, "VRChat, with OSC switched on")
+        self.problems = self._sender.problems
 
     def send(self, snapshot: Snapshot) -> None:
         if body := snapshot.body():
@@ -21,7 +21,7 @@ class VrchatOutput:
                 self._sender.send(_messages(str(index + 1), *tracker_pose(body, index)))
             if self._head:
                 rotation = body.rotations_world[BONES.index("head")]
-                self._sender.send(_messages("head", body.joints_world[HEAD] + rotation @ _SKULL_TO_BASE_M, rotation))
+                self._sender.send(_messages("head", skull_base(body), rotation))  # where its head bone starts
 
     def close(self) -> None:
         self._sender.close()
