@@ -175,7 +175,7 @@ def test_an_avatar_without_upper_chest_stands_as_one_with_it_and_vrchat_agrees(u
     assert np.allclose(bones["Head"][1].apply((0, 0, 1)), head[:, 2] * UNITY, atol=1e-4)
     send(f"vrchat://127.0.0.1:{udp.getsockname()[1]}?head=on", body)
     (point,) = [values for address, _, values in receive_osc(udp) if address.endswith("head/position")]
-    assert np.linalg.norm(point - whole["Head"][0]) < 0.015
+    assert np.linalg.norm(point - whole["Head"][0]) < 1e-4
 
 
 def test_vmc(person, udp):

@@ -6,7 +6,7 @@ import numpy as np
 
 from hmdmocap.core import skeleton as sk
 from hmdmocap.core.records import Body
-from hmdmocap.core.transforms import Array, X, Y, length, rotation_about, rotation_between, unit
+from hmdmocap.core.transforms import Array, X, Y, length, rotation_about, rotation_between
 
 
 def _limbs(side: str) -> list[tuple[str, str, str]]:
@@ -78,9 +78,14 @@ def world_rotations(body: Body) -> Array:
     left = rotations[0].T @ body.rotations_world[sk.BONES.index("chest"), :, 0]
     for vertebra, share in ((1, 0.5), (2, 1), (3, 1)):
         rotations[vertebra] = rotations[0] @ rotation_about(Y, math.atan2(-left[2], left[0]) * share)
-    neck = skull_base(body) - body.joints_world[sk.NECK] - rotations[3] @ _neck_base(body)
-    rotations[_NECK] = rotation_between(rotations[_NECK, :, 1], unit(neck)) @ rotations[_NECK]
+    neck = neck_world(body, rotations)
+    rotations[_NECK] = rotation_between(rotations[_NECK, :, 1], neck) @ rotations[_NECK]
     return rotations
+
+
+def neck_world(body: Body, rotations_world: Array) -> Array:
+    """From the start of Neck to the base of the skull. A bent neck is a little longer than at rest."""
+    return skull_base(body) - body.joints_world[sk.NECK] - rotations_world[PARENTS[_NECK]] @ _neck_base(body)
 
 
 def local_rotations(world: Array) -> Array:

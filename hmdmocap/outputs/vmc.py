@@ -1,12 +1,12 @@
 """A whole humanoid over the Virtual Motion Capture protocol."""
 
 from hmdmocap.core.records import Snapshot
-from hmdmocap.core.transforms import matrix_to_quaternion
+from hmdmocap.core.transforms import length, matrix_to_quaternion
 from hmdmocap.outputs import humanoid
 from hmdmocap.outputs.axes import unity_position, unity_rotation
 from hmdmocap.outputs.osc import Message, OscSender
 
-_CHEST, _UPPER_CHEST = (humanoid.NAMES.index(name) for name in ("Chest", "UpperChest"))
+_CHEST, _UPPER_CHEST, _HEAD = (humanoid.NAMES.index(name) for name in ("Chest", "UpperChest", "Head"))
 _ON_UPPER_CHEST = [bone for bone, parent in enumerate(humanoid.PARENTS) if parent == _UPPER_CHEST]
 _CHEST_M = 0.005
 
@@ -28,7 +28,9 @@ class VmcOutput:
         spare_m = (positions[_UPPER_CHEST, 1] - _CHEST_M) / 2
         positions[[_CHEST, *_ON_UPPER_CHEST], 1] += spare_m
         positions[_UPPER_CHEST, 1] = _CHEST_M
-        rotations = humanoid.local_rotations(unity_rotation(humanoid.world_rotations(body)))
+        rotations_world = humanoid.world_rotations(body)
+        positions[_HEAD, 1] = length(humanoid.neck_world(body, rotations_world))
+        rotations = humanoid.local_rotations(unity_rotation(rotations_world))
         messages: list[Message] = [("/VMC/Ext/Root/Pos", ["root", *[0.0] * 6, 1.0])]
         for name, position, rotation in zip(humanoid.NAMES, positions.tolist(), rotations, strict=True):
             messages.append(("/VMC/Ext/Bone/Pos", [name, *position, *matrix_to_quaternion(rotation).tolist()]))
