@@ -44,9 +44,13 @@ class Call:
         if channel := self._channel:
             channel.send(packet)
 
+    def stop(self) -> None:
+        """Begins to close, so that many calls can do so at once."""
+        self._stop.set()
+
     def close(self) -> None:
         """It does not wait for a lookup."""
-        self._stop.set()
+        self.stop()
         with self._lock:
             self._hang_up()
 
@@ -65,6 +69,7 @@ class Call:
                         self._try_next_address()
             self.looked_up.set()
             self._stop.wait(POLL_S)
+        self.close()
 
     def _find_addresses(self) -> None:
         try:

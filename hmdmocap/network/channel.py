@@ -2,6 +2,7 @@
 
 import json
 import secrets
+import threading
 import time
 from collections import defaultdict
 from collections.abc import Callable, Mapping
@@ -14,6 +15,7 @@ from hmdmocap.network.messages import MAX_PACKET_BYTES
 BOTH = {"tcp", "udp"}
 LEASE_S = 3.0  # a link that is silent for this long is closed
 _OWNER_DIGITS = 16
+_CLOSING_S = 1.0
 _SETTINGS = {
     "mode": "peer",
     "listen/endpoints": [],
@@ -106,7 +108,13 @@ class Channel:
     def close(self) -> None:
         self.overhear(False)
         self._subscriber.undeclare()
-        with suppress(zenoh.ZError):  # saying goodbye over a stalled link may time out
+        # Over a stalled link, Zenoh waits 10 s for its goodbye to arrive.
+        closer = threading.Thread(target=self._say_goodbye, name="hmdmocap goodbye", daemon=True)
+        closer.start()
+        closer.join(_CLOSING_S)
+
+    def _say_goodbye(self) -> None:
+        with suppress(zenoh.ZError):
             self._session.close()
 
     def _arrive(self, sample: zenoh.Sample) -> None:

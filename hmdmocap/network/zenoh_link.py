@@ -70,7 +70,9 @@ class ZenohLink:
             return
         self._stop.set()
         self._thread.join()
-        for part in (self._discovery, *self._calls(), self._home):
+        for call in self._calls():
+            call.stop()
+        for part in (self._discovery, self._home, *self._calls()):
             if part:
                 part.close()
 
