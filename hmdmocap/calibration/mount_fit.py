@@ -1,29 +1,36 @@
 """The camera's mount and delay: those under which the room stands still while the head moves.
 
-Points of one frame are carried into another through the headset's two poses, and their distance from that frame's
-surfaces is minimised over the seven unknowns. Close frames find the answer from far off; distant ones sharpen it.
+Frames that are close in time find the answer from far off, and distant ones sharpen it.
 """
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from itertools import product
+from dataclasses import dataclass
+from itertools import combinations, product
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
 from scipy.spatial.transform import Rotation
 
-from hmdmocap.calibration.surfaces import surface_map
+from hmdmocap.calibration.frame_pairs import DELAY, FLAWS, POSITION, ROTATION, UNKNOWNS, FramePairs, Guess, Take
+from hmdmocap.calibration.head_path import HeadPath
+from hmdmocap.calibration.surfaces import MAX_RANGE_M, surface_map
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.mount import Mount
 from hmdmocap.core.records import DepthFrame
-from hmdmocap.core.transforms import Array, invert, length, rigid
+from hmdmocap.core.transforms import Array, length
 
-MAX_FRAMES = 150
+MAX_FRAMES = 300
+MAX_DELAY_S = 0.4
 _MIN_TURN_RAD = math.radians(2)  # the spread of the head's directions, about each of two axes
-_NUDGE = 1e-4
-# What a fit may be in doubt by, going by how far its two halves differ: rotation, position and delay.
-_MAX_DOUBT = (math.radians(1.5), 0.03, 0.006)
+_MAX_DOUBT = (math.radians(3.5), 0.1, 0.01)
+_MIN_DOUBT = (math.radians(0.1), 0.003, 0.0003)  # for what the headset's own tracking has wrong throughout
+_MIN_SLIP_RAD = math.radians(1.5)  # less could be the drift of the headset's own tracking
+_MAX_STEP = np.array([0.3] * 3 + [0.1] * 3 + [0.04] + [0.02] * 3)
+_FLAW_SIZES = np.array([0.01, 0.01, 0.005])  # what a camera may have wrong as it leaves its factory
+# Neighbouring points share their noise, so the equations count each piece of evidence many times over.
+_PRIOR = np.r_[np.ones(FLAWS.start), 40 / _FLAW_SIZES**2]
+_ALL = np.arange(UNKNOWNS)
+_DEVIATIONS = (2.2, 2.0, 2.5)  # a length in three dimensions strays less far from its usual size than a delay
 _CURE = "Stand in a furnished room, and look left, right, up and down, briskly, for all of the time."
 
 
@@ -34,16 +41,6 @@ class Calibration:
     doubt: tuple[float, float, float]  # radians, metres, seconds
 
 
-@dataclass(frozen=True)
-class _Guess:
-    T_headset_camera: Array
-    delay_s: float
-
-    def nudged(self, step: Array) -> "_Guess":
-        T_old_new = rigid(Rotation.from_rotvec(step[:3]).as_matrix(), step[3:6])
-        return _Guess(self.T_headset_camera @ T_old_new, self.delay_s + step[6])
-
-
 def calibrate_mount(frames: Iterable[DepthFrame], pose_times_s: Array, poses_world_headset: Array) -> Calibration:
     """Uses each frame's time and depth, not its pose."""
     rotations = Rotation.from_matrix(poses_world_headset[:, :3, :3])
@@ -52,102 +49,129 @@ def calibrate_mount(frames: Iterable[DepthFrame], pose_times_s: Array, poses_wor
     )
     if spread_rad[1] < _MIN_TURN_RAD:
         raise HmdmocapError(f"The head turned too little, or about one axis only, to calibrate. {_CURE}")
-    problem = _Problem(frames, pose_times_s, poses_world_headset)
-
-    near = problem.pairs((1,), 60, points=60)
-    starts = product((-15, 20, 50), (0, 90, 180, -90), (0.0, 0.06))
-    guesses = [_Guess(Mount(tilt_deg=tilt, roll_deg=roll).T_headset_camera, delay_s) for tilt, roll, delay_s in starts]
-    rough = min((problem.refine(guess, near, [0.05] * 4, damping=0.03) for guess in guesses), key=lambda fit: fit[1])[0]
-    far = problem.pairs((2, 4, 8, 16), 300, points=200)
-    best, _, residual_m = problem.refine(rough, far, [0.08, 0.05, 0.03, 0.02] + [0.01] * 5)
-
-    first, second = (problem.refine(best, half, [0.01] * 4)[0] for half in far.halves())
-    T_apart = invert(first.T_headset_camera) @ second.T_headset_camera
-    apart = (
-        float(Rotation.from_matrix(T_apart[:3, :3]).magnitude()),
-        length(T_apart[:3, 3]),
-        abs(first.delay_s - second.delay_s),
-    )
-    doubt = (apart[0] / 2, apart[1] / 2, apart[2] / 2)
-    plausible = length(best.T_headset_camera[:3, 3]) < 0.5 and abs(best.delay_s) < 0.25 and residual_m < 0.02
-    if not plausible or any(each > limit for each, limit in zip(doubt, _MAX_DOUBT, strict=True)):
-        raise HmdmocapError(f"Depth and poses agree on no one mount (residual {1000 * residual_m:.0f} mm). {_CURE}")
-    return Calibration(Mount.from_matrix(best.T_headset_camera, float(best.delay_s)), residual_m, doubt)
+    take = _read_take(frames, pose_times_s, poses_world_headset)
+    longest_s = min((take.times_s[-1] - take.times_s[0]) / 3, 5.5)
+    rough = _search(_pairs(take, np.array([0.15]), frames=80, points=50))
+    better = _refine(rough, _pairs(take, longest_s / np.array([-3, -9, 9, 3]), frames=60, points=80), _ALL, 12)
+    pairs = _pairs(take, longest_s / np.array([-1, -2, -4, -8, -16, 16, 8, 4, 2, 1]), frames=200, points=120)
+    best = _refine(better, pairs, _ALL, 12)
+    doubt = _doubt(best, pairs, _ALL)
+    _refuse_if_unsure(take, best, doubt)
+    return Calibration(Mount.from_matrix(best.T_headset_camera, best.delay_s), pairs.match(best).median_m(), doubt)
 
 
-@dataclass(frozen=True)
-class _Pairs:
-    sources: Array
-    targets: Array
-    points: Array  # (pairs, points, 3), in each source frame
-
-    def halves(self) -> list["_Pairs"]:
-        parts = np.array_split(np.argsort(self.sources + self.targets), 2)
-        return [replace(self, sources=self.sources[p], targets=self.targets[p], points=self.points[p]) for p in parts]
-
-
-class _Problem:
-    def __init__(self, frames: Iterable[DepthFrame], pose_times_s: Array, poses_world_headset: Array) -> None:
-        times_s, maps = [], []
-        for frame in frames:
-            surface, self._camera = surface_map(frame.depth_m, frame.view.intrinsics)
-            if np.mean(surface[..., 2] > 0) > 0.05:
-                times_s.append(frame.time_s - pose_times_s[0])
-                maps.append(surface)
-        if len(maps) < 20:
-            raise HmdmocapError(f"Only {len(maps)} frames show surfaces within 4 m, too few to calibrate. {_CURE}")
-        self._times_s, self._maps = np.array(times_s), np.array(maps)
-        quaternions = Rotation.from_matrix(poses_world_headset[:, :3, :3]).as_quat()
-        quaternions[1:] *= np.cumprod(np.where((quaternions[1:] * quaternions[:-1]).sum(axis=1) < 0, -1, 1))[:, None]
-        self._span_s = pose_times_s[-1] - pose_times_s[0]
-        self._path = make_interp_spline(
-            pose_times_s - pose_times_s[0], np.hstack([poses_world_headset[:, :3, 3], quaternions])
+def _refuse_if_unsure(take: Take, best: Guess, doubt: tuple[float, float, float]) -> None:
+    plausible = length(best.T_headset_camera[:3, 3]) < 0.5 and abs(best.delay_s) < MAX_DELAY_S
+    if not plausible or not all(np.less(doubt, 4 * np.array(_MAX_DOUBT))):
+        raise HmdmocapError(
+            f"Depth and poses agree on no one mount, with a delay of up to {1000 * MAX_DELAY_S:.0f} ms. "
+            f"Check that the camera is fixed to this headset. {_CURE}"
+        )
+    if _slipped(take, best):
+        raise HmdmocapError(
+            "Depth and poses agree on no one mount: the camera or the play space moved during the take. "
+            "Fix the camera firmly, and calibrate again."
+        )
+    if not all(np.less(doubt, _MAX_DOUBT)):
+        raise HmdmocapError(
+            f"Depth and poses agree on no one mount: it stays in doubt by {math.degrees(doubt[0]):.1f} degrees, "
+            f"{100 * doubt[1]:.0f} cm and {1000 * doubt[2]:.0f} ms. {_CURE}"
         )
 
-    def pairs(self, gaps: tuple[int, ...], count: int, points: int) -> _Pairs:
-        rng = np.random.default_rng(0)
-        every = np.array([(k, k + gap) for gap in gaps for k in range(len(self._maps) - gap)])
-        sources, targets = rng.permuted(rng.permutation(every)[:count], axis=1).T
-        chosen = [
-            rng.choice(surface[surface[..., 2] > 0][:, :3], points) for surface in (self._maps[k] for k in sources)
-        ]
-        return _Pairs(sources, targets, np.array(chosen, float))
 
-    def refine(
-        self, guess: _Guess, pairs: _Pairs, scales_m: list[float], damping: float = 1e-5
-    ) -> tuple[_Guess, float, float]:
-        """A robust Gauss-Newton step for each scale. Returns the fit, its cost and its median residual."""
-        for scale_m in scales_m:
-            moved = self._carry(guess, pairs)
-            normals, residuals_m, found = self._compare(moved, pairs)
-            nudged = [self._carry(guess.nudged(_NUDGE * axis), pairs)[found] for axis in np.eye(7)]
-            slopes = ((np.array(nudged) - moved[found]) * normals).sum(axis=2).T / _NUDGE
-            noise = np.maximum(moved[found][:, 2] / 2, 0.7)  # depth gets coarser with distance
-            weighted = slopes / (noise**2 + (residuals_m / scale_m) ** 2)[:, None] ** 2
-            normal = weighted.T @ slopes
-            # While the rotation is far off, the position would soak up its error, so it is damped the most.
-            brake = damping * normal[:3, :3].trace() * np.array([0.01] * 3 + [1] * 3 + [0.01]) + 1e-9
-            guess = guess.nudged(-np.linalg.solve(normal + np.diag(brake), weighted.T @ residuals_m).clip(-0.5, 0.5))
-        residuals_m = abs(self._compare(self._carry(guess, pairs), pairs)[1])
-        if len(residuals_m) < 0.2 * pairs.points[..., 0].size:
-            return guess, math.inf, 1.0
-        return guess, float(np.minimum(residuals_m, 0.05).mean()), float(np.median(residuals_m))
-
-    def _carry(self, guess: _Guess, pairs: _Pairs) -> Array:
-        rows = self._path((self._times_s - guess.delay_s).clip(0, self._span_s))
-        T_world_headset = np.tile(np.eye(4), (len(rows), 1, 1))
-        T_world_headset[:, :3, :3], T_world_headset[:, :3, 3] = Rotation.from_quat(rows[:, 3:]).as_matrix(), rows[:, :3]
-        T_world_camera = T_world_headset @ guess.T_headset_camera
-        T_target_source = np.linalg.solve(T_world_camera[pairs.targets], T_world_camera[pairs.sources])
-        return pairs.points @ T_target_source[:, :3, :3].transpose(0, 2, 1) + T_target_source[:, None, :3, 3]
-
-    def _compare(self, moved: Array, pairs: _Pairs) -> tuple[Array, Array, Array]:
-        """For the points that land on a surface: its normal, their distance from it, and which points those are."""
-        camera = self._camera
-        u, v = (
-            np.rint(camera.project(moved)).clip(0, (camera.width - 1, camera.height - 1)).astype(int).transpose(2, 0, 1)
+def _read_take(frames: Iterable[DepthFrame], pose_times_s: Array, poses_world_headset: Array) -> Take:
+    times_s, surfaces = [], []
+    for frame in frames:
+        surface, camera = surface_map(frame.depth_m, frame.view.intrinsics)
+        if np.mean(surface[..., 2] > 0) > 0.05:
+            times_s.append(frame.time_s - pose_times_s[0])
+            surfaces.append(surface)
+    if len(surfaces) < 20:
+        raise HmdmocapError(
+            f"Only {len(surfaces)} frames show surfaces within {MAX_RANGE_M:g} m, too few to calibrate. {_CURE}"
         )
-        surface = self._maps[pairs.targets[:, None], v, u]
-        found = camera.sees(moved) & (surface[..., 2] > 0)
-        surface = surface[found]
-        return surface[:, 3:], ((moved[found] - surface[:, :3]) * surface[:, 3:]).sum(axis=1), found
+    return Take.of(np.array(times_s), surfaces, camera, HeadPath(pose_times_s - pose_times_s[0], poses_world_headset))
+
+
+def _pairs(take: Take, gaps_s: Array, frames: int, points: int) -> FramePairs:
+    times_s = take.times_s
+    sources = _spread(np.arange(len(times_s)), frames)
+    wanted_s = times_s[sources, None] + gaps_s
+    targets = abs(times_s - wanted_s[..., None]).argmin(axis=2)
+    return FramePairs(take, sources, np.where(abs(times_s[targets] - wanted_s) < 0.2, targets, -1), points)
+
+
+def _spread(indices: Array, count: int) -> Array:
+    return indices[np.unique(np.linspace(0, len(indices) - 1, count).astype(int))]
+
+
+def _search(pairs: FramePairs) -> Guess:
+    """The position is left alone here: while the rotation is far off, it would soak up the error."""
+    starts = product((-15, 20, 50), (0, 90, 180, -90), np.arange(-0.3, MAX_DELAY_S, 0.06).tolist())
+    guesses = [Guess(Mount(tilt_deg=tilt, roll_deg=roll).T_headset_camera, delay_s) for tilt, roll, delay_s in starts]
+    for count in (12, 4):
+        guesses.sort(key=lambda guess: _misfit(guess, pairs))
+        guesses = [_refine(guess, pairs, np.r_[ROTATION, DELAY], 3, noise_share=0) for guess in guesses[:count]]
+    return min(guesses, key=lambda guess: _misfit(guess, pairs))
+
+
+def _misfit(guess: Guess, pairs: FramePairs) -> float:
+    """The geometric mean of the misses, which needs no threshold for outliers."""
+    match = pairs.match(guess)
+    if match.found.mean() < 0.05:
+        return math.inf
+    return float(np.exp(np.log(abs(match.misses[match.found]) + 1e-4).mean()))
+
+
+def _refine(guess: Guess, pairs: FramePairs, free: Array, steps: int, noise_share: float = 0.9) -> Guess:
+    """Reweighted Gauss-Newton steps in the `free` unknowns."""
+    for _ in range(steps):
+        equations = pairs.equations(guess)
+        curvature = equations.curvature(equations.weights, noise_share=noise_share) + np.diag(_PRIOR)
+        gradient = equations.gradient()
+        gradient[FLAWS] += _PRIOR[FLAWS] * guess.flaws
+        step = np.zeros(UNKNOWNS)
+        step[free] = -np.linalg.lstsq(curvature[np.ix_(free, free)], gradient[free])[0]
+        size = float(np.max(abs(step) / _MAX_STEP))
+        guess = guess.nudged(step / max(size, 1))
+        if size < 0.003:
+            break
+    return guess
+
+
+def _doubt(guess: Guess, pairs: FramePairs, free: Array) -> tuple[float, float, float]:
+    """How far the fit may be off, going by how it moves when part of the evidence is left out (a jackknife).
+
+    Leaving out a stretch of time shows noise, a tile of the picture what is bent in the camera, and a band of range
+    what it reads too near or too far, and also people.
+    """
+    equations, block = pairs.equations(guess), np.ix_(free, free)
+    curvature = (equations.curvature(equations.firmness) + np.diag(_PRIOR))[block]
+    if len(equations.misses) < 500 or np.linalg.eigvalsh(curvature)[0] <= 0:
+        return math.inf, math.inf, math.inf
+    flaws = np.diag(np.r_[np.zeros(FLAWS.start), _PRIOR[FLAWS] * _FLAW_SIZES])[block]
+    variances = np.zeros(UNKNOWNS)
+    variances[free] = (np.linalg.solve(curvature, flaws) ** 2).sum(axis=1)
+    for groups in equations.groups:
+        for rows in (groups == group for group in np.unique(groups)):
+            rest = curvature - equations.curvature(equations.firmness, rows)[block]
+            variances[free] += np.linalg.lstsq(rest, equations.gradient(rows)[free])[0] ** 2
+    deviations = np.sqrt([variances[each].sum() for each in (ROTATION, POSITION, DELAY)])
+    rad, metres, seconds = np.hypot(deviations * _DEVIATIONS, _MIN_DOUBT).tolist()
+    return rad, metres, seconds
+
+
+def _slipped(take: Take, best: Guess) -> bool:
+    """Whether one part of the take fits another better with the camera turned. The fit takes that for outliers."""
+    count, rng = len(take.times_s), np.random.default_rng(0)
+    # The last part is short, for that is how the camera sits now.
+    parts = np.split(np.arange(count), (count * np.array([0.25, 0.5, 0.75, 0.9])).astype(int))
+    for earlier, later in combinations(parts, 2):
+        sources = _spread(later, 24)
+        pairs = FramePairs(take, sources, rng.choice(earlier, (len(sources), 8)), 80, of_targets=best)
+        own = _refine(best, pairs, _ALL[ROTATION], 10)
+        turn_rad = length(own.minus(best)[ROTATION])
+        better = turn_rad > _MIN_SLIP_RAD and _misfit(own, pairs) < 0.8 * _misfit(best, pairs) < math.inf
+        if better and turn_rad > _doubt(own, pairs, _ALL[ROTATION])[0]:
+            return True
+    return False

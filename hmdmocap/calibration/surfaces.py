@@ -1,4 +1,8 @@
-"""Depth images as small maps of points and normals."""
+"""Depth images as small maps of points and normals.
+
+The work is done in nearness, the inverse of depth. It is linear across a plane, so averaging it bends nothing, and the
+noise of a camera that triangulates is about the same in it at every range.
+"""
 
 import cv2
 import numpy as np
@@ -6,30 +10,77 @@ import numpy as np
 from hmdmocap.core.camera import Intrinsics
 from hmdmocap.core.transforms import Array
 
-_WIDTH_PX = 160
-_MAX_RANGE_M = 4.5
+MAX_RANGE_M = 8.0
+_MIN_RANGE_M = 0.3
+_CELLS_PER_RAD = 70
+_WINDOWS = (5, 7, 11, 15)  # in cells
+_MAX_SLOPE_NOISE = 0.025  # per metre and radian; a wall 4 m away and half turned has a slope of 0.25
+_MIN_NOISE = 2e-4  # per metre, so that exact depth has surfaces too
+_FLAT_NOISES = 2.5
 
 
 def surface_map(depth_m: Array, camera: Intrinsics) -> tuple[Array, Intrinsics]:
-    """(rows, columns, 6): each pixel's point and unit normal, or zeros where the surface is missing or not smooth."""
-    step = max(round(camera.width / _WIDTH_PX), 1)
-    # Inverse depth is linear across a plane, so averaging it removes noise and bends nothing.
-    valid = ((depth_m > 0) & (depth_m < _MAX_RANGE_M)).astype(np.float32)
-    nearness, window = valid / np.maximum(depth_m, 0.1), (2 * step + 1,) * 2
-    share = cv2.blur(valid, window)[::step, ::step]
-    nearness = cv2.blur(nearness, window)[::step, ::step] / np.maximum(share, 1e-3) * (share > 0.95)
-    height, width = nearness.shape
-    camera = Intrinsics(camera.fx / step, camera.fy / step, camera.cx / step, camera.cy / step, width, height)
+    """(rows, columns, 6): each cell's point and unit normal, or zeros where the surface is missing or not flat.
 
-    v, u = np.indices(nearness.shape)
-    smooth = cv2.blur(nearness, (5, 5))
-    slope_v, slope_u = np.gradient(smooth)
-    normals = np.dstack(
-        [camera.fx * slope_u, camera.fy * slope_v, smooth - (u - camera.cx) * slope_u - (v - camera.cy) * slope_v]
+    Flat means no rougher than the picture's own noise explains. The noisier it is, the wider each plane is fitted.
+    """
+    nearness, filled, camera = _cells(depth_m, camera)
+    for window in _WINDOWS:
+        level, slope_u, slope_v, roughness = _fit_planes(nearness, filled, window)
+        fitted = np.isfinite(roughness)
+        # Even in a cluttered room, the smoothest third of the picture shows noise alone.
+        noise = max(float(np.quantile(roughness[fitted], 0.3)) if fitted.any() else 0, _MIN_NOISE)
+        if noise * camera.fx / window < _MAX_SLOPE_NOISE:
+            break
+    flat = (roughness < _FLAT_NOISES * noise) & (level > 1 / MAX_RANGE_M)
+
+    v, u = np.mgrid[: camera.height, : camera.width]
+    normals = -np.dstack(
+        [camera.fx * slope_u, camera.fy * slope_v, level - (u - camera.cx) * slope_u - (v - camera.cy) * slope_v]
     )
     normals /= np.linalg.norm(normals, axis=2, keepdims=True).clip(1e-9)
-    flat = cv2.erode(
-        ((nearness > 0) & (abs(nearness - smooth) < 0.004)).astype(np.uint8), np.ones((5, 5), np.uint8), borderValue=0
+    points = camera.unproject(u, v, 1 / np.maximum(level, 1 / MAX_RANGE_M))
+    return (np.dstack([points, normals]) * flat[..., None]).astype(np.float32), camera
+
+
+def _cells(depth_m: Array, camera: Intrinsics) -> tuple[Array, Array, Intrinsics]:
+    """The mean nearness of each cell, which cells have one, and the camera whose pixels they are."""
+    step = min(max(round(camera.fx / _CELLS_PER_RAD), 1), camera.width, camera.height)
+    width, height = camera.width // step, camera.height // step
+    depth_m = np.asarray(depth_m[: height * step, : width * step], np.float32)
+    valid = depth_m > _MIN_RANGE_M
+    share, total = (
+        cv2.resize(image, (width, height), interpolation=cv2.INTER_AREA)
+        for image in (valid.astype(np.float32), np.divide(1, depth_m, out=np.zeros_like(depth_m), where=valid))
     )
-    points = camera.unproject(u, v, 1 / np.maximum(nearness, 1e-3))
-    return (np.dstack([points, -normals]) * flat[..., None]).astype(np.float32), camera
+    cx, cy = ((centre + 0.5) / step - 0.5 for centre in (camera.cx, camera.cy))
+    cells = Intrinsics(camera.fx / step, camera.fy / step, cx, cy, width, height)
+    return total / share.clip(1e-3), share > 0.4, cells
+
+
+def _fit_planes(nearness: Array, filled: Array, window: int) -> tuple[Array, Array, Array, Array]:
+    """By least squares around each cell: the nearness, its two slopes, and the misfit, infinite among holes."""
+
+    def total(image: Array) -> Array:
+        return cv2.boxFilter(image, -1, (window, window), normalize=False, borderType=cv2.BORDER_CONSTANT)
+
+    weight = filled.astype(float)
+    count = total(weight).clip(1)
+    (v, u), n = np.indices(nearness.shape, float), nearness.astype(float)
+    mean_u, mean_v, mean_n = (total(weight * each) / count for each in (u, v, n))
+    uu, uv, vv, un, vn, nn = (
+        total(weight * a * b) / count - mean_a * mean_b
+        for (a, mean_a), (b, mean_b) in (
+            ((u, mean_u), (u, mean_u)),
+            ((u, mean_u), (v, mean_v)),
+            ((v, mean_v), (v, mean_v)),
+            ((u, mean_u), (n, mean_n)),
+            ((v, mean_v), (n, mean_n)),
+            ((n, mean_n), (n, mean_n)),
+        )
+    )
+    determinant = (uu * vv - uv * uv).clip(1e-6)
+    slope_u, slope_v = (un * vv - vn * uv) / determinant, (vn * uu - un * uv) / determinant
+    roughness = np.sqrt((nn - slope_u * un - slope_v * vn).clip(0))
+    roughness[~filled | (count < 0.65 * window**2)] = np.inf
+    return mean_n + slope_u * (u - mean_u) + slope_v * (v - mean_v), slope_u, slope_v, roughness

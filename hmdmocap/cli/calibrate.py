@@ -16,6 +16,8 @@ from hmdmocap.cli.terminal import complain, progress, say
 from hmdmocap.live.devices import Devices
 from hmdmocap.sources.recording import Recording
 
+_ROUGH_M = 0.03
+
 
 def calibrate(
     recording: Annotated[Path | None, typer.Argument(help="Use this recording instead of the devices.")] = None,
@@ -46,20 +48,24 @@ def calibrate(
         with progress("Calibrating", len(frames_to_use(source))) as advance:
             found = calibrate_recording(source, advance)
     mount = replace(found.mount, delay_s=found.mount.delay_s + applied_s)
+    doubt_rad, doubt_m, doubt_s = found.doubt
 
     if as_json:
-        print(
-            json.dumps(
-                asdict(mount) | {"T_headset_camera": mount.T_headset_camera.tolist(), "residual_m": found.residual_m}
-            )
-        )
+        doubt = {"doubt_deg": math.degrees(doubt_rad), "doubt_m": doubt_m, "doubt_s": doubt_s}
+        fit = {"T_headset_camera": mount.T_headset_camera.tolist(), "residual_m": found.residual_m}
+        print(json.dumps(asdict(mount) | fit | doubt))
     else:
-        (right, up, back), (doubt_rad, doubt_m, doubt_s) = (100 * each for each in mount.position_m), found.doubt
+        right, up, back = (100 * each for each in mount.position_m)
         say(f"Position: {right:.1f} cm right, {up:.1f} cm up, {-back:.1f} cm ahead (give or take {100 * doubt_m:.1f})")
         angles = f"{mount.turn_deg:.1f} right, {mount.tilt_deg:.1f} down, {mount.roll_deg:.1f} clockwise"
         say(f"Degrees:  {angles} (give or take {math.degrees(doubt_rad):.1f})")
         say(f"Delay:    {1000 * mount.delay_s:.1f} ms (give or take {1000 * doubt_s:.1f})")
         say(f"Residual: {1000 * found.residual_m:.1f} mm")
+    if doubt_m > _ROUGH_M:
+        complain(
+            "info",
+            f"The position may be {100 * doubt_m:.0f} cm off. A ruler does better: give position_m in the settings.",
+        )
     if save or (save is None and recording is None):
         save_mount(settings or default_path(), mount)
         complain("info", f"Saved in {settings or default_path()}")

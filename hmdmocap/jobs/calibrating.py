@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from hmdmocap.calibration.mount_fit import MAX_FRAMES, Calibration, calibrate_mount
+from hmdmocap.calibration.mount_fit import MAX_DELAY_S, MAX_FRAMES, Calibration, calibrate_mount
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.mount import Mount
 from hmdmocap.core.records import DepthFrame
@@ -12,7 +12,7 @@ from hmdmocap.core.transforms import invert
 from hmdmocap.sources.depth_png import BrokenFrame
 from hmdmocap.sources.recording import Recording
 
-_MAX_SECONDS = 15.0
+_MAX_SECONDS = 30.0
 
 
 def frames_to_use(recording: Recording) -> range:
@@ -28,7 +28,8 @@ def calibrate_recording(recording: Recording, advance: Callable[[], None]) -> Ca
     chosen, times_s, T_headset_camera = frames_to_use(recording), recording.poses.times_s, recording.T_headset_camera
     if T_headset_camera is None:
         T_headset_camera = Mount(position_m=(0, 0, 0), tilt_deg=0).T_headset_camera
-    times_s = times_s[(times_s > recording.times_s[0] - 0.3) & (times_s < recording.times_s[chosen[-1]] + 0.3)]
+    first_s, last_s = recording.times_s[0] - MAX_DELAY_S, recording.times_s[chosen[-1]] + MAX_DELAY_S
+    times_s = times_s[(times_s > first_s) & (times_s < last_s)]
     if len(times_s) < 20:
         raise HmdmocapError(
             f"{recording.folder} has too few poses to calibrate. Record the headset as it looks around."
