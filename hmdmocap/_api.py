@@ -15,7 +15,7 @@ from hmdmocap.live.headset import Headset, Status
 from hmdmocap.network.reach import Network
 from hmdmocap.outputs.output import Output
 from hmdmocap.outputs.urls import open_output
-from hmdmocap.peer.node import PeerStatus
+from hmdmocap.peer.advice import PeerStatus
 from hmdmocap.peer.pipeline import Stabilization
 from hmdmocap.sources.interfaces import DepthSource, PoseSource
 from hmdmocap.sources.playback import Playback

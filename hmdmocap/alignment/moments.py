@@ -4,6 +4,7 @@ For points a in our world and b in theirs, the moments are the weighted sum of t
 (1, b, |b|^2): a 5x5 matrix. Moments add, so any set of evidence is fitted by adding matrices.
 """
 
+import cmath
 import math
 from typing import NamedTuple
 
@@ -28,15 +29,21 @@ def joint_moments(our_terms: Array, their_terms: Array) -> Array:
     return our_terms.transpose(0, 2, 3, 1)[:, None] @ their_terms.transpose(0, 2, 1, 3)[None]
 
 
-def fit(moments: Array) -> Fit:
+def fit(moments: Array, for_yaw: Array | None = None) -> Fit:
+    """The moments `for_yaw` have a say in the turn alone."""
     (_, bx, by, bz, bb), (ax, xx, _, xz, _), (ay, _, yy, _, _), (az, zx, _, zz, _), (aa, *_) = (
         moments / moments[0, 0]
     ).tolist()
     cos, sin = xx - ax * bx + zz - az * bz, xz - ax * bz - zx + az * bx
-    lever_m2, yaw_rad = math.hypot(cos, sin), math.atan2(sin, cos)
     spread_m2 = aa - ax * ax - ay * ay - az * az + bb - bx * bx - by * by - bz * bz
-    residual_m = math.sqrt(max(spread_m2 - 2 * (lever_m2 + yy - ay * by), 0))
+    lever = turn = complex(cos, sin)
+    if for_yaw is not None:
+        older = fit(for_yaw)
+        share = for_yaw[0, 0] / moments[0, 0]
+        turn = (lever + share * cmath.rect(older.lever_m**2, older.yaw_rad)) / (1 + share)
+    yaw_rad, lever_m2 = cmath.phase(turn), abs(turn)
     cos, sin = math.cos(yaw_rad), math.sin(yaw_rad)
+    residual_m = math.sqrt(max(spread_m2 - 2 * (lever.real * cos + lever.imag * sin + yy - ay * by), 0))
     shift = np.array([ax - cos * bx - sin * bz, ay - by, az + sin * bx - cos * bz])
     return Fit(yaw_rad, shift, residual_m, math.sqrt(lever_m2))
 

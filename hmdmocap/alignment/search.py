@@ -19,7 +19,7 @@ MAX_YAW_ERROR_RAD = math.radians(3)
 _MIN_LINK_S = 0.5
 _MAX_RESIDUAL_M = 0.08
 _MIN_MOTION_M = 0.04
-_MAX_FLOOR_GAP_M = 0.15
+_USUAL_FLOOR_GAP_M, _MAX_FLOOR_GAP_M = 0.15, 1.0
 _STRAIN_M = 0.04  # what sharing a fit may add to a link's own residual
 _MIN_PROOF_S = 1.0
 _SEEDS = 4
@@ -63,7 +63,9 @@ def search(
     best = groups[int(np.argmax(proofs_s))]
     total, seconds = _total(best), min(link.seconds for link in best)
     fit = moments.fit(total)
-    if max(proofs_s) < _MIN_PROOF_S or yaw_error_rad(fit, seconds) > MAX_YAW_ERROR_RAD:
+    # A floor may be wrong, but one person is also easily taken for a taller one.
+    needed_s = _MIN_PROOF_S * (1 + (same_floor and abs(fit.shift[1]) > _USUAL_FLOOR_GAP_M))
+    if max(proofs_s) < needed_s or yaw_error_rad(fit, seconds) > MAX_YAW_ERROR_RAD:
         return None
     for group, proof_s in zip(groups, proofs_s, strict=True):
         if proof_s > 0.6 * max(proofs_s) and _centre_miss_m(group[0], fit) > 0.3:

@@ -1,56 +1,64 @@
-"""A peer's steady frame: its world with y up and the floor at 0, which stays put when the user recentres."""
+"""A peer's steady frame: its first world with y up, which stays put whatever the user and the runtime do to theirs."""
 
-import logging
 import math
+from collections import deque
+from typing import NamedTuple
 
+import numpy as np
+
+from hmdmocap.alignment.leaps import Leaps
 from hmdmocap.core.records import WearerPose
-from hmdmocap.core.transforms import Array, Y, invert, length, rigid, rotation_about, upright
+from hmdmocap.core.transforms import Array, invert, upright
 
-# No head moves like this. Smaller jumps show as alignments that stop fitting.
-_JUMP_M, _TOP_SPEED_M_S = 0.15, 5.0
-_JUMP_RAD, _TOP_SPEED_RAD_S = 0.35, 20.0
-_MAX_STEP_S = 0.12
+_CHANGES_KEPT = 128  # a drag makes one for each pose
 
-log = logging.getLogger(__name__)
+
+class _Change(NamedTuple):
+    from_s: float
+    T_steady_world: Array
+    T_steady_raw: Array | None
 
 
 class SteadyFrame:
-    def __init__(self, up: Array, floor_m: float | None, heed_jumps: bool) -> None:
-        """Without `heed_jumps`, only a recentring that the runtime reports counts."""
-        self._heed_jumps = heed_jumps
+    """One thread calls `follow`, and any may read."""
+
+    def __init__(self, up: Array, floor_m: float | None) -> None:
         self.T_steady_world = upright(up, floor_m)
         self.T_world_steady = invert(self.T_steady_world)
-        self._before = -math.inf, self.T_steady_world
-        self._last: WearerPose | None = None
+        self._first_height_m, self._leaps = self.T_steady_world[1, 3], Leaps()
+        self._changes = deque([_Change(-math.inf, self.T_steady_world, None)], _CHANGES_KEPT)
+        self._T_world_raw: Array | None = None
 
-    def at(self, time_s: float) -> Array:
-        """`T_steady_world` for something captured then, which may be just before a recentring."""
-        until_s, T_steady_old = self._before
-        return T_steady_old if time_s <= until_s else self.T_steady_world
+    @property
+    def runtime_floor_m(self) -> float:
+        """The height at which the runtime now has its floor."""
+        return float(self.T_steady_world[1, 3] - self._first_height_m)
+
+    def at(self, time_s: float, T_world_raw: Array | None = None) -> Array:
+        """`T_steady_world` for something captured then, which may be before the latest change."""
+        changes = list(self._changes)
+        change = next((each for each in reversed(changes) if each.from_s <= time_s), changes[0])
+        if T_world_raw is None or change.T_steady_raw is None:
+            return change.T_steady_world
+        return change.T_steady_raw @ np.linalg.inv(T_world_raw)
 
     def follow(self, wearer_world: WearerPose) -> WearerPose:
-        """The pose in the steady frame. A jump of the headset is the world's, and is taken out."""
+        """The pose in the steady frame."""
+        time_s, T_world_raw = wearer_world.time_s, wearer_world.T_world_raw
+        if T_world_raw is not None and not np.array_equal(T_world_raw, self._T_world_raw):  # type: ignore[arg-type]
+            # Always from the raw frame itself: in a chain of small steps, a runtime's rounding would pile up.
+            self._T_world_raw, T_steady_raw = T_world_raw, self._changes[-1].T_steady_raw
+            if T_steady_raw is None:
+                T_steady_raw = self.T_steady_world @ T_world_raw
+            self._change(_Change(time_s, T_steady_raw @ np.linalg.inv(T_world_raw), T_steady_raw))
         wearer = wearer_world.moved(self.T_steady_world)
-        if self._last and (T_old_new := _recentring(self._last, wearer, self._heed_jumps)) is not None:
-            log.info("The headset's world was recentred. Following it.")
-            self._before = self._last.time_s, self.T_steady_world
-            self.T_steady_world = T_old_new @ self.T_steady_world
-            self.T_world_steady = invert(self.T_steady_world)
-            wearer = wearer.moved(T_old_new)
-        self._last = wearer
-        return wearer
+        if (T_mended_given := self._leaps.undo(wearer)) is None:
+            return wearer
+        _, T_steady_world, T_steady_raw = self._changes[-1]
+        T_steady_raw = None if T_steady_raw is None else T_mended_given @ T_steady_raw
+        self._change(_Change(time_s, T_mended_given @ T_steady_world, T_steady_raw))
+        return wearer.moved(T_mended_given)
 
-
-def _recentring(last: WearerPose, now: WearerPose, heed_jumps: bool) -> Array | None:
-    """What undoes a recentring between these poses: exactly if the runtime tells, or else from the headset's jump."""
-    before, after = last.T_world_raw, now.T_world_raw
-    if before is not None and after is not None and abs(before - after).max() > 1e-4:
-        return before @ invert(after)
-    step_s, turn = now.time_s - last.time_s, last.T_world_headset[:3, :3] @ now.T_world_headset[:3, :3].T
-    yaw_rad = math.atan2(turn[0, 2] - turn[2, 0], turn[0, 0] + turn[2, 2])
-    leapt = length(now.head_world - last.head_world) > _JUMP_M + _TOP_SPEED_M_S * step_s
-    spun = abs(yaw_rad) > _JUMP_RAD + _TOP_SPEED_RAD_S * step_s
-    if not (heed_jumps and 0 < step_s < _MAX_STEP_S and (leapt or spun)):
-        return None
-    rotation = rotation_about(Y, yaw_rad)
-    return rigid(rotation, last.head_world - rotation @ now.head_world)
+    def _change(self, change: _Change) -> None:
+        self._changes.append(change)
+        self.T_steady_world, self.T_world_steady = change.T_steady_world, np.linalg.inv(change.T_steady_world)

@@ -7,7 +7,7 @@ import numpy as np
 
 from hmdmocap.core.evidence import Evidence
 from hmdmocap.core.records import Person, Report
-from hmdmocap.core.skeleton import HEAD, JOINTS, JointState
+from hmdmocap.core.skeleton import HEAD, JOINTS, L_HAND, R_HAND, JointState
 from hmdmocap.core.transforms import Array
 
 TICK_S, TICKS = 0.1, 80
@@ -15,8 +15,8 @@ WEARER = -1  # the key of the peer's own wearer; the others are its tracker's id
 _MAX_TRACES = 10
 _MAX_GAP_S = 0.25
 _SHARP_M = 0.03
-# The head is the one joint that every trace has, and the tracker's best.
-_JOINT_WEIGHTS = np.where(np.arange(len(JOINTS)) == HEAD, 1.0, 0.3)
+# Devices give the head and the hands exactly. The rest can only be compared between two cameras.
+_JOINT_WEIGHTS = np.where(np.isin(range(len(JOINTS)), [HEAD, L_HAND, R_HAND]), 1.0, 0.3)
 
 Figures = dict[int, Person | Evidence]
 

@@ -33,7 +33,7 @@ class Guests:
         self._guests: list[_Guest] = []
         self._count = 0
 
-    def solve(self, time_s: float, unnamed: list[Sighting], wearers_torsos: list[Array]) -> list[Body]:
+    def solve(self, time_s: float, unnamed: list[Sighting], wearers_torsos: list[Array], floor_m: float) -> list[Body]:
         self._guests = [each for each in self._guests if time_s - each.seen_s < (_REMEMBER_S if each.id else 0.2)]
         for guest in self._guests:
             guest.sightings = []
@@ -41,7 +41,7 @@ class Guests:
             torso = transform(sighting.T_ours_theirs, sighting.person.joints_world[sk.TORSO])
             if all(length(torso - other) > _SAME_PERSON_M for other in wearers_torsos):
                 self._assign(time_s, sighting, torso)
-        bodies = [self._pose(time_s, guest) for guest in self._guests if guest.sightings]
+        bodies = [self._pose(time_s, guest, floor_m) for guest in self._guests if guest.sightings]
         return [body for body in bodies if body]
 
     def _assign(self, time_s: float, sighting: Sighting, torso: Array) -> None:
@@ -53,11 +53,11 @@ class Guests:
         elif len(self._guests) < MAX_PEOPLE:
             self._guests.append(_Guest(torso, time_s, time_s, sightings=[sighting]))
 
-    def _pose(self, time_s: float, guest: _Guest) -> Body | None:
+    def _pose(self, time_s: float, guest: _Guest, floor_m: float) -> Body | None:
         views = as_views(guest.sightings, time_s)
         best = best_view(views)
         joints, error_m = views.joints_world[best], views.error_m[best]
-        guest.proportions.learn(joints, error_m, joints[sk.HEAD, 1], min(time_s - guest.seen_s, 0.1))
+        guest.proportions.learn(joints, error_m, joints[sk.HEAD, 1] - floor_m, min(time_s - guest.seen_s, 0.1))
         guest.torso, guest.seen_s = joints[sk.TORSO], time_s
         if time_s - guest.arrived_s < _ARRIVAL_S:
             return None

@@ -1,4 +1,4 @@
-"""A person's bone lengths, learnt while they are seen and then fixed."""
+"""A person's bone lengths, learnt while they are seen, and then fixed until someone else seems to be there."""
 
 import numpy as np
 
@@ -24,6 +24,8 @@ _SUM_BY_KIND = np.eye(len(sk.TYPICAL_LENGTHS))[_KINDS].T
 _GOOD_M = 0.03
 _PRIOR_S = 0.15  # the typical length counts as this long a good view
 _SETTLED_S = 20.0
+_LATELY_S, _OTHER_PERSON = 2.5, 0.04  # of good views, and the share by which their size then differs
+_TALLER_M, _TALLER_S = 0.12, 4.0
 
 
 def bone_lengths_m(joints: Array) -> Array:
@@ -45,7 +47,8 @@ def measure_lengths_m(joints: Array) -> Array:
 class Proportions:
     def __init__(self) -> None:
         self._sums, self._weights_s = np.zeros((2, len(sk.TYPICAL_LENGTHS)))
-        self._highest_m = 0.0
+        self._late_sums, self._late_weights_s = np.zeros((2, len(sk.TYPICAL_LENGTHS)))
+        self._highest_m = self._taller_s = 0.0
         self.height_m = 1.6
         self.lengths_m = self.height_m * sk.TYPICAL_LENGTHS
 
@@ -58,15 +61,26 @@ class Proportions:
         """What `bone_lengths_m` should measure."""
         return self.lengths_m[_KINDS] * _SHARES
 
+    def doubt(self) -> None:
+        """Someone else may wear the headset now. What was learnt holds only until a second of views says otherwise."""
+        share = np.minimum(2 * _PRIOR_S / np.maximum(self._weights_s, 1e-9), 1)
+        self._sums, self._weights_s = share * self._sums, share * self._weights_s
+        self._late_sums[:] = self._late_weights_s[:] = self._highest_m = 0
+
+    def forget_height(self) -> None:
+        self._highest_m = 0.0
+
     def learn(self, joints: Array, error_m: Array, head_height_m: float, elapsed_s: float) -> None:
-        learning = self._weights_s < _SETTLED_S
-        if not learning.any():
-            return
         measured_m = bone_lengths_m(joints) / _SHARES
         weights_s = elapsed_s * np.minimum(_GOOD_M / np.maximum(error_m[STARTS], error_m[ENDS]), 1) ** 4
         weights_s /= 1 + ((measured_m / self.lengths_m[_KINDS] - 1) / 0.2) ** 4
-        self._sums += learning * (_SUM_BY_KIND @ (weights_s * measured_m))
-        self._weights_s += learning * (_SUM_BY_KIND @ weights_s)
+        sums, weights_s = _SUM_BY_KIND @ (weights_s * measured_m), _SUM_BY_KIND @ weights_s
+        self._notice_another(sums, weights_s, head_height_m, elapsed_s)
+        learning = self._weights_s < _SETTLED_S
+        if not learning.any():
+            return
+        self._sums += learning * sums
+        self._weights_s += learning * weights_s
 
         # Bones not yet seen take their size from those that were, or else from how high the head has been.
         # That height creeps up, so that a jump adds little; a low one is taken for an adult who sits.
@@ -77,3 +91,14 @@ class Proportions:
         lengths_m = (self._sums + _PRIOR_S * height_m * sk.TYPICAL_LENGTHS) / (self._weights_s + _PRIOR_S)
         self.lengths_m = np.where(learning, lengths_m, self.lengths_m)
         self.height_m = float(standing_height_m(self.lengths_m))
+
+    def _notice_another(self, sums: Array, weights_s: Array, head_height_m: float, elapsed_s: float) -> None:
+        """A headset may change heads without a sign from the runtime."""
+        kept = np.exp(-weights_s.mean() / _LATELY_S)
+        self._late_sums, self._late_weights_s = kept * self._late_sums + sums, kept * self._late_weights_s + weights_s
+        self._taller_s = self._taller_s + elapsed_s if head_height_m > self.height_m + _TALLER_M else 0.0
+        expected = self._late_weights_s @ self.lengths_m
+        if self._late_weights_s.mean() > _LATELY_S / 2 and abs(self._late_sums.sum() / expected - 1) > _OTHER_PERSON:
+            self.doubt()
+        elif self._taller_s > _TALLER_S and weights_s[6:].sum() < elapsed_s / 20:  # and nobody sees the legs
+            self._sums[:] = self._weights_s[:] = self._highest_m = self._taller_s = 0

@@ -25,7 +25,8 @@ class Plane(NamedTuple):
     normal_camera: Array  # toward the camera
     distance_m: float  # from the camera
     normal_covariance: Array
-    span_m: float  # how far the part in view reaches
+    centre_camera: Array  # of the part in view, which is known far better than the rest
+    span_m: float  # how far that part reaches
 
 
 def find_floor(depth_m: Array, camera: Intrinsics, up_camera: Array, max_tilt_rad: float) -> Plane | None:
@@ -64,7 +65,8 @@ def find_floor(depth_m: Array, camera: Intrinsics, up_camera: Array, max_tilt_ra
             across = (np.eye(3) - np.outer(normal, normal)) * distance_m
             variance = _CELLS_ALIKE * max(float(np.mean(off[chosen] ** 2)), _LEAST_NOISE**2 / 4)
             span_m = 3.5 * math.sqrt((rays[chosen] / nearness[chosen, None]).var(axis=0).sum())
-            return Plane(normal, distance_m, variance * across @ spread @ across, span_m)
+            centre = rays[chosen].mean(axis=0) / nearness[chosen].mean()
+            return Plane(normal, distance_m, variance * across @ spread @ across, centre, span_m)
     return None
 
 

@@ -8,7 +8,7 @@ import typer
 
 from hmdmocap.body.rules import RuleName
 from hmdmocap.peer import pipeline
-from hmdmocap.peer.node import PeerStatus
+from hmdmocap.peer.advice import PeerStatus
 from hmdmocap.sources import openni_camera
 
 if TYPE_CHECKING:

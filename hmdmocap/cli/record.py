@@ -24,10 +24,13 @@ def record(
     settings: flags.SettingsFile = None,
 ) -> None:
     """Record depth and poses, without tracking."""
+    from hmdmocap.live.settings import starting_mount
+
     chosen = flags.settings_with(settings, {"camera": camera, "resolution": resolution, "poses": poses})
+    mount = starting_mount(settings, chosen)
     with (
         until_interrupted() as stop,
-        closing(Devices(chosen.camera, chosen.poses, chosen.mount, chosen.resolution, need_camera=True)) as devices,
+        closing(Devices(chosen.camera, chosen.poses, mount, chosen.resolution, need_camera=True)) as devices,
     ):
         say("Recording. Ctrl+C stops.")
         frames = record_with_status(devices, out, math.inf if seconds is None else seconds, stop)

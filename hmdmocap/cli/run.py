@@ -33,6 +33,8 @@ def run(
     settings: flags.SettingsFile = None,
 ) -> None:
     """Run one headset, live. Flags override the settings file."""
+    from hmdmocap.live.settings import calibration_path
+
     chosen = flags.settings_with(
         settings,
         {"name": name, "camera": camera, "resolution": resolution, "poses": poses, "send": send, "key": key}
@@ -48,6 +50,7 @@ def run(
             camera=chosen.camera,
             poses=chosen.poses,
             mount=chosen.mount,
+            calibration=calibration_path(settings),
             resolution=chosen.resolution,
             network=chosen.network,
             key=chosen.key,

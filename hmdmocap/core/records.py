@@ -171,6 +171,7 @@ class Report:
     body: Body | None = None
     alignment: Alignment | None = None  # each in turn, for peers that have no view of each other
     run: int = 0  # differs each time the sender starts
+    moved_worlds: tuple[str, ...] = ()  # after an alignment broke: the peers whose world may have moved
 
 
 def confidence_of(error_m: Array) -> Array:

@@ -88,6 +88,11 @@ def rotation_between(a: Array, b: Array) -> Array:
     return quaternion_to_matrix([*cross(a, b), 1 + a @ b])
 
 
+def angle_between_rad(T_first: Array, T_second: Array) -> float:
+    """Of the turn from one pose or rotation to another."""
+    return 2 * math.asin(min(length((T_first[:3, :3] - T_second[:3, :3]).ravel()) / math.sqrt(8), 1))
+
+
 def interpolate(T_start: Array, T_end: Array, share: float) -> Array:
     """The pose `share` of the way along the shorter turn. A share outside 0 to 1 extrapolates."""
     step = matrix_to_quaternion(T_start[:3, :3].T @ T_end[:3, :3])

@@ -118,6 +118,12 @@ class Devices:
         return self._T_world_tripod
 
 
+def plays_recording(camera: CameraChoice) -> bool:
+    if isinstance(camera, str):
+        return camera != "none" and not is_camera_name(camera)
+    return isinstance(camera, os.PathLike | Playback)
+
+
 def _open_camera(choice: CameraChoice, resolution: Resolution, needed: bool, problems: Problems) -> DepthSource | None:
     if choice is None or choice == "none":
         return None

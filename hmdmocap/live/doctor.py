@@ -100,14 +100,16 @@ def _mount(settings: Settings) -> Finding:
     if "none" in (settings.camera, settings.poses):
         return "ok", "not needed"
     if (mount := settings.mount) is None:
-        return "ok", "It calibrates itself during play, whenever the camera sees another wearer."
+        return "ok", "It calibrates itself during play, from the floor and the other wearers."
     detail = f"{mount.tilt_deg:.0f} degrees down, {1000 * mount.delay_s:.0f} ms late"
     return ("ok", detail) if mount.tilt_deg > 8 else ("note", f"{detail}. Tilt it 15 to 20 degrees down to see feet.")
 
 
 def _ports(settings: Settings) -> Finding:
     network, key = settings.network, RoomKey.load_if_named(settings.key)
-    ZenohLink(key, time.perf_counter, network).close()
+    with closing(ZenohLink(key, time.perf_counter, network)) as link:
+        if problems := link.problems.current():
+            return "fail", " ".join(problem.message for problem in problems)
     if network.listens_on:
         return "ok", f"{network.listens_on} is free. A firewall must let its TCP and UDP port in."
     if network.peers or network.router:

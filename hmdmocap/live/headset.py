@@ -11,13 +11,14 @@ from pathlib import Path
 from typing import Self
 
 from hmdmocap.body.rules import RuleName
+from hmdmocap.calibration.remembered import RememberedMount
 from hmdmocap.core.errors import HmdmocapError, SourceEnded
 from hmdmocap.core.mailbox import Mailbox
 from hmdmocap.core.mount import Mount
 from hmdmocap.core.problems import Problem, Problems
 from hmdmocap.core.records import Body, DepthFrame, Hint, Observation, Snapshot
 from hmdmocap.core.transforms import Y
-from hmdmocap.live.devices import CameraChoice, Devices, PoseChoice
+from hmdmocap.live.devices import CameraChoice, Devices, PoseChoice, plays_recording
 from hmdmocap.live.meter import Meter
 from hmdmocap.live.recorder import Recorder
 from hmdmocap.network.exchange import Exchange
@@ -25,12 +26,14 @@ from hmdmocap.network.reach import Network
 from hmdmocap.network.room_key import RoomKey
 from hmdmocap.outputs.fan import Fan
 from hmdmocap.outputs.output import Output
-from hmdmocap.peer.node import Node, PeerStatus
+from hmdmocap.peer.advice import PeerStatus
+from hmdmocap.peer.node import Node, WornCamera
 from hmdmocap.peer.pipeline import Pipeline, Stabilization, TrackerName, open_tracker
 from hmdmocap.sources.openni_camera import Resolution
 from hmdmocap.tracking.tracker import Tracker
 
 SOLVE_RATE_HZ = 60
+_SAVE_EVERY_S = 60.0
 _WAIT_S = 0.1  # the longest that a thread goes without noticing that it should stop
 
 log = logging.getLogger(__name__)
@@ -63,6 +66,7 @@ class Headset:
         camera: CameraChoice = "auto",
         poses: PoseChoice = "auto",
         mount: Mount | None = None,
+        calibration: str | os.PathLike[str] | None = None,
         resolution: Resolution = "320x240",
         network: Network | None = None,
         key: str | os.PathLike[str] | None = None,
@@ -83,6 +87,11 @@ class Headset:
         self._captured, self._tracked, self._solved = Meter(), Meter(), Meter()
         self._failure: BaseException | None = None
         self._frame: DepthFrame | None = None
+        self._problems = Problems()
+        # A recording brings its own mount, which is not that of this headset's camera.
+        remembers = calibration is not None and not plays_recording(camera)
+        self._memory = RememberedMount(Path(calibration or ""), mount or Mount(), self._problems) if remembers else None
+        mount = self._memory.mount if self._memory else mount
         room_key = RoomKey.load_if_named(key)
         with ExitStack() as stack:
             link = stack.enter_context(closing(ZenohLink(room_key, time.perf_counter, network or Network())))
@@ -91,13 +100,15 @@ class Headset:
             self._tracker = stack.enter_context(closing(open_tracker(tracker)))
             self._devices = devices = stack.enter_context(closing(Devices(camera, poses, mount, resolution)))
             has_headset = devices.poses is not None
-            self._node = Node(name, exchange, Y, 0.0 if has_headset else None, shared_origin and has_headset, rule)
+            worn = WornCamera(devices.mount, devices.poses.at) if devices.poses and devices.camera else None
+            floor_m = 0.0 if has_headset else None
+            self._node = Node(name, exchange, Y, floor_m, shared_origin and has_headset, rule, worn)
             if record and not devices.camera:
                 raise HmdmocapError("A recording needs a camera. Choose one, or do not record.")
             self._recorder = stack.enter_context(closing(Recorder(Path(record), devices))) if record else None
             self._resources = stack.pop_all()
-        self._problems = Problems()
-        self._boards = [self._problems, *(part.problems for part in (devices, link, exchange, self._outputs))]
+        parts = devices, self._tracker, self._node, link, exchange
+        self._boards = [self._problems, *(part.problems for part in parts), *self._outputs.boards]
         loops = [self._solve, *([self._capture, self._track] if devices.camera else [])]
         self._threads = [
             threading.Thread(target=self._guard, args=[loop], name="hmdmocap", daemon=True) for loop in loops
@@ -128,7 +139,12 @@ class Headset:
         if threading.current_thread() not in self._threads:
             for thread in self._threads:
                 thread.join()
-            self._resources.close()
+            with self._resources:
+                self._outputs.close()  # first, since a console that is closed leaves only seconds
+                if self._memory:
+                    self._memory.wait()
+                    self._remember()
+                    self._memory.wait()
 
     def __enter__(self) -> Self:
         return self
@@ -149,9 +165,8 @@ class Headset:
     def _capture(self) -> None:
         while not self._stop.is_set():
             if captured := self._devices.next_frame(_WAIT_S):
-                self._frame = captured[0]
-                self._captured.tick(self._frame.time_s)
-                self._frames.put(self._frame)
+                self._captured.tick(captured[0].time_s)
+                self._frames.put(captured[0])
                 if self._recorder and self._recorder.error:
                     message = f"{self._recorder.error} The recording has ended; tracking goes on."
                     self._problems.report("recording ended", message)
@@ -160,7 +175,7 @@ class Headset:
                     self._recorder.add(*captured)
 
     def _track(self) -> None:
-        pipeline = None
+        pipeline, save_s = None, time.perf_counter() + _SAVE_EVERY_S
 
         def perceive(frame: DepthFrame, hints: list[Hint]) -> Observation:
             nonlocal pipeline
@@ -172,9 +187,16 @@ class Headset:
 
         with ExitStack() as stack:
             while not self._stop.is_set():
-                if frame := self._frames.take(_WAIT_S):
-                    self._node.observe(frame, perceive)
-                    self._tracked.tick(frame.time_s)
+                if (frame := self._frames.take(_WAIT_S)) and (placed := self._node.observe(frame, perceive)):
+                    self._frame = placed
+                    self._tracked.tick(placed.time_s)
+                if time.perf_counter() > save_s:
+                    save_s += _SAVE_EVERY_S
+                    self._remember()
+
+    def _remember(self) -> None:
+        if self._memory and (camera := self._node.camera) and camera.is_settled:
+            self._memory.save(camera.mount)
 
     def _solve(self) -> None:
         node, poses, due_s = self._node, self._devices.poses, time.perf_counter()

@@ -14,8 +14,10 @@ import tomlkit
 from tomlkit.exceptions import ParseError, TOMLKitError
 
 from hmdmocap.body.rules import RuleName
+from hmdmocap.calibration.remembered import RememberedMount
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.mount import Mount
+from hmdmocap.core.problems import Problems
 from hmdmocap.formats.files import replacing
 from hmdmocap.formats.json_file import check_version
 from hmdmocap.formats.text import CUT_SHORT, NOT_UTF8, is_utf8, numbered_lines, read_text
@@ -57,6 +59,11 @@ def default_key_path() -> Path:
     return default_path().with_name("room.key")
 
 
+def calibration_path(settings_path: Path | None) -> Path:
+    """Where the mount that is learnt with these settings is remembered."""
+    return (settings_path or default_path()).with_suffix(".calibration.json")
+
+
 def load_settings(path: Path | None) -> Settings:
     """From `path`, or the usual place if there is a file. The key is the one beside it, unless it names another."""
     file = path or default_path()
@@ -74,6 +81,11 @@ def load_settings(path: Path | None) -> Settings:
         ) from None
     key = file.parent / Path(settings.key or default_key_path().name).expanduser()
     return dataclasses.replace(settings, key=str(key) if settings.key or key.exists() else None)
+
+
+def starting_mount(path: Path | None, settings: Settings) -> Mount:
+    """What play has taught of the mount, or else what the settings say."""
+    return RememberedMount(calibration_path(path), settings.mount or Mount(), Problems()).mount
 
 
 def save_mount(path: Path, mount: Mount) -> None:

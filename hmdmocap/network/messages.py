@@ -58,7 +58,9 @@ class Message(msgspec.Struct, array_like=True):
     seen: Seen | None
     worn: Worn | None
     alignment: tuple[Name, bytes, Size, Size] | None
+    # The first release ignores what follows.
     true_name: Name | None = None  # if `name` is only its plain spelling
+    moved_worlds: Annotated[tuple[Name, ...], msgspec.Meta(max_length=4)] = ()
 
 
 _encode, _decoder = msgspec.msgpack.Encoder().encode, msgspec.msgpack.Decoder(Message)
@@ -82,8 +84,9 @@ def encode(
         alignment = spell(known.peer), _pack(known.T_ours_theirs), float(known.residual_m), float(known.yaw_error_rad)
     name = spell(report.sender)
     true_name = None if name == report.sender else report.sender
+    moved = report.moved_worlds
     header = name, run, sequence, float(sent_s), echoes, float(report.time_s)
-    return _encode(Message(*header, report.shared_origin, report.floor_known, seen, worn, alignment, true_name))
+    return _encode(Message(*header, report.shared_origin, report.floor_known, seen, worn, alignment, true_name, moved))
 
 
 def decode(plain: bytes) -> Message:
@@ -128,7 +131,9 @@ def to_report(message: Message, time_s: float) -> Report:
         peer, packed, residual_m, yaw_error_rad = message.alignment
         alignment = Alignment(peer, _rigid(_unpack(packed, 16).reshape(4, 4)), residual_m, yaw_error_rad)
     flags = message.shared_origin, message.floor_known
-    return Report(message.name, time_s, *flags, people, camera_world, wearer, body, alignment, message.run)
+    return Report(
+        message.name, time_s, *flags, people, camera_world, wearer, body, alignment, message.run, message.moved_worlds
+    )
 
 
 def _with_errors(figure: Person | Body) -> Array:

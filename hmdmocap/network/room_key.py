@@ -9,8 +9,8 @@ from nacl import bindings
 from nacl.exceptions import CryptoError
 
 from hmdmocap.core.errors import HmdmocapError
-from hmdmocap.formats.files import writing
-from hmdmocap.formats.text import read_text
+from hmdmocap.formats.files import sync_file, writing
+from hmdmocap.formats.text import CUT_SHORT, read_text
 
 HEADER = b"hmd\x01"  # its last byte is the wire format's version
 _FILE_PREFIX = "hmdmocap-room-key-1:"
@@ -38,7 +38,7 @@ class RoomKey:
         except ValueError:
             secret = b""
         if len(secret) != _KEY_BYTES:
-            raise HmdmocapError(f"{path} is not a room key. Copy the whole file that `hmdmocap key` made.")
+            raise HmdmocapError(f"{path} is not a room key. Copy the whole file that `hmdmocap key` made. {CUT_SHORT}")
         return RoomKey(secret)
 
     @staticmethod
@@ -51,8 +51,14 @@ class RoomKey:
             raise HmdmocapError(f"{path} exists already. Use that key, or delete it to make a new one.")
         with writing(path):
             path.parent.mkdir(parents=True, exist_ok=True)
-            with open(path, "x", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
-                file.write(f"{_FILE_PREFIX}{self._secret.hex()}\n")
+            file = open(path, "x", opener=lambda name, flags: os.open(name, flags, 0o600))  # noqa: SIM115
+            try:
+                with file:
+                    file.write(f"{_FILE_PREFIX}{self._secret.hex()}\n")
+                sync_file(path)
+            except BaseException:
+                path.unlink()  # half a key would keep the next try from making a whole one
+                raise
 
     def seal(self, plain: bytes) -> bytes:
         nonce = os.urandom(_NONCE_BYTES)

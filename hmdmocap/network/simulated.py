@@ -18,7 +18,7 @@ class SimulatedNetwork:
 
     def broadcast(self, packet: bytes, sender: "SimulatedLink | None" = None) -> None:
         for link in self.links:
-            if link is not sender and self._random.random() >= self._loss:
+            if link is not sender and not link.is_cut and self._random.random() >= self._loss:
                 link.arrivals.append(
                     (self.time_s + self._delay_s + self._random.uniform(-1, 1) * self._jitter_s, packet)
                 )
@@ -28,12 +28,14 @@ class SimulatedLink:
     def __init__(self, network: SimulatedNetwork, reading_at: Callable[[float], float]) -> None:
         self._network, self._reading_at = network, reading_at
         self.arrivals: list[tuple[float, bytes]] = []
+        self.is_cut = False
 
     def clock(self) -> float:
         return self._reading_at(self._network.time_s)
 
     def send(self, packet: bytes) -> None:
-        self._network.broadcast(packet, self)
+        if not self.is_cut:
+            self._network.broadcast(packet, self)
 
     def drain(self) -> list[tuple[float, bytes]]:
         now_s = self._network.time_s

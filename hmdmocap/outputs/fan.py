@@ -16,6 +16,12 @@ from hmdmocap.outputs.wanted import WantedBody
 _FILES = BvhOutput, JsonlOutput
 
 
+def claim(path: Path, taken: list[Path]) -> None:
+    if any(is_one_file(path, other) for other in taken):
+        raise HmdmocapError(f"Two outputs would write {path}. Give each a file of its own.")
+    taken.append(path)
+
+
 class Fan:
     """A file that cannot be written is reported and given up, so that the others go on.
 
@@ -33,13 +39,13 @@ class Fan:
                 self._outputs.append(output := open_output(choice) if isinstance(choice, str) else choice)
                 (files if isinstance(output, _FILES) else stack).callback(self._close, output)
                 if isinstance(output, _FILES):
-                    if any(is_one_file(output.path, path) for path in paths):
-                        raise HmdmocapError(f"Two outputs would write {output.path}. Give each a file of its own.")
-                    paths.append(output.path)
+                    claim(output.path, paths)
                 if isinstance(choice, str) and (wanted := WantedBody.of(choice, output, self.problems)):
                     self._wanted.append(wanted)
                     stack.callback(wanted.close)
             self._resources = stack.pop_all()
+        own_boards = [getattr(output, "problems", None) for output in self._outputs]
+        self.boards = [self.problems, *(board for board in own_boards if isinstance(board, Problems))]
 
     def __bool__(self) -> bool:
         return bool(self._outputs)

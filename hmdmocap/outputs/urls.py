@@ -31,6 +31,17 @@ _SWITCHES = {"1": True, "true": True, "on": True, "0": False, "false": False, "o
 
 
 def open_output(url: str) -> Output:
+    make, arguments, options = _parse(url)
+    return make(*arguments, **options)
+
+
+def file_of(url: str) -> Path | None:
+    """The file that this output would write."""
+    place = _parse(url)[1][0]
+    return place if isinstance(place, Path) else None
+
+
+def _parse(url: str) -> tuple[Callable[..., Output], list[Any], dict[str, Any]]:
     match = _URL.fullmatch(url.strip())
     assert match
     place, scheme = match["place"], (match["scheme"] or "file").lower()
@@ -49,7 +60,7 @@ def open_output(url: str) -> Output:
     else:
         kinds = ", ".join(f"{name}://" for name in (*_APPS, *_FILES))
         raise HmdmocapError(f"{url} is no known output. Start it with one of {kinds}")
-    return make(*arguments, **_options(url, match["options"] or "", make))
+    return make, arguments, _options(url, match["options"] or "", make)
 
 
 def _options(url: str, query: str, make: Callable[..., Output]) -> dict[str, Any]:

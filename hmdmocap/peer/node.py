@@ -1,18 +1,24 @@
 """One peer: a headset, or a camera on a tripod. It has no thread and never waits; its owner sets the pace."""
 
+import math
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import get_args
+from dataclasses import replace
+from typing import Any, NamedTuple, get_args
 
+from hmdmocap.alignment.absence import Absences
 from hmdmocap.alignment.identity import Identities
 from hmdmocap.alignment.steady_frame import SteadyFrame
-from hmdmocap.alignment.worlds import AlignmentState
 from hmdmocap.body.rules import RuleName
+from hmdmocap.calibration.mounted import MountedCamera
 from hmdmocap.core.errors import HmdmocapError
-from hmdmocap.core.records import Body, DepthFrame, Hint, Observation, Report, WearerPose
-from hmdmocap.core.transforms import Array, transform
+from hmdmocap.core.mount import Mount
+from hmdmocap.core.problems import Problems
+from hmdmocap.core.records import Body, DepthFrame, Hint, Observation, Person, Report, View, WearerPose
+from hmdmocap.core.skeleton import HEAD
+from hmdmocap.core.transforms import Array, angle_between_rad, length, transform
 from hmdmocap.network.exchange import Exchange
+from hmdmocap.peer.advice import WRONG_FLOOR_M, Advice, PeerStatus
 from hmdmocap.peer.picture import Motion, Picture
 
 # Reports stamped up to this much after the time being solved count as of that time, since clocks agree only so well.
@@ -21,15 +27,11 @@ SAME_MOMENT_S = 0.008
 Perceive = Callable[[DepthFrame, list[Hint]], Observation]
 
 
-@dataclass(frozen=True)
-class PeerStatus:
-    """How things stand with one peer."""
+class WornCamera(NamedTuple):
+    """What our frames' poses and times were made from, so that they can be made again as the calibration improves."""
 
-    name: str
-    alignment: AlignmentState
-    residual_m: float | None  # None while the alignment is uncertain
-    round_trip_s: float
-    sees_us: bool
+    mount: Mount
+    pose_at: Callable[[float], WearerPose | None]
 
 
 class Node:
@@ -43,39 +45,65 @@ class Node:
         floor_m: float | None,
         shared_origin: bool = False,
         rule: RuleName = "agreement",
+        camera: WornCamera | None = None,
     ) -> None:
         if rule not in get_args(RuleName):
             raise HmdmocapError(f"The fusion rule {rule!r} is unknown. Choose from {', '.join(get_args(RuleName))}.")
         self.name, self.exchange = name, exchange
         self._shared_origin, self._floor_known = shared_origin, floor_m is not None
-        # A shared origin is never aligned again, so a tracking glitch taken for a recentring would stay for good.
-        self._frame = SteadyFrame(up, floor_m, heed_jumps=not shared_origin)
-        self._picture, self._identities = Picture(name, rule), Identities()
+        self._frame, self._picture = SteadyFrame(up, floor_m), Picture(name, rule)
+        self._identities, self._absences = Identities(), Absences()
+        self.problems = Problems(lambda: self._time_s)
+        self._advice, self._time_s, self._taken_s = Advice(self.problems), -math.inf, -math.inf
+        self.camera, self._worn_camera = camera and MountedCamera(camera.mount, self.problems), camera
+        self._missing: deque[str] = deque(maxlen=16)
         self._held: list[Report] = []
         self._own_reports: deque[Report] = deque(maxlen=16)
         self._motions: tuple[list[Motion], list[Motion]] = [], []
         self.seen_s: dict[str, float] = {}  # the capture time of each peer's latest frame
         self.solved_s: dict[str, float] = {}  # and the time of its latest body
 
-    def observe(self, frame: DepthFrame, perceive: Perceive) -> None:
-        """Finds the people in one of our camera's frames, and tells the others. `perceive` gets a world with y up."""
-        frame = frame.moved(self._frame.at(frame.time_s))
-        hints = self._hints(frame.time_s)
-        self._tell(perceive(frame, hints), frame.view.T_world_camera[:3, 3], hints)
+    def observe(self, frame: DepthFrame, perceive: Perceive) -> DepthFrame | None:
+        """Finds the people in one of our camera's frames, and tells the others. `perceive` gets a world with y up.
+
+        Gives the frame as it was placed, in our own world; None if its pose is not known.
+        """
+        stamp_s, camera, picture = frame.time_s, self.camera, self._picture
+        if (placed := self._place(frame)) is None:
+            return None
+        hints, camera_steady = self._hints(placed.time_s), placed.view.T_world_camera[:3, 3]
+        people = self._identities.name(perceive(placed, hints), hints)
+        self._tell(placed.time_s, camera.doubted(people, camera_steady) if camera else people, camera_steady)
+        floor = camera and camera.learn(stamp_s, placed, people, picture.trail, picture.others)
+        if not (camera and camera.doubt_rad):
+            self._missing += self._absences.missing(placed, people, hints)
+        if camera and camera.is_settled:
+            if floor:
+                picture.floor.see_plane(placed.time_s, transform(placed.view.T_world_camera, floor.centre_camera)[1])
+            for person in people:
+                picture.floor.see_feet(placed.time_s, person, person.joints_world[HEAD, 1])
+        return placed.moved(self._frame.T_world_steady)
 
     def tell(self, observation: Observation, camera_world: Array) -> None:
         """Like `observe`, for a fixed observer that has found the people by other means, in our own world."""
         T = self._frame.T_steady_world
         people = tuple(replace(person, joints_world=transform(T, person.joints_world)) for person in observation.people)
-        self._tell(replace(observation, people=people), transform(T, camera_world), self._hints(observation.time_s))
+        named = self._identities.name(replace(observation, people=people), self._hints(observation.time_s))
+        self._tell(observation.time_s, named, transform(T, camera_world))
 
     def locate(self, wearer_world: WearerPose | None) -> WearerPose | None:
         """Takes each new pose of our headset, before the frame of the same time, and gives what `solve` takes."""
-        return wearer_world and self._frame.follow(wearer_world)
+        if wearer_world is None:
+            return None
+        wearer = self._frame.follow(wearer_world)
+        self._picture.trail.add(wearer)
+        if wearer.worn:
+            self._picture.floor.follow(wearer.time_s, wearer.head_world[1], self._frame.runtime_floor_m)
+        return wearer
 
     def receive(self, time_s: float) -> tuple[list[str], list[str]]:
         """Takes in what the others captured up to `time_s`, and holds the rest. Returns who left, and who joined."""
-        news = self.exchange.receive()
+        self._time_s, news = time_s, self.exchange.receive()
         for name in news.left:
             self._picture.forget(name)
             self.seen_s.pop(name, None)
@@ -91,18 +119,25 @@ class Node:
             if report.time_s > time_s + SAME_MOMENT_S:
                 self._held.append(report)
             else:
-                self._picture.add(report)
+                self._picture.add(report, time_s)
         self._motions = self._picture.motions(time_s)
         return news.left, news.joined
 
     def solve(self, time_s: float, wearer_steady: WearerPose | None) -> None:
         """Solves our wearer and tells the others. Without a wearer, it tells them that we are still here."""
-        body, alignment = self._picture.solve(time_s, wearer_steady), self._picture.worlds.next_to_tell()
-        report = Report(
-            self.name, time_s, self._shared_origin, self._floor_known, None, None, wearer_steady, body, alignment
+        picture, worlds = self._picture, self._picture.worlds
+        while self._missing:
+            worlds.refute(self._missing.popleft(), time_s)
+        worn, body = picture.solve(time_s, wearer_steady) or (None, None)
+        report = self._report(
+            time_s, wearer=worn, body=body, alignment=worlds.next_to_tell(), moved_worlds=worlds.moved_to_tell()
         )
         self.exchange.send(report)
-        self._picture.add(report)
+        picture.add(report, time_s)
+        if self._advice.is_due(time_s):
+            self._advice.on_wearing(wearer_steady, worn)
+            self._advice.on_floor(picture.floor, self._frame.runtime_floor_m)
+            self._advice.on_peers(self.peers(), worn is not None, worlds.is_disproved)
         self._motions = self._picture.motions(time_s)
 
     def bodies(self, time_s: float) -> list[Body]:
@@ -123,8 +158,28 @@ class Node:
     def _hints(self, time_s: float) -> list[Hint]:
         return [motion.hint(time_s) for motion in self._motions[0] if motion.latest.id != self.name]
 
-    def _tell(self, observation: Observation, camera_steady: Array, hints: list[Hint]) -> None:
-        people = self._identities.name(observation, hints)
-        report = Report(self.name, observation.time_s, self._shared_origin, self._floor_known, people, camera_steady)
+    def _place(self, frame: DepthFrame) -> DepthFrame | None:
+        """In the steady frame, at the time and from the place at which it was really taken."""
+        if not (self.camera and self._worn_camera):
+            return frame.moved(self._frame.at(frame.time_s))
+        taken_s = frame.time_s - self.camera.lateness_s
+        if (wearer := self._worn_camera.pose_at(taken_s)) is None:
+            return None
+        T_steady_headset = self._frame.at(taken_s, wearer.T_world_raw) @ wearer.T_world_headset
+        if known := self._picture.trail.near(taken_s, 0.04):  # it may lie on the other side of a leap
+            apart_s, T_known = abs(known.time_s - taken_s), known.T_world_headset
+            is_near = length(T_steady_headset[:3, 3] - T_known[:3, 3]) < 0.05 + 5 * apart_s
+            if not is_near or angle_between_rad(T_steady_headset, T_known) > 0.1 + 12 * apart_s:
+                return None
+        self._taken_s = max(min(taken_s, frame.time_s + SAME_MOMENT_S / 2), self._taken_s + 0.004)
+        view = View(frame.view.intrinsics, T_steady_headset @ self.camera.T_headset_camera)
+        return DepthFrame(self._taken_s, frame.depth_m, view)
+
+    def _tell(self, time_s: float, people: tuple[Person, ...], camera_steady: Array) -> None:
+        report = self._report(time_s, people=people, camera_world=camera_steady)
         self.exchange.send(report)
         self._own_reports.append(report)
+
+    def _report(self, time_s: float, **content: Any) -> Report:
+        floor_known = bool(self._floor_known and abs(self._picture.floor.height_m) < WRONG_FLOOR_M)
+        return Report(self.name, time_s, self._shared_origin, floor_known, **content)

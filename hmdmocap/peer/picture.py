@@ -8,8 +8,12 @@ from hmdmocap.body.posing import HEAD_BONE, MAX_PREDICTION_S, body_at
 from hmdmocap.body.rules import RuleName
 from hmdmocap.body.sightings import MAX_AGE_S, Sighting, as_views
 from hmdmocap.body.solver import BodySolver
+from hmdmocap.body.wearing import Wearing
+from hmdmocap.calibration.floor import Floor
+from hmdmocap.calibration.refiner import Other
 from hmdmocap.core.records import Body, Hint, Report, WearerPose
 from hmdmocap.core.skeleton import HEAD, TORSO
+from hmdmocap.core.trail import Trail
 from hmdmocap.core.transforms import Array, rigid, transform
 
 BODY_LIFE_S = 0.7
@@ -24,11 +28,15 @@ class Motion:
     earlier: Body
     latest: Body
     T_ours_theirs: Array
+    trail: Trail | None = None  # a guest has none
 
     def at(self, time_s: float, T_world_steady: Array) -> Body:
         return body_at(self.earlier, self.latest, time_s, T_world_steady @ self.T_ours_theirs)
 
     def hint(self, time_s: float) -> Hint:
+        if self.trail and time_s < self.earlier.time_s and (then := self.trail.near(time_s, 0.05)):
+            left = -self.T_ours_theirs[:3, :3] @ then.T_world_headset[:3, 0]
+            return Hint(self.latest.id, transform(self.T_ours_theirs, then.head_world), left)
         head, step_s = self.latest.joints_world[HEAD], self.latest.time_s - self.earlier.time_s
         if step_s > 0.004:
             head = head + (head - self.earlier.joints_world[HEAD]) * (
@@ -41,32 +49,43 @@ class Motion:
 class Picture:
     def __init__(self, name: str, rule: RuleName) -> None:
         self._name, self._solver, self._guests = name, BodySolver(name, rule), Guests()
-        self.worlds = Worlds(name)
-        self._seen: dict[str, tuple[Report, Report]] = {}
+        self.worlds, self.floor, self.trail, self._wearing = Worlds(name), Floor(), Trail(), Wearing()
+        self._seen: dict[str, tuple[Report, Report, float]] = {}  # the last two, and when the second came
+        self._trails: dict[str, Trail] = {}
+        self._saw_us: dict[str, tuple[float, Array]] = {}
         self._bodies: dict[str, tuple[Body, Body]] = {}
         self._guest_bodies: dict[str, tuple[Body, Body]] = {}
         self.seen_by: list[str] = []
 
-    def add(self, report: Report) -> None:
+    def add(self, report: Report, time_s: float) -> None:
         """Takes our own reports too."""
         self.worlds.add(report)
         name = report.sender
         if report.people is not None:
-            self._seen[name] = self._seen.get(name, (report, report))[1], report
+            self._seen[name] = self._seen.get(name, (report, report, 0))[1], report, time_s
+        if report.wearer and name != self._name:
+            self._trails.setdefault(name, Trail()).add(report.wearer)
         if report.body:
             self._bodies[name] = self._bodies.get(name, (report.body, report.body))[1], report.body
 
     def forget(self, name: str) -> None:
         self.worlds.forget(name)
-        self._seen.pop(name, None)
-        self._bodies.pop(name, None)
+        for known in (self._seen, self._bodies, self._trails, self._saw_us):
+            known.pop(name, None)
 
-    def solve(self, time_s: float, wearer: WearerPose | None) -> Body | None:
-        """Our wearer's body, if there is one. Guests are solved too."""
+    def others(self) -> dict[str, Other]:
+        """The other wearers, for calibration. Any thread may ask."""
+        return {
+            name: Other(trail, self._place_of(name), self._saw_us.get(name))
+            for name, trail in self._trails.copy().items()
+        }
+
+    def solve(self, time_s: float, wearer: WearerPose | None) -> tuple[WearerPose, Body] | None:
+        """The devices that our wearer has on them, and their body, if there is one. Guests are solved too."""
         self.worlds.update(time_s)
         of_us, unnamed = [], []
-        for name, (earlier, report) in self._seen.items():
-            if time_s - report.time_s < MAX_AGE_S and (T_ours_theirs := self._place_of(name)) is not None:
+        for name, (earlier, report, came_s) in self._seen.items():
+            if time_s - came_s < MAX_AGE_S and (T_ours_theirs := self._place_of(name)) is not None:
                 for person in report.people or ():
                     if person.wearer is None:
                         unnamed.append(Sighting(person, report, earlier, T_ours_theirs))
@@ -81,17 +100,32 @@ class Picture:
             if unnamed
             else []
         )
-        guests, before = self._guests.solve(time_s, unnamed, torsos), self._guest_bodies
+        guests, before = self._guests.solve(time_s, unnamed, torsos, self.floor.height_m), self._guest_bodies
         self._guest_bodies = {body.id: (before.get(body.id, (body, body))[1], body) for body in guests}
-        return self._solver.solve(wearer, as_views(of_us, time_s) if of_us else None) if wearer else None
+        if wearer is None:
+            return None
+        for sighting in of_us:
+            self._measure_by(sighting)
+        views = as_views(of_us, time_s, self.trail) if of_us else None
+        if worn := self._wearing.on_person(wearer, self.floor.height_m, views):
+            return worn, self._solver.solve(worn, views, self.floor.height_m)
+        self._bodies.pop(self._name, None)
+        return None
 
     def motions(self, time_s: float) -> tuple[list[Motion], list[Motion]]:
         """The wearers whose worlds are known, and the guests."""
         return self._wearers(time_s), [Motion(*pair, _SAME_WORLD) for pair in self._guest_bodies.values()]
 
+    def _measure_by(self, of_us: Sighting) -> None:
+        name, seen_s, person = of_us.report.sender, of_us.report.time_s, of_us.person
+        is_due = name not in self._saw_us or abs(seen_s - self._saw_us[name][0]) > 0.15
+        if is_due and (head := self.trail.head_at(seen_s)) is not None:
+            self._saw_us[name] = seen_s, person.joints_world[HEAD]
+            self.floor.see_feet(seen_s, person, head[1])
+
     def _wearers(self, time_s: float) -> list[Motion]:
         return [
-            Motion(earlier, latest, T_ours_theirs)
+            Motion(earlier, latest, T_ours_theirs, self._trails.get(name))
             for name, (earlier, latest) in self._bodies.items()
             if time_s - latest.time_s < BODY_LIFE_S and (T_ours_theirs := self._place_of(name)) is not None
         ]

@@ -13,7 +13,7 @@ from hmdmocap.formats.files import replacing
 from hmdmocap.network.exchange import Exchange
 from hmdmocap.network.room_key import NO_KEY
 from hmdmocap.network.simulated import SimulatedNetwork
-from hmdmocap.peer.node import PeerStatus
+from hmdmocap.peer.advice import PeerStatus
 from hmdmocap.session.outlet import PeerSummary, Progress, open_outlet, urls_by_name
 from hmdmocap.session.player import Player, SessionOptions
 from hmdmocap.session.roster import open_players
@@ -30,7 +30,7 @@ def simulate_session(
     if options.stabilization.backend == "auto":  # it would choose by timing, which no two runs share
         options = replace(options, stabilization=replace(options.stabilization, backend="cpu"))
     players = open_players(folder, options)
-    urls, peers = urls_by_name(sends, list(players)), {name: dict[str, PeerStatus]() for name in players}
+    urls, peers = urls_by_name(sends, list(players), out), {name: dict[str, PeerStatus]() for name in players}
     with ExitStack() as stack:
         drafts = {name: stack.enter_context(replacing(out / f"{name}.jsonl")) for name in players}
         outlets = {

@@ -9,9 +9,10 @@ from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.records import Body, Snapshot
 from hmdmocap.core.transforms import upright
 from hmdmocap.formats.files import writing
-from hmdmocap.outputs.fan import Fan
+from hmdmocap.outputs.fan import Fan, claim
 from hmdmocap.outputs.jsonl import encode_line
-from hmdmocap.peer.node import PeerStatus
+from hmdmocap.outputs.urls import file_of
+from hmdmocap.peer.advice import PeerStatus
 from hmdmocap.session.player import Player
 
 Outlet = Callable[[float, list[Body]], None]
@@ -42,11 +43,15 @@ def open_outlet(name: str, player: Player, out: Path, urls: Sequence[str]) -> It
         yield put
 
 
-def urls_by_name(sends: Sequence[str], names: list[str]) -> dict[str, list[str]]:
+def urls_by_name(sends: Sequence[str], names: list[str], out: Path) -> dict[str, list[str]]:
+    """`out` is the folder of the session's own files, which no URL may name."""
     urls: dict[str, list[str]] = {name: [] for name in names}
+    files = [out / f"{name}.jsonl" for name in names]
     for send in sends:
         name = max((name for name in names if send.startswith(f"{name}=")), key=len, default=None)
         if name is None:
             raise HmdmocapError(f"--send {send} names no headset. Write NAME=URL, with one of {', '.join(names)}.")
         urls[name].append(send[len(name) + 1 :])
+        if file := file_of(urls[name][-1]):
+            claim(file, files)
     return urls

@@ -19,7 +19,8 @@ from hmdmocap.network.exchange import Exchange
 from hmdmocap.network.reach import Network
 from hmdmocap.network.room_key import RoomKey
 from hmdmocap.network.zenoh_link import ZenohLink
-from hmdmocap.peer.node import SAME_MOMENT_S, PeerStatus
+from hmdmocap.peer.advice import PeerStatus
+from hmdmocap.peer.node import SAME_MOMENT_S
 from hmdmocap.session.outlet import Outlet, PeerSummary, open_outlet
 from hmdmocap.session.player import Player, SessionOptions
 from hmdmocap.session.roster import open_player

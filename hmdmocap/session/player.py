@@ -7,10 +7,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from hmdmocap.body.rules import RuleName
+from hmdmocap.core.mount import Mount
 from hmdmocap.core.records import DepthFrame, Hint, Observation, WearerPose
 from hmdmocap.core.transforms import Array, Y
 from hmdmocap.network.exchange import Exchange
-from hmdmocap.peer.node import Node
+from hmdmocap.peer.node import Node, WornCamera
 from hmdmocap.peer.pipeline import Pipeline, Stabilization
 from hmdmocap.sources.depth_png import BrokenFrame
 from hmdmocap.sources.recording import Recording
@@ -38,6 +39,7 @@ class Player(ABC):
     def __init__(self, options: SessionOptions) -> None:
         self._options = options
         self.frame: DepthFrame | None = None  # the latest, for the viewer
+        self._camera: WornCamera | None = None
         self._wearer: WearerPose | None = None
 
     @property
@@ -45,7 +47,9 @@ class Player(ABC):
         return float(self.times_s[0])
 
     def join(self, name: str, exchange: Exchange) -> Node:
-        self.node = Node(name, exchange, self.up, self.floor_m, self._options.shared_origin, self._options.rule)
+        self.node = Node(
+            name, exchange, self.up, self.floor_m, self._options.shared_origin, self._options.rule, self._camera
+        )
         return self.node
 
     def frames(self) -> Iterator[tuple[int, float]]:
@@ -75,6 +79,8 @@ class RecordingPlayer(Player):
         self.times_s, self.up, self.floor_m = recording.times_s, recording.up, recording.camera_file.floor
         self.pipeline = Pipeline(recording.intrinsics, Y, options.stabilization)
         self._skipped, self._first_cause = 0, ""
+        if recording.T_headset_camera is not None:
+            self._camera = WornCamera(Mount.from_matrix(recording.T_headset_camera), recording.wearer)
         if recording.T_headset_camera is not None and self.floor_m is None:
             log.warning(f"{folder}: camera.json gives no `floor`, so it is taken to be at 0.")
 
@@ -83,11 +89,11 @@ class RecordingPlayer(Player):
         if not (track and self._options.cameras):
             return
         try:
-            self.frame = self.recording.frame(index)
+            frame = self.recording.frame(index)
         except BrokenFrame as broken:
             self._skipped, self._first_cause = self._skipped + 1, self._first_cause or str(broken)
         else:
-            self.node.observe(self.frame, self.perceive)
+            self.frame = self.node.observe(frame, self.perceive) or self.frame
 
     def perceive(self, frame: DepthFrame, hints: list[Hint]) -> Observation:
         return self.pipeline.process(frame, hints)[1]

@@ -32,7 +32,7 @@ def play_session(
 ) -> dict[str, PeerSummary]:
     """Writes `out`/NAME.jsonl for each recording. Earlier files are replaced only if every peer ends well."""
     recordings = find_recordings(folder)
-    urls = urls_by_name(sends, list(recordings))
+    urls = urls_by_name(sends, list(recordings), out)
     context, key = multiprocessing.get_context("spawn"), RoomKey.generate()
     addresses = [f"127.0.0.1:{port}" for port in free_ports(len(recordings))]
     with ExitStack() as stack:
