@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -91,6 +93,17 @@ def test_names_survive_a_crossing_and_a_time_out_of_view():
     for who in "bc":
         assert outcome.error_m(who, who, [*range(30, 75), *range(110, 135)]).mean(axis=1).max() < 0.06
     assert all(set(bodies) == set("abc") for bodies in outcome.bodies["a"])
+
+
+def test_an_id_that_comes_back_as_someone_else_breaks_no_alignment():
+    def in_view(time_s):
+        return ["b"] if time_s < 4 else [] if time_s < 4.6 else ["c"]
+
+    watcher = Peer(in_view, spoil=lambda person, _: replace(person, id=1))
+    leaving = Actor("b", lambda time_s: world(0, max(time_s - 3, 0), 0) @ pacing(0.4, 2.5)(time_s))
+    actors = {**trio(), "b": leaving}
+    outcome = play(actors, {"a": watcher, "b": Peer([], lambda _: ELSEWHERE)}, 7)
+    assert all("b" in bodies for bodies in outcome.bodies["a"][110:])
 
 
 def test_a_tracking_glitch_does_not_move_a_shared_origin():

@@ -267,8 +267,10 @@ def test_bvh_angles_do_not_leap_in_a_somersault_with_a_bending_knee(body, tmp_pa
         for step in range(steps):
             turns = np.tile(np.eye(3), (len(sk.BONES), 1, 1))
             turns[shin] = Rotation.from_euler("XY", [2 * step, 1], degrees=True).as_matrix()
-            turns = Rotation.from_euler("YXZ", [5 * step, 4 * step, 1], degrees=True).as_matrix() @ turns
-            send(outputs, replace(body, rotations_world=turns * (np.nan if step == 20 else 1)), 1, first=step)
+            whole = Rotation.from_euler("YXZ", [5 * step, 4 * step, 1], degrees=True).as_matrix()
+            turns, joints = whole @ turns, body.joints_world @ whole.T
+            turned = replace(body, joints_world=joints, rotations_world=turns * (np.nan if step == 20 else 1))
+            send(outputs, turned, 1, first=step)
     rows = np.loadtxt((tmp_path / "take.bvh").read_text().splitlines()[-steps:])
     assert abs(np.diff(rows, axis=0)).max() < 11
     clip = read_bvh(tmp_path / "take.bvh")

@@ -1,16 +1,21 @@
+import json
+import time
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hmdmocap import Intrinsics, Mount
+from hmdmocap import DepthImage, Headset, Intrinsics, Mount, Observation, Person, WearerPose
 from hmdmocap.calibration import sightlines as sl
+from hmdmocap.calibration.floor import Floor
 from hmdmocap.calibration.planes import Plane, find_floor
 from hmdmocap.calibration.remembered import RememberedMount
 from hmdmocap.core.problems import Problems
-from hmdmocap.core.transforms import Y, angle_between_rad, unit
+from hmdmocap.core.transforms import X, Y, angle_between_rad, rigid, rotation_about, transform, unit
+from tests.support import eventually
 from tools.simulator.evening import Evening, Player, place
 
 BY_EYE = Mount(turn_deg=-5, tilt_deg=22, roll_deg=4, delay_s=0.07)
@@ -123,6 +128,64 @@ def test_a_wrong_floor_is_measured_and_told_until_it_is_mended(by, low_m):
     assert abs(ankles_m.min() - 0.08) < 0.04 and not evening.peers["b"].problems()
     evening.players["a"].move_play_space(place(y=-low_m))
     assert evening.play(3).found() == 1 and not evening.peers["a"].problems()
+
+
+class Nodding:
+    """A headset whose camera looks 9 degrees further down than by default, and sees the floor."""
+
+    LENS, MOUNT = Intrinsics(35, 35, 19.5, 14.5, 40, 30), Mount(tilt_deg=24)
+
+    def at(self, time_s):
+        return WearerPose(time_s, rigid(rotation_about(X, 0.2 * np.sin(2 * time_s)), (0, 1.6, 0)))
+
+    def read(self, timeout_s):
+        time.sleep(1 / 30)
+        T = self.at(time_s := time.perf_counter()).T_world_headset @ self.MOUNT.T_headset_camera
+        down = -self.LENS.unproject(*np.indices((30, 40))[::-1], np.ones((30, 40))) @ T[1, :3]
+        return DepthImage(time_s, np.where(down > 0.25, T[1, 3] / np.maximum(down, 0.25), 0), self.LENS)
+
+    def close(self):
+        pass
+
+
+def test_a_live_headset_tells_of_its_camera_and_starts_from_what_it_learnt(tmp_path):
+    path, nobody = tmp_path / "learnt.json", SimpleNamespace(track=lambda f, _: Observation(f.time_s, ()), close=int)
+    with Headset("a", camera=Nodding(), poses=Nodding(), tracker=nobody, calibration=path) as headset:
+        (problem,) = eventually(lambda: headset.status().problems)
+        assert problem.kind == "camera moved" and "Your camera has moved" in problem.message
+        eventually(lambda: headset._node.camera.is_settled)
+    assert json.loads(path.read_text())["learnt"]["tilt_deg"] == pytest.approx(24, abs=0.3)
+    frames = []
+    output = SimpleNamespace(send=lambda snapshot: snapshot.frame and frames.append(snapshot.frame), close=int)
+    with Headset("a", camera=Nodding(), poses=Nodding(), tracker=nobody, calibration=path, outputs=[output]):
+        first = eventually(lambda: frames)[0]
+    assert abs(transform(first.view.T_world_camera, Nodding.LENS.points(first.depth_m))[:, 1]).max() < 0.08
+
+
+def test_a_camera_whose_head_never_moves_is_still_of_use():
+    evening = Evening.of_two(true_mount=Mount(tilt_deg=22), moves=False)
+    evening.players["b"].sees_people = False
+    evening.play(12)
+    assert evening.play(2).mean_cm("bb", "ab") < 4
+
+
+def test_a_seated_players_floor_is_found_from_their_feet():
+    floor, joints = Floor(), Player("a").at().joints
+    joints[:11, 1] -= 0.4
+    joints[11:, 2] += 0.4
+    for time_s in np.arange(0, 4, 1 / 30):
+        floor.see_feet(time_s, Person(1, joints, np.full(15, 0.03), np.full(15, 2)), joints[0, 1] + 0.45)
+        floor.follow(time_s, joints[0, 1] + 0.45, 0)
+    assert floor.height_m == pytest.approx(0.45, abs=0.03)
+
+
+def test_a_bed_that_fills_the_view_is_not_the_floor():
+    floor, heights_m = Floor(), []
+    for time_s in np.arange(0, 20, 0.2):
+        floor.see_plane(time_s, 0.5 if 5 < time_s < 15 else 0)
+        floor.follow(time_s, 1.65, 0)
+        heights_m.append(floor.height_m)
+    assert floor.is_measured and max(heights_m) < 0.01
 
 
 def test_what_was_learnt_is_remembered_until_another_mount_is_given(tmp_path):

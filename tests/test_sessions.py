@@ -19,6 +19,7 @@ from hmdmocap.session.peer_process import PeerPlan, run_peer
 from hmdmocap.session.player import SessionOptions
 from hmdmocap.session.roster import open_players
 from tests.support import SAMPLES, read_jsonl
+from tools.benchmarks import evening
 from tools.benchmarks.many_peers import record_sample, step_node
 
 
@@ -114,6 +115,17 @@ def test_ten_minutes_do_not_grow_memory():
             gc.collect()
             blocks.append(sys.getallocatedblocks())
     assert len(bodies) == 2 and np.ptp(blocks[1:]) < 300
+
+
+def test_an_evening_goes_on_as_it_began():
+    first, *_, last = evening.play(hours=0.03, every_min=1, seed=0)
+    assert last.after != first.after and last.found_pct == 100 and last.mean_cm < first.mean_cm + 0.3
+    assert last.blocks - first.blocks < 2000
+
+
+def test_an_output_cannot_take_the_place_of_a_sessions_own_file(cli, tmp_path):
+    send = f"a=jsonl://{tmp_path / 'b.jsonl'}"
+    cli("session", SAMPLES, "--out", tmp_path, "--send", send).fails_with("Two outputs", "b.jsonl")
 
 
 def test_a_peer_whose_parent_is_gone_ends_quietly(tmp_path, capfd):

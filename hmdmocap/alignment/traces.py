@@ -13,11 +13,12 @@ from hmdmocap.core.transforms import Array
 TICK_S, TICKS = 0.1, 80
 WEARER = -1  # the key of the peer's own wearer; the others are its tracker's ids
 _MAX_TRACES = 10
-_MAX_GAP_S = 0.25
+_MAX_GAP_S, _AWAY_TICKS = 0.25, 3
 _SHARP_M = 0.03
 # Devices give the head and the hands exactly. The rest can only be compared between two cameras.
 _JOINT_WEIGHTS = np.where(np.isin(range(len(JOINTS)), [HEAD, L_HAND, R_HAND]), 1.0, 0.3)
 
+Spell = tuple[int, int]
 Figures = dict[int, Person | Evidence]
 
 
@@ -25,7 +26,7 @@ class _Trace:
     def __init__(self) -> None:
         self.ticks = np.full(TICKS, -(2**62))
         self.terms = np.zeros((TICKS, len(JOINTS), 5))
-        self.last_tick = 0
+        self.last_tick = self.back_tick = -(2**62)
 
 
 class Traces:
@@ -54,6 +55,10 @@ class Traces:
         ]
         return keys, np.array(terms)
 
+    def spells(self, keys: list[int]) -> list[Spell]:
+        """Each key with the tick since which it has been in view. An id that comes back may be someone else."""
+        return [(key, self._traces[key].back_tick) for key in keys]
+
     def _sample(self, earlier: Report | None, later: Report, figures_of: Callable[[Report], Figures]) -> None:
         tick = math.floor(later.time_s / TICK_S)
         if earlier is None or not later.time_s - _MAX_GAP_S < earlier.time_s < tick * TICK_S:
@@ -68,6 +73,8 @@ class Traces:
                 _JOINT_WEIGHTS * (figure.states == JointState.SEEN) * (error_m < 0.1) / (1 + (error_m / _SHARP_M) ** 4)
             )
             trace = self._traces[key] = self._traces.pop(key) if key in self._traces else _Trace()
+            if tick - trace.last_tick > _AWAY_TICKS and key != WEARER:
+                trace.back_tick = tick
             trace.ticks[tick % TICKS] = trace.last_tick = tick
             terms = trace.terms[tick % TICKS]
             terms[:, 0], terms[:, 1:4], terms[:, 4] = 1, joints, (joints * joints).sum(axis=1)

@@ -9,7 +9,7 @@ from hmdmocap.core.records import Person
 from hmdmocap.core.transforms import length
 
 _ANKLE_M = 0.08
-_STRAIGHT = 0.93  # of a leg that stands, its height over its length
+_UPRIGHT = 0.9  # of a shin that stands, its height over its length
 _EVERY_S = 0.2
 _SLEW_M_S = 0.6
 _PLANE_ERROR_M, _FEET_ERROR_M = 0.012, 0.045  # what does not average out
@@ -36,21 +36,17 @@ class Floor:
         self._runtime_m = self._rested_runtime_m = 0.0
         self._runtime_moved_s = -math.inf
 
-    @property
-    def is_settled(self) -> bool:
-        return abs(self.height_m - self._wanted_m) < 0.01
-
     def see_plane(self, time_s: float, height_m: float) -> None:
         self._planes.append((time_s, height_m))
 
     def see_feet(self, time_s: float, person: Person, head_m: float) -> None:
         """`head_m` is the true height of their head, so that whatever is wrong with the observer's place cancels."""
         joints = person.joints_world
-        hip, knee, foot = min(sk.LIMBS[2:], key=lambda leg: joints[leg[2], 1])
-        leg_m = length(joints[hip] - joints[knee]) + length(joints[knee] - joints[foot])
+        _, knee, foot = min(sk.LIMBS[2:], key=lambda leg: joints[leg[2], 1])
+        shin = joints[knee] - joints[foot]
         is_clear = person.states[foot] == sk.JointState.SEEN and person.error_m[[sk.HEAD, foot]].max() < 0.07
         is_due = not self._feet or abs(time_s - self._feet[-1][0]) > _EVERY_S / 2
-        if is_clear and is_due and joints[hip, 1] - joints[foot, 1] > _STRAIGHT * leg_m:
+        if is_clear and is_due and shin[1] > _UPRIGHT * length(shin):
             self._feet.append((time_s, head_m - joints[sk.HEAD, 1] + joints[foot, 1] - _ANKLE_M))
 
     def follow(self, time_s: float, head_m: float, runtime_m: float) -> None:

@@ -22,8 +22,8 @@ _GLIMPSE_EVERY_S, _REFINE_EVERY_S = 0.19, 0.55
 _MAX_TILT_RAD, _MIN_SPAN_M = math.radians(35), 1.0
 _MAX_ERROR_M = 0.08
 _NAME_LIFE_S, _ABSENCE_S = 6.0, 0.7  # a figure keeps its wearer's name while a knock puts it in the wrong place
-_FAIR_RAD = math.radians(1.5)
-_NOTABLE_RAD, _NOTICE_S, _PUZZLED_S = math.radians(2.5), 30.0, 8.0
+_LEVEL_RAD, _FAIR_RAD = math.radians(0.5), math.radians(1.5)
+_NOTABLE_RAD, _NOTICE_S, _PUZZLED_S, _SETTLING_S = math.radians(2.5), 30.0, 8.0, 3.0
 
 
 class MountedCamera:
@@ -36,7 +36,7 @@ class MountedCamera:
         self._refiner = Refiner(self._T_headset_settled, delays_s)
         self._names: dict[int, tuple[str, float, float]] = {}  # with when each was last named, and last seen
         self._tilts: deque[tuple[float, float]] = deque(maxlen=3)
-        self._glimpsed_s = self._refined_s = self._changed_s = -math.inf
+        self._glimpsed_s = self._refined_s = self._changed_s = -1e18
         self._explained_s: float | None = None
         self._changes = self._refinements = 0
 
@@ -59,12 +59,14 @@ class MountedCamera:
         """How far off the camera may point, beyond what does no harm."""
         recent = [tilt_rad for time_s, tilt_rad in self._tilts if time_s > self._glimpsed_s - 1]
         tilt_rad = sorted(recent)[-2] if len(recent) > 1 else 0
-        return max(tilt_rad - _FAIR_RAD, self._refiner.estimate.doubt_rad - _FAIR_RAD, 0)
+        # What a few seconds do not settle is a turn that the head's movement hides, and that alignment takes up.
+        unsettled_rad = self._refiner.estimate.doubt_rad * (self._glimpsed_s - self._changed_s < _SETTLING_S)
+        return max(max(tilt_rad, unsettled_rad) - _FAIR_RAD, 0)
 
     @property
     def is_settled(self) -> bool:
         """Whether it has had time to come right since the start and since it last moved."""
-        return self._refinements > 2 and not self.doubt_rad
+        return self._refinements > 2 and not self.doubt_rad and not self._refiner.is_puzzled
 
     def learn(
         self,
@@ -74,7 +76,7 @@ class MountedCamera:
         ours: Trail,
         others: Callable[[], Mapping[str, Other]],
     ) -> Plane | None:
-        """Takes each frame as this camera placed it, with its own stamp. Gives the floor, if it looked and saw it."""
+        """Takes each frame as this camera placed it, with its own stamp. Gives the floor, if it saw it level."""
         self._follow_names(stamp_s, people)
         if 0 <= stamp_s - self._glimpsed_s < _GLIMPSE_EVERY_S:
             # Not in a frame that has looked for the floor, so that none is slow.
@@ -92,7 +94,7 @@ class MountedCamera:
         self._refiner.add(Glimpse(stamp_s, floor, figures, {id_: name for id_, (name, _, _) in self._names.items()}))
         if stamp_s - self._refined_s > 2 * _REFINE_EVERY_S:
             self._refine(stamp_s, ours, others())
-        return floor
+        return floor if floor and self._tilts[-1][1] < _LEVEL_RAD else None
 
     def doubted(self, people: tuple[Person, ...], camera_world: Array) -> tuple[Person, ...]:
         """With the errors that a camera in doubt adds."""

@@ -24,7 +24,9 @@ _FORGET_S = 60.0
 _POOR = 5.0  # a median squared misfit; honest noise gives about 2
 _PROOF = 12.0  # the surprise that a change must take away
 _BENEFIT_OF_DOUBT = 10.0  # and how much more, for our camera to be blamed where a peer's world may have moved
-_STRANGER_EVERY_S = 1.5
+_STRANGER_EVERY_S, _EAGER_TRIES = 1.5, 5
+_TRACKER_BIAS_M = 0.05
+_MAX_TURN_RAD, _MAX_SHIFT_M = math.radians(40), 0.2
 _WHERE_WE_ARE_M = 0.13
 _OWN_TURN_RAD = math.radians(5)
 
@@ -67,7 +69,7 @@ class Refiner:
         self._pivots: dict[str, Array] = {}  # in the order of their unknowns
         self._fitted_s: dict[str, float] = {}
         self._older_s: float | None = None
-        self._stranger_s = -math.inf
+        self._stranger_s, self._tries = -math.inf, 0
         self.estimate = Estimate(T_headset_assumed, 0.0, 0.0, 0)
         self.is_puzzled = False  # the floor does not fit, and no cause was found
 
@@ -86,7 +88,10 @@ class Refiner:
         self._retire(time_s - _WINDOW_S, lines)
         found = fit(self._older, lines(self._glimpses), self._latest.mean, 1)
         self._latest, changes = found.belief, self.estimate.changes
-        if (poor := self._poor(found, time_s)) and (pose := ours.near(time_s, 1)):
+        poor = self._poor(found, time_s)
+        self._tries = self._tries + 1 if poor else 0
+        # What has no cause that we know of may go on for hours, and looking for one is costly.
+        if poor and (self._tries <= _EAGER_TRIES or not self._tries % _EAGER_TRIES) and (pose := ours.near(time_s, 1)):
             changed = self._explain(time_s, found, poor, lines, others, ours, pose.head_world)
             if changed:
                 found, changes = changed[0], changes + changed[1]
@@ -98,7 +103,9 @@ class Refiner:
         recognised = self._meet_stranger(time_s, our_path, paths, others, lines)
         changes += bool(recognised)
 
-        mean, covariance = self._latest
+        mean, covariance = self._latest.mean.copy(), self._latest.covariance
+        # The tracker's own errors do not average out, and over minutes they look like a shift of some centimetres.
+        mean[sl.SHIFT] *= 1 - 1 / (1 + (length(mean[sl.SHIFT]) / _TRACKER_BIAS_M) ** 6)
         delay_s = min(max(float(mean[sl.DELAY]), self._delays_s[0]), self._delays_s[1])
         doubt_rad = math.sqrt(covariance[sl.TURN, sl.TURN].trace())
         self.estimate = Estimate(sl.mount_of(mean, self._T_headset_assumed), delay_s, doubt_rad, changes)
@@ -181,7 +188,7 @@ class Refiner:
             trials.append((found.surprise + _BENEFIT_OF_DOUBT, found, prior, self._glimpses, True))
 
         surprise, found, prior, glimpses, is_ours = min(trials, key=lambda trial: trial[0])
-        if surprise > unchanged.surprise - _PROOF or self._poor(found, time_s) >= poor:
+        if surprise > unchanged.surprise - _PROOF or self._poor(found, time_s) >= poor or not _is_plausible(found):
             return None
         self._older, self._glimpses = prior, glimpses
         return found, is_ours
@@ -235,7 +242,7 @@ class Refiner:
         trials = [(fit(self._older, lines(named), self._latest.mean, 4), self._older, 0.0)]
         trials.append((self._from_afar(loose, lines(named)), loose, _PROOF))
         found, prior, _ = min(trials, key=lambda trial: trial[0].surprise + trial[2])
-        if not _fits(found):
+        if not (_fits(found) and _is_plausible(found)):
             self._unwatch(guess.name)
             return {}
         self._older, self._latest, self._glimpses = prior, found.belief, named
@@ -245,6 +252,10 @@ class Refiner:
 def _fits(found: Fit) -> bool:
     misfit = squares(found.misfits)
     return len(misfit) > 0 and bool(np.quantile(misfit, 0.75) < _POOR)
+
+
+def _is_plausible(found: Fit) -> bool:
+    return length(found.belief.mean[sl.TURN]) < _MAX_TURN_RAD and length(found.belief.mean[sl.SHIFT]) < _MAX_SHIFT_M
 
 
 class _Paths:

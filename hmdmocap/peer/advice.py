@@ -11,7 +11,7 @@ from hmdmocap.core.records import WearerPose
 
 _EVERY_S = 0.25
 _LASTING_S = 2.0  # so that what comes and goes is logged once
-_UNSEEN_S, _UNALIGNED_S, _PUT_DOWN_S = 60.0, 20.0, 3.0
+_UNSEEN_S, _UNALIGNED_S, _PUT_DOWN_S, _FLOOR_S = 60.0, 20.0, 3.0, 2.0
 WRONG_FLOOR_M = 0.08
 
 
@@ -49,7 +49,8 @@ class Advice:
     def on_floor(self, floor: Floor, runtime_floor_m: float) -> None:
         """A play space that was lifted on purpose since the start is no fault."""
         off_m = floor.height_m - runtime_floor_m
-        if floor.is_measured and floor.is_settled and min(abs(off_m), abs(floor.height_m)) > WRONG_FLOOR_M:
+        is_wrong = floor.is_measured and min(abs(off_m), abs(floor.height_m)) > WRONG_FLOOR_M
+        if self._has_lasted(_FLOOR_S, is_wrong, "floor"):
             self._say(
                 "floor wrong",
                 f"Your floor is {100 * abs(off_m):.0f} cm {'low' if off_m > 0 else 'high'}. Your feet are put on the "

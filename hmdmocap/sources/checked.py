@@ -183,7 +183,7 @@ def _intrinsics(values: Any) -> Intrinsics:
     for focal, centre, size in ((fx, cx, width), (fy, cy, height)):
         # A levelled recording's picture may lie off its axis.
         if not (
-            size >= 2
+            size >= 4
             and size.is_integer()
             and size / 20 <= focal <= 20 * size
             and abs(centre - size / 2) < size + 4 * focal
