@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hmdmocap import WearerPose
+from hmdmocap import Mount, WearerPose
 from hmdmocap.alignment.leaps import Leaps
 from hmdmocap.alignment.steady_frame import SteadyFrame
 from hmdmocap.body.proportions import measure_lengths_m
@@ -194,6 +194,14 @@ def test_an_origin_that_is_not_really_shared_is_found_out():
     evening = Evening({"a": Player("a"), "b": Player("b", T_world_room=place(10, 0.6, 0))}, shared_origin=True)
     evening.play(8)
     assert evening.play(1).mean_cm() < 3 and "--shared-origin" in evening.peers["a"].problems()["origin not shared"]
+
+
+def test_a_shared_origin_is_not_blamed_for_a_wrong_camera():
+    askew = Player("a", true_mount=Mount(turn_deg=9, tilt_deg=22), sees_floor=False)
+    evening = Evening({"a": askew, "b": Player("b")}, shared_origin=True)
+    evening.play(15)
+    assert states(evening) == {"shared"} and list(evening.peers["a"].problems()) == ["camera moved"]
+    assert evening.play(2).mean_cm() < 3.5
 
 
 def test_being_unseen_and_unaligned_is_said_in_words():

@@ -52,7 +52,7 @@ def test_the_slopes_are_those_of_the_misfits():
     floor = Plane(unit(np.array([0.1, -1, -0.3])), 1.6, np.zeros((3, 3)), np.zeros(3), 3)
     figure = sl.Figure(1, rng.normal((0, 0, 2), 0.3, (3, 3)), np.full(3, 0.2))
     glimpses = [sl.Glimpse(time_s, floor, [figure], {1: "a"}) for time_s in (0.517, 0.95, 1.317)]
-    lines = sl.Sightlines(glimpses, Mount().T_headset_camera, paths[0], {"a": paths[1]}, {"a": Y})
+    lines = sl.Sightlines(glimpses, Mount().T_headset_camera, paths[0], lambda _: paths[1], {"a": Y}, 0.01)
     guess = np.zeros(sl.OURS + sl.THEIRS)
     guess[sl.OURS + sl.YAW] = 2
     misfits = lines.misfits(guess)
@@ -102,6 +102,22 @@ def test_a_peers_world_that_slips_is_not_put_down_to_our_camera(fault):
     evening.play(8)
     assert off_by(evening, "a")[0] < 0.7 and not evening.peers["a"].problems()
     assert evening.play(2).mean_cm() < 3
+
+
+def test_a_lens_that_warps_the_floor_does_no_harm():
+    warped, sound = Evening.of_two(floor_warp_deg=1.2), Evening.of_two()
+    for _ in range(6):
+        first, second = warped.play(4), sound.play(4)
+        assert not warped.peers["a"].problems() and first.mean_cm() < second.mean_cm() + 0.7
+
+
+def test_a_camera_that_wobbles_is_said_to_be_loose():
+    evening, rng = Evening.of_two(), np.random.default_rng(0)
+    for _ in range(100):
+        evening.players["a"].true_mount = Mount(tilt_deg=rng.uniform(3, 27), roll_deg=rng.uniform(-12, 12))
+        evening.play(0.15)
+    assert "Fix it firmly" in evening.peers["a"].problems()["camera loose"]
+    assert "camera loose" not in evening.peers["b"].problems()
 
 
 def test_a_camera_in_doubt_does_not_pass_its_views_off_as_good():

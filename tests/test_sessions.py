@@ -7,7 +7,8 @@ import sys
 import numpy as np
 import pytest
 
-from hmdmocap.core.transforms import Y
+from hmdmocap.core.pose_history import pose_row, row_pose
+from hmdmocap.core.transforms import Y, rigid, rotation_about
 from hmdmocap.network.exchange import Exchange
 from hmdmocap.network.reach import Network
 from hmdmocap.network.room_key import NO_KEY
@@ -99,6 +100,29 @@ def test_sessions_meet_their_targets(cli, cases):
     for name, limit_cm in (("pair", 6), ("trio", 7), ("close", 10)):
         assert mean_cm(name, "--shared-origin", "--skip", 1) <= limit_cm
     assert mean_cm("trio-apart", "--skip", 5) <= mean_cm("trio", "--shared-origin", "--skip", 5) + 3
+
+
+def test_a_rendered_session_survives_a_wrong_mount_delay_and_floor(cli, cases, tmp_path):
+    clean, spoilt = cases / "sessions" / "trio-apart", tmp_path / "session"
+    shutil.copytree(clean, spoilt)
+    for path in [spoilt, *spoilt.rglob("*")]:
+        path.chmod(0o700)  # the cases may be read-only
+    camera = json.loads((clean / "a/camera.json").read_text())
+    T_true_assumed = rigid(rotation_about(np.array([7.0, 4, 1]), np.radians(8)))
+    camera |= {"T_headset_camera": (camera["T_headset_camera"] @ T_true_assumed).tolist(), "floor": -0.2}
+    (spoilt / "a/camera.json").write_text(json.dumps(camera))
+    rows = np.loadtxt(clean / "a/groundtruth.txt")
+    rows[:, 1:] = [pose_row(row_pose(row[1:]) @ T_true_assumed) for row in rows]
+    np.savetxt(spoilt / "a/groundtruth.txt", rows)
+    lines = [line.split() for line in (clean / "a/depth.txt").read_text().splitlines() if line[0] != "#"]
+    late = [f"{time} {lines[max(k - 2, 0)][1]}" for k, (time, _) in enumerate(lines)]
+    (spoilt / "a/depth.txt").write_text("\n".join(late))
+
+    (tmp_path / "trio").symlink_to(clean.with_name("trio"))  # which holds the images
+    before, after = (cli("evaluate", folder, "--session", "--json", "--skip", 6) for folder in (clean, spoilt))
+    assert not before.err and "camera has moved" in after.err and "cm low" in after.err
+    before, after = json.loads(before.out), json.loads(after.out)
+    assert after["found_pct"] >= 99 and after["mean_cm"] < before["mean_cm"] + 1
 
 
 def test_ten_minutes_do_not_grow_memory():

@@ -8,6 +8,7 @@ from hmdmocap.alignment import moments
 from hmdmocap.alignment.search import MAX_YAW_ERROR_RAD, search, watched_s, yaw_error_rad
 from hmdmocap.alignment.traces import TICK_S, TICKS, Spell, Traces
 from hmdmocap.core.records import Alignment
+from hmdmocap.core.transforms import Array
 
 _SEARCH_TICKS, _REFINE_TICKS = 3, 6
 _SHORT_TICKS = 30
@@ -61,6 +62,11 @@ class Aligner:
         self._doubted, self.alignment = alignment or self.alignment or self._doubted, None
         self._strikes = self._fitting_checks = 0
         self._since_tick = self.checked_tick
+
+    def agrees_with(self, T_ours_theirs: Array) -> bool:
+        """Whether the people seen lately fit this transform about as well as the alignment."""
+        alignment = self.alignment
+        return bool(alignment and moments.residual_m(self._recent, T_ours_theirs) < alignment.residual_m + _MOVED_M)
 
     def _refine(self, ours: Traces, theirs: Traces, *ticks: int) -> bool:
         """Adds whoever lies at one place in both worlds. False if nobody does."""

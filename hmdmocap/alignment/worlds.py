@@ -86,6 +86,8 @@ class Worlds:
             before = world.aligner.alignment
             if world.aligner.check(time_s, self._own.traces, world.traces, self._own.floor_known and world.floor_known):
                 self._announce(name, time_s)
+            if world.is_disproved and world.aligner.agrees_with(np.eye(4)):  # it was a camera that was wrong
+                world.is_disproved = False
             changed = before is not world.aligner.alignment
         if changed or time_s - self._relayed_s > _RELAY_EVERY_S:
             self._relayed_s, self.alignments = time_s, self._connect(time_s)
@@ -97,7 +99,8 @@ class Worlds:
             self._announce(name, time_s)
 
     def is_disproved(self, name: str) -> bool:
-        return name in self._peers and self._peers[name].is_disproved
+        """Whether this peer claims to share our origin, but has been aligned elsewhere."""
+        return name in self._peers and self._peers[name].is_disproved and name in self.alignments
 
     def moved_to_tell(self) -> tuple[str, ...]:
         return self._notices[self._turn % len(self._notices)][1] if self._notices else ()

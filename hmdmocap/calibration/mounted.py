@@ -7,8 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from hmdmocap.calibration.causes import Other
 from hmdmocap.calibration.planes import Plane, find_floor
-from hmdmocap.calibration.refiner import MAX_DELAY_S, Other, Refiner
+from hmdmocap.calibration.refiner import MAX_DELAY_S, Refiner
 from hmdmocap.calibration.sightlines import TRACKED_JOINTS, Figure, Glimpse
 from hmdmocap.core.mount import Mount
 from hmdmocap.core.problems import Problems
@@ -66,7 +67,7 @@ class MountedCamera:
     @property
     def is_settled(self) -> bool:
         """Whether it has had time to come right since the start and since it last moved."""
-        return self._refinements > 2 and not self.doubt_rad and not self._refiner.is_puzzled
+        return self._refinements > 1 and not self.doubt_rad and self._refiner.is_confirmed
 
     def learn(
         self,
@@ -87,7 +88,8 @@ class MountedCamera:
         floor = find_floor(frame.depth_m, frame.view.intrinsics, T_camera_world[:3, 1], _MAX_TILT_RAD)
         if floor and floor.span_m > _MIN_SPAN_M:
             tilt_rad = math.acos(min(float(floor.normal_camera @ T_camera_world[:3, 1]), 1))
-            self._tilts.append((stamp_s, tilt_rad - math.sqrt(floor.normal_covariance.trace())))
+            noise_rad = math.sqrt(floor.normal_covariance.trace()) + self._refiner.floor_noise_rad
+            self._tilts.append((stamp_s, tilt_rad - noise_rad))
         else:
             floor = None
         figures = [_figure(person, T_camera_world) for person in people]
@@ -124,8 +126,8 @@ class MountedCamera:
 
     def _say_what_happened(self, time_s: float) -> None:
         estimate = self._refiner.estimate
-        if estimate.changes != self._changes:
-            self._changes, self._changed_s, self._refinements = estimate.changes, time_s, 0
+        if self._refiner.changes != self._changes:
+            self._changes, self._changed_s, self._refinements = self._refiner.changes, time_s, 0
         if time_s - self._changed_s > _PUZZLED_S:
             self._T_headset_settled = estimate.T_headset_camera
         elif (turn_rad := angle_between_rad(self._T_headset_settled, estimate.T_headset_camera)) > _NOTABLE_RAD:

@@ -4,7 +4,8 @@ A guess is one vector. It starts with our own unknowns. Then come each watched p
 is not put down to us: how their world lies in ours, how late their poses are, and where our tracker puts their head.
 """
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,6 @@ YAW, PLACE, LAG, SKULL, THEIRS = 0, slice(1, 4), 4, slice(5, 8), 8
 TRACKED_JOINTS = [HEAD, L_HAND, R_HAND]
 FLOOR = -1  # in place of a peer's number
 
-_FLOOR_NOISE_RAD = 0.004  # what a camera's own distortion adds
 _JOINT_NOISE_M = np.array([0.008, 0.03, 0.03])  # a controller is only near the palm
 _TIMING_NOISE_S = 0.003
 _HALF_STEP_S, _MAX_GAP_S = 0.012, 0.15
@@ -47,6 +47,15 @@ class Misfits(NamedTuple):
     slopes: Array  # (rows, 3, unknowns)
     times_s: Array
     peers: Array
+
+
+def for_ours(turn_deg: float, shift_m: float, delay_s: float) -> Array:
+    """A size for each of our own unknowns."""
+    return np.array([math.radians(turn_deg)] * 3 + [shift_m] * 3 + [delay_s])
+
+
+def for_theirs(yaw_deg: float, place_m: float, lag_s: float, skull_m: float) -> Array:
+    return np.array([math.radians(yaw_deg), *[place_m] * 3, lag_s, *[skull_m] * 3])
 
 
 def mount_of(guess: Array, T_headset_assumed: Array) -> Array:
@@ -95,10 +104,11 @@ class Sightlines:
         glimpses: Sequence[Glimpse],
         T_headset_assumed: Array,
         ours: Path,
-        paths: Mapping[str, Path],
+        path_of: Callable[[str], Path],
         pivots: Mapping[str, Array],
+        floor_noise_rad: float,
     ) -> None:
-        self._T_headset_assumed, self._ours = T_headset_assumed, ours
+        self._T_headset_assumed, self._ours, self._floor_noise_rad = T_headset_assumed, ours, floor_noise_rad
         self._floors = [(each.time_s, each.floor) for each in glimpses if each.floor]
         self._floor_times_s = np.array([time_s for time_s, _ in self._floors])
         self._normals = np.array([floor.normal_camera for _, floor in self._floors]).reshape(-1, 3)
@@ -106,9 +116,9 @@ class Sightlines:
         self._watched: list[tuple[int, Path, Array, Array, Array, Array]] = []
         for peer, (name, pivot) in enumerate(pivots.items()):
             seen = [(g.time_s, *each[1:]) for g in glimpses for each in g.figures if g.wearers.get(each.id) == name]
-            if seen and name in paths:
+            if seen:
                 times_s, joints_camera, error_m = map(np.array, zip(*seen, strict=True))
-                self._watched.append((peer, paths[name], pivot, times_s, joints_camera, error_m))
+                self._watched.append((peer, path_of(name), pivot, times_s, joints_camera, error_m))
 
     def misfits(self, guess: Array) -> Misfits:
         T_headset_camera = mount_of(guess, self._T_headset_assumed)
@@ -126,7 +136,7 @@ class Sightlines:
         slopes = np.zeros((len(times_s), 3, len(guess)))
         slopes[..., TURN], slopes[..., DELAY] = -R_world_camera @ _crossing(self._normals), -swing
         variances = ((R_world_camera @ self._covariances) * R_world_camera).sum(axis=2)
-        scale = (1 - Y) / np.sqrt(variances + _FLOOR_NOISE_RAD**2 + (_TIMING_NOISE_S * swing) ** 2)
+        scale = (1 - Y) / np.sqrt(variances + self._floor_noise_rad**2 + (_TIMING_NOISE_S * swing) ** 2)
         return Misfits(up * scale, slopes * scale[..., None], times_s, np.full(len(times_s), FLOOR))
 
     def _of_peer(

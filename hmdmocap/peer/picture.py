@@ -9,8 +9,8 @@ from hmdmocap.body.rules import RuleName
 from hmdmocap.body.sightings import MAX_AGE_S, Sighting, as_views
 from hmdmocap.body.solver import BodySolver
 from hmdmocap.body.wearing import Wearing
+from hmdmocap.calibration.causes import Other
 from hmdmocap.calibration.floor import Floor
-from hmdmocap.calibration.refiner import Other
 from hmdmocap.core.records import Body, Hint, Report, WearerPose
 from hmdmocap.core.skeleton import HEAD, TORSO
 from hmdmocap.core.trail import Trail

@@ -11,6 +11,7 @@ from hmdmocap.core.transforms import Array, length, level_rotation, rigid
 MAX_TANGENT = 4.0
 # Past this many times the sensor's pixels, the level picture gets coarser rather than larger.
 MAX_GROWTH = 3.0
+_MIN_SIDE_PX = 4  # that the renderers take
 
 
 def level_pose(T_world_sensor: Array, up: Array) -> Array:
@@ -39,7 +40,8 @@ def covering_intrinsics(sensor: Intrinsics, poses_world_sensor: Iterable[Array],
     # sensor no pixel falls on the edge between two triangles, where rounding would decide.
     cx = sensor.cx - 0.25 - math.floor(left * fx + sensor.cx + 1e-6)
     cy = sensor.cy - 0.25 - math.floor(top * fy + sensor.cy + 1e-6)
-    return Intrinsics(fx, fy, cx, cy, math.ceil(right * fx + cx) + 1, math.ceil(bottom * fy + cy) + 1)
+    width, height = (max(math.ceil(last) + 1, _MIN_SIDE_PX) for last in (right * fx + cx, bottom * fy + cy))
+    return Intrinsics(fx, fy, cx, cy, width, height)
 
 
 class FollowingReference:

@@ -65,6 +65,7 @@ class Player:
     true_mount: Mount = field(default_factory=Mount)  # the peer is told the default
     sees_people: bool = True
     sees_floor: bool = True
+    floor_warp_deg: float = 0.0  # how far the lens tilts the floor, which changes as the view does
     size: float = 1.0
     moves: bool = True
     controllers_room: tuple[Array | None, Array | None] | None = None  # where they lie
@@ -162,7 +163,8 @@ class Peer:
                 joints_camera = transform(T_camera_room, person.joints_world)
                 if _LENS.sees(joints_camera[TORSO]):
                     self._in_camera.append(replace(person, id=id_, joints_world=joints_camera))
-        nearness = -_RAYS @ T_room_camera[1, :3] / T_room_camera[1, 3] + rng.normal(0, _NOISE, _RAYS.shape[:2])
+        warp = math.radians(player.floor_warp_deg) * np.sin(player.played_s * np.array([0.9, 1.3, 2.1]) + 1)
+        nearness = -_RAYS @ (T_room_camera[1, :3] + warp) / T_room_camera[1, 3] + rng.normal(0, _NOISE, _RAYS.shape[:2])
         depth_m = np.where(player.sees_floor & (nearness > 0.2), 1 / np.maximum(nearness, 0.2), 0).astype(np.float32)
         self.node.observe(DepthFrame(self.link.clock(), depth_m, View(_LENS, rigid())), self._tracker.track)
 
