@@ -1,5 +1,7 @@
 """What people do in an evening of play."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -76,6 +78,17 @@ def test_nothing_is_left_of_a_leap_that_slides_back(direction, size_m, slide_s, 
     assert np.allclose(T_mended_world, np.eye(4), atol=0.1 * size_m if slide_s < 0.4 else 0.005)
 
 
+@pytest.mark.parametrize(("leap_m", "slide_s"), [(0.5, 1), (-0.3, 0.5), (0.4, 7)])
+def test_the_feet_find_the_floor_after_a_glitch_in_height(leap_m, slide_s):
+    evening = alone(moves=False)
+    evening.play(2)
+    move = partial(evening.players["a"].move_play_space, silently=True)
+    move(place(y=leap_m))
+    evening.play(slide_s, lambda _: move(place(y=-leap_m / (30 * slide_s))))
+    evening.play(4)
+    assert ankles_m(evening) == pytest.approx(0.08, abs=0.02)
+
+
 def test_a_source_that_repeats_a_pose_and_catches_up_has_not_leapt():
     leaps = Leaps()
     for step in range(200):
@@ -117,6 +130,14 @@ def test_controllers_out_of_reach_do_not_drag_the_body():
     evening, bare = alone(), alone(controllers_room=(None, None))
     evening.players["a"].controllers_room = (place(0, 2, 0, 0.7), place(0, 2, 0.2, 0.7))
     assert np.array_equal(evening.play(1).error_m["a", "a"], bare.play(1).error_m["a", "a"])
+
+
+def test_a_controller_that_lies_at_arms_length_is_let_go_of_though_nobody_moves():
+    evening, bare = alone(moves=False), alone(moves=False, controllers_room=(None, None))
+    head = evening.players["a"].at().joints[sk.HEAD]
+    evening.players["a"].controllers_room = (rigid(translation=head + np.array([0.7, -0.9, 0.1])), None)
+    evening.play(3), bare.play(3)
+    assert np.allclose(evening.play(0.1).error_m["a", "a"], bare.play(0.1).error_m["a", "a"], atol=0.05)
 
 
 @pytest.mark.parametrize("runtime_tells", [True, False])

@@ -120,6 +120,12 @@ def test_a_camera_that_wobbles_is_said_to_be_loose():
     assert "camera loose" not in evening.peers["b"].problems()
 
 
+def test_a_camera_on_its_side_is_not_left_useless_in_silence():
+    evening = Evening({"a": Player("a", true_mount=Mount(roll_deg=90))})
+    evening.play(48)
+    assert "hmdmocap calibrate" in evening.peers["a"].problems()["camera unchecked"]
+
+
 def test_a_camera_in_doubt_does_not_pass_its_views_off_as_good():
     evening = Evening.of_two()
     evening.play(6)

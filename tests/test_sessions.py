@@ -120,7 +120,7 @@ def test_a_rendered_session_survives_a_wrong_mount_delay_and_floor(cli, cases, t
 
     (tmp_path / "trio").symlink_to(clean.with_name("trio"))  # which holds the images
     before, after = (cli("evaluate", folder, "--session", "--json", "--skip", 6) for folder in (clean, spoilt))
-    assert not before.err and "camera has moved" in after.err and "cm low" in after.err
+    assert not before.err and "a: Your camera has moved" in after.err and "cm low" in after.err
     before, after = json.loads(before.out), json.loads(after.out)
     assert after["found_pct"] >= 99 and after["mean_cm"] < before["mean_cm"] + 1
 

@@ -18,7 +18,7 @@ _SETTLING_S = 1.0  # tracking that has just begun leaps to the right place
 _SURPRISE_M, _SURPRISE_RAD = (0.06, 30.0, 0.03), (0.12, 150.0, 0.04)
 _UNKNOWN_M_S, _UNKNOWN_RAD_S = 4.0, 12.0
 _GLITCH_TURN_RAD = 0.1
-_ONSET_S, _ONSET_M_S, _SLIDE_S = 0.15, 0.2, 3.0
+_ONSET_S, _ONSET_M_S, _SLIDE_S, _SLOWEST_SLIDE_S = 0.15, 0.2, 3.0, 10.0
 
 
 @dataclass
@@ -40,7 +40,8 @@ class _Glitch:
             self.onset_m_s = self.slid_m / age_s - self.earlier_m_s
         began_at_once = (self.onset_m_s or 0) > _ONSET_M_S
         is_upright = abs(self.back[1]) > 0.7  # heads go up and down far less than they go about
-        before_m, is_over = self.restored_m, age_s > _SLIDE_S
+        is_on_its_way = is_upright and self.slid_m > self.size_m * age_s / _SLOWEST_SLIDE_S
+        before_m, is_over = self.restored_m, age_s > _SLIDE_S and not is_on_its_way
         if began_at_once or is_upright:
             # The head's own movement hides the slide, which still ends about when its first speed says.
             least_m = 0.7 * (self.onset_m_s or 0) * age_s * began_at_once

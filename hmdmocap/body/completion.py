@@ -26,6 +26,9 @@ class Completion:
         self._last_joints, self._last_heads = np.zeros((2, len(JOINTS), 3))
         self._last_s = np.full(len(JOINTS), -np.inf)
 
+    def forget(self, joint: int) -> None:
+        self._last_s[joint] = -np.inf
+
     def complete(
         self, time_s: float, head: Array, R_world_head: Array, evidence: Evidence, height_m: float
     ) -> tuple[Array, Array]:

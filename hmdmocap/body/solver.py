@@ -45,6 +45,10 @@ class BodySolver:
         body = self._solve_over_floor(wearer.moved(rigid(translation=-up)), views)
         return replace(body, joints_world=body.joints_world + up)
 
+    def let_go(self, hand: int) -> None:
+        """The hand was not where its controller lately said."""
+        self._completion.forget(hand)
+
     def _solve_over_floor(self, wearer: WearerPose, views: Views | None) -> Body:
         elapsed_s, self._time_s = wearer.time_s - self._time_s, wearer.time_s
         if not 0 <= elapsed_s < 0.5:

@@ -24,6 +24,7 @@ _MAX_TILT_RAD, _MIN_SPAN_M = math.radians(35), 1.0
 _MAX_ERROR_M = 0.08
 _NAME_LIFE_S, _ABSENCE_S = 6.0, 0.7  # a figure keeps its wearer's name while a knock puts it in the wrong place
 _LEVEL_RAD, _FAIR_RAD = math.radians(0.5), math.radians(1.5)
+_UNCHECKED_S = 45.0
 _NOTABLE_RAD, _NOTICE_S, _PUZZLED_S, _SETTLING_S = math.radians(2.5), 30.0, 8.0, 3.0
 
 
@@ -39,6 +40,7 @@ class MountedCamera:
         self._tilts: deque[tuple[float, float]] = deque(maxlen=3)
         self._glimpsed_s = self._refined_s = self._changed_s = -1e18
         self._explained_s: float | None = None
+        self._confirmed_s: float | None = None
         self._changes = self._refinements = 0
 
     @property
@@ -144,6 +146,15 @@ class MountedCamera:
                 "camera loose",
                 "What your camera sees does not follow your headset. Fix it firmly, then run `hmdmocap calibrate`.",
                 lasting_s=_PUZZLED_S,
+            )
+        if self._confirmed_s is None or self._refiner.is_confirmed:
+            self._confirmed_s = time_s
+        elif time_s - self._confirmed_s > _UNCHECKED_S and not self._refiner.is_puzzled:
+            self._problems.report(
+                "camera unchecked",
+                "Your camera has seen neither the floor nor another wearer where they should be. Tilt it 15 to 20 "
+                "degrees down. If it is on its side or upside down, run `hmdmocap calibrate`.",
+                lasting_s=_SETTLING_S,
             )
 
 

@@ -31,7 +31,7 @@ _USUAL_FLOOR_MISFIT = 0.6
 
 # Standard deviations: at the start, and of the drift in one second.
 # The delay may be loose: whenever it matters, the head moves fast, and that measures it.
-_OURS_AT_FIRST, _THEIRS_AT_FIRST = sl.for_ours(0.8, 0.008, 0.03), sl.for_theirs(20, 0.5, 0.02, 0.02)
+_OURS_AT_FIRST, _THEIRS_AT_FIRST = sl.for_ours(0.8, 0.03, 0.03), sl.for_theirs(20, 0.5, 0.02, 0.02)
 _OUR_DRIFT, _THEIR_DRIFT = sl.for_ours(0.015, 0.0001, 0.001), sl.for_theirs(0.1, 0.004, 0.0005, 0.0005)
 
 

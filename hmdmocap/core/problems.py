@@ -22,6 +22,7 @@ class Problems:
 
     def __init__(self, clock: Callable[[], float] = time.perf_counter) -> None:
         self._clock = clock
+        self.log_prefix = ""  # says whose they are, where several peers share one log
         self._open: dict[tuple[str, str], tuple[float, Problem]] = {}
 
     def report(self, kind: str, message: str, about: str = "", lasting_s: float = math.inf) -> None:
@@ -33,7 +34,7 @@ class Problems:
         is_new = (kind, about) not in self._open
         self._open[kind, about] = now_s + lasting_s, Problem(kind, message)
         if is_new:
-            log.warning(message)
+            log.warning(self.log_prefix + message)
 
     def clear(self, kind: str, about: str = "") -> None:
         self._open.pop((kind, about), None)

@@ -49,7 +49,8 @@ class Motion:
 class Picture:
     def __init__(self, name: str, rule: RuleName) -> None:
         self._name, self._solver, self._guests = name, BodySolver(name, rule), Guests()
-        self.worlds, self.floor, self.trail, self._wearing = Worlds(name), Floor(), Trail(), Wearing()
+        self.worlds, self.floor, self.trail = Worlds(name), Floor(), Trail()
+        self._wearing = Wearing(self._solver.let_go)
         self._seen: dict[str, tuple[Report, Report, float]] = {}  # the last two, and when the second came
         self._trails: dict[str, Trail] = {}
         self._saw_us: dict[str, tuple[float, Array]] = {}

@@ -50,6 +50,7 @@ class Player(ABC):
         self.node = Node(
             name, exchange, self.up, self.floor_m, self._options.shared_origin, self._options.rule, self._camera
         )
+        self.node.problems.log_prefix = f"{name}: "
         return self.node
 
     def frames(self) -> Iterator[tuple[int, float]]:
