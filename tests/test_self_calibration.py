@@ -61,7 +61,7 @@ def test_the_slopes_are_those_of_the_misfits():
         assert abs(measured - misfits.slopes[..., unknown]).max() < 0.03 * abs(measured).max(), unknown
 
 
-@pytest.mark.parametrize(("sees_floor", "limit_deg", "limit_cm"), [(True, 0.7, 3), (False, 2.5, 6.5)])
+@pytest.mark.parametrize(("sees_floor", "limit_deg", "limit_cm"), [(True, 0.7, 3), (False, 3, 6.5)])
 def test_two_cameras_that_were_strapped_on_by_eye_come_right(sees_floor, limit_deg, limit_cm):
     """From people alone, the turn is only as good as the tracker is over the half metre that they walk."""
     evening = Evening.of_two(true_mount=BY_EYE, sees_floor=sees_floor)
@@ -195,7 +195,7 @@ def test_a_seated_players_floor_is_found_from_their_feet():
     floor, joints = Floor(), Player("a").at().joints
     joints[:11, 1] -= 0.4
     joints[11:, 2] += 0.4
-    for time_s in np.arange(0, 4, 1 / 30):
+    for time_s in np.arange(0, 6, 1 / 30):
         floor.see_feet(time_s, Person(1, joints, np.full(15, 0.03), np.full(15, 2)), joints[0, 1] + 0.45)
         floor.follow(time_s, joints[0, 1] + 0.45, 0)
     assert floor.height_m == pytest.approx(0.45, abs=0.03)

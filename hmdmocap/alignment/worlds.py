@@ -146,9 +146,8 @@ class Worlds:
         for name, world in self._peers.items():
             if name in names or self._name in names:
                 world.hearsay.clear()
-                if self._is_stale(name, time_s) and (
-                    names in ((name,), (self._name,)) or not self._shares_origin(world)
-                ):
+                # A shared origin is given up only for a world that is known to be the one.
+                if self._is_stale(name, time_s) and (len(names) == 1 or not self._shares_origin(world)):
                     self._doubt(name)
             for suspect in names:
                 world.hearsay.pop(suspect, None)

@@ -8,7 +8,7 @@ from hmdmocap.core import skeleton as sk
 from hmdmocap.core.records import Person
 from hmdmocap.core.transforms import length
 
-_ANKLE_M = 0.08
+_FEET, _ANKLE_M = [sk.L_FOOT, sk.R_FOOT], 0.08
 _UPRIGHT = 0.9  # of a shin that stands, its height over its length
 _EVERY_S = 0.2
 _SLEW_M_S = 0.6
@@ -44,8 +44,9 @@ class Floor:
         joints = person.joints_world
         _, knee, foot = min(sk.LIMBS[2:], key=lambda leg: joints[leg[2], 1])
         shin = joints[knee] - joints[foot]
-        is_clear = person.states[foot] == sk.JointState.SEEN and person.error_m[[sk.HEAD, foot]].max() < 0.07
-        is_due = not self._feet or abs(time_s - self._feet[-1][0]) > _EVERY_S / 2
+        # A foot that is hidden may be the one that stands.
+        is_clear = (person.states[_FEET] == sk.JointState.SEEN).all() and person.error_m[[sk.HEAD, *_FEET]].max() < 0.06
+        is_due = not self._feet or abs(time_s - self._feet[-1][0]) > 0.9 * _EVERY_S
         if is_clear and is_due and shin[1] > _UPRIGHT * length(shin):
             self._feet.append((time_s, head_m - joints[sk.HEAD, 1] + joints[foot, 1] - _ANKLE_M))
 
@@ -66,7 +67,7 @@ class Floor:
     def _weigh_measures(self, time_s: float) -> None:
         planes_m = [height_m for seen_s, height_m in list(self._planes) if time_s - seen_s < _PLANE_HOLDS_S]
         feet_m = [height_m for seen_s, height_m in list(self._feet) if time_s - seen_s < _PLANE_HOLDS_S]
-        by_feet_m = statistics.median(feet_m) if len(feet_m) >= 10 else None
+        by_feet_m = sorted(feet_m)[len(feet_m) // 4] if len(feet_m) >= 18 else None  # a foot is often off the floor
         headroom_m = self._highest_head_m - _MIN_HEADROOM_M
         planes_m = [each for each in planes_m if each < max(headroom_m, self._wanted_m + _FURNITURE_M)]
         if len(planes_m) >= 4:

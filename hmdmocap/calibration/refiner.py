@@ -31,8 +31,11 @@ _USUAL_FLOOR_MISFIT = 0.6
 
 # Standard deviations: at the start, and of the drift in one second.
 # The delay may be loose: whenever it matters, the head moves fast, and that measures it.
-_OURS_AT_FIRST, _THEIRS_AT_FIRST = sl.for_ours(0.8, 0.03, 0.03), sl.for_theirs(20, 0.5, 0.02, 0.02)
+_OURS_AT_FIRST, _THEIRS_AT_FIRST = sl.for_ours(0.8, 0.008, 0.03), sl.for_theirs(20, 0.5, 0.02, 0.02)
 _OUR_DRIFT, _THEIR_DRIFT = sl.for_ours(0.015, 0.0001, 0.001), sl.for_theirs(0.1, 0.004, 0.0005, 0.0005)
+# The position is let go only once the floor, or a minute of people, holds the angles. It would soak up their errors.
+_POSITION_LET_GO, _FITS_OF_PEOPLE = sl.for_ours(0, 0.03, 0), 100
+_TURN_LET_GO, _PULLED_RAD = sl.for_ours(6, 0, 0), math.radians(1.5)
 
 
 class Estimate(NamedTuple):
@@ -50,7 +53,7 @@ class Refiner:
         self._pivots: dict[str, Array] = {}  # in the order of their unknowns
         self._fitted_s: dict[str, float] = {}
         self._older_s: float | None = None
-        self._stranger_s, self._tries = -math.inf, 0
+        self._stranger_s, self._tries, self._fits_to_wait = -math.inf, 0, _FITS_OF_PEOPLE
         self.estimate = Estimate(T_headset_assumed, 0.0, 0.0)
         self.changes = 0  # how many times the camera was found to have changed at once
         self.floor_noise_rad = _FIRST_FLOOR_NOISE_RAD
@@ -88,8 +91,16 @@ class Refiner:
             if peer not in poor and (found.misfits.peers == peer).any():
                 self._fitted_s[name] = time_s
         self.is_puzzled = sl.FLOOR in poor
-        has_fitted = bool(set(found.misfits.peers.tolist()) - poor)
-        self.is_confirmed = (self.is_confirmed or has_fitted) and not self.is_puzzled
+        fitted = set(found.misfits.peers.tolist()) - poor
+        self.is_confirmed = (self.is_confirmed or bool(fitted)) and not self.is_puzzled
+        if fitted and self._fits_to_wait:
+            self._fits_to_wait = 0 if sl.FLOOR in fitted else self._fits_to_wait - 1
+            if not self._fits_to_wait:
+                self._loosen(_POSITION_LET_GO)
+        # People alone may never misfit enough to show a mount that is far off. But they keep pulling it one way.
+        if not self.changes and fitted and sl.FLOOR not in fitted and length(found.belief.mean[sl.TURN]) > _PULLED_RAD:
+            self._loosen(_TURN_LET_GO)
+            self.changes += 1
         recognised = self._meet_stranger(case, our_path, path_of)
 
         mean, covariance = self._latest.mean.copy(), self._latest.covariance
@@ -99,6 +110,9 @@ class Refiner:
         doubt_rad = math.sqrt(covariance[sl.TURN, sl.TURN].trace())
         self.estimate = Estimate(sl.mount_of(mean, self._T_headset_assumed), delay_s, doubt_rad)
         return recognised
+
+    def _loosen(self, ours: Array) -> None:
+        self._older = self._older.loosened(np.pad(ours, (0, sl.THEIRS * len(self._pivots))))
 
     def _weigh_floor(self, misfits: Misfits) -> None:
         """Slowly, so that a knock shows before it is taken for noise."""
