@@ -8,6 +8,12 @@ import torch
 from torch import nn
 
 CHECKPOINT_STEPS = 1000
+# Where the processor has to emulate bfloat16, it is many times slower than float32.
+FAST_FLOAT = torch.bfloat16 if torch.cpu._is_avx512_bf16_supported() else torch.float32
+
+
+def fast_floats() -> torch.autocast:
+    return torch.autocast("cpu", torch.bfloat16, enabled=torch.bfloat16 == FAST_FLOAT)
 
 
 class Lesson(Protocol):
@@ -35,7 +41,7 @@ class Muon(torch.optim.Optimizer):
         for weight in group["params"]:
             momentum = self.state[weight].setdefault("momentum", torch.zeros_like(weight))
             momentum.lerp_(weight.grad, 0.07)
-            x = weight.grad.lerp(momentum, 0.93).flatten(1).bfloat16()
+            x = weight.grad.lerp(momentum, 0.93).flatten(1).to(FAST_FLOAT)
             tall = len(x) > x.shape[1]
             x = (x.T if tall else x) / (x.norm() + 1e-9)
             for _ in range(4):

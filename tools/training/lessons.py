@@ -12,6 +12,7 @@ from hmdmocap.core.skeleton import MIRRORED
 from hmdmocap.core.transforms import Array
 from hmdmocap.tracking import inputs
 from tools.training.dataset import IGNORED, MARGIN_CELLS, OVERVIEW_SHAPE
+from tools.training.fit import fast_floats
 from tools.training.networks import FACING_ANGLES, HEAT_GRID_M, FinderNet, JointNet
 
 # Hands and elbows move most and are missed most.
@@ -49,7 +50,7 @@ class JointLesson:
         weights = _JOINT_WEIGHTS * (0.25 + 0.35 * torch.from_numpy(in_view) + 0.4 * is_seen)
 
         told_rad = facing_rad + 0.35 * torch.randn(count)
-        with torch.autocast("cpu", torch.bfloat16):
+        with fast_floats():
             encoded = net.encode(cubes)
             verdict = net.verdict(encoded[-1]).float()
             told = torch.stack([told_rad.cos(), told_rad.sin()], 1)
@@ -117,7 +118,7 @@ class FinderLesson:
             depth_m = depth_m.flip(2).roll(1 - inputs.VOTE_STRIDE, 2)
             on_person, to_torso = on_person.flip(2), to_torso.flip(2) * torch.tensor([-1, 1, 1])
         row_tangents = (torch.arange(OVERVIEW_SHAPE[0]) - cy[:, None]) / inputs.OVERVIEW_FOCAL_PX
-        with torch.autocast("cpu", torch.bfloat16):
+        with fast_floats():
             votes = net(depth_m, row_tangents).permute(0, 2, 3, 1)
         counts = on_person != IGNORED
         error_m = ((votes[..., 1:] - to_torso).square().sum(3) + 1e-5).sqrt()
