@@ -153,6 +153,7 @@ BAD_PEOPLE = [
     replace(PERSON, error_m=0.03),
     *(replace(PERSON, states=changed(PERSON.states, 2, value)) for value in (3, -1, 0.5, math.nan)),
     replace(PERSON, states=None),
+    replace(PERSON, feet_forward_world=np.full((2, 3), math.nan)),
 ]
 
 

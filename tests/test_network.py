@@ -27,7 +27,7 @@ from tests.support import eventually
 
 KEY = RoomKey.generate()
 JOINTS, WEARER = sample_motion("a")[70]
-PERSON = Person(3, JOINTS, np.full(15, 0.03), np.arange(15) % 3, "b")
+PERSON = Person(3, JOINTS, np.full(15, 0.03), np.arange(15) % 3, "b", np.array([[0.6, 0, -0.8], [-0.2, 0, 0.1]]))
 BODY = Body("a", 0, JOINTS, PERSON.error_m, PERSON.states, np.tile(world(20, 0, 0)[:3, :3], (16, 1, 1)))
 FULL = Report("a", 1.5, True, False, (PERSON,), np.ones(3), WEARER, BODY, Alignment("c", world(9, 1, 2), 0.02, 0.01))
 PLAIN = messages.encode(FULL, 1, 1, 1.5, [messages.Echo(2, 1.0, 1.2)])
@@ -46,6 +46,24 @@ def test_a_report_survives_the_wire():
         (got.alignment.T_ours_theirs, FULL.alignment.T_ours_theirs),
     ):
         assert np.allclose(a, b, atol=1e-6)
+
+
+def test_feet_cross_the_wire_and_are_unknown_from_the_first_release():
+    def feet_of(fields):
+        return messages.to_report(messages.decode(msgspec.msgpack.encode(fields)), 0.0).people[0].feet_forward_world
+
+    fields = msgspec.msgpack.decode(PLAIN)
+    assert np.allclose(feet_of(fields), PERSON.feet_forward_world, atol=0.005)
+    fields[8][3] += b"1"
+    with pytest.raises(messages.Malformed):
+        feet_of(fields)
+    del fields[8][3:]
+    assert np.array_equal(feet_of(fields), np.zeros((2, 3)))
+
+
+def test_feet_turn_with_their_person_and_ignore_a_shift():
+    moved = PERSON.moved(world(180, 3, 4))
+    assert np.allclose(moved.feet_forward_world, -PERSON.feet_forward_world) and moved.wearer == "b"
 
 
 def test_the_largest_report_fits_a_packet():

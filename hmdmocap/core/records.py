@@ -1,6 +1,6 @@
 """What the stages pass to each other. Lengths are metres and times seconds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -58,11 +58,17 @@ class Person:
     error_m: Array  # the expected distance from the true position
     states: Array  # of JointState
     wearer: str | None = None  # the name of their headset, once that is known
+    # Which way the left and the right foot point along the floor. The length, up to 1, is the confidence: 0 if unknown.
+    feet_forward_world: Array = field(default_factory=lambda: np.zeros((2, 3)))
 
     @property
     def confidence(self) -> Array:
         """Roughly the chance that each joint lies within 10 cm of the truth."""
         return confidence_of(self.error_m)
+
+    def moved(self, T_new_world: Array) -> "Person":
+        joints, feet = transform(T_new_world, self.joints_world), self.feet_forward_world @ T_new_world[:3, :3].T
+        return replace(self, joints_world=joints, feet_forward_world=feet)
 
 
 @dataclass(frozen=True, eq=False)

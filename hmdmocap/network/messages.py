@@ -15,6 +15,7 @@ MAX_PACKET_BYTES = 20_000
 MAX_ECHOES = 4
 _MAX_M = 1e4
 _FLOAT = np.dtype("<f4")
+_FEET_STEPS = 127
 
 Name = Annotated[str, msgspec.Meta(min_length=1, max_length=MAX_NAME_CHARS)]
 Count = Annotated[int, msgspec.Meta(ge=0)]
@@ -38,6 +39,7 @@ class Seen(msgspec.Struct, array_like=True):
     who: Annotated[list[tuple[Count, Name | None]], msgspec.Meta(max_length=MAX_PEOPLE)]
     values: bytes  # the camera's position, then x, y, z and error for each joint of each person
     states: bytes
+    feet: bytes = b""  # x and z of each foot's forward, as int8. The first release neither sends nor heeds it
 
 
 class Worn(msgspec.Struct, array_like=True):
@@ -74,7 +76,8 @@ def encode(
     if report.people is not None and report.camera_world is not None:
         values = _pack(report.camera_world, *(_with_errors(person) for person in report.people))
         states = b"".join(person.states.astype(np.uint8).tobytes() for person in report.people)
-        seen = Seen([(person.id, person.wearer and spell(person.wearer)) for person in report.people], values, states)
+        who = [(person.id, person.wearer and spell(person.wearer)) for person in report.people]
+        seen = Seen(who, values, states, _pack_feet(report.people))
     if (wearer := report.wearer) and (body := report.body):
         left, right = wearer.T_world_controllers
         poses = [T for T in (wearer.T_world_headset, left, right) if T is not None]
@@ -106,8 +109,9 @@ def to_report(message: Message, time_s: float) -> Report:
         values = _unpack(seen.values, 3 + len(seen.who) * _JOINT_VALUES)
         camera_world, rows = values[:3], values[3:].reshape(-1, len(JOINTS), 4)
         states, errors_m = _states(seen.states, len(seen.who)), _errors_m(rows)
+        feet = _unpack_feet(seen.feet, len(seen.who))
         people = tuple(
-            Person(id_, rows[k, :, :3], errors_m[k], states[k], name) for k, (id_, name) in enumerate(seen.who)
+            Person(id_, rows[k, :, :3], errors_m[k], states[k], name, feet[k]) for k, (id_, name) in enumerate(seen.who)
         )
     if worn := message.worn:
         split = 16 * (1 + sum(worn.controllers))
@@ -151,6 +155,21 @@ def _unpack(packed: bytes, count: int) -> Array:
     if not values @ values < (10 * _MAX_M) ** 2:  # one call bounds them all, and NaN fails it
         raise Malformed
     return values
+
+
+def _pack_feet(people: tuple[Person, ...]) -> bytes:
+    along_floor = np.array([person.feet_forward_world[:, ::2] for person in people])
+    return np.rint(_FEET_STEPS * along_floor.clip(-1, 1)).astype(np.int8).tobytes()
+
+
+def _unpack_feet(packed: bytes, people: int) -> Array:
+    feet = np.zeros((people, 2, 3))
+    if packed:
+        if len(packed) != 4 * people:
+            raise Malformed
+        feet[..., ::2] = np.frombuffer(packed, np.int8).reshape(people, 2, 2) / _FEET_STEPS
+        feet /= np.sqrt((feet**2).sum(axis=2, keepdims=True)).clip(min=1)
+    return feet
 
 
 def _errors_m(rows: Array) -> Array:

@@ -87,7 +87,7 @@ class Node:
     def tell(self, observation: Observation, camera_world: Array) -> None:
         """Like `observe`, for a fixed observer that has found the people by other means, in our own world."""
         T = self._frame.T_steady_world
-        people = tuple(replace(person, joints_world=transform(T, person.joints_world)) for person in observation.people)
+        people = tuple(person.moved(T) for person in observation.people)
         named = self._identities.name(replace(observation, people=people), self._hints(observation.time_s))
         self._tell(observation.time_s, named, transform(T, camera_world))
 

@@ -71,6 +71,8 @@ def _person(person: Any, camera_world: Array) -> Person:
     joints_world = finite_copy(person.joints_world, (len(JOINTS), 3), "joints")
     error_m = finite_copy(person.error_m, (len(JOINTS),), "errors")
     states = finite_copy(person.states, (len(JOINTS),), "states")
+    feet_world = finite_copy(person.feet_forward_world, (2, 3), "foot directions")
+    feet_world /= np.sqrt((feet_world**2).sum(axis=1, keepdims=True)).clip(min=1)
     if error_m.min() < 0:
         raise BadValue("a negative error")
     if not set(states.tolist()) <= set(JointState):
@@ -80,4 +82,4 @@ def _person(person: Any, camera_world: Array) -> Person:
     known_world = joints_world[states != JointState.UNKNOWN]
     if len(known_world) and (size_m := np.ptp(known_world, axis=0).max()) > _MAX_SIZE_M:
         raise BadValue(f"a person who is {size_m:.3g} m across")
-    return Person(int(person.id), joints_world, error_m.clip(*_ERRORS_M), states.astype(np.uint8))
+    return Person(int(person.id), joints_world, error_m.clip(*_ERRORS_M), states.astype(np.uint8), None, feet_world)

@@ -148,7 +148,7 @@ class Peer:
 
     def track(self, frame: DepthFrame, hints: Sequence[Hint]) -> Observation:
         T = frame.view.T_world_camera
-        people = (replace(person, joints_world=transform(T, person.joints_world)) for person in self._in_camera)
+        people = (person.moved(T) for person in self._in_camera)
         return Observation(frame.time_s, tuple(map(self._player.spoil_person, people)))
 
     def close(self) -> None:
@@ -160,9 +160,9 @@ class Peer:
         T_camera_room, self._in_camera = invert(T_room_camera), []
         for id_, (name, other) in enumerate(self._evening.players.items()):
             if player.sees_people and name != self._name and (person := other.at(late_s).tracked):
-                joints_camera = transform(T_camera_room, person.joints_world)
-                if _LENS.sees(joints_camera[TORSO]):
-                    self._in_camera.append(replace(person, id=id_, joints_world=joints_camera))
+                in_camera = replace(person.moved(T_camera_room), id=id_)
+                if _LENS.sees(in_camera.joints_world[TORSO]):
+                    self._in_camera.append(in_camera)
         warp = math.radians(player.floor_warp_deg) * np.sin(player.played_s * np.array([0.9, 1.3, 2.1]) + 1)
         nearness = -_RAYS @ (T_room_camera[1, :3] + warp) / T_room_camera[1, 3] + rng.normal(0, _NOISE, _RAYS.shape[:2])
         depth_m = np.where(player.sees_floor & (nearness > 0.2), 1 / np.maximum(nearness, 0.2), 0).astype(np.float32)
