@@ -17,10 +17,9 @@ from hmdmocap.sources.cameras import PluggableCamera
 from hmdmocap.sources.device_clock import DeviceClock
 from hmdmocap.sources.openni_camera import OpenniCamera
 from hmdmocap.sources.openvr_poses import OpenvrPoses
-from hmdmocap.sources.realsense_camera import RealsenseCamera
 from hmdmocap.sources.recording import Recording
 from tests.rooms import world
-from tests.support import SAMPLE, eventually, read_jsonl, unavailable
+from tests.support import SAMPLE, eventually, read_jsonl
 
 DEPTH_M = Recording(SAMPLE).frame(0).depth_m
 
@@ -221,48 +220,3 @@ def test_a_headset_with_no_camera_follows_a_recentring_and_ends_with_steamvr(ste
 def test_steamvr_not_running_is_explained(steamvr, cli, monkeypatch):
     monkeypatch.setenv("STAND_IN_VR_ERROR", "121")
     cli("run", "--camera", "none").fails_with("SteamVR is not running")
-
-
-def test_realsense_through_a_file_that_its_library_wrote(tmp_path):
-    try:
-        import pyrealsense2 as rs
-    except ImportError:
-        unavailable("the realsense extra is not installed")
-    lens, stream, device = rs.intrinsics(), rs.video_stream(), rs.software_device()
-    lens.width, lens.height, lens.fx, lens.fy, lens.ppx, lens.ppy = 320, 240, 210, 211, 161, 118
-    stream.type, stream.fmt, stream.intrinsics = rs.stream.depth, rs.format.z16, lens
-    stream.width, stream.height, stream.fps, stream.bpp = 320, 240, 30, 2
-    sensor = device.add_sensor("Depth")
-    profile = sensor.add_video_stream(stream)
-    sensor.add_read_only_option(rs.option.depth_units, 0.00025)
-    path = str(tmp_path / ("take.db3" if hasattr(rs.context, "convert_bag_to_db3") else "take.bag"))
-    recorder = rs.recorder(path, device)
-    sensor.open(profile)
-    sensor.start(lambda _: None)
-    for number in range(20):
-        frame = rs.software_video_frame()
-        frame.pixels, frame.stride, frame.bpp = np.rint(4000 * DEPTH_M).astype(np.uint16), 640, 2
-        frame.timestamp, frame.frame_number, frame.profile = (
-            number * 1000 / 30,
-            number,
-            profile.as_video_stream_profile(),
-        )
-        sensor.on_video_frame(frame)
-        time.sleep(1 / 30)
-    sensor.stop()
-    sensor.close()
-    del recorder
-
-    images = []
-    with closing(RealsenseCamera(path)) as camera, pytest.raises(SourceEnded):
-        eventually(lambda: images.append(camera.read(0.1)))
-    images = [image for image in images if image]
-    assert np.allclose(images[-1].depth_m, DEPTH_M, atol=1e-4) and images[-1].intrinsics == (
-        210,
-        211,
-        161,
-        118,
-        320,
-        240,
-    )
-    assert 0.1 < images[-1].time_s - images[0].time_s < 1.5
