@@ -1,6 +1,7 @@
 """Random single poses: frames of the clips, mixed with each other and with the gestures that the clips lack."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,6 +12,23 @@ from tools.simulator.motion import Motion
 
 _STANCES = {"clip": 0.56, "stand": 0.18, "sit": 0.11, "squat": 0.06, "lunge": 0.05, "kick": 0.04}
 _RARE_STANCES = {"clip": 0.1, "stand": 0.25, "squat": 0.2, "lunge": 0.1, "high kick": 0.15, "floor": 0.2}
+
+
+@dataclass(frozen=True, eq=False)
+class Manner:
+    """How likely each stance is, and each change to it."""
+
+    stances: dict[str, float]
+    gesturing: float = 1.0
+    lying: float = 0.0
+    reaching_ahead: float = 0.0
+
+
+USUAL = Manner(_STANCES, lying=0.05)
+RARE = Manner(_RARE_STANCES, lying=0.25, reaching_ahead=0.45)  # seldom done, and hard to track
+CALM = Manner({"clip": 0.75, "stand": 0.25}, gesturing=0.4)
+AT_DESK = Manner({"clip": 0.25, "stand": 0.3, "sit": 0.45}, gesturing=0.8)
+REACHING = Manner(_STANCES, reaching_ahead=0.45)
 
 
 def wobble(rng: np.random.Generator, spread_deg: float | tuple[float, float, float]) -> Array:
@@ -26,14 +44,13 @@ def heading_rad(pose: Array) -> float:
 
 class PoseSampler:
     def __init__(self, motions: list[Motion], rare: bool = False) -> None:
-        """With `rare`, it mostly gives what is seldom done and hard to track: high kicks, lying, arms ahead."""
-        self._chances, self._lying, self._ahead = (_RARE_STANCES, 0.25, 0.45) if rare else (_STANCES, 0.05, 0.0)
+        self._manner = RARE if rare else USUAL
         self._poses = np.concatenate([motion.poses for motion in motions])
 
-    def sample(self, rng: np.random.Generator, body: Body) -> tuple[Array, bool]:
+    def sample(self, rng: np.random.Generator, body: Body, manner: Manner | None = None) -> tuple[Array, bool]:
         """A pose that faces +z, and whether it needs a seat."""
-        pose = self._frame(rng)
-        stance = rng.choice(list(self._chances), p=list(self._chances.values()))
+        pose, manner = self._frame(rng), manner or self._manner
+        stance = rng.choice(list(manner.stances), p=list(manner.stances.values()))
         if stance != "clip":
             pose = rig.t_pose()
             _stand_in(rng, pose, stance)
@@ -42,18 +59,18 @@ class PoseSampler:
             bone = rig.LOWER_BACK if stance == "clip" else rig.CHEST
             anchor = rig.PARENTS[bone]
             pose[rig.BELOW[bone]] = pose[anchor] @ donor[anchor].T @ donor[rig.BELOW[bone]]
-        if rng.random() < (0.3 if stance == "clip" else 0.8):
+        if rng.random() < manner.gesturing * (0.3 if stance == "clip" else 0.8):
             _gesture(rng, pose, body)
-        if self._ahead and rng.random() < self._ahead:
+        if rng.random() < manner.reaching_ahead:
             _reach_ahead(rng, pose, body)
         _loosen(rng, pose)
-        if stance != "floor" and rng.random() < self._lying * (1 if stance != "high kick" else 0.1):
+        if stance != "floor" and rng.random() < manner.lying * (1 if stance != "high kick" else 0.1):
             lie = rotation_about(Y, rng.uniform(0, 7)) @ rotation_about(X, np.pi / 2) @ wobble(rng, 6)
             return lie @ rotation_about(Y, rng.choice(4) * np.pi / 2) @ pose, False
         return pose, stance == "sit"
 
     def _frame(self, rng: np.random.Generator) -> Array:
-        pose = self._poses[rng.integers(len(self._poses))]
+        pose = self._poses[rng.integers(len(self._poses))].astype(float)
         return rotation_about(Y, -heading_rad(pose)) @ pose
 
 

@@ -6,18 +6,22 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
+from hmdmocap.core.camera import Intrinsics
 from hmdmocap.core.records import DepthFrame, View
 from hmdmocap.core.skeleton import HEAD, L_ELBOW, L_FOOT, L_HAND, L_HIP, R_FOOT, TORSO
 from hmdmocap.core.transforms import Array, X, Y, Z, invert, length, level_rotation, rigid, rotation_about, transform
 from tools.simulator import clothes, rig
 from tools.simulator.body import Body
-from tools.simulator.furniture import random_furniture, seat
-from tools.simulator.poses import PoseSampler, wobble
-from tools.simulator.sensor import MAX_LABEL, XTION, Faults, Sensor, render, seen_joints
+from tools.simulator.cameras import Camera, random_camera
+from tools.simulator.furniture import cabinet, desk, random_furniture, seat, table
+from tools.simulator.layouts import Layout, random_layout
+from tools.simulator.poses import RARE, REACHING, Manner, PoseSampler, wobble
+from tools.simulator.sensor import MAX_LABEL, Faults, Sensor, render, seen_joints
 from tools.simulator.shapes import Mesh, box, crumpled, join
 
 # Pixel labels: 0 is the room, people count from 1, and furniture follows.
 SEAT_LABEL, WEARER_LABEL, FIRST_FURNITURE_LABEL = 10, 11, 12
+_CLEAR_M = 0.2  # nobody else comes nearer to the camera
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,79 +29,106 @@ class Scene:
     frame: DepthFrame
     labels: Array
     joints_world: Array  # (people, 15, 3)
+    feet_forward_world: Array  # (people, 2, 3)
     seen: Array  # (people, 15)
+    shown_m2: Array  # (people,): how much of each the picture shows
+
+
+@dataclass(frozen=True, eq=False)
+class _Person:
+    mesh: Mesh
+    chairs: list[Mesh]
+    joints_world: Array
+    feet_forward_world: Array
 
 
 class SceneMaker:
+    """The camera stands over the origin, and the first person along +z."""
+
     def __init__(self, rng: np.random.Generator, bodies: list[Body], poses: PoseSampler) -> None:
         self._rng, self._bodies, self._poses = rng, bodies, poses
-        self._furniture = [random_furniture(rng) for _ in range(min(4 * len(bodies), 4000))]
+        self._furniture = [random_furniture(rng) for _ in range(min(2 * len(bodies), 1600))]
+        self._desks = [kind(rng) for kind in (desk, table, table, cabinet) for _ in range(len(bodies) // 10 + 1)]
         self._sensor = Sensor(rng)
 
-    def make(self) -> Scene:
+    def make(self, layout: Layout | None = None) -> Scene:
         rng = self._rng
-        eye = Y * (rng.uniform(1.3, 1.9) if rng.random() < 0.65 else rng.uniform(0.5, 2.2))
-        meshes: list[Mesh] = []
-        labels: list[int] = []
-        people: list[Array] = []
-        for _ in range(rng.choice(5, p=[0.12, 0.3, 0.33, 0.2, 0.05])):
-            figure, chair, joints = self._person(self._place(people))
-            people.append(joints)
-            meshes += [figure, *chair]
-            labels += [len(people), *[SEAT_LABEL] * len(chair)]
+        layout, camera = layout or random_layout(rng), random_camera(rng)
+        wearer, eye = self._wearer(layout)
+        people: list[_Person] = []
+        for _ in range(rng.choice(layout.counts)):
+            people.append(self._someone(layout, eye, people))
+        joints_world = [person.joints_world for person in people]
+        chairs = [chair for person in people for chair in person.chairs]
+        meshes = [*(person.mesh for person in people), *chairs, *wearer]
+        labels = [*range(1, len(people) + 1), *[SEAT_LABEL] * len(chairs), *[WEARER_LABEL] * len(wearer)]
 
-        view = self._view(eye, people)
-        if rng.random() < 0.15:
-            meshes.append(self._wearer(eye))
-            labels.append(WEARER_LABEL)
-        cut_out = bool(people) and rng.random() < 0.14
+        view = self._view(layout, camera.intrinsics, eye, joints_world)
+        cut_out = rng.random() < layout.cut_out and bool(people)
         if not cut_out:
-            things = self._furnish(people)
+            things = self._furnish(joints_world)
+            if layout.desk:
+                things[1:1] = self._desk_before(joints_world[0])
             meshes += things
             labels += [0, *range(FIRST_FURNITURE_LABEL, FIRST_FURNITURE_LABEL + len(things) - 1)]
 
         exact_m, pixel_labels = render(view, meshes, labels)
-        self._lose_parts(view, exact_m, pixel_labels, people, cut_out)
-        depth_m = self._sensor.measure(exact_m, view.intrinsics.fx, Faults.random(rng))
-        seen = [seen_joints(view, depth_m * (pixel_labels == k), joints) for k, joints in enumerate(people, 1)]
+        self._lose_parts(view, exact_m, pixel_labels, joints_world, cut_out)
+        depth_m = self._measure(exact_m, camera)
+        exact_m *= depth_m > 0
+        seen = [seen_joints(view, exact_m * (pixel_labels == k), joints) for k, joints in enumerate(joints_world, 1)]
+        areas_m2 = (2 * exact_m[::2, ::2].ravel() / view.intrinsics.fx) ** 2
         return Scene(
-            DepthFrame(0.0, depth_m, view), pixel_labels, np.reshape(people, (-1, 15, 3)), np.reshape(seen, (-1, 15))
+            DepthFrame(0.0, depth_m, view),
+            pixel_labels,
+            np.reshape(joints_world, (-1, 15, 3)),
+            np.reshape([person.feet_forward_world for person in people], (-1, 2, 3)),
+            np.reshape(seen, (-1, 15)),
+            np.bincount(pixel_labels[::2, ::2].ravel(), areas_m2, SEAT_LABEL)[1 : len(people) + 1],
         )
 
     def make_junk_room(self) -> DepthFrame:
         """Nobody, but things on and before each other, badly measured: what real offices and kitchens are like."""
         rng = self._rng
-        eye = Y * rng.uniform(0.8, 1.9)
-        view, things = self._view(eye, []), self._furnish([])
+        layout, camera = random_layout(rng), random_camera(rng)
+        wearer, eye = self._wearer(layout)
+        view, things = self._view(layout, camera.intrinsics, eye, []), self._furnish([])
         for _ in range(rng.integers(4, 24)):
-            spot = rotation_about(Y, rng.uniform(-0.6, 0.6)) @ Z * rng.uniform(1.2, 6.5)
+            spot = rotation_about(Y, rng.uniform(-0.7, 0.7)) @ Z * rng.uniform(0.8, 6.5)
             lift = Y * rng.choice([0, rng.uniform(0.3, 1.4)])
             thing = self._furniture[rng.integers(len(self._furniture))]
             thing = crumpled(rng, thing, 0.06 * rng.random() ** 2, rng.uniform(0.2, 0.6))
             things.append(thing.moved(rigid(wobble(rng, (5, 180, 5)) * rng.uniform(0.6, 1.2, 3), spot + lift)))
-        things = things[int(rng.random() < 0.6) :]  # without walls, there is room for more
+        things = things[int(rng.random() < 0.5) :] + wearer  # without walls, there is room for more
         exact_m, _ = render(view, things, [0] * len(things))
-        faults = replace(Faults.random(rng), ragged_px=rng.uniform(0.3, 1.6), holes=0.35 * rng.random() ** 2)
-        return DepthFrame(0.0, self._sensor.measure(exact_m, view.intrinsics.fx, faults), view)
+        if isinstance(camera.faults, Faults):
+            faults = replace(camera.faults, ragged_px=rng.uniform(0.3, 1.6), holes=0.35 * rng.random() ** 2)
+            camera = replace(camera, faults=faults)
+        return DepthFrame(0.0, self._measure(exact_m, camera), view)
 
-    def _place(self, people: list[Array]) -> Array:
-        """A spot on the floor. The camera stands over the origin, and the first person along +z."""
+    def _measure(self, exact_m: Array, camera: Camera) -> Array:
+        return camera.framed(self._sensor.measure(exact_m, camera.intrinsics.fx, camera.faults))
+
+    def _someone(self, layout: Layout, eye: Array, others: list[_Person]) -> _Person:
         rng = self._rng
+        manner = RARE if rng.random() < layout.rare else layout.manner
+        spot = layout.place(rng, [other.joints_world[TORSO] * (1, 0, 1) for other in others])
         while True:
-            distance_m = rng.uniform(0.8, 3.4) if rng.random() < 0.65 else rng.uniform(2.2, 5.2)
-            spot = rotation_about(Y, rng.uniform(-0.55, 0.55) * bool(people)) @ Z * distance_m
-            if people and rng.random() < 0.22:
-                spot = people[0][TORSO] * (1, 0, 1) + rotation_about(Y, rng.uniform(0, 7)) @ Z * rng.uniform(0.45, 1.0)
-            if spot[2] > 0.6 and all(length(spot - joints[TORSO] * (1, 0, 1)) > 0.42 for joints in people):
-                return spot
+            person = self._person(spot, manner, layout.facing_us)
+            if ((person.mesh.vertices - eye) ** 2).sum(axis=1).min() > _CLEAR_M**2:
+                return person
+            spot = 1.05 * spot
 
-    def _person(self, spot: Array) -> tuple[Mesh, list[Mesh], Array]:
+    def _person(self, spot: Array, manner: Manner, facing_us: float) -> _Person:
         rng = self._rng
         body = self._bodies[rng.integers(len(self._bodies))]
-        pose, seated = self._poses.sample(rng, body)
+        pose, seated = self._poses.sample(rng, body, manner)
+        for limb in rig.LEGS:
+            if rng.random() < 0.4:  # or the way that a foot points could be learnt from the hips alone
+                rig.turn(pose, limb + 2, rotation_about(pose[limb + 1][:, 1], rng.normal(0, 0.3)))
         figure = join([body.skin(pose), *clothes.extras(rng, body, pose, wears_headset=rng.random() < 0.5)])
         joints = body.joints(pose)
-        heading_rad = rng.normal(math.pi, 0.45) if rng.random() < 0.4 else rng.uniform(0, 2 * math.pi)
+        heading_rad = rng.normal(math.pi, 0.45) if rng.random() < facing_us else rng.uniform(0, 2 * math.pi)
         T_world_floor = rigid(rotation_about(Y, heading_rad), spot)
         jump_m = rng.uniform(0, 0.35) * (not seated and rng.random() < 0.06)
         lift = Y * (jump_m - figure.vertices[:, 1].min())
@@ -109,27 +140,53 @@ class SceneMaker:
             behind = rigid(wobble(rng, (0, 20, 0)), (rng.normal(0, 0.1), 0, -rng.uniform(0.35, 0.6)))
             chairs.append(seat(rng, rng.uniform(0.4, 0.6)).moved(T_world_floor @ behind))
         T_world_hips = T_world_floor @ rigid(translation=lift)
-        return figure.moved(T_world_hips), chairs, transform(T_world_hips, joints)
+        feet_forward_world = pose[np.array(rig.LEGS) + 2, :, 2] @ T_world_hips[:3, :3].T
+        return _Person(figure.moved(T_world_hips), chairs, transform(T_world_hips, joints), feet_forward_world)
 
-    def _view(self, eye: Array, people: list[Array]) -> View:
+    def _view(self, layout: Layout, camera: Intrinsics, eye: Array, people: list[Array]) -> View:
         rng = self._rng
         target = people[0][rng.choice([HEAD, TORSO, TORSO, L_HIP])] if people else rng.uniform((0, 0.3, 1), (0, 1.4, 3))
         toward = target - eye
         pitch_rad = math.atan2(toward[1], toward[2]) + rng.normal(0, 0.13)
-        roll_rad = rng.normal(0, 0.12) if rng.random() < 0.85 else rng.uniform(-1.7, 1.7)
-        heading = level_rotation(rotation_about(Y, rng.normal(0, 0.24)) @ Z, Y)
-        focal_px = rng.uniform(255, 295) if rng.random() < 0.8 else rng.uniform(170, 330)
-        rotation = heading @ rotation_about(X, pitch_rad) @ rotation_about(Z, roll_rad)
-        return View(XTION._replace(fx=focal_px, fy=focal_px), rigid(rotation, eye))
+        if layout.pitches_rad:
+            pitch_rad = rng.uniform(*layout.pitches_rad)
+        yaw_rad = rng.normal(0, 0.24)
+        if rng.random() < layout.at_edge:
+            yaw_rad = rng.choice([-1, 1]) * math.atan(camera.cx / camera.fx) + rng.normal(0, 0.12) / length(toward)
+        roll_rad = rng.normal(0, 0.12) if rng.random() < 0.87 else rng.uniform(-1.7, 1.7)
+        heading = level_rotation(rotation_about(Y, yaw_rad) @ Z, Y)
+        return View(camera, rigid(heading @ rotation_about(X, pitch_rad) @ rotation_about(Z, roll_rad), eye))
 
-    def _wearer(self, eye: Array) -> Mesh:
-        """The wearer's own body, reaching out before the camera."""
+    def _wearer(self, layout: Layout) -> tuple[list[Mesh], Array]:
+        """The body of whoever wears the camera, if anyone does, and where the camera is."""
         rng = self._rng
-        body, pose = self._bodies[rng.integers(len(self._bodies))], rig.t_pose()
-        for limb, outward in zip(rig.ARMS, (1, -1), strict=True):
-            to_wrist = rng.normal((-0.08 * outward, 0.08, 0.6), (0.15, 0.18, 0.05))
-            rig.reach(pose, limb, body.limb_lengths(limb), to_wrist, np.array([outward, -1.0, 0]))
-        return body.skin(pose).moved(rigid(translation=eye - body.joints(pose)[HEAD] - (0, 0.07, rng.uniform(0, 0.15))))
+        if rng.random() >= layout.worn:
+            return [], Y * (rng.uniform(1.3, 1.9) if rng.random() < 0.6 else rng.uniform(0.5, 2.2))
+        body = self._bodies[rng.integers(len(self._bodies))]
+        pose, _ = self._poses.sample(rng, body, REACHING)
+        if rng.random() < 0.4:
+            for limb, outward in zip(rig.ARMS, (1, -1), strict=True):
+                to_wrist = rng.normal((-0.08 * outward, 0.0, 0.55), (0.15, 0.2, 0.08))
+                rig.reach(pose, limb, body.limb_lengths(limb), to_wrist, np.array([outward, -1.0, 0]))
+        figure = join([body.skin(pose), *clothes.extras(rng, body, pose, wears_headset=True)])
+        head = body.joints(pose)[HEAD]
+        clear = np.linalg.norm(figure.vertices - head, axis=1) > 0.22
+        headless = Mesh(figure.vertices, figure.faces[clear[figure.faces].all(axis=1)])
+        camera = head + rng.uniform((0, -0.03, 0.06), (0, 0.1, 0.16))
+        eye = Y * (camera[1] - figure.vertices[:, 1].min())
+        T_world_hips = rigid(wobble(rng, (0, 20, 0)), eye) @ rigid(translation=-camera)
+        return [headless.moved(T_world_hips)], eye
+
+    def _desk_before(self, joints_world: Array) -> list[Mesh]:
+        """Between this person and the camera, if there is room and it is no wall."""
+        rng = self._rng
+        thing = self._desks[rng.integers(len(self._desks))].moved(rigid(wobble(rng, (0, 20, 0))))
+        thing = thing.moved(rigid(rotation_about(Y, math.pi * rng.integers(2))))
+        low, high = thing.vertices.min(axis=0), thing.vertices.max(axis=0)
+        back_m = joints_world[TORSO, 2] - 0.15 - 1.2 * rng.random() ** 3
+        if high[1] > 1.5 or back_m - high[2] + low[2] < -0.3:
+            return []
+        return [thing.moved(rigid(translation=(rng.normal(0, 0.3), 0, back_m - high[2])))]
 
     def _furnish(self, people: list[Array]) -> list[Mesh]:
         """The room's shell, then what stands in it."""
@@ -143,7 +200,7 @@ class SceneMaker:
         things = [box(high - low, (low + high) / 2).moved(rigid(R_world_room))]
         for _ in range(rng.integers(2, 16) + 6 * (not people)):
             thing = self._furniture[rng.integers(len(self._furniture))]
-            spot = rotation_about(Y, rng.uniform(-0.7, 0.7)) @ Z * rng.uniform(0.9, 6.0 if people else 4.5)
+            spot = rotation_about(Y, rng.uniform(-0.8, 0.8)) @ Z * rng.uniform(0.7, 6.0 if people else 4.5)
             spot = R_world_room @ (spot @ R_world_room).clip(low + 0.15, high - 0.15) * (1, 0, 1)
             turn_rad = rng.integers(4) * math.pi / 2 if rng.random() < 0.5 else rng.uniform(0, 7)
             T_world_thing = rigid(R_world_room @ rotation_about(Y, turn_rad), spot)
@@ -154,7 +211,7 @@ class SceneMaker:
             in_the_way = people and spot[2] < people[0][TORSO, 2] and abs(spot[0]) < 0.8
             if not in_the_way or rng.random() < (0.45 if extent[1][1] < 1.3 else 0.12):
                 things.append(thing.moved(T_world_thing))
-        return things[: MAX_LABEL - FIRST_FURNITURE_LABEL]
+        return things[: MAX_LABEL - FIRST_FURNITURE_LABEL - 1]
 
     def _lose_parts(self, view: View, exact_m: Array, labels: Array, people: list[Array], cut_out: bool) -> None:
         """Dark hair, sleeves and furniture give no reading, and removing the floor takes the soles with it."""
@@ -184,4 +241,5 @@ def with_unknown_tilt(rng: np.random.Generator, scene: Scene) -> Scene:
     eye = view.T_world_camera[:3, 3]
     T_wrong_world = rigid(translation=eye) @ rigid(wobble(rng, (9, 0, 2.5))) @ rigid(translation=-eye)
     frame = replace(scene.frame, view=View(view.intrinsics, T_wrong_world @ view.T_world_camera))
-    return replace(scene, frame=frame, joints_world=transform(T_wrong_world, scene.joints_world))
+    joints, feet = transform(T_wrong_world, scene.joints_world), scene.feet_forward_world @ T_wrong_world[:3, :3].T
+    return replace(scene, frame=frame, joints_world=joints, feet_forward_world=feet)

@@ -1,14 +1,15 @@
-"""A structured-light depth camera, with its faults."""
+"""Exact depth pictures, and what a structured-light camera makes of them."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
-import cv2
 import numpy as np
 
 from hmdmocap import _native
 from hmdmocap.core.camera import Intrinsics
 from hmdmocap.core.records import View
 from hmdmocap.core.transforms import Array, invert, transform
+from tools.simulator.optics import Noise, fattened, grown, inverse, shadowed
 from tools.simulator.shapes import Mesh, join
 
 XTION = Intrinsics(285.17, 285.17, 159.5, 119.5, 320, 240)
@@ -39,8 +40,14 @@ def seen_joints(view: View, depth_m: Array, joints_world: Array) -> Array:
     return camera.sees(joints_camera) & ((before_m > -0.08) & (before_m < _SURFACE_M)).any(axis=0)
 
 
+class DepthModel(Protocol):
+    def measure(self, exact_m: Array, focal_px: float, noise: Noise) -> Array: ...
+
+
 @dataclass(frozen=True)
 class Faults:
+    """Those of structured light."""
+
     noise_steps: float = 0.5  # in disparity steps
     ragged_px: float = 0.4
     grain_px: float = 2.0  # the size over which noise is alike
@@ -65,46 +72,31 @@ class Faults:
             far_m=rng.uniform(5, 10),
         )
 
+    def measure(self, exact_m: Array, focal_px: float, noise: Noise) -> Array:
+        nearness = inverse(exact_m)
+        if self.fatten:
+            nearness = fattened(nearness, 2)
+        if self.shadow:
+            nearness[shadowed(nearness, focal_px * BASELINE_M * self.shadow)] = 0
+        nearness = noise.ragged(nearness, self.ragged_px, self.grain_px)
 
-class Sensor:
-    def __init__(self, rng: np.random.Generator, camera: Intrinsics = XTION) -> None:
-        self._rng, self._shape = rng, (camera.height, camera.width)
-        # Fresh random numbers would cost more than the rendering, so windows are cut from one large field.
-        self._field = rng.standard_normal((camera.height + 800, camera.width + 800), np.float32)
-        self._v, self._u = np.indices(self._shape, np.float32)
+        lost = (nearness < 1 / self.far_m) | (nearness > 1 / self.near_m)
+        if self.edge_loss:
+            lost |= (grown(nearness, 3) - nearness > 0.03) & (noise.draw(2) > 2 - 4 * self.edge_loss)
+        lost |= noise.patches(self.holes)
 
-    def measure(self, exact_m: Array, focal_px: float, faults: Faults) -> Array:
-        disparity = np.divide(1, exact_m, out=np.zeros_like(exact_m), where=exact_m > 0)
-        if faults.fatten:
-            disparity = _fatten(disparity)
-        if faults.shadow:
-            disparity[self._in_shadow(disparity, focal_px * BASELINE_M * faults.shadow)] = 0
-        u, v = (axis + faults.ragged_px * self._noise(faults.grain_px) for axis in (self._u, self._v))
-        disparity = cv2.remap(disparity, u, v, cv2.INTER_NEAREST)
-
-        lost = (disparity < 1 / faults.far_m) | (disparity > 1 / faults.near_m)
-        if faults.edge_loss:
-            at_edge = cv2.dilate(disparity, np.ones((3, 3), np.uint8)) - disparity > 0.03
-            lost |= at_edge & (self._noise(2) > 2 - 4 * faults.edge_loss)
-        patches = self._noise(self._rng.uniform(4, 25)) + 0.3 * self._noise(2)
-        lost |= patches > np.quantile(patches[::6, ::6], 1 - faults.holes)
-
-        steps = np.rint(disparity / DISPARITY_STEP + faults.noise_steps * self._noise(faults.grain_px))
+        steps = np.rint(nearness / DISPARITY_STEP + self.noise_steps * noise.draw(self.grain_px))
         return np.where(lost, 0, 1 / (DISPARITY_STEP * np.maximum(steps, 1))).astype(np.float32)
 
-    def _noise(self, grain_px: float) -> Array:
-        height, width = self._shape
-        top, left = self._rng.integers(800, size=2)
-        window = self._field[top : top + int(height / grain_px), left : left + int(width / grain_px)]
-        return window if grain_px == 1 else 1.4 * cv2.resize(window, (width, height))
 
-    def _in_shadow(self, disparity: Array, shift_px: float) -> Array:
-        """Pixels that the projector cannot light, because a nearer surface takes their column of its pattern."""
-        side = 1 if shift_px < 0 else -1
-        column = self._u + np.float32(abs(shift_px)) * disparity[:, ::side]
-        return (np.maximum.accumulate(column, axis=1) > column + 0.3)[:, ::side]
+class Sensor:
+    """Spoils exact pictures of any size, as any kind of camera would."""
 
+    def __init__(self, rng: np.random.Generator) -> None:
+        self._rng = rng
+        self._noises: dict[tuple[int, int], Noise] = {}
 
-def _fatten(disparity: Array) -> Array:
-    grown = cv2.dilate(disparity, np.ones((2, 2), np.uint8))
-    return np.where(grown - disparity > 0.015, grown, disparity)
+    def measure(self, exact_m: Array, focal_px: float, faults: DepthModel) -> Array:
+        if exact_m.shape not in self._noises:
+            self._noises[exact_m.shape] = Noise(self._rng, exact_m.shape)
+        return faults.measure(exact_m, focal_px, self._noises[exact_m.shape])

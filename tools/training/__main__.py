@@ -1,72 +1,99 @@
-"""Renders the data, trains the three networks and writes their weights. Run it again to go on from where it stopped."""
+"""Renders the data, trains the networks and writes their weights. Run it again to go on from where it stopped."""
 
 import argparse
-from collections.abc import Callable
+import os
 from pathlib import Path
 
-import numpy as np
 import torch
 
 from hmdmocap.core.errors import HmdmocapError
+from hmdmocap.formats.bvh import find_clips
 from tools.simulator.motion import read_motions
 from tools.training.completion import CompletionLesson, CompletionNet
-from tools.training.dataset import Samples, bare_bodies, mine_decoys, render_shard
+from tools.training.dataset import bare_bodies
 from tools.training.export import export_completion, export_finder, export_joints
 from tools.training.fit import fit
 from tools.training.lessons import FinderLesson, JointLesson
 from tools.training.networks import FinderNet, JointNet
-
-SCENES_PER_FILE = 8000
-HELD_OUT_SCENES = 1500
+from tools.training.rendering import Kind, plan, render
 
 
-def render(make: Callable[..., Samples], kind: str, motion: Path, work: Path, scenes: int) -> tuple[list[Path], Path]:
-    """The training files of one kind and the held-out one, rendering those that are not there yet."""
-    counts = [min(SCENES_PER_FILE, scenes - start) for start in range(0, scenes, SCENES_PER_FILE)]
-    jobs = [(work / f"{kind}-{seed:03}.npz", seed, count, False) for seed, count in enumerate(counts)]
-    jobs.append((work / f"held-out-{kind}.npz", 0, min(scenes, HELD_OUT_SCENES), True))
-    for path, seed, count, held_out in jobs:
-        if not path.exists():
-            print(f"rendering {path.name}", flush=True)
-            np.savez(work / "part.npz", allow_pickle=False, **make(motion, work, seed, count, held_out))
-            (work / "part.npz").replace(path)
-    return [job[0] for job in jobs[:-1]], jobs[-1][0]
+def rendered(kind: Kind, scenes: int, options: argparse.Namespace) -> list[Path]:
+    """The held-out file, then those to train on."""
+    shards = plan(kind, options.work, scenes)
+    render(shards, options.motion, options.cores)
+    return [shard.path for shard in shards]
 
 
-def train_completion(motion: Path, work: Path, steps: int) -> None:
-    lesson, held_out = (CompletionLesson(read_motions(motion, each), bare_bodies(work, each)) for each in (False, True))
+def render_scenes(options: argparse.Namespace) -> None:
+    rendered("scenes", options.scenes, options)
+
+
+def train_finder(options: argparse.Namespace) -> None:
+    held_out, *shards = rendered("scenes", options.scenes, options)
+    net = FinderNet()
+    fit(net, FinderLesson(shards), FinderLesson([held_out]), options.finder_steps, options.work / "finder.pt")
+    export_finder(net, options.work / "finder.onnx")
+
+
+def train_joints(options: argparse.Namespace) -> None:
+    if not (options.work / "finder.onnx").exists():
+        raise HmdmocapError("The joint network learns from the finder's mistakes. Run the stage `finder` first.")
+    held_out, *shards = rendered("scenes", options.scenes, options)
+    held_out_decoys, *decoys = rendered("decoys", options.junk_rooms, options)
+    net, lesson, test = JointNet(), JointLesson(shards + decoys), JointLesson([held_out, held_out_decoys])
+    fit(net, lesson, test, options.joint_steps, options.work / "joints.pt")
+    export_joints(net, shards[0], options.work / "joints.onnx")
+
+
+def _complete(motion_folders: list[Path], work: Path, steps: int) -> None:
+    lesson, held_out = (
+        CompletionLesson([m for folder in motion_folders for m in read_motions(folder, each)], bare_bodies(work, each))
+        for each in (False, True)
+    )
     net = CompletionNet()
     fit(net, lesson, held_out, steps, work / "completion.pt")
     export_completion(net, held_out.batch(1)[0], work / "completion.onnx")
 
 
+def train_completion(options: argparse.Namespace) -> None:
+    _complete(options.motion, options.work, options.completion_steps)
+
+
+STAGES = {"scenes": render_scenes, "finder": train_finder, "joints": train_joints, "completion": train_completion}
+
+
+def count(text: str) -> int:
+    if (value := int(text)) < 1:
+        raise ValueError
+    return value
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m tools.training", description=__doc__)
-    parser.add_argument("motion", type=Path, help="a folder of .bvh or .bvh.gz clips with the CMU bone names")
+    parser.add_argument("motion", type=Path, nargs="+", help="folders of .bvh or .bvh.gz clips with CMU's bone names")
     parser.add_argument("--work", type=Path, default=Path("training-work"), help="for data, checkpoints and weights")
-    parser.add_argument("--scenes", type=int, default=144_000)
-    parser.add_argument("--junk-rooms", type=int, default=16_000)
-    parser.add_argument("--finder-steps", type=int, default=12_000)
-    parser.add_argument("--joint-steps", type=int, default=28_000)
-    parser.add_argument("--completion-steps", type=int, default=12_000)
+    parser.add_argument("--stages", nargs="+", choices=STAGES, default=STAGES, help="all, if not given")
+    parser.add_argument("--cores", type=count, default=min(os.cpu_count() or 1, 8))
+    parser.add_argument("--scenes", type=count, default=100_000)
+    parser.add_argument("--junk-rooms", type=count, default=20_000)
+    parser.add_argument("--finder-steps", type=count, default=8_000)
+    parser.add_argument("--joint-steps", type=count, default=22_000)
+    parser.add_argument("--completion-steps", type=count, default=12_000)
     options = parser.parse_args()
-    work = options.work
-    work.mkdir(parents=True, exist_ok=True)
+    torch.set_num_threads(options.cores)
+    # The renderers inherit these, and each has one core.
+    os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
     try:
-        shards, held_out = render(render_shard, "shard", options.motion, work, options.scenes)
+        find_clips(options.motion)
+        options.work.mkdir(parents=True, exist_ok=True)
+        for name, stage in STAGES.items():
+            if name in options.stages:
+                torch.manual_seed(0)
+                stage(options)
     except HmdmocapError as error:
         parser.exit(1, f"{error}\n")
-
-    torch.manual_seed(0)
-    finder, joints = FinderNet(), JointNet()
-    fit(finder, FinderLesson(shards), FinderLesson([held_out]), options.finder_steps, work / "finder.pt")
-    export_finder(finder, work / "finder.onnx")
-    decoys, held_out_decoys = render(mine_decoys, "decoys", options.motion, work, options.junk_rooms)
-    lesson, test = JointLesson(shards + decoys), JointLesson([held_out, held_out_decoys])
-    fit(joints, lesson, test, options.joint_steps, work / "joints.pt")
-    export_joints(joints, shards[0], work / "joints.onnx")
-    train_completion(options.motion, work, options.completion_steps)
-    print(f"If they score better, copy the .onnx files from {work} over those in hmdmocap/*/weights.")
+    print(f"If they score better, copy the .onnx files from {options.work} over those in hmdmocap/*/weights.")
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 import math
 import pickle
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -19,13 +20,14 @@ from hmdmocap.tracking.finder import Finder
 from tools.simulator.anny_bodies import make_bodies
 from tools.simulator.body import Body
 from tools.simulator.clothes import dress
-from tools.simulator.motion import read_motions
+from tools.simulator.motion import Motion, read_motions
 from tools.simulator.poses import PoseSampler
-from tools.simulator.scenes import SEAT_LABEL, Scene, SceneMaker, with_unknown_tilt
+from tools.simulator.scenes import SEAT_LABEL, WEARER_LABEL, Scene, SceneMaker, with_unknown_tilt
 
 MARGIN_CELLS = 3  # stored cubes are this much larger on each side, so that training can shift them
 OVERVIEW_SHAPE = (96, 128)
 MIN_SEEN_JOINTS = 3
+MIN_SHOWN_M2, NEAR_M = 0.08, 2.5
 NOBODY_RADIUS_M = 0.55
 IGNORED = 255
 
@@ -36,14 +38,30 @@ def bare_bodies(work: Path, held_out: bool) -> list[Body]:
     """Made once, since loading Anny takes over a minute."""
     path = work / "bodies.pickle"
     if not path.exists():
-        path.write_bytes(pickle.dumps(make_bodies(np.random.default_rng(0), 900)))
+        _keep(path, make_bodies(np.random.default_rng(0), 900))
     bodies = pickle.loads(path.read_bytes())
     return bodies[:60] if held_out else bodies[60:]
 
 
-def render_shard(motion_folder: Path, work: Path, seed: int, scenes: int, held_out: bool = False) -> Samples:
-    rng = np.random.default_rng([seed, held_out])
-    maker = _scene_maker(rng, motion_folder, work, held_out, rare=seed % 18 >= 14)
+def clip_frames(motion_folders: Sequence[Path], work: Path, held_out: bool) -> list[Motion]:
+    """Every fifth frame of the clips, since neighbours are much alike. Read once, since hours of clips take minutes."""
+    path = work / f"{'held-out-' * held_out}frames.pickle"
+    if not path.exists():
+        thinned = [
+            Motion(each.poses[2::5].astype(np.float16), each.hips_legs[2::5].copy(), 5 * each.frame_time_s)
+            for folder in motion_folders
+            for each in read_motions(folder, held_out)
+        ]
+        _keep(path, thinned)
+    return pickle.loads(path.read_bytes())
+
+
+def _keep(path: Path, value: object) -> None:
+    path.with_suffix(".part").write_bytes(pickle.dumps(value))
+    path.with_suffix(".part").replace(path)
+
+
+def render_shard(maker: SceneMaker, rng: np.random.Generator, scenes: int) -> Samples:
     stabilizer = Stabilizer(FollowingReference(Y), CpuRenderer())
     samples: dict[str, list[Array]] = defaultdict(list)
     for index in range(scenes):
@@ -55,15 +73,14 @@ def render_shard(motion_folder: Path, work: Path, seed: int, scenes: int, held_o
             frame = replace(frame, sensor=None)  # as read from a recording that is already level
         _cut_people(rng, scene, frame, samples)
         _cut_nobody(rng, scene, frame, samples)
-        if index % 3 == 0 or held_out:
+        if index % 2 == 0:
             _cut_overview(rng, scene, frame, samples)
     return {name: np.array(rows) for name, rows in samples.items()}
 
 
-def mine_decoys(motion_folder: Path, work: Path, seed: int, scenes: int, held_out: bool = False) -> Samples:
-    """Cubes at the places in empty rooms where the finder in `work` suspects a person."""
-    maker = _scene_maker(np.random.default_rng([seed, held_out, 1]), motion_folder, work, held_out)
-    stabilizer, finder, cubes = Stabilizer(FollowingReference(Y), CpuRenderer()), Finder(work, eagerness=3), []
+def mine_decoys(maker: SceneMaker, finder: Finder, scenes: int) -> Samples:
+    """Cubes at the places in empty rooms where the finder suspects a person."""
+    stabilizer, cubes = Stabilizer(FollowingReference(Y), CpuRenderer()), []
     for _ in range(scenes):
         frame = stabilizer.level(maker.make_junk_room())
         for torso_world in finder.propose(frame, [], 3):
@@ -72,11 +89,14 @@ def mine_decoys(motion_folder: Path, work: Path, seed: int, scenes: int, held_ou
     return {"nobody": np.array(cubes, np.uint8).reshape(-1, size, size)}
 
 
-def _scene_maker(
-    rng: np.random.Generator, motion_folder: Path, work: Path, held_out: bool, rare: bool = False
-) -> SceneMaker:
-    bodies = [dress(rng, body, rng.random()) for body in bare_bodies(work, held_out)]
-    return SceneMaker(rng, bodies, PoseSampler(read_motions(motion_folder, held_out), rare))
+def scene_maker(rng: np.random.Generator, bodies: list[Body], motions: list[Motion]) -> SceneMaker:
+    return SceneMaker(rng, [dress(rng, body, rng.random()) for body in bodies], PoseSampler(motions))
+
+
+def _shows_enough(scene: Scene) -> Array:
+    """Who is to be found. A near back that fills the picture may show no more than one joint."""
+    near = np.linalg.norm(scene.joints_world[:, TORSO] - scene.frame.view.T_world_camera[:3, 3], axis=1) < NEAR_M
+    return (scene.seen.sum(axis=1) >= MIN_SEEN_JOINTS) | (near & (scene.shown_m2 > MIN_SHOWN_M2))
 
 
 def _cube(frame: DepthFrame, T_camera_cube: Array) -> Array:
@@ -84,29 +104,34 @@ def _cube(frame: DepthFrame, T_camera_cube: Array) -> Array:
 
 
 def _cut_people(rng: np.random.Generator, scene: Scene, frame: DepthFrame, samples: dict[str, list[Array]]) -> None:
-    joints_camera = transform(invert(frame.view.T_world_camera), scene.joints_world)
-    for joints, joints_world, seen in zip(joints_camera, scene.joints_world, scene.seen, strict=True):
-        if seen.sum() < MIN_SEEN_JOINTS:
-            continue
-        T_camera_cube = inputs.cube_pose(joints[TORSO] + rng.normal(0, 0.03 if rng.random() < 0.8 else 0.11, 3))
+    for who in np.flatnonzero(_shows_enough(scene)):
+        joints_world, seen = scene.joints_world[who], scene.seen[who]
+        joints = transform(invert(frame.view.T_world_camera), joints_world)
+        # The less of someone is in view, the worse the tracker's guess at their torso.
+        miss_m = 0.11 if rng.random() < 0.2 else 0.03 if seen.sum() > 5 else 0.06
+        T_camera_cube = inputs.cube_pose(joints[TORSO] + rng.normal(0, miss_m, 3))
+        feet_cube = scene.feet_forward_world[who] @ (frame.view.T_world_camera @ T_camera_cube)[:3, :3]
         joints_cube = transform(invert(T_camera_cube), joints)
         left = joints_cube[[L_SHOULDER, L_HIP]].sum(axis=0) - joints_cube[[R_SHOULDER, R_HIP]].sum(axis=0)
         sensor = scene.frame.view
         samples["cubes"].append(_cube(frame, T_camera_cube))
         samples["joints"].append(joints_cube.astype(np.float32))
+        samples["feet"].append(feet_cube[:, ::2].astype(np.float32))
         samples["seen"].append(seen)
         samples["in_view"].append(sensor.sees(joints_world))
         samples["facing"].append(np.array(math.atan2(left[2], left[0]), np.float32))
 
 
 def _cut_nobody(rng: np.random.Generator, scene: Scene, frame: DepthFrame, samples: dict[str, list[Array]]) -> None:
-    """Cubes around things, mostly furniture, and around spots beside people."""
+    """Cubes around things, mostly furniture and the wearer's own limbs, and around spots beside people."""
     sensor = scene.frame.view
     v, u = np.nonzero(scene.frame.depth_m[::6, ::6])
     if not len(v):
         return
-    weights = np.where(scene.labels[6 * v, 6 * u] > 0, 1, 0.06) * scene.frame.depth_m[6 * v, 6 * u].clip(0, 3)
-    for pick in rng.choice(len(v), 1 if len(scene.seen) else 4, p=weights / weights.sum()):
+    labels = scene.labels[6 * v, 6 * u]
+    weights = np.where(labels > 0, 1, 0.06) * scene.frame.depth_m[6 * v, 6 * u].clip(0, 3)
+    weights[labels == WEARER_LABEL] += 6
+    for pick in rng.choice(len(v), 1 if len(scene.seen) else 3, p=weights / weights.sum()):
         row, column = 6 * v[pick], 6 * u[pick]
         point_sensor = sensor.intrinsics.unproject(column, row, scene.frame.depth_m[row, column] + 0.1)
         centre_world = transform(sensor.T_world_camera, point_sensor) + rng.normal(0, (0.1, 0.2, 0.1))
@@ -135,12 +160,12 @@ def _cut_overview(rng: np.random.Generator, scene: Scene, frame: DepthFrame, sam
     labels = scene.labels[pixels[..., 1], pixels[..., 0]]
     on_person = np.where(points_camera[..., 2] > 0, 0, IGNORED).astype(np.uint8)
     to_torso = np.zeros(points_camera.shape, np.float16)
-    for label, (joints_world, seen) in enumerate(zip(scene.joints_world, scene.seen, strict=True), 1):
+    for label, (joints_world, due) in enumerate(zip(scene.joints_world, _shows_enough(scene), strict=True), 1):
         assert label < SEAT_LABEL
         joints_camera = transform(invert(frame.view.T_world_camera), joints_world)
         cells = (labels == label) & (points_camera[..., 2] > 0)
         on_body = np.linalg.norm(points_camera[cells][:, None] - joints_camera, axis=2).min(axis=1) < 0.35
-        on_person[cells] = np.where(on_body & (seen.sum() >= MIN_SEEN_JOINTS), 1, IGNORED)
+        on_person[cells] = np.where(on_body & due, 1, IGNORED)
         to_torso[cells] = joints_camera[TORSO] - points_camera[cells]
     samples["overviews"].append(window_m.astype(np.float16))
     samples["overview_cy"].append(np.array(camera.cy, np.float32))

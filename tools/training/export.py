@@ -24,7 +24,7 @@ def export_joints(net: nn.Module, samples: Path, path: Path) -> None:
         "cube": torch.zeros(1, inputs.CUBE_CELLS, inputs.CUBE_CELLS, dtype=torch.uint8),
         "facing_prior": torch.zeros(1, inputs.FACING_BINS),
     }
-    _export(net, example, ["joints_m", "error_m", "seen", "presence", "facing_evidence"], {}, path)
+    _export(net, example, ["joints_m", "error_m", "seen", "presence", "facing_evidence", "feet"], {}, path)
     inner, prior = slice(MARGIN_CELLS, -MARGIN_CELLS), example["facing_prior"].numpy()
     cubes = np.load(samples)["cubes"][:_CALIBRATION_SAMPLES, None, inner, inner]
     _quantise(path, ({"cube": cube, "facing_prior": prior} for cube in cubes))

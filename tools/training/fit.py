@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import torch
 from torch import nn
 
-CHECKPOINT_STEPS = 1000
+CHECKPOINT_STEPS = 500
 # Where the processor has to emulate bfloat16, it is many times slower than float32.
 FAST_FLOAT = torch.bfloat16 if torch.cpu._is_avx512_bf16_supported() else torch.float32
 
@@ -73,7 +73,7 @@ def fit(net: nn.Module, lesson: Lesson, held_out: Lesson, steps: int, checkpoint
             state = {"net": net.state_dict(), "optimisers": [each.state_dict() for each in optimisers], "step": step}
             torch.save(state, checkpoint.with_suffix(".part"))
             checkpoint.with_suffix(".part").replace(checkpoint)
-        if step % (2 * CHECKPOINT_STEPS) == 0 or step == steps:
+        if step % (4 * CHECKPOINT_STEPS) == 0 or step == steps:
             with torch.no_grad():
                 scores = ", ".join(f"{name} {value:.2f}" for name, value in held_out.score(net.eval()).items())
             print(f"{checkpoint.stem} {step}/{steps} after {time.monotonic() - started_s:.0f} s: {scores}", flush=True)

@@ -8,12 +8,12 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from hmdmocap.core.skeleton import MIRRORED
+from hmdmocap.core.skeleton import L_FOOT, MIRRORED
 from hmdmocap.core.transforms import Array
 from hmdmocap.tracking import inputs
 from tools.training.dataset import IGNORED, MARGIN_CELLS, OVERVIEW_SHAPE
 from tools.training.fit import fast_floats
-from tools.training.networks import FACING_ANGLES, HEAT_GRID_M, FinderNet, JointNet
+from tools.training.networks import FACING_ANGLES, HEAT_GRID_M, FinderNet, JointNet, von_mises_scale
 
 # Hands and elbows move most and are missed most.
 _JOINT_WEIGHTS = torch.tensor([1, 0.7, 1, 1, 1.3, 1.3, 1.6, 1.6, 1, 0.8, 0.8, 1, 1, 1.1, 1.1])
@@ -25,11 +25,13 @@ def _load(paths: list[Path], *names: str) -> list[Array]:
 
 
 class JointLesson:
-    PEOPLE, NOBODIES = 52, 12
+    PEOPLE, NOBODIES = 50, 14
 
     def __init__(self, shards: list[Path]) -> None:
-        names = "cubes", "joints", "seen", "in_view", "facing", "nobody"
-        self._cubes, self._joints, self._seen, self._in_view, self._facing, self._nobody = _load(shards, *names)
+        self._cubes, self._nobody, self._joints, self._feet = _load(shards, "cubes", "nobody", "joints", "feet")
+        self._seen, self._in_view, self._facing = _load(shards, "seen", "in_view", "facing")
+        # A foot that points up or down has no heading to speak of.
+        self._feet /= np.linalg.norm(self._feet, axis=2, keepdims=True).clip(min=0.6)
         self._rng = np.random.default_rng(len(self._cubes))
         # Empty cubes are drawn in proportion to how much they last looked like a person.
         self._deceit = np.full(len(self._nobody), 0.3)
@@ -45,6 +47,8 @@ class JointLesson:
         flip = mirrored[:count]
         joints[flip] = joints[flip][:, MIRRORED] * (-1, 1, 1)
         seen[flip], in_view[flip] = seen[flip][:, MIRRORED], in_view[flip][:, MIRRORED]
+        feet = self._feet[people]
+        feet[flip] = feet[flip][:, ::-1] * (-1, 1)
         facing_rad = torch.from_numpy(np.where(flip, -1, 1) * self._facing[people]).float()
         true_m, is_seen = torch.from_numpy(joints), torch.from_numpy(seen).float()
         weights = _JOINT_WEIGHTS * (0.25 + 0.35 * torch.from_numpy(in_view) + 0.4 * is_seen)
@@ -54,7 +58,7 @@ class JointLesson:
             encoded = net.encode(cubes)
             verdict = net.verdict(encoded[-1]).float()
             told = torch.stack([told_rad.cos(), told_rad.sin()], 1)
-            joints_m, log_error, seen_logits, log_heat = net.decode([x[:count] for x in encoded], told)
+            joints_m, log_error, seen_logits, feet_out, log_heat = net.decode([x[:count] for x in encoded], told)
         self._deceit[nobodies] = 0.01 + verdict[count:, 0].detach().sigmoid().numpy()
 
         error_m = ((joints_m - true_m).square().sum(2) + 1e-5).sqrt()
@@ -63,12 +67,15 @@ class JointLesson:
         )
         heat_loss = -(log_heat * (down[..., None] * across[..., None, :]).flatten(2)).sum(2)
         facing_target = (14 * torch.cos(FACING_ANGLES - facing_rad[:, None])).softmax(1)
+        scale = von_mises_scale(feet_out)
+        feet_loss = scale - 0.5 * scale.log() - (feet_out * torch.from_numpy(feet)).sum(2)  # its negative log density
         is_person = (torch.arange(len(cubes)) < count).float()
         return (
             # The logarithm keeps hopeless joints from drowning out the last centimetres of the others.
             (weights * (3 * torch.log1p(error_m / 0.15) + 0.25 * heat_loss)).mean()
             + 0.1 * (error_m.detach() / log_error.exp() + log_error).mean()
             + 0.2 * functional.binary_cross_entropy_with_logits(seen_logits, is_seen)
+            + 0.12 * (feet_loss * (0.1 + 0.9 * is_seen[:, L_FOOT:])).mean()
             + 0.25 * functional.cross_entropy(verdict[:count, 1:], facing_target)
             + 0.8 * functional.binary_cross_entropy_with_logits(verdict[:, 0], is_person)
         )
@@ -91,13 +98,16 @@ class JointLesson:
             outputs = [net(batch, torch.zeros(len(batch), inputs.FACING_BINS)) for batch in cubes.split(32)]
             return [torch.cat(parts).numpy() for parts in zip(*outputs, strict=True)]
 
-        joints_m, _, _, presence, evidence = run(self._cubes)
+        joints_m, _, _, presence, evidence, feet = run(self._cubes)
         error_m = np.linalg.norm(joints_m - self._joints, axis=2)[self._seen]
         turned = np.cos(evidence.argmax(1) * 2 * math.pi / inputs.FACING_BINS - self._facing) < 0
+        level = self._seen[:, L_FOOT:] & (np.linalg.norm(self._feet, axis=2) > 0.99)
+        feet_deg = abs(np.angle((feet @ (1, 1j)) * (self._feet @ (1, -1j)), deg=True))[level]
         return {
             "pck10_pct": 100 * np.mean(error_m < 0.1),
             "mean_cm": 100 * error_m.mean(),
             "turned_pct": 100 * turned.mean(),
+            "feet_deg": feet_deg.mean(),
             "missed_pct": 100 * np.mean(presence < 0.5),
             "false_pct": 100 * np.mean(run(self._nobody)[3] > 0.5),
         }

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from hmdmocap.core.skeleton import JOINTS
+from hmdmocap.core.skeleton import JOINTS, L_FOOT
 from hmdmocap.tracking import inputs
 
 HEAT_CELLS = inputs.CUBE_CELLS // 4
@@ -49,6 +49,11 @@ def _stack(planes: list[Tensor]) -> Tensor:
     return torch.stack(planes, 1) if torch.onnx.is_in_onnx_export() else torch.stack(planes, 3).permute(0, 3, 1, 2)
 
 
+def von_mises_scale(vectors: Tensor) -> Tensor:
+    """A concentration divided by this is the expected cosine of the error, to within 0.04 (Amos's bound, 1974)."""
+    return 0.5 + (vectors.square().sum(-1) + 2.25).sqrt()
+
+
 class JointNet(nn.Module):
     """A U-Net whose decoder is told which way the person faces, so that it never averages front and back.
 
@@ -76,6 +81,7 @@ class JointNet(nn.Module):
         self.readout = nn.Parameter(0.02 * torch.randn(len(JOINTS), 48 + 48, 5))
         self.readout_bias = nn.Parameter(torch.zeros(len(JOINTS), 5))
         self.context = nn.Linear(256, 48)
+        self.feet = nn.Parameter(torch.zeros(2, 48 + 48, 2))
 
     def encode(self, cubes: Tensor) -> list[Tensor]:
         levels = cubes.float()
@@ -87,8 +93,11 @@ class JointNet(nn.Module):
         x6 = self.down6(x12)
         return [x24, x12, x6, self.whole(x6)]
 
-    def decode(self, encoded: list[Tensor], facing: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
-        """Joints in the cube, the log of each one's expected error, logits of "seen", and the log heat maps."""
+    def decode(self, encoded: list[Tensor], facing: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor, Tensor]:
+        """Joints in the cube, the log of each one's expected error, logits of "seen", the feet, and the log heat maps.
+
+        A foot is the x and z of where it points, with the concentration of a von Mises distribution as its length.
+        """
         x24, x12, x6, whole = encoded
         whole = self.mix(torch.relu(whole + self.told(3 * facing)))
         spread = self.spread(whole).view(-1, 6, 6, 16).permute(0, 3, 1, 2)
@@ -100,9 +109,11 @@ class JointNet(nn.Module):
         under = (heat @ x.flatten(2).transpose(1, 2)).float()
         context = self.context(whole).float()[:, None].expand_as(under)
         with torch.autocast("cpu", enabled=False):
-            read = (torch.cat([under, context], 2).transpose(0, 1) @ self.readout).transpose(0, 1) + self.readout_bias
+            features = torch.cat([under, context], 2).transpose(0, 1)
+            read = (features @ self.readout).transpose(0, 1) + self.readout_bias
+            feet = 3 * (features[L_FOOT:] @ self.feet).transpose(0, 1)
             joints_m = torch.cat([heat @ HEAT_GRID_M + 0.1 * read[..., :2], 0.3 * read[..., 2:3]], 2)
-        return joints_m, read[..., 3] - 2.5, read[..., 4], log_heat
+        return joints_m, read[..., 3] - 2.5, read[..., 4], feet, log_heat
 
     def forward(self, cube: Tensor, facing_prior: Tensor) -> tuple[Tensor, ...]:
         """For tracking: decodes for the likeliest facing, given the picture and the log of a prior."""
@@ -111,10 +122,12 @@ class JointNet(nn.Module):
         evidence = verdict[:, 1:].log_softmax(1)
         belief = (evidence + facing_prior).softmax(1)
         alike = torch.cos(FACING_ANGLES[:, None] - FACING_ANGLES).clamp(min=0)
-        near_mode = belief * alike[(belief @ alike).argmax(1)]
-        facing = functional.normalize(near_mode @ torch.stack([FACING_ANGLES.cos(), FACING_ANGLES.sin()], 1))
-        joints_m, log_error, seen, _ = self.decode(encoded, facing)
-        return joints_m, log_error.exp(), seen.sigmoid(), verdict[:, 0].sigmoid(), evidence
+        mode = alike[(belief @ alike).argmax(1)]
+        facing = functional.normalize((belief * mode) @ torch.stack([FACING_ANGLES.cos(), FACING_ANGLES.sin()], 1))
+        joints_m, log_error, seen, feet, _ = self.decode(encoded, facing)
+        # The feet were decoded for one facing, and are only as sure as that is.
+        feet = feet / von_mises_scale(feet)[..., None] * (belief * (mode > 0.1)).sum(1)[:, None, None]
+        return joints_m, log_error.exp(), seen.sigmoid(), verdict[:, 0].sigmoid(), evidence, feet
 
 
 class FinderNet(nn.Module):
