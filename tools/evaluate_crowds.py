@@ -1,0 +1,123 @@
+"""How many people the tracker misses, and how many it invents, when crowds pass close before a moving camera.
+
+Rendered from clips and bodies that training never sees, with every kind of camera. No headset vouches for anyone.
+"""
+
+import argparse
+import json
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from hmdmocap.core.records import DepthFrame, View
+from hmdmocap.core.skeleton import TORSO
+from hmdmocap.core.transforms import Array, X, Y, Z, length, level_rotation, rigid, rotation_about, transform
+from hmdmocap.peer.pipeline import Pipeline, Stabilization
+from hmdmocap.tracking.learned import WEIGHTS, LearnedTracker
+from tools.simulator.acting import from_clip
+from tools.simulator.body import Body
+from tools.simulator.cameras import random_camera
+from tools.simulator.clothes import dress
+from tools.simulator.furniture import random_furniture
+from tools.simulator.motion import Motion, read_motions
+from tools.simulator.sensor import Sensor, render
+from tools.simulator.shapes import box, join
+from tools.simulator.takes import RATE_HZ, Actor, figures_at
+from tools.training.dataset import bare_bodies
+
+FRAMES, SETTLING_FRAMES = 120, 6
+DUE_M2 = 0.12  # of a person in the picture: about a quarter of an adult
+MATCH_M, NEAR_M = 0.35, 1.2
+
+
+@dataclass(frozen=True, eq=False)
+class Shot:
+    frame: DepthFrame
+    joints_world: Array  # of everyone
+    due_world: list[tuple[Array, bool]]  # a point amid each who shows enough, and whether the picture's side cuts them
+
+
+def film(rng: np.random.Generator, bodies: list[Body], motions: list[Motion], people: int) -> Iterator[Shot]:
+    walks = [
+        (motion, start / RATE_HZ)
+        for motion in motions
+        for start in range(5, len(motion.poses) - FRAMES, 60)
+        if 1 < np.ptp(motion.hips_legs[start : start + FRAMES, ::2], axis=0).max() < 4
+    ]
+    actors: list[Actor] = []
+    paths = [np.zeros((FRAMES // 4, 2))]
+    while len(actors) < people:
+        body, (motion, start_s) = (
+            dress(rng, bodies[rng.integers(len(bodies))], rng.random()),
+            walks[rng.integers(len(walks))],
+        )
+        perform = from_clip(body, motion, (rng.uniform(-1.5, 1.5), rng.uniform(0.6, 2.8)), rng.uniform(0, 360), start_s)
+        path = np.array([perform(index / RATE_HZ)[1][::2] for index in range(0, FRAMES, 4)])
+        if np.linalg.norm(np.array(paths) - path, axis=2).min() > 0.5 and abs(path - (0, 1.7)).max() < 2.1:
+            actors.append(Actor(str(len(actors)), body, perform, headset=False))
+            paths.append(path)
+    # An empty room gets its furniture where the people would be.
+    spots = [rotation_about(Y, rng.uniform(-1.2, 1.2)) @ Z * rng.uniform(4.2 if people else 1.5, 5) for _ in range(14)]
+    things = [random_furniture(rng).moved(rigid(rotation_about(Y, rng.uniform(0, 7)), spot)) for spot in spots]
+    room = join([box((8, 2.8, 8), (0, 1.4, 1.5)), *things])
+    camera, sensor, phases, eye = random_camera(rng), Sensor(rng), rng.uniform(0, 7, 3), Y * rng.uniform(1.1, 1.7)
+    lens = camera.intrinsics
+
+    for time_s in (np.arange(FRAMES) / RATE_HZ).tolist():
+        yaw, pitch, roll = np.sin(time_s * np.array([1.1, 1.7, 1.4]) + phases) * (0.4, 0.12, 0.08)
+        turn = level_rotation(rotation_about(Y, yaw) @ Z, Y) @ rotation_about(X, pitch - 0.15) @ rotation_about(Z, roll)
+        view, figures = View(lens, rigid(turn, eye + 0.1 * X * math.sin(time_s))), figures_at(actors, time_s).values()
+        exact_m, labels = render(view, [room, *(figure.mesh for figure in figures)], list(range(people + 1)))
+        depth_m, due_world = camera.framed(sensor.measure(exact_m, lens.fx, camera.faults)), []
+        for label in range(1, people + 1):
+            points = lens.points(exact_m * ((labels == label) & (depth_m > 0)))
+            if ((points[:, 2] / lens.fx) ** 2).sum() > DUE_M2:
+                middle = points[np.linalg.norm(points - points.mean(axis=0), axis=1).argmin()]
+                due_world.append((transform(view.T_world_camera, middle), label in labels[:, [0, -1]]))
+        yield Shot(DepthFrame(time_s, depth_m, view), np.array([figure.joints for figure in figures]), due_world)
+
+
+def score(films: Iterable[Iterable[Shot]], weights: Path) -> dict[str, float]:
+    """A person is found if a joint lies near their point. A body is false if no true joint lies near its torso."""
+    counts: dict[str, list[bool]] = defaultdict(list)
+    for shots in films:
+        pipeline = None
+        for index, shot in enumerate(shots):
+            view = shot.frame.view
+            pipeline = pipeline or Pipeline(view.intrinsics, Y, Stabilization(backend="cpu"), LearnedTracker(weights))
+            bodies = np.reshape([each.joints_world for each in pipeline.process(shot.frame)[1].people], (-1, 15, 3))
+            if index < SETTLING_FRAMES:
+                continue
+            false = any(not _is_near(body[TORSO], shot.joints_world) for body in bodies)
+            counts["false_body_pct" if len(shot.joints_world) else "empty_false_body_pct"].append(false)
+            for point_world, cut in shot.due_world:
+                near = length((point_world - view.T_world_camera[:3, 3])[::2]) < NEAR_M
+                for name in ["missed_pct", *["near_missed_pct"] * near, *["cut_missed_pct"] * cut]:
+                    counts[name].append(not _is_near(point_world, bodies))
+    return {name: round(100 * float(np.mean(values)), 2) for name, values in sorted(counts.items())}
+
+
+def _is_near(point: Array, joints: Array) -> bool:
+    return bool((np.linalg.norm(joints.reshape(-1, 3) - point, axis=1) < MATCH_M).any())
+
+
+def films(motion_folders: list[Path], work: Path, count: int) -> Iterator[Iterator[Shot]]:
+    """Every third shows an empty room."""
+    adults = [body for body in bare_bodies(work, held_out=True) if body.height_m > 1.45]
+    motions = [motion for folder in motion_folders for motion in read_motions(folder, held_out=True)]
+    return (film(np.random.default_rng(seed), adults, motions, (3, 4, 0)[seed % 3]) for seed in range(count))
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("motion", type=Path, nargs="+", help="the folders of clips that training was given")
+    parser.add_argument("--work", type=Path, default=Path("training-work"))
+    parser.add_argument("--weights", type=Path, default=WEIGHTS, help="a folder with finder.onnx and joints.onnx")
+    parser.add_argument("--films", type=int, default=36)
+    options = parser.parse_args()
+    options.work.mkdir(parents=True, exist_ok=True)
+    print(json.dumps(score(films(options.motion, options.work, options.films), options.weights)))
