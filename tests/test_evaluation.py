@@ -2,6 +2,7 @@ import json
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 from tests.support import read_jsonl, reference_scores
 
@@ -33,6 +34,29 @@ def test_scores_equal_the_reference_scorers(cli, cases, tmp_path, pattern, optio
     ours = json.loads(cli("evaluate", *folders, "--results", tmp_path, "--json", *options).out)
     for name, expected in reference_scores(cases, tmp_path, folders, *options).items():
         assert ours[name] == pytest.approx(expected, abs=0.011), name
+
+
+def test_scores_at_play_equal_the_reference_scorers(cli, cases, tmp_path):
+    rng, folders = np.random.default_rng(0), [tmp_path / "a", tmp_path / "b"]
+    for folder in folders:
+        truth, results = read_jsonl(cases / "sessions" / "pair" / folder.name / "truth.jsonl"), []
+        for line in truth:
+            guesses = []
+            for body in line["bodies"]:
+                ways = Rotation.random(3, rng).apply((0, 0, 1)).tolist()
+                body["forward"] = dict(zip(("hips", "left_foot", "right_foot"), ways, strict=True))
+                noise_m = 0.1 if body["id"] == folder.name else 0.05
+                joints = {name: rng.normal(place, noise_m).tolist() for name, place in body["joints"].items()}
+                rotations = {bone: rng.normal(size=4).tolist() for bone in body["forward"] if rng.random() < 0.9}
+                guesses += [{"id": body["id"], "joints": joints, "rotations": rotations}] * (rng.random() < 0.95)
+            results.append({"t": line["t"], "bodies": guesses})
+        folder.mkdir()
+        for path, lines in ((folder / "truth.jsonl", truth), (folder.with_suffix(".jsonl"), results)):
+            path.write_text("".join(json.dumps(line) + "\n" for line in lines))
+    ours = json.loads(cli("evaluate", *folders, "--results", tmp_path, "--json", "--session").out)
+    expected = reference_scores(cases, tmp_path, folders, "--session")
+    for name in ("own_cm", "bad_pct", "skate_cm_s", "hips_deg", "feet_deg"):
+        assert expected[name] > 5 and ours[name] == pytest.approx(expected[name], rel=0.002), name
 
 
 def test_table_of_a_known_error(cli, recording, tmp_path):

@@ -7,15 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from hmdmocap.core.skeleton import JOINTS, LEGS, LIMBS, MIRRORED
+from hmdmocap.core.skeleton import JOINTS, L_FOOT, LEGS, LIMBS, MIRRORED
 from hmdmocap.core.transforms import Array
 from hmdmocap.evaluation.pairing import Pair, Pairing
 
 RIGHT_M = 0.10
 JUMP_M = 0.10
+BAD_M = 0.30
+PLANTED_M_S, PLANTED_HEIGHT_M = 0.06, 0.2
 MAX_CONVENTION_OFFSET_M = 0.12
 WIDTHS_M = {"head": 0.15, "left_hand": 0.08, "right_hand": 0.08, "left_foot": 0.09, "right_foot": 0.09}
 _ENDS = [JOINTS.index(name) for name in WIDTHS_M]
+_TURNED = ("hips", "left_foot", "right_foot")
+_STEEP = 0.8  # what points further up or down than this has no heading
 _NOBODY = np.full((len(JOINTS), 3), np.nan)
 _BONE_STARTS, _BONE_ENDS = np.array([bone for limb in LIMBS for bone in pairwise(limb)]).T
 
@@ -81,7 +85,35 @@ def _measure(person: list[Pair], offsets_m: Array, whole_bodies: bool) -> dict[s
     if whole_bodies:
         seen = np.array([np.isin(JOINTS, pair.truth.seen_by_any) for pair in person])
         samples |= {"seen_cm": 100 * error_m[seen], "unseen_cm": 100 * error_m[~seen]}
+        turns_deg = _heading_errors_deg(person)
+        samples |= {
+            "own_cm": 100 * error_m[[pair.is_own for pair in person]],
+            "bad_pct": 100.0 * (~(error_m < BAD_M) & np.isfinite(true[..., 0])).any(axis=1),
+            "skate_cm_s": 100 * _skating_m_s(true, guessed, np.array([pair.time_s for pair in person]))[steps].ravel(),
+            "hips_deg": turns_deg[:, 0],
+            "feet_deg": turns_deg[:, 1:],
+        }
     return samples
+
+
+def _skating_m_s(true: Array, guessed: Array, times_s: Array) -> Array:
+    """For each step in time, the speed of each foot that truly stands still."""
+    steps_s = np.diff(times_s)
+    period_s = np.median(steps_s[steps_s > 0]) if (steps_s > 0).any() else np.nan
+    true_m_s, guessed_m_s = (
+        _norm(np.diff(each[:, L_FOOT:], axis=0)) * round(1 / period_s, 1) for each in (true, guessed)
+    )
+    return np.where((true_m_s < PLANTED_M_S) & (true[1:, L_FOOT:, 1] < PLANTED_HEIGHT_M), guessed_m_s, np.nan)
+
+
+def _heading_errors_deg(person: list[Pair]) -> Array:
+    true = np.array([[pair.truth.forward.get(bone, (np.nan,) * 3) for bone in _TURNED] for pair in person])
+    given = [pair.guess.rotations if pair.guess else {} for pair in person]
+    x, y, z, w = np.array([[each.get(bone, (np.nan,) * 4) for each in given] for bone in _TURNED]).T
+    # Of the rotated +z, for a quaternion of any length.
+    turn_rad = np.arctan2(2 * (x * z + w * y), w * w + z * z - x * x - y * y) - np.arctan2(true[..., 0], true[..., 2])
+    is_level = abs(true[..., 1]) < _STEEP * _norm(true)
+    return np.where(is_level, np.degrees(abs((turn_rad + np.pi) % (2 * np.pi) - np.pi)), np.nan)
 
 
 def _positions(pairs: list[Pair]) -> tuple[Array, Array]:

@@ -17,6 +17,7 @@ class Pair:
     time_s: float
     truth: Figure
     guess: Figure | None
+    is_own: bool = False  # the recording is this person's
 
 
 @dataclass
@@ -27,7 +28,7 @@ class Pairing:
     frames_with_false_body: int = 0
     people: list[list[Pair]] = field(default_factory=list)  # each true person's frames, in order
 
-    def add(self, truth: list[Line], results: list[Line], by_id: bool, skip_s: float) -> None:
+    def add(self, truth: list[Line], results: list[Line], by_id: bool, skip_s: float, wearer: str = "") -> None:
         """Without `by_id`, bodies are matched by distance, and count only while mostly in view."""
         people: dict[str, list[Pair]] = {}
         times_s = np.array([line.t for line in results])
@@ -40,7 +41,8 @@ class Pairing:
             self.frames_with_false_body += sum(guess is not None for guess in matches) < len(guesses)
             for body, guess in zip(line.bodies, matches, strict=True):
                 if by_id or body.seen_mask.sum() > len(body.joints) / 2:
-                    people.setdefault(str(body.id), []).append(Pair(frame, line.t, body, guess))
+                    name = str(body.id)
+                    people.setdefault(name, []).append(Pair(frame, line.t, body, guess, name == wearer))
         self.people += people.values()
 
 

@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 
 
 class Figure(msgspec.Struct, dict=True):
-    """One body of a line. Only the truth has the last three fields."""
+    """One body of a line. Only the truth has the last four fields."""
 
     id: str | int
     joints: dict[str, tuple[float, float, float] | None]
@@ -30,6 +30,7 @@ class Figure(msgspec.Struct, dict=True):
     seen: list[str] | None = None
     seen_by_any: list[str] = []
     labels: str = ""
+    forward: dict[str, tuple[float, float, float]] = {}
 
     @cached_property
     def positions(self) -> Array:

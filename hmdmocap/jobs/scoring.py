@@ -116,7 +116,8 @@ def score_recordings(
     pairing, curves = Pairing(), {}
     for folder in folders:
         earlier = len(pairing.people)
-        pairing.add(read_results(folder / TRUTH_FILE), results.lines_of(folder), session, skip_s)
+        truth = read_results(folder / TRUTH_FILE)
+        pairing.add(truth, results.lines_of(folder), session, skip_s, wearer=folder.resolve().name)
         curves[folder] = metrics.error_over_time(pairing.people[earlier:], session)
         advance()
     scores = metrics.score(pairing, session)

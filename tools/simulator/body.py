@@ -14,6 +14,17 @@ from tools.simulator.shapes import Mesh
 _ANCESTRY = np.array([[bone in below for below in rig.BELOW] for bone in range(len(rig.BONES))], float)
 
 
+def _joints_of_bones() -> Array:
+    bones, arms, legs = np.eye(len(rig.BONES)), np.array(rig.ARMS), np.array(rig.LEGS)
+    palms = (bones[arms + 4] + bones[arms + 5]) / 2
+    neck, pelvis = bones[arms].mean(axis=0), bones[legs].mean(axis=0)
+    lower_body = [bones[legs], bones[legs + 1], bones[legs + 2]]
+    return np.vstack([bones[rig.HEAD], neck, bones[arms], bones[arms + 1], palms, (neck + pelvis) / 2, *lower_body])
+
+
+_JOINTS_OF_BONES = _joints_of_bones()
+
+
 @dataclass(frozen=True, eq=False)
 class Body:
     rest: Mesh
@@ -36,8 +47,8 @@ class Body:
         return length(self._offsets[limb + 1]), length(self._offsets[limb + 2])
 
     def bones(self, pose: Array) -> Array:
-        """Where each bone starts, from the hips."""
-        return _ANCESTRY @ np.einsum("bij,bj->bi", pose[rig.PARENTS], self._offsets)
+        """Where each bone starts, from the hips. It takes many poses at once too, as `joints` does."""
+        return _ANCESTRY @ np.einsum("...bij,bj->...bi", pose[..., rig.PARENTS, :, :], self._offsets)
 
     def skin(self, pose: Array) -> Mesh:
         rotations = pose @ self.to_t_pose
@@ -47,13 +58,14 @@ class Body:
 
     def joints(self, pose: Array) -> Array:
         """The 15 joints, from the hips."""
-        bones = self.bones(pose)
-        arms, legs = np.array(rig.ARMS), np.array(rig.LEGS)
-        head = bones[rig.HEAD] + pose[rig.HEAD] @ self.skull
-        palms = (bones[arms + 4] + bones[arms + 5]) / 2
-        neck, pelvis = bones[arms].mean(axis=0), bones[legs].mean(axis=0)
-        lower_body = [bones[legs], bones[legs + 1], bones[legs + 2]]
-        return np.vstack([head, neck, bones[arms], bones[arms + 1], palms, (neck + pelvis) / 2, *lower_body])
+        joints = _JOINTS_OF_BONES @ self.bones(pose)
+        joints[..., 0, :] += pose[..., rig.HEAD, :, :] @ self.skull
+        return joints
+
+    def toes(self, pose: Array) -> Array:
+        """From each ankle to the ball of its foot."""
+        feet = np.array(rig.LEGS) + 2
+        return np.einsum("...bij,bj->...bi", pose[..., feet, :, :], self._offsets[feet + 1])
 
     def headset(self, pose: Array) -> Array:
         """`T_hips_headset`, in OpenVR's axes."""

@@ -11,8 +11,8 @@ import numpy as np
 
 from hmdmocap.core.mount import Mount
 from hmdmocap.core.records import DepthFrame, View
-from hmdmocap.core.skeleton import HEAD, JOINTS, L_HAND, TORSO
-from hmdmocap.core.transforms import Array, X, Y, Z, length, rigid, rotation_about, transform
+from hmdmocap.core.skeleton import HEAD, JOINTS, L_HAND, L_HIP, NECK, R_HIP, TORSO
+from hmdmocap.core.transforms import Array, X, Y, Z, length, rigid, rotation_about, transform, unit
 from hmdmocap.evaluation.results import TRUTH_FILE
 from hmdmocap.sources.camera_file import CameraFile
 from hmdmocap.sources.recording_writer import RecordingWriter
@@ -25,6 +25,7 @@ from tools.simulator.shapes import Mesh, box, join, rod
 RATE_HZ = 30
 MOUNT = Mount().T_headset_camera
 _MAX_NECK_TURN_RAD = 1.1
+_TURNED = ("hips", "left_foot", "right_foot")
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +57,7 @@ class Figure:
     joints: Array
     T_world_headset: Array
     T_world_controllers: list[Array]
+    forward: Array  # of the hips and the two feet
 
 
 def figures_at(actors: Sequence[Actor], time_s: float) -> dict[str, Figure]:
@@ -77,7 +79,9 @@ def figures_at(actors: Sequence[Actor], time_s: float) -> dict[str, Figure]:
             if actor.controllers
         ]
         parts += [rod((0, 0, 0.04), (0, 0.02, -0.09), 0.022).moved(T) for T in controllers]
-        figures[actor.name] = Figure(join(parts), joints, T_world_headset, controllers)
+        ahead = np.cross(joints[L_HIP] - joints[R_HIP], joints[NECK] - joints[TORSO])
+        forward = np.array([unit(each) for each in (ahead, *actor.body.toes(pose))])
+        figures[actor.name] = Figure(join(parts), joints, T_world_headset, controllers, forward)
     return figures
 
 
@@ -126,6 +130,9 @@ def write_take(take: Take, folder: Path, seed: int = 0, compression: int = 1) ->
                         "id": who,
                         "joints": dict(
                             zip(JOINTS, transform(T_own_world, figure.joints).round(3).tolist(), strict=True)
+                        ),
+                        "forward": dict(
+                            zip(_TURNED, (figure.forward @ T_own_world[:3, :3].T).round(3).tolist(), strict=True)
                         ),
                         "seen": _names(seen[who]),
                         "seen_by_any": _names(np.any([shot[1][who] for shot in shots.values()], axis=0)),
