@@ -14,7 +14,7 @@ from hmdmocap.core.evidence import Views
 from hmdmocap.core.skeleton import JointState
 from hmdmocap.core.transforms import X, Y
 from hmdmocap.network.simulated import SimulatedNetwork
-from tests.rooms import Actor, Peer, play, sample_motion
+from tests.rooms import Actor, Peer, play, sample_motion, world
 from tests.support import rotations
 
 STANDING = sample_motion("a")[0][0]
@@ -64,7 +64,8 @@ def test_a_wrong_bone_is_distrusted_outward_only():
 def test_the_two_simple_rules():
     states = np.array([[JointState.INFERRED] * 15, [JointState.SEEN] * 15, [JointState.SEEN] * 15])
     joints = STANDING + np.arange(3)[:, None, None] * X / 100
-    views = Views(list("xyz"), joints, np.full((3, 15), 0.03), states, np.array([[0, 1, 3], [4, 1, 0], [0, 1, 3.0]]))
+    cameras = np.array([[0, 1, 3], [4, 1, 0], [0, 1, 3.0]])
+    views = Views(list("xyz"), joints, np.full((3, 15), 0.03), states, cameras, np.zeros((3, 2, 3)), np.zeros(3))
     assert np.array_equal(BestView().fuse(views, None).joints_world, joints[2])
     fused = Confidence().fuse(views, None)
     assert np.allclose(fused.joints_world, STANDING + X * (0.7 * 0.01 + 0.7 * 0.02) / 1.7)
@@ -131,3 +132,33 @@ def test_loss_and_delay_cost_little():
         return np.mean([outcome.error_m(*pair, range(30, 120)).mean() for pair in ("aa", "ab", "ba", "bb")])
 
     assert error_m(None) < error_m(SimulatedNetwork(0.03, 0.01, 0.1)) < error_m(None) + 0.02
+
+
+def in_part(seen, shift):
+    """Only these joints are seen, and the rest are guessed to be somewhere else."""
+    is_seen = np.isin(range(15), seen)
+    return lambda person, _: replace(
+        person,
+        joints_world=person.joints_world + np.outer(~is_seen, shift),
+        states=np.where(is_seen, JointState.SEEN, JointState.INFERRED),
+    )
+
+
+ARMS = [sk.L_ELBOW, sk.R_ELBOW, sk.L_HAND, sk.R_HAND]
+
+
+@pytest.mark.parametrize(
+    ("a_sees", "b_sees", "spoil"),
+    [(["a"], [], in_part(ARMS, (0, 0, 0.9))), ([], ["a"], in_part(sk.LEGS, (0.9, 0, 0)))],
+    ids=["their own arms", "their legs"],
+)
+def test_a_part_of_a_wearer_is_no_guest(a_sees, b_sees, spoil):
+    peers = {"a": Peer(a_sees, spoil=spoil), "b": Peer(b_sees, spoil=spoil)}
+    outcome = play({"a": Actor("a"), "b": Actor("b")}, peers, 1.5, shared_origin=True)
+    assert {name for each in outcome.bodies.values() for bodies in each for name in bodies} == {"a", "b"}
+
+
+def test_someone_right_beside_a_wearer_is_a_guest():
+    actors = {"a": Actor("a"), "c": Actor("a", lambda _: world(0, 0.6, 0))}
+    outcome = play(actors, {"a": Peer(["c"])}, 1.5, shared_origin=True)
+    assert set(outcome.bodies["a"][-1]) == {"a", "guest-1"}

@@ -14,6 +14,7 @@ from hmdmocap.core.records import GUEST_PREFIX, MAX_PEOPLE, Body
 from hmdmocap.core.transforms import Array, cross, length, perpendicular, transform, unit
 
 _SAME_PERSON_M = 0.4
+_SAME_LIMB_M, _REACH_M = 0.2, 0.85
 _ARRIVAL_S = 0.5  # a wearer whom an observer fails to name for a moment must not become a guest
 _REMEMBER_S = 3.0
 
@@ -33,14 +34,17 @@ class Guests:
         self._guests: list[_Guest] = []
         self._count = 0
 
-    def solve(self, time_s: float, unnamed: list[Sighting], wearers_torsos: list[Array], floor_m: float) -> list[Body]:
+    def solve(self, time_s: float, unnamed: list[Sighting], wearers: dict[str, Array], floor_m: float) -> list[Body]:
+        """`wearers` has the joints of each, by name."""
         self._guests = [each for each in self._guests if time_s - each.seen_s < (_REMEMBER_S if each.id else 0.2)]
         for guest in self._guests:
             guest.sightings = []
         for sighting in unnamed:
-            torso = transform(sighting.T_ours_theirs, sighting.person.joints_world[sk.TORSO])
-            if all(length(torso - other) > _SAME_PERSON_M for other in wearers_torsos):
-                self._assign(time_s, sighting, torso)
+            joints = transform(sighting.T_ours_theirs, sighting.person.joints_world)
+            seen, observer = sighting.person.states == sk.JointState.SEEN, wearers.get(sighting.report.sender)
+            is_own = observer is not None and _are_arms_of(observer, joints, seen)
+            if not is_own and not any(_is_part_of(wearer, joints, seen) for wearer in wearers.values()):
+                self._assign(time_s, sighting, joints[sk.TORSO])
         bodies = [self._pose(time_s, guest, floor_m) for guest in self._guests if guest.sightings]
         return [body for body in bodies if body]
 
@@ -65,6 +69,20 @@ class Guests:
             self._count += 1
             guest.id = f"{GUEST_PREFIX}{self._count}"
         return as_body(guest.id, time_s, Evidence(joints, error_m, views.states[best]), guest.proportions)
+
+
+def _is_part_of(wearer: Array, joints: Array, seen: Array) -> bool:
+    """Where only some limbs are in the picture, the torso is a guess, so the limbs count too."""
+    if length(joints[sk.TORSO] - wearer[sk.TORSO]) < _SAME_PERSON_M:
+        return True
+    nearest_m = np.linalg.norm(joints[seen, None] - wearer, axis=2).min(axis=1)
+    return bool(seen.any() and np.quantile(nearest_m, 0.75) < _SAME_LIMB_M)
+
+
+def _are_arms_of(observer: Array, joints: Array, seen: Array) -> bool:
+    """Something within reach that has no head. The observer's solved arms cannot tell, as they may be guesses."""
+    in_reach = np.linalg.norm(joints[seen] - observer[sk.NECK], axis=1) < _REACH_M
+    return bool(seen.any() and in_reach.all() and not seen[[sk.HEAD, sk.NECK]].all())
 
 
 def as_body(id_: str, time_s: float, seen: Evidence, proportions: Proportions) -> Body:

@@ -44,7 +44,7 @@ def range_agreement(joints: Array, head_left: Array) -> Array:
     # A raised thigh can turn so far that its knee points any way, so only a hanging one is judged.
     hanging = (upper[:, 2:] * _unit(joints[:, sk.TORSO] - joints[:, sk.NECK])[:, None]).sum(axis=2).clip(0) ** 2
     excess[:, 2:] += hanging * np.maximum(-0.2 - (hinges[:, 2:] * left[:, None]).sum(axis=2), 0)
-    turned_away = np.maximum(-0.2 - left @ head_left, 0)
+    turned_away = np.maximum(-0.2 - (left * head_left).sum(axis=1), 0)
     return np.exp(-6 * excess @ _LIMB_REACHES - 8 * turned_away[:, None])
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from hmdmocap import _native
 from hmdmocap.core import skeleton as sk
 from hmdmocap.core.records import Body
-from hmdmocap.core.transforms import Array
+from hmdmocap.core.transforms import Array, Y, cross, unit
 
 HEAD_BONE = sk.BONES.index("head")
 HAND_BONES = [sk.BONES.index(f"{side}_hand") for side in ("left", "right")]
@@ -18,6 +18,15 @@ def fit_body(joints: Array, error_m: Array, lengths_m: Array, R_world_head: Arra
     joints, rotations = joints.copy(), np.empty((len(sk.BONES), 3, 3))
     _native.fit_body(joints, error_m, lengths_m, R_world_head, rotations)
     return joints, rotations
+
+
+def foot_rotation(forward: Array, R_world_shin: Array) -> Array:
+    """Its sole is level from side to side, unless the shin lies down and takes it along."""
+    shin_up = R_world_shin[:, 1]
+    up = shin_up + min(max(shin_up[1] / 0.7, 0), 1) * (Y - shin_up)
+    up = unit(cross(forward, cross(up, forward) + 0.05 * R_world_shin[:, 0]))
+    left = unit(cross(up, forward))
+    return np.array([left, up, cross(left, up)]).T
 
 
 def body_at(earlier: Body, latest: Body, time_s: float, T_new_world: Array) -> Body:

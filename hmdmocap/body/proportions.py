@@ -26,12 +26,18 @@ _PRIOR_S = 0.15  # the typical length counts as this long a good view
 _SETTLED_S = 20.0
 _LATELY_S, _OTHER_PERSON = 2.5, 0.04  # of good views, and the share by which their size then differs
 _TALLER_M, _TALLER_S = 0.12, 4.0
+_OTHER_SIZE, _OTHER_SIZE_S = 0.12, 0.4
 
 
 def bone_lengths_m(joints: Array) -> Array:
     """(..., 12): the length of each bone from `STARTS` to `ENDS`."""
     spans = joints[..., ENDS, :] - joints[..., STARTS, :]
     return np.sqrt((spans * spans).sum(axis=-1))
+
+
+def bones_of(lengths_m: Array) -> Array:
+    """What `bone_lengths_m` should measure."""
+    return lengths_m[..., _KINDS] * _SHARES
 
 
 def standing_height_m(lengths_m: Array) -> Array:
@@ -48,7 +54,7 @@ class Proportions:
     def __init__(self) -> None:
         self._sums, self._weights_s = np.zeros((2, len(sk.TYPICAL_LENGTHS)))
         self._late_sums, self._late_weights_s = np.zeros((2, len(sk.TYPICAL_LENGTHS)))
-        self._highest_m = self._taller_s = 0.0
+        self._highest_m = self._taller_s = self._other_size_s = 0.0
         self.height_m = 1.6
         self.lengths_m = self.height_m * sk.TYPICAL_LENGTHS
 
@@ -58,8 +64,7 @@ class Proportions:
 
     @property
     def bones_m(self) -> Array:
-        """What `bone_lengths_m` should measure."""
-        return self.lengths_m[_KINDS] * _SHARES
+        return bones_of(self.lengths_m)
 
     def doubt(self) -> None:
         """Someone else may wear the headset now. What was learnt holds only until a second of views says otherwise."""
@@ -69,6 +74,22 @@ class Proportions:
 
     def forget_height(self) -> None:
         self._highest_m = 0.0
+
+    def size_up(self, joints: Array, error_m: Array, elapsed_s: float) -> None:
+        """From the observers' views as they came. One of a child fits no bone of an adult's, and is trusted too little
+        to learn from.
+        """
+        clear = np.maximum(error_m[:, STARTS], error_m[:, ENDS]) < 2 * _GOOD_M
+        ratios = (bone_lengths_m(joints) / self.bones_m)[clear]
+        if len(ratios) < len(STARTS) / 2:
+            return
+        is_other = max((ratios > 1 + _OTHER_SIZE).mean(), (ratios < 1 - _OTHER_SIZE).mean()) > 0.7
+        self._other_size_s = self._other_size_s + elapsed_s if is_other else 0.0
+        if self._other_size_s > _OTHER_SIZE_S:
+            self.doubt()
+            self.height_m = float(np.clip(self.height_m * np.median(ratios), 0.7, 2.2))
+            self.lengths_m, self._other_size_s = self.height_m * sk.TYPICAL_LENGTHS, 0.0
+            self._sums, self._weights_s = _PRIOR_S * self.lengths_m, np.full(len(self.lengths_m), _PRIOR_S)
 
     def learn(self, joints: Array, error_m: Array, head_height_m: float, elapsed_s: float) -> None:
         measured_m = bone_lengths_m(joints) / _SHARES

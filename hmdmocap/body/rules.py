@@ -91,17 +91,24 @@ class Agreement:
             caught_m = np.maximum(caught_m, 2 * (apart_m - 1.5 * (claimed_m + leading_m)).clip(0).mean(axis=1))
         self._remember(views.observers, records_m, caught_m, expected.elapsed_s)
 
-        weights = kept / error_m**3
-        shares = weights / weights.sum(axis=0)
-        # Observers share the tracker's mistakes, so a second view helps less than an independent one would.
-        fused_m = (shares * error_m).sum(axis=0) * (shares**2).sum(axis=0) ** 0.25
-        states = (views.states * (kept > 0)).max(axis=0)
-        return Evidence((shares[..., None] * joints).sum(axis=0), np.minimum(fused_m, NO_EVIDENCE_M), states)
+        shares, states = trust(error_m, kept), (views.states * (kept > 0)).max(axis=0)
+        return Evidence((shares[..., None] * joints).sum(axis=0), merged_error_m(error_m, shares), states)
 
     def _remember(self, observers: list[str], records_m: Array, caught_m: Array, elapsed_s: float) -> None:
         rise, fall = (1 - math.exp(-elapsed_s / span_s) for span_s in (self._RISE_S, self._FALL_S))
         records_m = records_m + np.where(caught_m > records_m, rise, fall) * (caught_m - records_m)
         self._records_m = dict(zip(observers, records_m.tolist(), strict=True))
+
+
+def trust(error_m: Array, kept: Array) -> Array:
+    """Each observer's share in each joint."""
+    weights = kept / error_m**3
+    return weights / weights.sum(axis=0)
+
+
+def merged_error_m(error_m: Array, shares: Array) -> Array:
+    # Observers share the tracker's mistakes, so a second view helps less than an independent one would.
+    return np.minimum((shares * error_m).sum(axis=0) * (shares**2).sum(axis=0) ** 0.25, NO_EVIDENCE_M)
 
 
 def _distance(a: Array, b: Array) -> Array:

@@ -7,16 +7,14 @@ import numpy as np
 
 from hmdmocap.core.evidence import Views
 from hmdmocap.core.records import Person, Report
-from hmdmocap.core.skeleton import HEAD
 from hmdmocap.core.trail import Trail
 from hmdmocap.core.transforms import Array, invert, transform
 
 MAX_AGE_S = 0.25  # from its arrival
 _PREDICTION_S = 0.08
 _PREDICTION_SHARE = 0.7  # a speed from two frames is noisy
-_AGEING_M_S = 0.15
+AGEING_M_S = 0.15
 CARRIED = np.array([1, 1, 1, 1, 1, 1, 1, 1, 0.9, 0.7, 0.7, 0.4, 0.4, 0, 0])[:, None]  # along with the head
-_SHARED_ERROR, _CLEAR_M = 0.3, 0.06  # of a clearly seen head's error, the share that the other joints have too
 
 
 class Sighting(NamedTuple):
@@ -27,20 +25,36 @@ class Sighting(NamedTuple):
 
 
 def as_views(sightings: Sequence[Sighting], time_s: float, trail: Trail | None = None) -> Views:
-    """`trail` is the person's own headset's. It tells how far off a view was, and where they have gone since."""
-    points, errors_m = [], []
-    for sighting in sightings:
-        person, report, age_s = sighting.person, sighting.report, max(time_s - sighting.report.time_s, 0)
-        joints = _brought_forward(sighting, age_s, trail)
-        assert report.camera_world is not None
-        points.append(np.concatenate([joints, report.camera_world[None]]))
-        errors_m.append(person.error_m + _AGEING_M_S * age_s)
+    """`trail` is the person's own headset's. It tells where they have gone since."""
+    points, ages_s = [], np.array([max(time_s - sighting.report.time_s, 0) for sighting in sightings])
+    for sighting, age_s in zip(sightings, ages_s.tolist(), strict=True):
+        assert sighting.report.camera_world is not None
+        joints, feet = _brought_forward(sighting, age_s, trail), sighting.person.feet_forward_world
+        points.append(np.concatenate([feet, joints, sighting.report.camera_world[None]]))
     T = np.array([sighting.T_ours_theirs for sighting in sightings])
-    moved = np.array(points) @ T[:, :3, :3].transpose(0, 2, 1) + T[:, None, :3, 3]
-    states = np.array([sighting.person.states for sighting in sightings])
+    turned = np.array(points) @ T[:, :3, :3].transpose(0, 2, 1)
+    moved = turned[:, 2:] + T[:, None, :3, 3]
     return Views(
-        [sighting.report.sender for sighting in sightings], moved[:, :-1], np.array(errors_m), states, moved[:, -1]
+        observers=[sighting.report.sender for sighting in sightings],
+        joints_world=moved[:, :-1],
+        error_m=np.array([sighting.person.error_m for sighting in sightings]) + AGEING_M_S * ages_s[:, None],
+        states=np.array([sighting.person.states for sighting in sightings]),
+        cameras_world=moved[:, -1],
+        feet_forward_world=turned[:, :2],
+        ages_s=ages_s,
     )
+
+
+def merged_feet(feet_forward: Array) -> Array:
+    """Over the first axis, of observers. Where they differ, the result is shorter, which says that it is less sure."""
+    confidence = np.sqrt((feet_forward * feet_forward).sum(axis=-1, keepdims=True))
+    weights = confidence / (1.02 - confidence.clip(max=1))
+    return (weights * feet_forward).sum(axis=0) / (weights.sum(axis=0) + 1e-9)
+
+
+def predicted_share(age_s: float, step_s: float) -> float:
+    """How much of its last step a joint of a late view is taken further."""
+    return _PREDICTION_SHARE * min(age_s, _PREDICTION_S) / step_s
 
 
 def _brought_forward(sighting: Sighting, age_s: float, trail: Trail | None) -> Array:
@@ -54,8 +68,6 @@ def _brought_forward(sighting: Sighting, age_s: float, trail: Trail | None) -> A
     )
     if heads and all(head is not None for head in heads):
         head_before, head_then, head_now = transform(invert(T_ours_theirs), np.array(heads))
-        if person.error_m[HEAD] < _CLEAR_M:
-            joints = joints + _SHARED_ERROR * (head_then - joints[HEAD]).clip(-_CLEAR_M, _CLEAR_M)
         joints = joints + CARRIED * (head_now - head_then)
         step = None if step is None else step - CARRIED * (head_then - head_before)
-    return joints if step is None else joints + step * (_PREDICTION_SHARE * min(age_s, _PREDICTION_S) / step_s)
+    return joints if step is None else joints + step * predicted_share(age_s, step_s)

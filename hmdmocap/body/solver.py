@@ -1,100 +1,130 @@
 """A wearer's whole body, from their own devices and what the others see of them."""
 
 import math
-from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from hmdmocap.body.completion import Completion
-from hmdmocap.body.feet import Foot
-from hmdmocap.body.posing import FOOT_BONES, HAND_BONES, fit_body
+from hmdmocap.body.model import LONGEST_STEP_S, SHORTEST_STEP_S, BodyModel, Inputs, Outputs
+from hmdmocap.body.posing import FOOT_BONES, HAND_BONES, fit_body, foot_rotation
 from hmdmocap.body.proportions import Proportions
 from hmdmocap.body.rules import RULES, Expectation, RuleName
-from hmdmocap.body.sightings import CARRIED
+from hmdmocap.body.sightings import CARRIED, merged_feet
 from hmdmocap.core import skeleton as sk
-from hmdmocap.core.evidence import Evidence, Views
+from hmdmocap.core.evidence import NO_EVIDENCE_M, Evidence, Views
 from hmdmocap.core.records import Body, WearerPose
 from hmdmocap.core.skeleton import JointState
-from hmdmocap.core.transforms import Array, Y, rigid
+from hmdmocap.core.transforms import Array
 
 _PINNED_M = 1e-4
 _NEW_FLOOR_M = 0.04
+_GAP_S, _FIRST_STEP_S = 0.5, 1 / 30
+_CLEARLY_SEEN_M = 0.15
+_HANDS = slice(sk.L_HAND, sk.R_HAND + 1)
 _R_HEADSET_HEAD = np.diag([-1.0, 1, -1])
 # A hand holds a controller with its thumb up and its fingers pointing ahead.
 _R_CONTROLLER_HANDS = np.array([[[0.0, -1, 0], [0, 0, 1], [-1, 0, 0]], [[0.0, 1, 0], [0, 0, 1], [1, 0, 0]]])
+_NO_VIEW = Evidence(np.zeros((len(sk.JOINTS), 3)), np.full(len(sk.JOINTS), NO_EVIDENCE_M), np.zeros(len(sk.JOINTS)))
 
-_GUESS_S = 0.06  # a guessed joint follows its guess this slowly
-_BLEND_M_S, _FOLLOW_M_S = 2.0, 9.0  # the top speeds of a joint that is guessed or coming back, and of one that is seen
+
+class _Step(NamedTuple):
+    """The model's latest word."""
+
+    time_s: float
+    pose: Outputs
+    joints_world: Array
+    velocities: Array
+    is_seen: Array
 
 
 class BodySolver:
+    """The model steps about 30 times a second. In between, joints go on as they were going, and follow the devices."""
+
     def __init__(self, name: str, rule: RuleName) -> None:
         self._name, self._rule = name, RULES[rule]()
-        self._proportions, self._completion, self._feet = Proportions(), Completion(), (Foot(), Foot())
-        self._time_s, self._sized_floor_m = -math.inf, 0.0
-        self._joints: Array | None = None
-        self._following = np.zeros(len(sk.JOINTS), bool)
+        self._proportions, self._model = Proportions(), BodyModel()
+        self._sized_floor_m = 0.0
+        self._last: _Step | None = None
 
     def solve(self, wearer: WearerPose, views: Views | None, floor_m: float) -> Body:
         if abs(floor_m - self._sized_floor_m) > _NEW_FLOOR_M:  # the height of their head was taken from a wrong one
             self._sized_floor_m = floor_m
             self._proportions.forget_height()
-        up = floor_m * Y
-        if views:
-            views = replace(views, joints_world=views.joints_world - up, cameras_world=views.cameras_world - up)
-        body = self._solve_over_floor(wearer.moved(rigid(translation=-up)), views)
-        return replace(body, joints_world=body.joints_world + up)
-
-    def let_go(self, hand: int) -> None:
-        """The hand was not where its controller lately said."""
-        self._completion.forget(hand)
-
-    def _solve_over_floor(self, wearer: WearerPose, views: Views | None) -> Body:
-        elapsed_s, self._time_s = wearer.time_s - self._time_s, wearer.time_s
-        if not 0 <= elapsed_s < 0.5:
-            elapsed_s, self._joints = 1 / 30, None
+        if self._last and not 0 <= wearer.time_s - self._last.time_s < _GAP_S:
+            self._last = None
+            self._model.forget()
             self._proportions.doubt()
-        R_world_head, proportions = wearer.T_world_headset[:3, :3] @ _R_HEADSET_HEAD, self._proportions
-        evidence = tracked = Evidence.of_devices(wearer)
-        exact = tracked.states == JointState.SEEN
-        if views:
-            seen = self._rule.fuse(
-                views, Expectation(tracked, R_world_head[:, 0], proportions.bones_m, self._joints, elapsed_s)
-            )
-            evidence = Evidence(
-                np.where(exact[:, None], tracked.joints_world, seen.joints_world),
-                np.where(exact, tracked.error_m, seen.error_m),
-                np.maximum(tracked.states, seen.states),
-            )
-        head = tracked.joints_world[sk.HEAD]
-        proportions.learn(evidence.joints_world, evidence.error_m, head[1], elapsed_s)
-        joints, error_m = self._completion.complete(wearer.time_s, head, R_world_head, evidence, proportions.height_m)
-        joints[exact], error_m[exact] = tracked.joints_world[exact], tracked.error_m[exact]
-        is_seen = (evidence.states == JointState.SEEN) & (evidence.error_m < 0.15)
-        joints = self._blend(joints, is_seen | (evidence.error_m < 0.13), exact, elapsed_s)
+        tracked, R_world_head = Evidence.of_devices(wearer), wearer.T_world_headset[:3, :3] @ _R_HEADSET_HEAD
+        R_world_controllers = [np.eye(3) if T is None else T[:3, :3] for T in wearer.T_world_controllers]
+        R_world_hands = R_world_controllers @ _R_CONTROLLER_HANDS
+        if self._last is None or wearer.time_s - self._last.time_s >= SHORTEST_STEP_S:
+            self._last = self._step(wearer.time_s, tracked, R_world_head, R_world_hands, views, floor_m)
 
-        give_m = np.where(exact & self._following, _PINNED_M, error_m)
-        for joint, foot in enumerate(self._feet, sk.L_FOOT):
-            joints[joint] = foot.place(joints[joint], error_m[joint], proportions.ankle_m, elapsed_s)
-            if foot.planted or joints[joint, 1] < proportions.ankle_m:
-                give_m[joint] = _PINNED_M
-        joints, rotations = fit_body(joints, give_m, proportions.lengths_m, R_world_head)
-        for side, (foot, T_world_controller) in enumerate(zip(self._feet, wearer.T_world_controllers, strict=True)):
-            bone = FOOT_BONES[side]
-            rotations[bone] = foot.settle(joints[sk.L_FOOT + side], rotations[bone], proportions.ankle_m, elapsed_s)
-            if T_world_controller is not None:
-                rotations[HAND_BONES[side]] = T_world_controller[:3, :3] @ _R_CONTROLLER_HANDS[side]
-        states = np.where(is_seen, JointState.SEEN, JointState.INFERRED)
+        last, exact = self._last, tracked.states == JointState.SEEN
+        joints = last.joints_world + last.velocities * (wearer.time_s - last.time_s)
+        joints += CARRIED * (tracked.joints_world[sk.HEAD] - joints[sk.HEAD])
+        joints[exact] = tracked.joints_world[exact]
+        # A foot that is coming down stops at the floor.
+        lowest_m = np.minimum(last.joints_world[sk.L_FOOT :, 1], floor_m + self._proportions.ankle_m)
+        joints[sk.L_FOOT :, 1] = np.maximum(joints[sk.L_FOOT :, 1], lowest_m)
+        error_m = np.where(exact, tracked.error_m, last.pose.error_m)
+        give_m = np.where(exact, _PINNED_M, error_m)
+        give_m[sk.L_FOOT :] *= _looseness(last.pose)
+        joints, rotations = fit_body(joints, give_m, self._proportions.lengths_m, R_world_head)
+        for side, (foot, hand) in enumerate(zip(FOOT_BONES, HAND_BONES, strict=True)):
+            rotations[foot] = foot_rotation(last.pose.feet_forward[side], rotations[foot])
+            if exact[sk.L_HAND + side]:
+                rotations[hand] = R_world_hands[side]
+        states = np.where(exact | last.is_seen, JointState.SEEN, JointState.INFERRED)
         return Body(self._name, wearer.time_s, joints, error_m, states, rotations)
 
-    def _blend(self, wanted: Array, is_seen: Array, exact: Array, elapsed_s: float) -> Array:
-        """Lets no joint jump when it leaves the view or comes back, and holds none back that is being followed."""
-        if self._joints is None:
-            self._joints, self._following = wanted, is_seen
-            return wanted.copy()
-        carried = self._joints + CARRIED * (wanted[sk.HEAD] - self._joints[sk.HEAD])
-        step = (wanted - carried) * np.where(is_seen, 1, 1 - math.exp(-elapsed_s / _GUESS_S))[:, None]
-        top_m_s = np.where(self._following & is_seen, np.where(exact, np.inf, _FOLLOW_M_S), _BLEND_M_S * (1 + exact))
-        share = np.minimum(top_m_s * max(elapsed_s, 1e-4) / np.sqrt((step * step).sum(axis=1) + 1e-12), 1)
-        self._joints, self._following = carried + share[:, None] * step, is_seen & (share == 1)
-        return self._joints.copy()
+    def _step(
+        self,
+        time_s: float,
+        tracked: Evidence,
+        R_world_head: Array,
+        R_world_hands: Array,
+        views: Views | None,
+        floor_m: float,
+    ) -> _Step:
+        last, proportions, head = self._last, self._proportions, tracked.joints_world[sk.HEAD]
+        elapsed_s, before = (time_s - last.time_s, last.joints_world) if last else (_FIRST_STEP_S, None)
+        seen, feet_forward, toward_cameras, age_s = _NO_VIEW, np.zeros((2, 3)), np.zeros(3), 0.0
+        if views:
+            proportions.size_up(views.joints_world, views.error_m, elapsed_s)
+            expected = Expectation(tracked, R_world_head[:, 0], proportions.bones_m, before, elapsed_s)
+            seen, feet_forward = self._rule.fuse(views, expected), merged_feet(views.feet_forward_world)
+            rays, age_s = views.cameras_world - head, float(views.ages_s.mean())
+            toward_cameras = (rays / np.sqrt((rays * rays).sum(axis=1, keepdims=True) + 1e-9)).mean(axis=0)
+        exact, is_seen = tracked.states == JointState.SEEN, seen.states == JointState.SEEN
+        best = np.where(exact[:, None], tracked.joints_world, seen.joints_world)
+        proportions.learn(best, np.where(exact, tracked.error_m, seen.error_m), head[1] - floor_m, elapsed_s)
+
+        count = math.ceil(elapsed_s / LONGEST_STEP_S)
+        given = Inputs[Array | float](
+            elapsed_s=elapsed_s / count,
+            lengths_m=proportions.lengths_m,
+            head_height_m=head[1] - floor_m,
+            head_step=np.zeros(3) if before is None else (head - before[sk.HEAD]) / count,
+            R_world_head=R_world_head,
+            held=exact[_HANDS],
+            hands=tracked.joints_world[_HANDS] - head,
+            R_world_hands=R_world_hands,
+            joints=seen.joints_world - head,
+            error_m=seen.error_m,
+            seen=is_seen,
+            feet_forward=feet_forward,
+            toward_cameras=toward_cameras,
+            age_s=age_s,
+        )
+        for _ in range(count):
+            pose = self._model.step(given)
+        joints = pose.joints + head
+        velocities = np.zeros_like(joints) if before is None else (joints - before) / elapsed_s
+        velocities[sk.L_FOOT :] *= _looseness(pose)[:, None]
+        return _Step(time_s, pose, joints, velocities, is_seen & (seen.error_m < _CLEARLY_SEEN_M))
+
+
+def _looseness(pose: Outputs) -> Array:
+    """Of each foot: next to nothing if it is more likely planted than not."""
+    return np.maximum(1 - 2 * pose.contact, 1e-4)

@@ -1,14 +1,12 @@
 """Which of a person's devices are on them. A device that is put down is still tracked."""
 
 import math
-from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
 from hmdmocap.core.evidence import Views
 from hmdmocap.core.records import WearerPose
-from hmdmocap.core.skeleton import L_HAND, R_HAND, JointState
+from hmdmocap.core.skeleton import L_HAND, JointState
 from hmdmocap.core.transforms import Array, Y, angle_between_rad, length
 
 _NECK_M, _REACH_M, _GRASP_M, _STRETCHED_M = 0.2, 1.15, 1.0, 0.88  # the last three are from the neck
@@ -34,8 +32,7 @@ class _Rest:
 
 
 class _Grip:
-    def __init__(self, on_let_go: Callable[[], None]) -> None:
-        self._on_let_go = on_let_go
+    def __init__(self) -> None:
         self._rest, self._head_then = _Rest(*_HAND_REST), np.zeros(3)
         self._T_world_left: Array | None = None  # where it was put down
         self._with_hand_s = 0.0
@@ -51,7 +48,6 @@ class _Grip:
             is_left = length(head - self._head_then) > _LEFT_BEHIND_M or time_s - self._with_hand_s > _ELSEWHERE_S
             if away_m > _REACH_M or (rests and (is_left or away_m > _STRETCHED_M)):
                 self._T_world_left = T_world_controller
-                self._on_let_go()
         elif away_m < _GRASP_M and _apart(self._T_world_left, T_world_controller, _LIFTED_M, _LIFTED_RAD):
             self._T_world_left = None
         elif away_m > _GRASP_M:  # someone else may be carrying it
@@ -60,9 +56,8 @@ class _Grip:
 
 
 class Wearing:
-    def __init__(self, on_let_go: Callable[[int], None]) -> None:
-        """`on_let_go` is told the joint of a hand whose controller turns out to lie somewhere."""
-        self._rest, self._grips = _Rest(*_HEAD_REST), [_Grip(partial(on_let_go, hand)) for hand in (L_HAND, R_HAND)]
+    def __init__(self) -> None:
+        self._rest, self._grips = _Rest(*_HEAD_REST), (_Grip(), _Grip())
 
     def on_person(self, wearer: WearerPose, floor_m: float, views: Views | None) -> WearerPose | None:
         """Without the controllers that lie somewhere. None if the headset does."""

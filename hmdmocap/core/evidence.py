@@ -38,3 +38,5 @@ class Views:
     error_m: Array
     states: Array
     cameras_world: Array
+    feet_forward_world: Array
+    ages_s: Array

@@ -12,7 +12,7 @@ from hmdmocap.body.wearing import Wearing
 from hmdmocap.calibration.causes import Other
 from hmdmocap.calibration.floor import Floor
 from hmdmocap.core.records import Body, Hint, Report, WearerPose
-from hmdmocap.core.skeleton import HEAD, TORSO
+from hmdmocap.core.skeleton import HEAD
 from hmdmocap.core.trail import Trail
 from hmdmocap.core.transforms import Array, rigid, transform
 
@@ -50,7 +50,7 @@ class Picture:
     def __init__(self, name: str, rule: RuleName) -> None:
         self._name, self._solver, self._guests = name, BodySolver(name, rule), Guests()
         self.worlds, self.floor, self.trail = Worlds(name), Floor(), Trail()
-        self._wearing = Wearing(self._solver.let_go)
+        self._wearing = Wearing()
         self._seen: dict[str, tuple[Report, Report, float]] = {}  # the last two, and when the second came
         self._trails: dict[str, Trail] = {}
         self._saw_us: dict[str, tuple[float, Array]] = {}
@@ -96,12 +96,9 @@ class Picture:
         if len(of_us) > _MAX_VIEWS:
             of_us = sorted(of_us, key=lambda sighting: sighting.person.error_m.sum())[:_MAX_VIEWS]
 
-        torsos = (
-            [transform(each.T_ours_theirs, each.latest.joints_world[TORSO]) for each in self._wearers(time_s)]
-            if unnamed
-            else []
-        )
-        guests, before = self._guests.solve(time_s, unnamed, torsos, self.floor.height_m), self._guest_bodies
+        placed = self._wearers(time_s) if unnamed else []
+        wearers = {each.latest.id: transform(each.T_ours_theirs, each.latest.joints_world) for each in placed}
+        guests, before = self._guests.solve(time_s, unnamed, wearers, self.floor.height_m), self._guest_bodies
         self._guest_bodies = {body.id: (before.get(body.id, (body, body))[1], body) for body in guests}
         if wearer is None:
             return None

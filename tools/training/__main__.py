@@ -8,10 +8,8 @@ import torch
 
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.formats.bvh import find_clips
-from tools.simulator.motion import read_motions
-from tools.training.completion import CompletionLesson, CompletionNet
-from tools.training.dataset import bare_bodies
-from tools.training.export import export_completion, export_finder, export_joints
+from tools.training.body import training as body_training
+from tools.training.export import export_finder, export_joints
 from tools.training.fit import fit
 from tools.training.lessons import FinderLesson, JointLesson
 from tools.training.networks import FinderNet, JointNet
@@ -46,21 +44,11 @@ def train_joints(options: argparse.Namespace) -> None:
     export_joints(net, shards[0], options.work / "joints.onnx")
 
 
-def _complete(motion_folders: list[Path], work: Path, steps: int) -> None:
-    lesson, held_out = (
-        CompletionLesson([m for folder in motion_folders for m in read_motions(folder, each)], bare_bodies(work, each))
-        for each in (False, True)
-    )
-    net = CompletionNet()
-    fit(net, lesson, held_out, steps, work / "completion.pt")
-    export_completion(net, held_out.batch(1)[0], work / "completion.onnx")
+def train_body(options: argparse.Namespace) -> None:
+    body_training.train(options.motion, options.work, options.body_steps)
 
 
-def train_completion(options: argparse.Namespace) -> None:
-    _complete(options.motion, options.work, options.completion_steps)
-
-
-STAGES = {"scenes": render_scenes, "finder": train_finder, "joints": train_joints, "completion": train_completion}
+STAGES = {"scenes": render_scenes, "finder": train_finder, "joints": train_joints, "body": train_body}
 
 
 def count(text: str) -> int:
@@ -79,7 +67,7 @@ def main() -> None:
     parser.add_argument("--junk-rooms", type=count, default=20_000)
     parser.add_argument("--finder-steps", type=count, default=8_000)
     parser.add_argument("--joint-steps", type=count, default=22_000)
-    parser.add_argument("--completion-steps", type=count, default=12_000)
+    parser.add_argument("--body-steps", type=count, default=14_000)
     options = parser.parse_args()
     torch.set_num_threads(options.cores)
     # The renderers inherit these, and each has one core.

@@ -1,0 +1,1 @@
+"""The body model's network, its data and its training."""

@@ -1,0 +1,204 @@
+"""What the other headsets make of a wearer: views that come and go, and are wrong in the way the tracker is."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hmdmocap.body.plausibility import bone_misfit_m, chain_agreement, range_agreement
+from hmdmocap.body.proportions import bone_lengths_m
+from hmdmocap.body.rules import merged_error_m, trust
+from hmdmocap.body.sightings import AGEING_M_S, CARRIED, predicted_share
+from hmdmocap.core import skeleton as sk
+from hmdmocap.core.evidence import NO_EVIDENCE_M
+from hmdmocap.core.transforms import Array, Y
+from tools.training.body.signals import FRAMES, lagging, lengths, level, smoothed, sometimes, spans, units, wander
+from tools.training.body.wearers import Wearer
+
+_FIELDS_DEG = np.array([(58, 45), (58, 45), (70, 60), (70, 55), (87, 58), (100, 90)])
+_OBSERVER_CHANCES = (0.14, 0.46, 0.27, 0.13)
+# The errors that the tracker typically claims.
+_SEEN_M = np.array([2.3, 2, 2.4, 2.4, 3.2, 3.2, 4.4, 4.4, 2.2, 2.7, 2.7, 2.6, 2.6, 2.7, 2.7]) / 100
+_HIDDEN_M = np.array([6.5, 5.5, 5.5, 5.5, 10, 10, 14, 14, 5, 5, 5, 8.5, 8.5, 10, 10]) / 100
+_GROUPS = np.array([0, 0, 0, 0, 1, 2, 1, 2, 0, 3, 3, 4, 5, 4, 5])  # whose mistakes go together
+_LIMB_JOINTS = np.array([limb[part] for part in (1, 2) for limb in sk.LIMBS])
+_LIMB_ROOTS = np.array([limb[0] for limb in sk.LIMBS] * 2)
+_ALONG_LIMB = np.array([[(0, 0.5, 1)[limb.index(j)] if j in limb else 0 for j in range(15)] for limb in sk.LIMBS])
+
+
+class View(NamedTuple):
+    """Each array has a row for each frame."""
+
+    present: Array
+    joints: Array
+    error_m: Array
+    seen: Array
+    feet_forward: Array
+    camera: Array
+    age_s: Array
+
+
+def observe(rng: np.random.Generator, wearer: Wearer, step_s: float) -> list[View]:
+    trunk = _trunk_axes(wearer.joints)
+    # Clothes and build mislead every observer alike.
+    bias = rng.normal(0, 0.006, (15, 3)) + rng.normal(0, 0.006, (6, 3))[_GROUPS]
+    seeming = wearer.joints + (bias * rng.uniform(0.3, 1.4)).astype(np.float32) @ trunk
+    lateness = rng.choice(4, p=(0.45, 0.3, 0.17, 0.08))
+    views = [_view(rng, wearer, seeming, trunk) for _ in range(rng.choice(4, p=_OBSERVER_CHANCES))]
+    if rng.random() < 0.15:  # everyone looks away for good
+        watched = np.arange(FRAMES) < rng.uniform(30, 300)
+        views = [view._replace(present=view.present & watched) for view in views]
+    return [_late(view, wearer, lateness and lateness + (rng.random() < 0.2), step_s) for view in views]
+
+
+def fuse(rng: np.random.Generator, views: list[View], wearer: Wearer) -> tuple[Array, Array, Array]:
+    """The joints, their errors and whether they are seen, much as the rule `agreement` gives them."""
+    if not views:
+        return wearer.joints, np.full((FRAMES, 15), NO_EVIDENCE_M), np.zeros((FRAMES, 15), bool)
+    bones_m, errors_m = bone_lengths_m(wearer.joints).mean(axis=0) * rng.normal(1, 0.02, 12), []
+    judged = rng.random() < 0.9  # the other rules pass the claims on
+    for view in views:
+        misfit_m = bone_misfit_m(view.joints, bones_m)
+        agreement = chain_agreement(misfit_m) * range_agreement(view.joints, wearer.R_world_head[..., 0])
+        error_m = np.sqrt((view.error_m**2 + rng.exponential(0.008) ** 2) / agreement) if judged else view.error_m
+        errors_m.append(np.where(view.present[:, None], error_m.clip(max=NO_EVIDENCE_M), NO_EVIDENCE_M))
+    all_m = np.array(errors_m)
+    kept = all_m < 2.5 * all_m.min(axis=0)
+    shares = trust(all_m, kept)
+    joints = np.einsum("vtj,vtji->tji", shares, np.array([view.joints for view in views]))
+    error_m = np.where(all_m.min(axis=0) < NO_EVIDENCE_M, merged_error_m(all_m, shares), NO_EVIDENCE_M)
+    return joints, error_m, (kept & [view.seen & view.present[:, None] for view in views]).any(axis=0)
+
+
+def _trunk_axes(joints: Array) -> Array:
+    """Rows: left, up, forward."""
+    up = units(joints[:, sk.NECK] - joints[:, sk.TORSO])
+    left = joints[:, sk.L_SHOULDER] - joints[:, sk.R_SHOULDER] + joints[:, sk.L_HIP] - joints[:, sk.R_HIP]
+    forward = units(np.cross(left, up))
+    return np.stack([np.cross(up, forward), up, forward], 1)
+
+
+def _view(rng: np.random.Generator, wearer: Wearer, seeming: Array, trunk: Array) -> View:
+    true = wearer.joints
+    camera = _stand(rng, true, trunk)
+    rays = units(true - camera[:, None]).astype(np.float32)
+    seen = _in_picture(rng, rays, true[:, sk.HEAD] - camera) & ~_hidden(rng, true, camera, rays)
+    enough = (seen.sum(axis=1) >= rng.integers(3, 6)) & ~sometimes(rng, rng.uniform(0, 0.2) ** 2, 12)
+    present = enough & np.roll(enough, rng.integers(3))
+    hidden = lagging((~seen).astype(np.float32), 0.8)
+
+    speeds_m = lengths(np.diff(true, axis=0, prepend=true[:1]))
+    unease = 0.17 * wander(rng, 25, 1) + 0.17 * wander(rng, 9, 6)[:, _GROUPS] + 0.1 * wander(rng, 3, 15)
+    unease *= 1 + 0.5 * _ALONG_LIMB.sum(axis=0)
+    quality = rng.choice([1, 1, 1, 1.35, 1.8]) * rng.lognormal(0, 0.12)
+    error_m = (quality * _SEEN_M + rng.uniform(0, 0.3) * speeds_m) * (1 - hidden) + hidden * _HIDDEN_M
+    error_m = error_m * np.exp(unease * (1 + 0.4 * hidden) + 0.25 * hidden.mean(axis=1, keepdims=True))
+
+    noise = 0.6 * wander(rng, 7, 6, 3)[:, _GROUPS] + 0.55 * wander(rng, 5, 15, 3) + 0.45 * wander(rng, 50, 15, 3)
+    noise += rng.uniform(0.04, 0.22) * rng.standard_normal(true.shape, np.float32)
+    spread_m = 0.36 * rng.lognormal(0, 0.25) * error_m * np.exp(0.3 * wander(rng, 12, 15))
+    guessed, misled_m = _guessed(rng, true, trunk, hidden)
+    joints = seeming + guessed + noise * spread_m[..., None] + _misplaced(rng, rays, quality)
+    joints -= rng.uniform(0, 0.4) * np.diff(true, axis=0, prepend=true[:1])
+    error_m = np.hypot(error_m, rng.uniform(0.2, 0.7) * misled_m)
+    joints, error_m = _blunder(rng, joints, error_m, speeds_m)
+    return View(present, joints, error_m, seen, _feet(rng, wearer, seen), camera, np.zeros(FRAMES))
+
+
+def _stand(rng: np.random.Generator, true: Array, trunk: Array) -> Array:
+    """People mostly stand in front of each other, and keep their distance."""
+    ahead = smoothed(trunk[:, 2], 90)
+    bearing_rad = np.unwrap(np.arctan2(ahead[:, 0], ahead[:, 2])) + rng.normal(0, rng.choice([0.5, 1.6]))
+    distance_m = rng.lognormal(0.6, 0.35) * np.exp(0.15 * wander(rng, 120))
+    camera = smoothed(true[:, sk.TORSO], 25) + level(bearing_rad + 0.4 * wander(rng, 120)) * distance_m[:, None]
+    camera[:, 1] = rng.normal(1.62, 0.15) + 0.05 * wander(rng, 40)
+    return camera
+
+
+def _in_picture(rng: np.random.Generator, rays: Array, to_head: Array) -> Array:
+    half_rad = np.radians(rng.choice(_FIELDS_DEG)) / 2
+    span = spans(rng, rng.uniform(45, 130))
+    away_rad = rng.normal(0, 1.1, span[-1] + 1) * (rng.random(span[-1] + 1) < rng.uniform(0.05, 0.8))
+    yaw_rad = np.arctan2(to_head[:, 0], to_head[:, 2]) + smoothed(away_rad[span], 4) + 0.11 * wander(rng, 25)
+    pitch_rad = np.arcsin(units(to_head)[:, 1]) * rng.random() ** 0.5 - rng.normal(0.31, 0.09) + 0.11 * wander(rng, 25)
+    forward = level(yaw_rad) * np.cos(pitch_rad)[:, None] + np.sin(pitch_rad)[:, None] * Y
+    left = level(yaw_rad + np.pi / 2)
+    x, y, z = np.moveaxis(rays @ np.stack([left, np.cross(forward, left), forward], -1), 2, 0)
+    return (abs(x) < np.tan(half_rad[0]) * z) & (abs(y) < np.tan(half_rad[1]) * z)
+
+
+def _hidden(rng: np.random.Generator, true: Array, camera: Array, rays: Array) -> Array:
+    """Behind their own trunk, a table, or someone else."""
+    ray, pelvis = rays[:, sk.TORSO, None], 2 * true[:, sk.TORSO, None] - true[:, sk.NECK, None]
+    offsets = np.concatenate([true, true[:, sk.NECK, None]], 1) - pelvis
+    behind_m = np.einsum("tji,tki->tj", offsets, ray)
+    across = offsets - behind_m[..., None] * ray
+    share = (np.einsum("tji,ti->tj", across, across[:, -1]) / (lengths(across[:, -1:]) ** 2 + 1e-6)).clip(0, 1)
+    covered = lengths(across - share[..., None] * across[:, -1:]) < 0.14
+    hidden = (covered & (behind_m - share * behind_m[:, -1:] > 0.1))[:, :-1]
+    hidden[:, [sk.HEAD, sk.NECK, sk.TORSO]] = False
+    if rng.random() < 0.25:
+        top_m = rng.uniform(0.15, 0.9) + 0.08 * wander(rng, 60)
+        hidden |= sometimes(rng, 0.8, 200)[:, None] & (true[..., 1] < top_m[:, None])
+    return hidden | (wander(rng, 22, 6)[:, _GROUPS] + 0.5 * wander(rng, 12, 15) > rng.uniform(1.6, 3.2))
+
+
+def _guessed(rng: np.random.Generator, true: Array, trunk: Array, hidden: Array) -> tuple[Array, Array]:
+    """A hidden limb is put between where it is, where it lately was and where limbs usually are: hanging down."""
+    limbs = true[:, _LIMB_JOINTS] - true[:, _LIMB_ROOTS]
+    reach_m = np.quantile(lengths(limbs[::8]), 0.9, axis=0)[:, None]
+    usual = np.array([(0.2, -0.9, 0), (-0.2, -0.9, 0), (0, -1, 0.1), (0, -1, 0.1)] * 2) + rng.normal(0, 0.06, (8, 3))
+    usual = reach_m * (usual @ trunk)
+    usual[:, [2, 3, 6, 7], ::2] *= 0.4
+    usual[..., 1] = np.maximum(usual[..., 1], 0.08 - true[:, _LIMB_ROOTS, 1])
+    belief = usual + rng.uniform(0.2, 0.8) * (lagging(limbs, rng.uniform(6, 30)) - usual)
+    blind = (rng.uniform(0.25, 0.8) + 0.22 * np.tile(wander(rng, 15, 4), 2)).clip(0, 1) * hidden[:, _LIMB_JOINTS]
+    off = np.zeros_like(true)
+    off[:, _LIMB_JOINTS] = blind[..., None] * (belief - limbs)
+    return off, lengths(off)
+
+
+def _misplaced(rng: np.random.Generator, rays: Array, quality: float) -> Array:
+    """What a wrong alignment, calibration or depth does to the whole person."""
+    shift = (wander(rng, 60, 1, 3) + rng.normal(size=3)) * (0.007, 0.005, 0.007) * rng.lognormal(0, 0.5)
+    # The headset makes the head's depth a matter of its own.
+    deeper_m = rng.normal(0.008, 0.012) * quality * np.where(np.arange(15) == sk.HEAD, rng.uniform(-0.3, 1), 1)
+    return shift + rays * deeper_m[:, None]
+
+
+def _blunder(rng: np.random.Generator, joints: Array, error_m: Array, speeds_m: Array) -> tuple[Array, Array]:
+    """Now and then a limb is found in the wrong place, more so a fast one, or the legs are taken for each other."""
+    tips_m = speeds_m[:, [limb[2] for limb in sk.LIMBS]]
+    wrong = lagging((wander(rng, 6, 4) + 6 * tips_m.clip(0, 0.15) > rng.uniform(2.5, 3.8)).astype(float), 0.6)
+    off = np.einsum("tl,lj,tli->tji", wrong, _ALONG_LIMB, 0.17 * wander(rng, 20, 4, 3))
+    joints, error_m = joints + off, np.hypot(error_m, rng.uniform(0, 0.5) * lengths(off))
+    if rng.random() < 0.15:
+        swapped = sometimes(rng, 0.03, 6)
+        joints[swapped, sk.L_KNEE :] = joints[swapped][:, sk.MIRRORED[sk.L_KNEE :]]
+    return joints, error_m
+
+
+def _feet(rng: np.random.Generator, wearer: Wearer, seen: Array) -> Array:
+    if rng.random() < 0.3:  # not every tracker tells
+        return np.zeros((FRAMES, 2, 3))
+    forward, in_view = wearer.feet_forward, seen[:, sk.L_FOOT :]
+    spread_rad = rng.uniform(0.15, 0.4) * np.exp(0.3 * wander(rng, 15, 2)) / (1.2 - abs(forward[..., 1]))
+    noise = (
+        0.65 * wander(rng, 4, 2)
+        + 0.55 * wander(rng, 40, 2)
+        + 0.35 * rng.normal(size=(FRAMES, 2))
+        + rng.normal(0, 0.3, 2)
+    )
+    heading_rad = np.arctan2(forward[..., 0], forward[..., 2]) + spread_rad * noise * rng.lognormal(0, 0.25)
+    return level(heading_rad) * (in_view * np.exp(-(spread_rad**2) / 2))[..., None]
+
+
+def _late(view: View, wearer: Wearer, frames: int, step_s: float) -> View:
+    """Brought forward as `as_views` does."""
+    if not frames:
+        return view
+    then = np.maximum(np.arange(FRAMES) - frames, 0)
+    view, head, age_s = View(*(each[then] for each in view)), wearer.joints[:, :1], frames * step_s
+    own = view.joints - CARRIED * head[then]
+    step = np.diff(own, axis=0, prepend=own[:1]) * np.roll(view.present, 1)[:, None, None]
+    joints = own + CARRIED * head + step * predicted_share(age_s, step_s)
+    return view._replace(joints=joints, error_m=view.error_m + AGEING_M_S * age_s, age_s=view.age_s + age_s)
