@@ -24,6 +24,11 @@ def _load(paths: list[Path], *names: str) -> list[Array]:
     return [np.concatenate([file[name] for file in files if name in file]) for name in names]
 
 
+def _first(count: int, batch: Tensor) -> Tensor:
+    """A plain slice would give its gradient the channels first, which slows every layer before it."""
+    return batch.movedim(1, -1)[:count].movedim(-1, 1)
+
+
 class JointLesson:
     PEOPLE, NOBODIES = 50, 14
 
@@ -58,7 +63,7 @@ class JointLesson:
             encoded = net.encode(cubes)
             verdict = net.verdict(encoded[-1]).float()
             told = torch.stack([told_rad.cos(), told_rad.sin()], 1)
-            joints_m, log_error, seen_logits, feet_out, log_heat = net.decode([x[:count] for x in encoded], told)
+            joints_m, log_error, seen_logits, feet_out, log_heat = net.decode([_first(count, x) for x in encoded], told)
         self._deceit[nobodies] = 0.01 + verdict[count:, 0].detach().sigmoid().numpy()
 
         error_m = ((joints_m - true_m).square().sum(2) + 1e-5).sqrt()

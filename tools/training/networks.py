@@ -106,7 +106,7 @@ class JointNet(nn.Module):
         x = self.up24(_doubled(x) + self.skip24(x24))
         log_heat = self.heat(x).flatten(2).float().log_softmax(2)
         heat = log_heat.exp()
-        under = (heat @ x.flatten(2).transpose(1, 2)).float()
+        under = (heat @ x.permute(0, 2, 3, 1).flatten(1, 2)).float()
         context = self.context(whole).float()[:, None].expand_as(under)
         with torch.autocast("cpu", enabled=False):
             features = torch.cat([under, context], 2).transpose(0, 1)
