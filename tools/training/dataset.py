@@ -79,12 +79,15 @@ def render_shard(maker: SceneMaker, rng: np.random.Generator, scenes: int) -> Sa
 
 
 def mine_decoys(maker: SceneMaker, finder: Finder, scenes: int) -> Samples:
-    """Cubes at the places in empty rooms where the finder suspects a person."""
+    """Cubes where the finder suspects a person and there is none: mostly in junk, or else among people."""
     stabilizer, cubes = Stabilizer(FollowingReference(Y), CpuRenderer()), []
-    for _ in range(scenes):
-        frame = stabilizer.level(maker.make_junk_room())
-        for torso_world in finder.propose(frame, [], 3):
-            cubes.append(_cube(frame, inputs.cube_pose(transform(invert(frame.view.T_world_camera), torso_world))))
+    for index in range(scenes):
+        scene = maker.make() if index % 3 == 2 else None
+        frame = stabilizer.level(scene.frame if scene else maker.make_junk_room())
+        for torso_world in finder.propose(frame, list(scene.joints_world[:, TORSO]) if scene else [], 3):
+            if scene is None or _is_nobody(scene, torso_world):
+                torso_camera = transform(invert(frame.view.T_world_camera), torso_world)
+                cubes.append(_cube(frame, inputs.cube_pose(torso_camera)))
     size = inputs.CUBE_CELLS + 2 * MARGIN_CELLS
     return {"nobody": np.array(cubes, np.uint8).reshape(-1, size, size)}
 
@@ -97,6 +100,11 @@ def _shows_enough(scene: Scene) -> Array:
     """Who is to be found. A near back that fills the picture may show no more than one joint."""
     near = np.linalg.norm(scene.joints_world[:, TORSO] - scene.frame.view.T_world_camera[:3, 3], axis=1) < NEAR_M
     return (scene.seen.sum(axis=1) >= MIN_SEEN_JOINTS) | (near & (scene.shown_m2 > MIN_SHOWN_M2))
+
+
+def _is_nobody(scene: Scene, place_world: Array) -> bool:
+    apart_m = np.linalg.norm((scene.joints_world[:, TORSO] - place_world) * (1, 0.5, 1), axis=1)
+    return bool((apart_m > NOBODY_RADIUS_M).all())
 
 
 def _cube(frame: DepthFrame, T_camera_cube: Array) -> Array:
@@ -135,9 +143,8 @@ def _cut_nobody(rng: np.random.Generator, scene: Scene, frame: DepthFrame, sampl
         row, column = 6 * v[pick], 6 * u[pick]
         point_sensor = sensor.intrinsics.unproject(column, row, scene.frame.depth_m[row, column] + 0.1)
         centre_world = transform(sensor.T_world_camera, point_sensor) + rng.normal(0, (0.1, 0.2, 0.1))
-        apart_m = np.linalg.norm((scene.joints_world[:, TORSO] - centre_world) * (1, 0.5, 1), axis=1)
         centre_camera = transform(invert(frame.view.T_world_camera), centre_world)
-        if (apart_m > NOBODY_RADIUS_M).all() and centre_camera[2] > 0.2:
+        if _is_nobody(scene, centre_world) and centre_camera[2] > 0.2:
             samples["nobody"].append(_cube(frame, inputs.cube_pose(centre_camera)))
 
 
