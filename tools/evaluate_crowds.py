@@ -15,10 +15,10 @@ import numpy as np
 
 from hmdmocap.core.records import DepthFrame, View
 from hmdmocap.core.skeleton import TORSO
-from hmdmocap.core.transforms import Array, X, Y, Z, length, level_rotation, rigid, rotation_about, transform
+from hmdmocap.core.transforms import Array, X, Y, Z, length, level_rotation, rigid, rotation_about, transform, unit
 from hmdmocap.peer.pipeline import Pipeline, Stabilization
 from hmdmocap.tracking.learned import WEIGHTS, LearnedTracker
-from tools.simulator.acting import from_clip
+from tools.simulator.acting import Key, from_clip, scripted
 from tools.simulator.body import Body
 from tools.simulator.cameras import random_camera
 from tools.simulator.clothes import dress
@@ -41,39 +41,57 @@ class Shot:
     due_world: list[tuple[Array, bool]]  # a point amid each who shows enough, and whether the picture's side cuts them
 
 
-def film(rng: np.random.Generator, bodies: list[Body], motions: list[Motion], people: int) -> Iterator[Shot]:
+def _passers_by(rng: np.random.Generator, bodies: list[Body], motions: list[Motion], count: int) -> list[Actor]:
     walks = [
         (motion, start / RATE_HZ)
         for motion in motions
         for start in range(5, len(motion.poses) - FRAMES, 60)
-        if 1 < np.ptp(motion.hips_legs[start : start + FRAMES, ::2], axis=0).max() < 4
+        if 1.5 < np.ptp(motion.hips_legs[start : start + FRAMES, ::2], axis=0).max() < 5
     ]
     actors: list[Actor] = []
     paths = [np.zeros((FRAMES // 4, 2))]
-    while len(actors) < people:
-        body, (motion, start_s) = (
-            dress(rng, bodies[rng.integers(len(bodies))], rng.random()),
-            walks[rng.integers(len(walks))],
-        )
-        perform = from_clip(body, motion, (rng.uniform(-1.5, 1.5), rng.uniform(0.6, 2.8)), rng.uniform(0, 360), start_s)
+    while len(actors) < count:
+        body = dress(rng, bodies[rng.integers(len(bodies))], rng.random())
+        motion, start_s = walks[rng.integers(len(walks))]
+        perform = from_clip(body, motion, (rng.uniform(-2.2, 2.2), rng.uniform(0.5, 2.5)), rng.uniform(0, 360), start_s)
         path = np.array([perform(index / RATE_HZ)[1][::2] for index in range(0, FRAMES, 4)])
-        if np.linalg.norm(np.array(paths) - path, axis=2).min() > 0.5 and abs(path - (0, 1.7)).max() < 2.1:
+        if np.linalg.norm(np.array(paths) - path, axis=2).min() > 0.5 and (abs(path - (0, 1.2)) < (3, 1.6)).all():
             actors.append(Actor(str(len(actors)), body, perform, headset=False))
             paths.append(path)
+    return actors
+
+
+def _wearer(rng: np.random.Generator, body: Body) -> Actor:
+    """Someone who waves their hands before their face, and kicks."""
+    changes: dict[float, dict[str, object]] = {
+        time_s: {
+            "left_hand": unit(rng.normal((-0.2, 0, 1), 0.35)) * rng.uniform(0.7, 1),
+            "right_hand": unit(rng.normal((0.2, 0, 1), 0.35)) * rng.uniform(0.7, 1),
+            "left_foot": np.array([0.15, 0, 0]) + rng.choice([0, 0, 1]) * rng.uniform((0, 0.2, 0.4), (0.2, 0.7, 0.8)),
+        }
+        for time_s in np.arange(0.4, FRAMES / RATE_HZ, 0.4).tolist()
+    }
+    return Actor("wearer", body, scripted(body, Key(), changes), headset=False, controllers=rng.random() < 0.5)
+
+
+def film(rng: np.random.Generator, people: list[Actor], wearer: Actor | None = None) -> Iterator[Shot]:
     # An empty room gets its furniture where the people would be.
     spots = [rotation_about(Y, rng.uniform(-1.2, 1.2)) @ Z * rng.uniform(4.2 if people else 1.5, 5) for _ in range(14)]
     things = [random_furniture(rng).moved(rigid(rotation_about(Y, rng.uniform(0, 7)), spot)) for spot in spots]
     room = join([box((8, 2.8, 8), (0, 1.4, 1.5)), *things])
     camera, sensor, phases, eye = random_camera(rng), Sensor(rng), rng.uniform(0, 7, 3), Y * rng.uniform(1.1, 1.7)
-    lens = camera.intrinsics
+    lens, down_rad = camera.intrinsics, rng.uniform(0.2, 1.0) if wearer else 0.15
 
     for time_s in (np.arange(FRAMES) / RATE_HZ).tolist():
         yaw, pitch, roll = np.sin(time_s * np.array([1.1, 1.7, 1.4]) + phases) * (0.4, 0.12, 0.08)
-        turn = level_rotation(rotation_about(Y, yaw) @ Z, Y) @ rotation_about(X, pitch - 0.15) @ rotation_about(Z, roll)
-        view, figures = View(lens, rigid(turn, eye + 0.1 * X * math.sin(time_s))), figures_at(actors, time_s).values()
-        exact_m, labels = render(view, [room, *(figure.mesh for figure in figures)], list(range(people + 1)))
+        heading = level_rotation(rotation_about(Y, yaw) @ Z, Y)
+        figures, own = figures_at(people, time_s).values(), figures_at([wearer] if wearer else [], time_s).values()
+        place = next((figure.T_world_headset[:3, 3] + 0.08 * Z for figure in own), eye + 0.1 * X * math.sin(time_s))
+        view = View(lens, rigid(heading @ rotation_about(X, pitch - down_rad) @ rotation_about(Z, roll), place))
+        meshes = [room, *(figure.mesh for figure in [*figures, *own])]
+        exact_m, labels = render(view, meshes, list(range(len(meshes))))
         depth_m, due_world = camera.framed(sensor.measure(exact_m, lens.fx, camera.faults)), []
-        for label in range(1, people + 1):
+        for label in range(1, len(people) + 1):
             points = lens.points(exact_m * ((labels == label) & (depth_m > 0)))
             if ((points[:, 2] / lens.fx) ** 2).sum() > DUE_M2:
                 middle = points[np.linalg.norm(points - points.mean(axis=0), axis=1).argmin()]
@@ -106,10 +124,13 @@ def _is_near(point: Array, joints: Array) -> bool:
 
 
 def films(motion_folders: list[Path], work: Path, count: int) -> Iterator[Iterator[Shot]]:
-    """Every third shows an empty room."""
+    """Of every four, two show crowds, one an empty room, and one an empty room and the wearer's own limbs."""
     adults = [body for body in bare_bodies(work, held_out=True) if body.height_m > 1.45]
     motions = [motion for folder in motion_folders for motion in read_motions(folder, held_out=True)]
-    return (film(np.random.default_rng(seed), adults, motions, (3, 4, 0)[seed % 3]) for seed in range(count))
+    for seed in range(count):
+        rng = np.random.default_rng(seed)
+        wearer = _wearer(rng, dress(rng, adults[seed % len(adults)], rng.random())) if seed % 4 == 3 else None
+        yield film(rng, _passers_by(rng, adults, motions, (3, 4, 0, 0)[seed % 4]), wearer)
 
 
 if __name__ == "__main__":
@@ -117,7 +138,7 @@ if __name__ == "__main__":
     parser.add_argument("motion", type=Path, nargs="+", help="the folders of clips that training was given")
     parser.add_argument("--work", type=Path, default=Path("training-work"))
     parser.add_argument("--weights", type=Path, default=WEIGHTS, help="a folder with finder.onnx and joints.onnx")
-    parser.add_argument("--films", type=int, default=36)
+    parser.add_argument("--films", type=int, default=80)
     options = parser.parse_args()
     options.work.mkdir(parents=True, exist_ok=True)
     print(json.dumps(score(films(options.motion, options.work, options.films), options.weights)))
