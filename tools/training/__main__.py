@@ -67,7 +67,7 @@ def main() -> None:
     parser.add_argument("--decoy-rooms", type=count, default=20_000)
     parser.add_argument("--finder-steps", type=count, default=8_000)
     parser.add_argument("--joint-steps", type=count, default=26_000)
-    parser.add_argument("--body-steps", type=count, default=14_000)
+    parser.add_argument("--body-steps", type=count, default=12_000)
     options = parser.parse_args()
     torch.set_num_threads(options.cores)
     # The renderers inherit these, and each has one core.

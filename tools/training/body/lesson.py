@@ -22,7 +22,7 @@ _WINDOW = 24
 _WINDOWS = FRAMES // _WINDOW
 _EPISODES = 4 * _WINDOWS  # at a time, each at another point of its course
 # Losses are in centimetres of a body's mean error. The neck and the pelvis each place several joints.
-_PART_WEIGHTS = torch.tensor([3.5, 2.5, 1, 1, 1, 1, 1, 1, 1, 1, 0.8, 3.2, 0.3, 0.3]) / 15
+_PART_WEIGHTS = torch.tensor([3.5, 2.5, 1, 1, 1, 1, 1, 1, 1, 1, 0.8, 4, 0.3, 0.3]) / 15
 _BONES = torch.tensor(bones_of(np.eye(len(sk.TYPICAL_LENGTHS)))).float()
 _SPANS = (torch.eye(15)[ENDS] - torch.eye(15)[STARTS]).float()
 
@@ -110,6 +110,9 @@ def _loss(frames: Frames, states: State, strides_m: Tensor, started: Tensor) -> 
     weights[-1, :, FEET] *= 5 + 15 * _contact(frames)[-1, ..., 0]
     placing = (weights * error_cm).sum(2).mean()
     worst_cm = (counts * error_cm)[..., PLACES].amax(2)
+    # Feet that were left behind by a turn look far worse than their error says.
+    crossed_cm = (100 * size(miss[..., FEET, :].diff(dim=2))[..., 0, 0] - 15).relu() * _contact(frames).amin(2)[..., 0]
+    placing = placing + 0.15 * (crossed_cm.mean() + crossed_cm[-1].mean())
     blundering = 3 * ((worst_cm - 28) / 4).sigmoid().mean()
 
     flat = 1 - (true[..., TOES, 1] / STICK_M).square()

@@ -20,6 +20,7 @@ _OBSERVER_CHANCES = (0.14, 0.46, 0.27, 0.13)
 _SEEN_M = np.array([2.3, 2, 2.4, 2.4, 3.2, 3.2, 4.4, 4.4, 2.2, 2.7, 2.7, 2.6, 2.6, 2.7, 2.7]) / 100
 _HIDDEN_M = np.array([6.5, 5.5, 5.5, 5.5, 10, 10, 14, 14, 5, 5, 5, 8.5, 8.5, 10, 10]) / 100
 _GROUPS = np.array([0, 0, 0, 0, 1, 2, 1, 2, 0, 3, 3, 4, 5, 4, 5])  # whose mistakes go together
+_HIPS = slice(sk.L_HIP, sk.L_KNEE)
 _LIMB_JOINTS = np.array([limb[part] for part in (1, 2) for limb in sk.LIMBS])
 _LIMB_ROOTS = np.array([limb[0] for limb in sk.LIMBS] * 2)
 _ALONG_LIMB = np.array([[(0, 0.5, 1)[limb.index(j)] if j in limb else 0 for j in range(15)] for limb in sk.LIMBS])
@@ -99,6 +100,7 @@ def _view(rng: np.random.Generator, wearer: Wearer, seeming: Array, trunk: Array
     guessed, misled_m = _guessed(rng, true, trunk, hidden)
     joints = seeming + guessed + noise * spread_m[..., None] + _misplaced(rng, rays, quality)
     joints -= rng.uniform(0, 0.4) * np.diff(true, axis=0, prepend=true[:1])
+    joints[:, _HIPS] = _hips(rng, joints[:, _HIPS], true)
     error_m = np.hypot(error_m, rng.uniform(0.2, 0.7) * misled_m)
     joints, error_m = _blunder(rng, joints, error_m, speeds_m)
     return View(present, joints, error_m, seen, _feet(rng, wearer, seen), camera, np.zeros(FRAMES))
@@ -157,11 +159,20 @@ def _guessed(rng: np.random.Generator, true: Array, trunk: Array, hidden: Array)
     return off, lengths(off)
 
 
+def _hips(rng: np.random.Generator, noisy: Array, true: Array) -> Array:
+    """Hips show little of their heading, so the tracker lines them up with the shoulders, part of the way."""
+    line, shoulders = true[:, sk.L_HIP] - true[:, sk.R_HIP], true[:, sk.L_SHOULDER] - true[:, sk.R_SHOULDER]
+    lined_up = (rng.uniform(0.15, 0.6) + 0.15 * wander(rng, 20))[:, None] * (1, 0.5, 1)
+    found = line + lined_up * (units(shoulders) * lengths(line)[:, None] - line)
+    found += rng.uniform(0.7, 1.5) * (noisy[:, 0] - noisy[:, 1] - line)
+    return noisy.mean(axis=1, keepdims=True) + found[:, None] * [[0.5], [-0.5]]
+
+
 def _misplaced(rng: np.random.Generator, rays: Array, quality: float) -> Array:
     """What a wrong alignment, calibration or depth does to the whole person."""
-    shift = (wander(rng, 60, 1, 3) + rng.normal(size=3)) * (0.007, 0.005, 0.007) * rng.lognormal(0, 0.5)
+    shift = (wander(rng, 60, 1, 3) + rng.normal(size=3)) * (0.008, 0.007, 0.008) * rng.lognormal(0, 0.5)
     # The headset makes the head's depth a matter of its own.
-    deeper_m = rng.normal(0.008, 0.012) * quality * np.where(np.arange(15) == sk.HEAD, rng.uniform(-0.3, 1), 1)
+    deeper_m = rng.normal(0.011, 0.013) * quality * np.where(np.arange(15) == sk.HEAD, rng.uniform(-0.4, 0.8), 1)
     return shift + rays * deeper_m[:, None]
 
 

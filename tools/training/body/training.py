@@ -22,7 +22,7 @@ def train(motion_folders: list[Path], work: Path, steps: int) -> None:
     torch.set_flush_denormal(True)  # shut gates give tiny gradients, which are slow
     net = BodyNet()
     lesson, held_out = (_lesson(motion_folders, work, each) for each in (False, True))
-    fit(net, lesson, held_out, steps, work / "body.pt")
+    fit(net, lesson, held_out, steps, work / "body.pt", rate=2e-3)
     export_body(net, work / "body.onnx")
 
 
