@@ -10,6 +10,7 @@ from hmdmocap.body.posing import FOOT_BONES, HAND_BONES, fit_body, foot_rotation
 from hmdmocap.body.proportions import Proportions
 from hmdmocap.body.rules import RULES, Expectation, RuleName
 from hmdmocap.body.sightings import CARRIED, merged_feet
+from hmdmocap.body.steps import Steps
 from hmdmocap.core import skeleton as sk
 from hmdmocap.core.evidence import NO_EVIDENCE_M, Evidence, Views
 from hmdmocap.core.records import Body, WearerPose
@@ -20,7 +21,7 @@ _PINNED_M = 1e-4
 _NEW_FLOOR_M = 0.04
 _GAP_S, _FIRST_STEP_S = 0.5, 1 / 30
 _CLEARLY_SEEN_M = 0.15
-_HANDS = slice(sk.L_HAND, sk.R_HAND + 1)
+_HANDS, _FEET = slice(sk.L_HAND, sk.R_HAND + 1), slice(sk.L_FOOT, sk.R_FOOT + 1)
 _R_HEADSET_HEAD = np.diag([-1.0, 1, -1])
 # A hand holds a controller with its thumb up and its fingers pointing ahead.
 _R_CONTROLLER_HANDS = np.array([[[0.0, -1, 0], [0, 0, 1], [-1, 0, 0]], [[0.0, 1, 0], [0, 0, 1], [1, 0, 0]]])
@@ -42,7 +43,7 @@ class BodySolver:
 
     def __init__(self, name: str, rule: RuleName) -> None:
         self._name, self._rule = name, RULES[rule]()
-        self._proportions, self._model = Proportions(), BodyModel()
+        self._proportions, self._model, self._steps = Proportions(), BodyModel(), Steps()
         self._sized_floor_m = 0.0
         self._last: _Step | None = None
 
@@ -51,7 +52,7 @@ class BodySolver:
             self._sized_floor_m = floor_m
             self._proportions.forget_height()
         if self._last and not 0 <= wearer.time_s - self._last.time_s < _GAP_S:
-            self._last = None
+            self._last, self._steps = None, Steps()
             self._model.forget()
             self._proportions.doubt()
         tracked, R_world_head = Evidence.of_devices(wearer), wearer.T_world_headset[:3, :3] @ _R_HEADSET_HEAD
@@ -65,11 +66,11 @@ class BodySolver:
         joints += CARRIED * (tracked.joints_world[sk.HEAD] - joints[sk.HEAD])
         joints[exact] = tracked.joints_world[exact]
         # A foot that is coming down stops at the floor.
-        lowest_m = np.minimum(last.joints_world[sk.L_FOOT :, 1], floor_m + self._proportions.ankle_m)
-        joints[sk.L_FOOT :, 1] = np.maximum(joints[sk.L_FOOT :, 1], lowest_m)
+        lowest_m = np.minimum(last.joints_world[_FEET, 1], floor_m + self._proportions.ankle_m)
+        joints[_FEET, 1] = np.maximum(joints[_FEET, 1], lowest_m)
         error_m = np.where(exact, tracked.error_m, last.pose.error_m)
         give_m = np.where(exact, _PINNED_M, error_m)
-        give_m[sk.L_FOOT :] *= _looseness(last.pose)
+        give_m[_FEET] *= _looseness(last.pose)
         joints, rotations = fit_body(joints, give_m, self._proportions.lengths_m, R_world_head)
         for side, (foot, hand) in enumerate(zip(FOOT_BONES, HAND_BONES, strict=True)):
             rotations[foot] = foot_rotation(last.pose.feet_forward[side], rotations[foot])
@@ -119,10 +120,11 @@ class BodySolver:
         )
         for _ in range(count):
             pose = self._model.step(given)
-        joints = pose.joints + head
+        joints, is_clear = pose.joints + head, is_seen & (seen.error_m < _CLEARLY_SEEN_M)
+        joints[_FEET] = self._steps.follow(joints[_FEET], is_clear[_FEET], floor_m + proportions.ankle_m, elapsed_s)
         velocities = np.zeros_like(joints) if before is None else (joints - before) / elapsed_s
-        velocities[sk.L_FOOT :] *= _looseness(pose)[:, None]
-        return _Step(time_s, pose, joints, velocities, is_seen & (seen.error_m < _CLEARLY_SEEN_M))
+        velocities[_FEET] *= _looseness(pose)[:, None]
+        return _Step(time_s, pose, joints, velocities, is_clear)
 
 
 def _looseness(pose: Outputs) -> Array:

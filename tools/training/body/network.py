@@ -27,7 +27,7 @@ _CLEARANCES_M = torch.tensor([0.05, 0.06] + [0.02] * 4 + [0.04] * 4 + [-9] * 4)[
 _LEAST_COSINES = torch.tensor([-0.1, -0.45, -9, -9])[:, None]  # how far a head can turn from the chest and the hips
 _TRAILS_S = torch.tensor([0.12, 0.4, 1.5, 0.2, 0.2])[:, None]  # three behind the head, and one behind each hand
 _PRIOR_LOGITS = torch.tensor([0.0, -1, 0, -2])
-_CATCH_UP_M_S, _QUICKEST_M_S2 = 2.2, 40.0
+_CATCH_UP_M_S, _QUICKEST_M_S2 = 2.1, 40.0
 
 
 class Cues(NamedTuple):
@@ -238,8 +238,8 @@ def _longest_step_m(cues: Cues, state: State) -> Tensor:
     """Nothing jumps to a view that returns: a part is only as quick as it is seen to be, or as a walker's foot."""
     hands_m_s = size(state.velocity[:, HANDS]) * cues.held
     pulled_m_s = functional.pad(hands_m_s, (0, 0, ELBOWS.start, COUNT - ELBOWS.stop))
-    unseen_m_s = _CATCH_UP_M_S + 2.5 * size(cues.head_step) / cues.elapsed_s
-    speed_m_s = (unseen_m_s.square() + 1.5 * state.pace_m_s.square() + pulled_m_s.detach().square()).sqrt()
+    unseen_m_s = _CATCH_UP_M_S + 3.3 * (size(cues.head_step) / cues.elapsed_s - 0.2).relu()
+    speed_m_s = torch.maximum(unseen_m_s, torch.maximum(1.25 * state.pace_m_s, pulled_m_s.detach()))
     return speed_m_s * cues.elapsed_s + 9 * (1 - state.started)
 
 

@@ -103,12 +103,13 @@ class Performer:
     def _rest(self, rng: np.random.Generator, body: Body, step_s: float) -> _Piece:
         kind = rng.choice(list(_RESTS), p=list(_RESTS.values()))
         count = int(rng.integers(120, 300 if kind == "stand" else FRAMES))
-        poses = np.repeat(rng.choice(self._rests[kind], 1), count, axis=0)
+        at_ease = kind == "stand" and rng.random() < 0.6
+        poses = np.repeat(rng.choice(self._rests["at ease" if at_ease else kind], 1), count, axis=0)
         spread_rad = np.radians((6, 8, 3)) * rng.random() * (0.3 if kind == "lie" else 1)
         sway = Rotation.from_rotvec(wander(rng, rng.uniform(25, 70), 3)[:count] * spread_rad).as_matrix()
         trunk, hips = rig.BELOW[rig.LOWER_BACK], poses[0, rig.HIPS]
         poses[:, trunk] = (hips @ sway @ hips.T).astype(np.float32)[:, None] @ poses[:, trunk]
-        if rng.random() < 0.8:
+        if rng.random() < (0.25 if at_ease else 0.8):
             self._swap_arms(rng, poses, step_s)
         if kind == "stand" and rng.random() < 0.65:
             poses, sway_m = turning(rng, body, poses, step_s)
@@ -141,8 +142,11 @@ def _sort_rests(motions: list[Motion], body: Body) -> dict[str, Array]:
     heights_m = joints[..., 1] - _lowest_m(body, drawn, joints)[:, None]
     hips_m, feet_m = heights_m[:, sk.L_HIP] / body.height_m, heights_m[:, sk.L_FOOT :].max(axis=1) / body.height_m
     upright = drawn[:, rig.CHEST, 1, 1] > 0.4
+    standing = upright & (hips_m > 0.47) & (feet_m < 0.06)
+    hanging = heights_m[:, sk.L_HAND : sk.TORSO].max(axis=1) < heights_m[:, sk.L_HIP] + 0.03
     kinds = {
-        "stand": upright & (hips_m > 0.47) & (feet_m < 0.06),
+        "stand": standing,
+        "at ease": standing & hanging & (drawn[:, rig.CHEST, 1, 1] > 0.93),
         "sit": seated,
         "low": ~seated & upright & (hips_m < 0.35) & (feet_m < 0.12),
         "lie": ~upright & (hips_m < 0.14) & (heights_m[:, sk.HEAD] < 0.25 * body.height_m),

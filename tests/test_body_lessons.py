@@ -1,0 +1,42 @@
+"""What the body model learns from. Training itself needs torch, which the tests do without."""
+
+from types import SimpleNamespace
+
+import numpy as np
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from hmdmocap.body.model import Inputs
+from hmdmocap.core import skeleton as sk
+from tools.simulator.acting import Key, scripted
+from tools.simulator.mannequin import mannequin
+from tools.training.body.episodes import make_episode
+from tools.training.body.signals import FRAMES
+from tools.training.body.turns import turning
+
+ADULT = mannequin()
+POSE, HIPS = scripted(ADULT, Key(), {1: {}})(0)
+
+
+def turn_about(rng, body, step_s):
+    poses, hips = turning(rng, body, np.repeat(POSE[None], FRAMES, axis=0), step_s)
+    return poses, hips + HIPS
+
+
+@settings(max_examples=10)
+@given(st.integers(0, 999))
+def test_someone_who_turns_always_has_a_foot_planted(seed):
+    poses, hips = turn_about(np.random.default_rng(seed), ADULT, 1 / 30)
+    feet = (ADULT.joints(poses) + hips[:, None])[:, sk.L_FOOT :]
+    steps_m = np.linalg.norm(np.diff(feet[..., ::2], axis=0), axis=2)
+    assert steps_m.min(axis=1).max() < 0.005 and steps_m.sum(axis=0).min() > 0.3
+
+
+def test_views_come_and_go_and_are_about_as_wrong_as_they_claim():
+    rng, performer = np.random.default_rng(0), SimpleNamespace(perform=turn_about)
+    episodes = [make_episode(rng, performer, ADULT) for _ in range(20)]
+    frames = {name: np.concatenate([each[name] for each in episodes]) for name in episodes[0]}
+    assert all(np.isfinite(frames[name]).all() for name in Inputs._fields)
+    in_view, off_m = frames["error_m"] < 0.1, np.linalg.norm(frames["joints"] - frames["true_joints"], axis=2)
+    assert 0.3 < in_view.mean() < 0.8 and 0.2 < frames["held"].mean() < 0.9
+    assert 0.6 < off_m[in_view].mean() / frames["error_m"][in_view].mean() < 1.5
