@@ -10,7 +10,7 @@ from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.formats.bvh import find_clips
 from tools.training.body import training as body_training
 from tools.training.export import export_finder, export_joints
-from tools.training.fit import fit
+from tools.training.fit import fit, steps_done
 from tools.training.lessons import FinderLesson, JointLesson
 from tools.training.networks import FinderNet, JointNet
 from tools.training.rendering import Kind, plan, render
@@ -29,8 +29,8 @@ def render_scenes(options: argparse.Namespace) -> None:
 
 def train_finder(options: argparse.Namespace) -> None:
     held_out, *shards = rendered("scenes", options.scenes, options)
-    net = FinderNet()
-    fit(net, FinderLesson(shards), FinderLesson([held_out]), options.finder_steps, options.work / "finder.pt")
+    net, checkpoint = FinderNet(), options.work / "finder.pt"
+    fit(net, FinderLesson(shards, steps_done(checkpoint)), FinderLesson([held_out]), options.finder_steps, checkpoint)
     export_finder(net, options.work / "finder.onnx")
 
 
@@ -39,8 +39,9 @@ def train_joints(options: argparse.Namespace) -> None:
         raise HmdmocapError("The joint network learns from the finder's mistakes. Run the stage `finder` first.")
     held_out, *shards = rendered("scenes", options.scenes, options)
     held_out_decoys, *decoys = rendered("decoys", options.decoy_rooms, options)
-    net, lesson, test = JointNet(), JointLesson(shards + decoys), JointLesson([held_out, held_out_decoys])
-    fit(net, lesson, test, options.joint_steps, options.work / "joints.pt")
+    net, checkpoint = JointNet(), options.work / "joints.pt"
+    lesson, test = JointLesson(shards + decoys, steps_done(checkpoint)), JointLesson([held_out, held_out_decoys])
+    fit(net, lesson, test, options.joint_steps, checkpoint)
     export_joints(net, shards[0], options.work / "joints.onnx")
 
 
@@ -63,10 +64,10 @@ def main() -> None:
     parser.add_argument("--work", type=Path, default=Path("training-work"), help="for data, checkpoints and weights")
     parser.add_argument("--stages", nargs="+", choices=STAGES, default=STAGES, help="all, if not given")
     parser.add_argument("--cores", type=count, default=min(os.cpu_count() or 1, 8))
-    parser.add_argument("--scenes", type=count, default=120_000)
+    parser.add_argument("--scenes", type=count, default=160_000)
     parser.add_argument("--decoy-rooms", type=count, default=20_000)
     parser.add_argument("--finder-steps", type=count, default=8_000)
-    parser.add_argument("--joint-steps", type=count, default=26_000)
+    parser.add_argument("--joint-steps", type=count, default=40_000)
     parser.add_argument("--body-steps", type=count, default=12_000)
     options = parser.parse_args()
     torch.set_num_threads(options.cores)

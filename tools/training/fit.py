@@ -51,6 +51,11 @@ class Muon(torch.optim.Optimizer):
             weight.mul_(1 - 0.05 * group["lr"]).add_(update, alpha=-group["lr"] * 0.2 * x.shape[1] ** 0.5)
 
 
+def steps_done(checkpoint: Path) -> int:
+    """A lesson is seeded with this, so that a run that resumes does not see its first batches again."""
+    return torch.load(checkpoint)["step"] if checkpoint.exists() else 0
+
+
 def fit(net: nn.Module, lesson: Lesson, held_out: Lesson, steps: int, checkpoint: Path, rate: float = 2.5e-3) -> None:
     net.to(memory_format=torch.channels_last)
     optimisers, done = _optimisers(net), 0

@@ -32,12 +32,12 @@ def _first(count: int, batch: Tensor) -> Tensor:
 class JointLesson:
     PEOPLE, NOBODIES = 50, 14
 
-    def __init__(self, shards: list[Path]) -> None:
+    def __init__(self, shards: list[Path], seed: int = 0) -> None:
         self._cubes, self._nobody, self._joints, self._feet = _load(shards, "cubes", "nobody", "joints", "feet")
         self._seen, self._in_view, self._facing = _load(shards, "seen", "in_view", "facing")
         # A foot that points up or down has no heading to speak of.
         self._feet /= np.linalg.norm(self._feet, axis=2, keepdims=True).clip(min=0.6)
-        self._rng = np.random.default_rng(len(self._cubes))
+        self._rng = np.random.default_rng(seed)
         # Empty cubes are drawn in proportion to how much they last looked like a person.
         self._deceit = np.full(len(self._nobody), 0.3)
 
@@ -121,9 +121,9 @@ class JointLesson:
 class FinderLesson:
     BATCH = 24
 
-    def __init__(self, shards: list[Path]) -> None:
+    def __init__(self, shards: list[Path], seed: int = 0) -> None:
         self._samples = _load(shards, "overviews", "overview_cy", "on_person", "to_torso")
-        self._rng = np.random.default_rng(0)
+        self._rng = np.random.default_rng(seed)
 
     def _run(self, net: FinderNet, picks: Array, mirror: bool = False) -> tuple[Tensor, Tensor, Tensor, Tensor]:
         """For the cells that count: logits, labels, the vote's error and the depth."""

@@ -11,7 +11,7 @@ from tools.training.body.network import BodyNet, State, Step
 from tools.training.body.performances import Performer
 from tools.training.dataset import bare_bodies
 from tools.training.export import export_onnx
-from tools.training.fit import fit
+from tools.training.fit import fit, steps_done
 
 _SHAPES = Inputs[tuple[int, ...]](
     (), (8,), (), (3,), (3, 3), (2,), (2, 3), (2, 3, 3), (15, 3), (15,), (15,), (2, 3), (3,), ()
@@ -34,6 +34,4 @@ def export_body(net: BodyNet, path: Path) -> None:
 
 def _lesson(motion_folders: list[Path], work: Path, held_out: bool) -> BodyLesson:
     bodies, libraries = bare_bodies(work, held_out), [read_motions(folder, held_out) for folder in motion_folders]
-    # A run that resumes is given new episodes.
-    done = torch.load(work / "body.pt")["step"] if (work / "body.pt").exists() else 0
-    return BodyLesson(Performer(libraries, bodies[0]), bodies, seed=done + 1)
+    return BodyLesson(Performer(libraries, bodies[0]), bodies, seed=steps_done(work / "body.pt") + 1)
