@@ -54,10 +54,24 @@ def _normals(mesh: Mesh) -> Array:
     return normals / np.linalg.norm(normals, axis=1, keepdims=True).clip(1e-12)
 
 
-def headset(T_world_headset: Array, size: Array | tuple[float, float, float] = (0.18, 0.1, 0.11)) -> Mesh:
+def headset(T_world_headset: Array) -> Mesh:
     """The visor, with a depth camera on top."""
-    parts = [box(size, (0, 0, 0.015 - size[2] / 2)), box((0.18, 0.035, 0.04), (0, 0.07, -0.04))]
+    parts = [box((0.18, 0.1, 0.11), (0, 0, -0.04)), box((0.18, 0.035, 0.04), (0, 0.07, -0.04))]
     return join(parts).moved(T_world_headset)
+
+
+def _any_headset(rng: np.random.Generator) -> Mesh:
+    """From the eyes. A camera that looks down has to reach over the visor's edge."""
+    size = rng.uniform((0.15, 0.07, 0.07), (0.21, 0.13, 0.14))
+    centre, front_m = (0, 0, 0.015 - size[2] / 2), 0.015 - size[2]
+    parts = [box(size, centre) if rng.random() < 0.5 else ellipsoid(size / 2, centre, rng.uniform(0.5, 1))]
+    if rng.random() < 0.75:
+        camera = rng.uniform((0.09, 0.025, 0.025), (0.19, 0.045, 0.06))
+        above_m, over_m = rng.uniform(0, 0.02), rng.uniform(-0.015, 0.03)
+        parts.append(box(camera, (0, (size[1] + camera[1]) / 2 + above_m, front_m - over_m + camera[2] / 2)))
+    if rng.random() < 0.3:  # a strap with a dial or a battery
+        parts.append(ellipsoid(rng.uniform((0.05, 0.03, 0.02), (0.08, 0.05, 0.04)), (0, 0, 0.19), 0.4))
+    return join(parts)
 
 
 def extras(rng: np.random.Generator, body: Body, pose: Array, wears_headset: bool) -> list[Mesh]:
@@ -66,9 +80,7 @@ def extras(rng: np.random.Generator, body: Body, pose: Array, wears_headset: boo
     T_hips_head, scale = rigid(head, joints[HEAD]), body.height_m / 1.75
     parts = []
     if wears_headset:
-        size = rng.uniform((0.15, 0.07, 0.06), (0.21, 0.13, 0.14))
-        visor = ellipsoid(size / 2, (0, 0, 0.02 - size[2] / 2), rng.uniform(0.4, 1)).moved(body.headset(pose))
-        parts.append(visor if rng.random() < 0.5 else headset(body.headset(pose), size))
+        parts.append(_any_headset(rng).moved(body.headset(pose)))
     if rng.random() < 0.25:
         drop_m = rng.uniform(0, 0.12)
         radii = (rng.uniform(0.085, 0.125), 0.12 + drop_m, rng.uniform(0.07, 0.11))

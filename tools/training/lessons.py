@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from hmdmocap.core.skeleton import L_FOOT, MIRRORED
+from hmdmocap.core.skeleton import L_FOOT, L_HIP, L_SHOULDER, MIRRORED, R_HIP, R_SHOULDER
 from hmdmocap.core.transforms import Array
 from hmdmocap.tracking import inputs
 from tools.training.dataset import IGNORED, MARGIN_CELLS, OVERVIEW_SHAPE
@@ -66,7 +66,11 @@ class JointLesson:
             joints_m, log_error, seen_logits, feet_out, log_heat = net.decode([_first(count, x) for x in encoded], told)
         self._deceit[nobodies] = 0.01 + verdict[count:, 0].detach().sigmoid().numpy()
 
-        error_m = ((joints_m - true_m).square().sum(2) + 1e-5).sqrt()
+        miss_m = joints_m - true_m
+        error_m = (miss_m.square().sum(2) + 1e-5).sqrt()
+        # The trunk's heading is read from two short lines, whose ends must therefore err together.
+        lefts, rights = [L_HIP, L_SHOULDER], [R_HIP, R_SHOULDER]
+        askew_m = ((miss_m[:, lefts] - miss_m[:, rights]).square().sum(2) + 1e-5).sqrt()
         across, down = (
             (-((HEAT_GRID_M[:24, 0] - true_m[..., axis, None]) / 0.06).square() / 2).softmax(2) for axis in (0, 1)
         )
@@ -78,6 +82,7 @@ class JointLesson:
         return (
             # The logarithm keeps hopeless joints from drowning out the last centimetres of the others.
             (weights * (3 * torch.log1p(error_m / 0.15) + 0.25 * heat_loss)).mean()
+            + (weights[:, lefts] * torch.tensor([0.8, 0.3]) * torch.log1p(askew_m / 0.08)).mean()
             + 0.1 * (error_m.detach() / log_error.exp() + log_error).mean()
             + 0.2 * functional.binary_cross_entropy_with_logits(seen_logits, is_seen)
             + 0.12 * (feet_loss * (0.1 + 0.9 * is_seen[:, L_FOOT:])).mean()
