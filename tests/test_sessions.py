@@ -21,7 +21,7 @@ from hmdmocap.session.player import SessionOptions
 from hmdmocap.session.roster import open_players
 from tests.support import SAMPLES, read_jsonl
 from tools.benchmarks import evening
-from tools.benchmarks.many_peers import record_sample, step_node
+from tools.benchmarks.recorded_peers import record_moments, step_node
 
 
 @pytest.fixture
@@ -126,7 +126,7 @@ def test_a_rendered_session_survives_a_wrong_mount_delay_and_floor(cli, cases, t
 
 
 def test_ten_minutes_do_not_grow_memory():
-    takes, network, blocks = record_sample(), SimulatedNetwork(0.01, 0.005, 0.05), []
+    takes, network, blocks = record_moments(SAMPLES, shared_origin=True), SimulatedNetwork(0.01, 0.005, 0.05), []
     links = [network.connect(), network.connect()]
     nodes = [
         Node(name, Exchange(name, link, NO_KEY, link.clock), Y, 0.0) for name, link in zip("ab", links, strict=True)

@@ -10,11 +10,11 @@ import gc
 import logging
 import sys
 from collections.abc import Iterator
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from tools.benchmarks.memory import resident_mb
 from tools.simulator.evening import Evening
 from tools.simulator.mishaps import MISHAPS
 
@@ -38,7 +38,7 @@ def play(hours: float, every_min: float, seed: int) -> Iterator[Minute]:
             del outcome
             gc.collect()
             yield Minute(
-                evening.network.time_s / 60, after, mean_cm, found_pct, sys.getallocatedblocks(), _resident_mb()
+                evening.network.time_s / 60, after, mean_cm, found_pct, sys.getallocatedblocks(), resident_mb()
             )
             if evening.network.time_s > 3600 * hours:
                 return
@@ -47,12 +47,6 @@ def play(hours: float, every_min: float, seed: int) -> Iterator[Minute]:
             after = f"{mishap.__name__} of {name}"
             for _ in range(round(2 * every_min) - 2):
                 evening.play(30)
-
-
-def _resident_mb() -> float:
-    status = Path("/proc/self/status")
-    lines = status.read_text().splitlines() if status.exists() else []
-    return next((int(line.split()[1]) / 1000 for line in lines if line.startswith("VmRSS")), float("nan"))
 
 
 if __name__ == "__main__":

@@ -28,6 +28,7 @@ from hmdmocap.sources.recording import Recording
 from hmdmocap.sources.recording_writer import RecordingWriter
 from hmdmocap.sources.tables import read_frame_list
 from hmdmocap.stabilize.cpu import CpuRenderer
+from tools.benchmarks.bare_points import BarePoints
 from tools.simulator.acting import Key, scripted
 from tools.simulator.mannequin import mannequin
 from tools.simulator.takes import Actor, Take, write_take
@@ -37,22 +38,14 @@ CPU = Stabilization(backend="cpu")
 
 def beside_open3d(folder: Path, passes: int, pause_s: float = 0) -> dict[str, list[float]]:
     """The two take turns of about 30 frames, so that whatever else the machine does slows both."""
-    import open3d
-
     recording, times_s = Recording(folder), defaultdict(list)
-    names, camera = read_frame_list(folder / "depth.txt")[1], recording.intrinsics
-    lens = open3d.core.Tensor([[camera.fx, 0, camera.cx], [0, camera.fy, camera.cy], [0, 0, 1]], open3d.core.float64)
-    units, renderer = recording.camera_file.units_per_metre, CpuRenderer()
+    camera, renderer, peer = recording.intrinsics, CpuRenderer(), BarePoints(folder)
 
     def timed(label: str, work: Callable[..., Any], *arguments: Any) -> Any:
         start_s = time.perf_counter()
         result = work(*arguments)
         times_s[label].append(time.perf_counter() - start_s)
         return result
-
-    def reproject(image: Any, T_level_sensor: Any) -> Any:
-        cloud = open3d.t.geometry.PointCloud.create_from_depth_image(image, lens, depth_scale=units, depth_max=10.0)
-        return cloud.project_to_depth_image(camera.width, camera.height, lens, T_level_sensor, units, 10.0)
 
     def ours(index: int) -> None:
         frame = timed("decode", recording.frame, index)
@@ -62,8 +55,8 @@ def beside_open3d(folder: Path, passes: int, pause_s: float = 0) -> dict[str, li
         frame, level = levels.pop(index)
         T = invert(level.T_world_camera) @ frame.view.T_world_camera
         timed("mesh alone", renderer.draw, frame.depth_m, camera, T, level.intrinsics, 0.1)
-        image = timed("Open3D decode", open3d.t.io.read_image, str(folder / names[index]))
-        timed("Open3D reprojection alone", reproject, image, open3d.core.Tensor(T))
+        image = timed("Open3D decode", peer.decode, index)
+        timed("Open3D reprojection alone", peer.reproject, image, index)
 
     levels: dict[int, tuple[DepthFrame, View]] = {}
     for _ in range(passes):
@@ -163,8 +156,11 @@ def main() -> None:
     os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     cv2.setNumThreads(1)
     print(f"{'milliseconds':<36}{'mean':>8}{'median':>8}{'99 %':>8}")
-    for label, times_s in beside_open3d(options.recording, options.passes).items():
+    spent_s = beside_open3d(options.recording, options.passes)
+    for label, times_s in spent_s.items():
         show(label, times_s)
+    ratio = np.mean(spent_s["Open3D decode and reprojection"]) / np.mean(spent_s["whole frame"])
+    print(f"{'Open3D over a whole frame':<36}{ratio:8.2f}")
     if options.brief:
         return
     paced_s = beside_open3d(options.recording, 1, pause_s=0.013)  # a core that has slept is slower

@@ -67,7 +67,7 @@ def main() -> None:
     parser.add_argument("--scenes", type=count, default=160_000)
     parser.add_argument("--decoy-rooms", type=count, default=20_000)
     parser.add_argument("--finder-steps", type=count, default=8_000)
-    parser.add_argument("--joint-steps", type=count, default=40_000)
+    parser.add_argument("--joint-steps", type=count, default=50_000)
     parser.add_argument("--body-steps", type=count, default=12_000)
     options = parser.parse_args()
     torch.set_num_threads(options.cores)

@@ -16,7 +16,7 @@ HEAT_GRID_M = torch.cartesian_prod(_CENTRES_M, _CENTRES_M).flip(1)  # x, y of ea
 
 
 def conv(inward: int, outward: int, stride: int = 1, dilation: int = 1, size: int = 3) -> nn.Sequential:
-    padding = dilation * (size - 1) // 2
+    padding = dilation * (size - 1) // 2 if size % 2 else (size - stride) // 2
     return nn.Sequential(
         nn.Conv2d(inward, outward, size, stride, padding, dilation, bias=False), nn.BatchNorm2d(outward), nn.ReLU(True)
     )
@@ -63,19 +63,19 @@ class JointNet(nn.Module):
 
     def __init__(self) -> None:
         super().__init__()
-        self.down24 = nn.Sequential(conv(5, 16, 2, size=4), conv(16, 32, 2), conv(32, 32))
+        self.down24 = nn.Sequential(conv(5, 32, 4, size=6), conv(32, 32))
         self.down12 = nn.Sequential(conv(32, 64, 2), Residual(64))
-        self.down6 = nn.Sequential(conv(64, 128, 2), Residual(128))
-        self.whole = nn.Sequential(conv(128, 96, 2), nn.Flatten(), nn.Linear(96 * 9, 256), nn.ReLU())
+        self.down6 = nn.Sequential(conv(64, 96, 2), Residual(96))
+        self.whole = nn.Sequential(conv(96, 96, 2), nn.Flatten(), nn.Linear(96 * 9, 256), nn.ReLU())
         self.verdict = nn.Linear(256, 1 + inputs.FACING_BINS)
         self.told = nn.Linear(2, 256)
         self.mix = nn.Sequential(nn.Linear(256, 256), nn.ReLU())
-        self.spread, self.tint6, self.tint12 = nn.Linear(256, 16 * 36), nn.Linear(256, 128), nn.Linear(256, 64)
-        self.widen = nn.Conv2d(16, 128, 1)
-        self.up6 = nn.Sequential(Residual(128), conv(128, 64, size=1))
-        self.up12 = nn.Sequential(Residual(64), conv(64, 48, size=1))
-        self.skip24 = nn.Conv2d(32, 48, 1)
-        self.up24 = conv(48, 48)
+        self.spread, self.tint6, self.tint12 = nn.Linear(256, 16 * 36), nn.Linear(256, 96), nn.Linear(256, 48)
+        self.widen = nn.Conv2d(16, 96, 1)
+        self.up6 = nn.Sequential(Residual(96), conv(96, 48, size=1))
+        self.skip12 = nn.Conv2d(64, 48, 1)
+        self.up12 = nn.Sequential(Residual(48), conv(48, 32, size=1))
+        self.up24 = conv(32, 48)
         self.heat = nn.Conv2d(48, len(JOINTS), 1)
         # Per joint, from the features under its heat: offsets in x and y, depth, log of the error, and "seen".
         self.readout = nn.Parameter(0.02 * torch.randn(len(JOINTS), 48 + 48, 5))
@@ -102,8 +102,8 @@ class JointNet(nn.Module):
         whole = self.mix(torch.relu(whole + self.told(3 * facing)))
         spread = self.spread(whole).view(-1, 6, 6, 16).permute(0, 3, 1, 2)
         x = self.up6(x6 + self.widen(spread) + self.tint6(whole)[..., None, None])
-        x = self.up12(_doubled(x) + x12 + self.tint12(whole)[..., None, None])
-        x = self.up24(_doubled(x) + self.skip24(x24))
+        x = self.up12(_doubled(x) + self.skip12(x12) + self.tint12(whole)[..., None, None])
+        x = self.up24(_doubled(x) + x24)
         log_heat = self.heat(x).flatten(2).float().log_softmax(2)
         heat = log_heat.exp()
         under = (heat @ x.permute(0, 2, 3, 1).flatten(1, 2)).float()
