@@ -1,6 +1,12 @@
+from collections.abc import Iterable, Sequence
+from enum import Enum
+
 from hmdmocap.core.camera import Intrinsics
+from hmdmocap.core.evidence import Evidence
+from hmdmocap.core.records import Body, Person, WearerPose
 from hmdmocap.core.transforms import Array
 
+# Images
 def draw_mesh(
     depth_m: Array,
     source: Intrinsics,
@@ -24,11 +30,107 @@ def cut_cube(
     T_sensor_camera: Array,
     out: Array,
 ) -> None: ...
-def fit_body(joints: Array, error_m: Array, lengths_m: Array, head: Array, bones: Array) -> None: ...
-def advance_body(
-    joints: Array, bones: Array, earlier: Array, share: float, error_m: Array, T_new_world: Array
-) -> None: ...
 def unfilter_depth(rows: Array, metres_per_unit: float, out: Array) -> bool: ...
 def score_silhouettes(
     points: Array, ends: Array, radii_m: Array, projections: Array, windows: Array, out: Array
 ) -> None: ...
+
+# Poses
+def invert(T_a_b: Array, /) -> Array: ...
+def interpolate(T_start: Array, T_end: Array, share: float, /) -> Array:
+    """The pose `share` of the way along the shorter turn. A share outside 0 to 1 extrapolates."""
+
+def apart(T_first: Array, T_second: Array, /) -> tuple[float, float]:
+    """In metres, and in radians."""
+
+def quaternion_to_matrix(x: float, y: float, z: float, w: float, /) -> Array: ...
+def matrix_to_quaternion(rotation: Array, /) -> Array:
+    """The one of the two whose w is not negative."""
+
+def row_pose(*tx_ty_tz_qx_qy_qz_qw: float) -> Array: ...
+def bend(T: Array, /) -> float: ...
+def is_rigid(T: Array, /) -> bool:
+    """Whether this 4x4 matrix is a rotation and a finite shift, to within rounding in a file."""
+
+# Tracking
+class PointFilter:
+    """For each of several points."""
+
+    positions: Array
+    velocities: Array
+
+    def __init__(self, positions: Array, error_m: Array, /) -> None: ...
+    def predict(self, elapsed_s: float, /) -> Array: ...
+    def update(self, measured: Array, error_m: Array, elapsed_s: float, /) -> None: ...
+
+class LimbMemory:
+    def complete(
+        self, time_s: float, joints: Array, error_m: Array, seen: Array, velocities: Array, /
+    ) -> tuple[Array, Array]: ...
+
+class FacingBelief:
+    chances: Array
+
+    def carried(self, T_world_cube: Array, elapsed_s: float, /) -> FacingBelief: ...
+    def heed_head(self, left_world: Array, /) -> None: ...
+    def heed_picture(self, log_evidence: Array, /) -> None: ...
+
+# Packets. Four arrays are a figure's joints, errors and states, and then its feet or its bones.
+_Figure = tuple[Array, Array, Array, Array]
+
+def unpack_seen(people: int, values: bytes, states: bytes, feet: bytes, /) -> tuple[Array, list[_Figure]]: ...
+def unpack_worn(
+    has_left: bool, has_right: bool, values: bytes, states: bytes, /
+) -> tuple[Array, tuple[Array | None, Array | None], _Figure]: ...
+def unpack_pose(values: bytes, /) -> Array: ...
+
+# Bodies
+class Sighting:
+    """An observer's view of a person, in our world and `age_s` later. `earlier` has the joints and their step."""
+
+    joints_world: Array
+    error_m: Array
+    states: Array
+    age_s: float
+
+    def __init__(
+        self,
+        observer: str,
+        person: Person,
+        camera_world: Array,
+        age_s: float,
+        T_ours_theirs: Array,
+        earlier: tuple[Array, float] | None = None,
+        heads_ours: Sequence[Array] | None = None,
+    ) -> None: ...
+    def clearly_away_m(self, joint: int, T_world_device: Array, max_error_m: float, /) -> float | None: ...
+
+class Rule(Enum):
+    AGREEMENT = 0
+    BEST_VIEW = 1
+    CONFIDENCE = 2
+
+class BodySolver:
+    def __init__(self, weights: Array, rule: Rule, /) -> None: ...
+    def is_due(self, time_s: float, /) -> bool: ...
+    def solve(self, wearer: WearerPose, views: Sequence[Sighting], floor_m: float, /) -> _Figure: ...
+
+class Proportions:
+    lengths_m: Array
+
+    def learn(self, seen: Evidence, head_height_m: float, elapsed_s: float, /) -> None: ...
+
+def best_view(views: Sequence[Sighting], /) -> Sighting: ...
+def fit_body(joints: Array, error_m: Array, lengths_m: Array, R_world_head: Array, /) -> tuple[Array, Array]:
+    """The joints and the bones' rotations. A joint gives way the more, the larger its error; the head does not."""
+
+def advance_body(latest: Body, earlier_joints: Array, share: float, T_new_world: Array, /) -> tuple[Array, Array]: ...
+
+# For training
+STEP_RANGE_S: tuple[float, float]
+AGEING_M_S: float
+CARRIED: list[float]
+
+def predicted_share(age_s: float, step_s: float, /) -> float: ...
+def plausibility(views: Array, spans_m: Array, heads_left: Array, /) -> Array: ...
+def run_body_model(weights: Array, steps: Iterable[object], /) -> Array: ...

@@ -5,7 +5,11 @@ set(CMAKE_CXX_STANDARD 17)
 find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(nanobind CONFIG REQUIRED)
 
-nanobind_add_module(_native NOMINSIZE module.cpp body_fit.cpp cube.cpp mesh.cpp png_rows.cpp processor.cpp silhouette.cpp triangles.cpp warp.cpp)
+nanobind_add_module(
+  _native NOMINSIZE
+  module.cpp cube.cpp mesh.cpp packets.cpp png_rows.cpp poses.cpp processor.cpp silhouette.cpp triangles.cpp warp.cpp
+  body/bindings.cpp body/cues.cpp body/fit.cpp body/layers.cpp body/model.cpp body/plausibility.cpp body/proportions.cpp
+  body/rules.cpp body/solver.cpp body/steps.cpp tracking/bindings.cpp)
 if(NOT MSVC)
   target_compile_options(_native PRIVATE -Wall -fno-math-errno -fno-trapping-math)
 endif()

@@ -1,33 +1,22 @@
 // The Python face of the native code; hmdmocap/_native.pyi has the signatures.
-// Work on images releases the GIL. Work on a body takes microseconds, and getting the GIL back could take milliseconds.
-#include <nanobind/nanobind.h>
-#include <nanobind/ndarray.h>
+// Work on images releases the GIL.
 #include <nanobind/stl/tuple.h>
 
 #include <algorithm>
-#include <stdexcept>
 
-#include "body_fit.h"
+#include "arrays.h"
 #include "cube.h"
 #include "mesh.h"
 #include "png_rows.h"
 #include "silhouette.h"
 #include "triangles.h"
 
-namespace nb = nanobind;
 using namespace nb::literals;
 
 namespace {
 
-template <class Item, nb::ssize_t... Shape>
-using Array = nb::ndarray<Item, nb::shape<Shape...>, nb::c_contig, nb::device::cpu>;
 using Depth = Array<const float, -1, -1>;
-using Transform = Array<const double, 4, 4>;
 using Intrinsics = std::tuple<float, float, float, float, int, int>;  // fx, fy, cx, cy, width, height
-
-void require(bool condition, const char* message) {
-    if (!condition) throw std::invalid_argument(message);
-}
 
 Pinhole pinhole(const Intrinsics& k) { return {std::get<0>(k), std::get<1>(k), std::get<2>(k), std::get<3>(k)}; }
 
@@ -121,25 +110,8 @@ NB_MODULE(_native, module) {
         },
         "points"_a, "ends"_a, "radii_m"_a, "projections"_a, "windows"_a, "out"_a.noconvert(), without_gil);
 
-    module.def(
-        "fit_body",
-        [](const Array<double, JOINT_COUNT, 3>& joints, const Array<const double, JOINT_COUNT>& error_m,
-           const Array<const double, 8>& lengths_m, const Array<const double, 3, 3>& head,
-           const Array<double, BONE_COUNT, 3, 3>& bones) {
-            fit_body(reinterpret_cast<Vector*>(joints.data()), error_m.data(), *reinterpret_cast<const Lengths*>(lengths_m.data()),
-                     *reinterpret_cast<const Rotation*>(head.data()), reinterpret_cast<Rotation*>(bones.data()));
-        },
-        "joints"_a.noconvert(), "error_m"_a, "lengths_m"_a, "head"_a, "bones"_a.noconvert());
-
-    module.def(
-        "advance_body",
-        [](const Array<double, JOINT_COUNT, 3>& joints, const Array<double, BONE_COUNT, 3, 3>& bones,
-           const Array<const double, JOINT_COUNT, 3>& earlier, double share, const Array<const double, JOINT_COUNT>& error_m,
-           const Transform& T_new_world) {
-            const double* m = T_new_world.data();
-            advance_body(reinterpret_cast<Vector*>(joints.data()), reinterpret_cast<Rotation*>(bones.data()),
-                         reinterpret_cast<const Vector*>(earlier.data()), share, error_m.data(),
-                         {{{m[0], m[1], m[2]}, {m[4], m[5], m[6]}, {m[8], m[9], m[10]}}}, {m[3], m[7], m[11]});
-        },
-        "joints"_a.noconvert(), "bones"_a.noconvert(), "earlier"_a, "share"_a, "error_m"_a, "T_new_world"_a);
+    bind_body(module);
+    bind_packets(module);
+    bind_poses(module);
+    bind_tracking(module);
 }

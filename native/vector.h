@@ -4,17 +4,33 @@
 #include <algorithm>
 #include <cmath>
 
+constexpr double PI = 3.14159265358979323846;
+
+inline double square(double x) { return x * x; }
+inline double positive(double x) { return std::max(x, 0.0); }
+inline double sigmoid(double x) { return 1 / (1 + std::exp(-x)); }
+
 struct Vector {
     double x, y, z;
 };
 
+constexpr Vector X{1, 0, 0}, Y{0, 1, 0}, Z{0, 0, 1};
+
 inline Vector operator+(Vector a, Vector b) { return {a.x + b.x, a.y + b.y, a.z + b.z}; }
 inline Vector operator-(Vector a, Vector b) { return {a.x - b.x, a.y - b.y, a.z - b.z}; }
 inline Vector operator*(double scale, Vector a) { return {scale * a.x, scale * a.y, scale * a.z}; }
+inline Vector operator/(Vector a, double divisor) { return (1 / divisor) * a; }
+inline Vector& operator+=(Vector& a, Vector b) { return a = a + b; }
+inline Vector along_floor(Vector a) { return {a.x, 0, a.z}; }
 inline double dot(Vector a, Vector b) { return a.x * b.x + a.y * b.y + a.z * b.z; }
 inline Vector cross(Vector a, Vector b) { return {a.y * b.z - a.z * b.y, a.z * b.x - a.x * b.z, a.x * b.y - a.y * b.x}; }
 inline double length(Vector a) { return std::sqrt(dot(a, a)); }
 inline Vector unit(Vector a, Vector otherwise) { return length(a) > 1e-7 ? (1 / length(a)) * a : otherwise; }
+
+template <class Change>
+Vector each(Vector a, Change change) {
+    return {change(a.x), change(a.y), change(a.z)};
+}
 
 // The direction of the part of `a` that is at a right angle to the unit vector `axis`.
 inline Vector across(Vector a, Vector axis) {
@@ -24,7 +40,7 @@ inline Vector across(Vector a, Vector axis) {
 
 // The unit vector `a`, brought to within an angle of the unit vector `axis`.
 inline Vector within(Vector a, Vector axis, double degrees) {
-    const double angle = degrees * 3.14159265358979323846 / 180;
+    const double angle = degrees * PI / 180;
     return dot(a, axis) >= std::cos(angle) ? a : std::cos(angle) * axis + std::sin(angle) * across(a, axis);
 }
 
@@ -42,4 +58,15 @@ struct Rotation {
         return {{{x.x, y.x, z.x}, {x.y, y.y, z.y}, {x.z, y.z, z.z}}};
     }
     Vector operator*(Vector a) const { return {dot(rows[0], a), dot(rows[1], a), dot(rows[2], a)}; }
+    Rotation operator*(const Rotation& other) const { return from_axes(*this * (other * X), *this * (other * Y)); }
+    Rotation inverse() const { return from_axes(rows[0], rows[1]); }
+};
+
+struct Pose {
+    Rotation rotation;
+    Vector place;
+
+    Vector operator*(Vector a) const { return rotation * a + place; }
+    Pose operator*(const Pose& other) const { return {rotation * other.rotation, *this * other.place}; }
+    Pose inverse() const { return {rotation.inverse(), -1 * (rotation.inverse() * place)}; }
 };

@@ -162,7 +162,7 @@ def test_a_bad_person_is_left_out_and_the_rest_reach_a_peer(bad):
     good = Person(np.int64(7), PERSON.joints_world.tolist(), np.zeros(15), [hmdmocap.JointState.SEEN] * 15)
     tracker = CheckedTracker(Giving(Observation(1.0, [good, bad])))
     report = Report("a", 1.0, people=tracker.track(FRAME, []).people, camera_world=np.zeros(3))
-    (person,) = messages.to_report(messages.decode(messages.encode(report, 0, 0, 1.0, [])), 1.0).people
+    (person,) = messages.to_reports(messages.decode(messages.encode([report], 0, 0, 1.0, [])), float)[0].people
     assert person.id == 7 and [problem.kind for problem in tracker.problems.current()] == ["bad tracker result"]
 
 

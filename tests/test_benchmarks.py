@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 
 from hmdmocap import Stabilization, _native
+from hmdmocap._native import FacingBelief
 from hmdmocap.core.transforms import invert, rigid
 from hmdmocap.outputs.jsonl import encode_line
 from hmdmocap.peer.pipeline import Pipeline
 from hmdmocap.sources.recording import Recording
 from hmdmocap.stabilize.cpu import CpuRenderer
-from hmdmocap.tracking.facing import FacingBelief
 from hmdmocap.tracking.finder import Finder
 from hmdmocap.tracking.joints import JointEstimator
 from hmdmocap.tracking.learned import WEIGHTS

@@ -5,17 +5,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hmdmocap.body.plausibility import bone_misfit_m, chain_agreement, range_agreement
-from hmdmocap.body.posing import fit_body
-from hmdmocap.body.proportions import bone_lengths_m, measure_lengths_m
-from hmdmocap.body.rules import BestView, Confidence
+from hmdmocap._native import Sighting, best_view, fit_body, plausibility
+from hmdmocap.body.solver import BodySolver
 from hmdmocap.core import skeleton as sk
-from hmdmocap.core.evidence import Views
+from hmdmocap.core.records import Person, WearerPose
 from hmdmocap.core.skeleton import JointState
-from hmdmocap.core.transforms import X, Y
+from hmdmocap.core.transforms import X, Y, Z, rigid
 from hmdmocap.network.simulated import SimulatedNetwork
 from tests.rooms import Actor, Peer, play, sample_motion, world
 from tests.support import rotations
+from tools.training.body.bones import bone_lengths_m, measure_lengths_m
 
 STANDING = sample_motion("a")[0][0]
 LENGTHS_M = measure_lengths_m(STANDING)
@@ -51,24 +50,33 @@ def test_a_knee_does_not_bend_backward():
     wanted[[sk.L_KNEE, sk.L_FOOT]] += [(0, 0.05, -0.2), (0, 0.1, 0)]
     joints, _ = fit_body(wanted, np.full(15, 0.03), LENGTHS_M, np.eye(3))
     assert joints[sk.L_KNEE, 2] > joints[[sk.L_HIP, sk.L_FOOT], 2].mean()
-    assert range_agreement(wanted[None], X)[0, sk.L_FOOT] < 0.2 < range_agreement(wanted[None], X)[0, sk.R_FOOT]
+    (plausible,) = plausibility(wanted[None], bone_lengths_m(wanted), X[None])
+    assert plausible[sk.L_FOOT] < 0.2 < plausible[sk.R_FOOT]
 
 
 def test_a_wrong_bone_is_distrusted_outward_only():
     joints = STANDING.copy()
     joints[[sk.L_ELBOW, sk.L_HAND], 1] -= 0.2
-    (agreement,) = chain_agreement(bone_misfit_m(joints[None], bone_lengths_m(STANDING)))
+    (agreement,) = plausibility(joints[None], bone_lengths_m(STANDING), X[None])
     assert np.flatnonzero(agreement < 0.9).tolist() == [sk.L_ELBOW, sk.L_HAND]
 
 
 def test_the_two_simple_rules():
-    states = np.array([[JointState.INFERRED] * 15, [JointState.SEEN] * 15, [JointState.SEEN] * 15])
-    joints = STANDING + np.arange(3)[:, None, None] * X / 100
-    cameras = np.array([[0, 1, 3], [4, 1, 0], [0, 1, 3.0]])
-    views = Views(list("xyz"), joints, np.full((3, 15), 0.03), states, cameras, np.zeros((3, 2, 3)), np.zeros(3))
-    assert np.array_equal(BestView().fuse(views, None).joints_world, joints[2])
-    fused = Confidence().fuse(views, None)
-    assert np.allclose(fused.joints_world, STANDING + X * (0.7 * 0.01 + 0.7 * 0.02) / 1.7)
+    def view(shift_m, state=JointState.SEEN, camera=(0, 1, 3)):
+        person = Person(1, STANDING + shift_m * X, np.full(15, 0.03), np.full(15, state))
+        return Sighting("b", person, np.array(camera), 0, np.eye(4))
+
+    def solved(rule, views):
+        headset = rigid(np.diag([-1, 1, -1]), STANDING[sk.HEAD] + 0.08 * Z)
+        return BodySolver("a", rule).solve(WearerPose(0, headset), views, 0).joints_world
+
+    views = [view(0, JointState.INFERRED), view(0.03, camera=(4, 1, 0)), view(0.06)]
+    assert np.array_equal(best_view(views).joints_world, views[2].joints_world)
+    mean = [view((0.7 * 0.03 + 0.7 * 0.06) / 1.7, camera=camera) for camera in ((0, 1, 3), (4, 1, 0), (0, 1, 3))]
+    best = [view(0.06, camera=camera) for camera in ((0, 1, 3), (4, 1, 0), (0, 1, 3))]
+    assert np.allclose(solved("confidence", views), solved("best-view", mean), atol=1e-5)
+    assert np.allclose(solved("best-view", views), solved("confidence", best), atol=1e-5)
+    assert not np.allclose(solved("confidence", views), solved("best-view", views), atol=1e-3)
 
 
 def test_head_and_controllers_are_followed_exactly_and_bones_settle():

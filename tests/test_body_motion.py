@@ -6,11 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 
-from hmdmocap.body.posing import FOOT_BONES
+from hmdmocap._native import Sighting
 from hmdmocap.body.solver import BodySolver
 from hmdmocap.core import skeleton as sk
-from hmdmocap.core.evidence import Views
-from hmdmocap.core.records import WearerPose
+from hmdmocap.core.records import Person, WearerPose
 from hmdmocap.core.transforms import X, Y, Z, rigid, rotation_about
 from tools.simulator import rig
 from tools.simulator.acting import Key, scripted
@@ -18,7 +17,8 @@ from tools.simulator.mannequin import mannequin
 
 ADULT = mannequin()
 HIPS, FEET = slice(sk.L_HIP, sk.L_KNEE), slice(sk.L_FOOT, None)
-CAMERA = np.array([[0.5, 1.6, 2.5]])
+FOOT_BONES = [sk.BONES.index(f"{side}_foot") for side in ("left", "right")]
+CAMERA = np.array([0.5, 1.6, 2.5])
 SEATED = {"hips": (0, 0.55, -0.45), "left_hand": (0.1, -0.65, 0.55), "right_hand": (-0.1, -0.65, 0.55)}
 
 
@@ -49,15 +49,15 @@ def solve(perform, seconds, seen=lambda time_s: True, rate_hz=30, controllers=Fa
         true = body.joints(pose) + hips
         if frame * 30 // rate_hz != shot[0]:
             shot = frame * 30 // rate_hz, true + rng.normal(0, 0.01, (15, 3))
-        errors_m, states = np.full((1, 15), 0.025), np.full((1, 15), sk.JointState.SEEN)
-        age_s = np.array([time_s - shot[0] / 30])
-        views = Views(["b"], shot[1][None], errors_m, states, CAMERA, np.zeros((1, 2, 3)) + feet_forward, age_s)
+        feet = np.zeros((2, 3)) + feet_forward
+        person = Person(1, shot[1], np.full(15, 0.025), np.full(15, sk.JointState.SEEN), None, feet)
+        views = [Sighting("b", person, CAMERA, time_s - shot[0] / 30, np.eye(4))]
         hands = [
             rigid(pose[arm + 2] @ rotation_about(Y, turn_rad), true[sk.L_HAND + side]) if controllers else None
             for side, (arm, turn_rad) in enumerate(zip(rig.ARMS, (-math.pi / 2, math.pi / 2), strict=True))
         ]
         wearer = WearerPose(time_s, rigid(translation=hips) @ body.headset(pose), tuple(hands))
-        solved = solver.solve(wearer, views if seen(time_s) else None, 0.0)
+        solved = solver.solve(wearer, views if seen(time_s) else [], 0.0)
         frames.append((time_s, true, solved.joints_world, solved.rotations_world, solved.error_m))
     return Solved(*map(np.array, zip(*frames, strict=True)))
 
@@ -100,7 +100,8 @@ def test_an_unseen_body_that_turns_takes_steps(controllers):
     solved = solve(turning, 7, seen=lambda time_s: time_s < 1, controllers=controllers)
     moving = speeds_m_s(solved.during(1.5, 5), FEET) > 0.03
     assert moving.all(axis=1).mean() < 0.25 and moving.any(axis=0).all()
-    assert (solved.during(6.5).rotations[:, [sk.BONES.index("hips"), *FOOT_BONES], 2, 2] < -0.8).all()
+    before, after = (solved.during(*span_s).rotations[..., 2] for span_s in ((1, 1.5), (6.5,)))  # toes point outward
+    assert ((before[-1] * after).sum(axis=2)[:, [sk.BONES.index("hips"), *FOOT_BONES]] < -0.8).all()
 
 
 def test_someone_seen_sitting_stays_seated_until_their_head_rises():
@@ -146,7 +147,10 @@ def test_errors_are_claimed_honestly():
 
 
 @pytest.mark.parametrize("turn_deg", [-25, 25])
-def test_a_foot_points_where_it_is_seen_to(turn_deg):
-    feet = [0.97 * rotation_about(Y, math.radians(turn_deg)) @ Z] * 2
-    forward = solve(exercise(), 1, feet_forward=feet).rotations[-1, FOOT_BONES, :, 2]
-    assert abs(np.degrees(np.arctan2(forward[:, 0], forward[:, 2])) - turn_deg).max() < 15
+def test_a_foot_points_where_it_is_seen_to_the_more_the_surer_the_view(turn_deg):
+    def off_deg(confidence):
+        feet = [confidence * rotation_about(Y, math.radians(turn_deg)) @ Z] * 2
+        forward = solve(exercise(), 1, feet_forward=feet).rotations[-1, FOOT_BONES, :, 2]
+        return abs(np.degrees(np.arctan2(forward[:, 0], forward[:, 2])) - turn_deg)
+
+    assert off_deg(1).max() < 10 and off_deg(1).mean() < off_deg(0.97).mean() < off_deg(0).mean() - 8

@@ -16,6 +16,7 @@ from hmdmocap.core.names import is_showable
 from hmdmocap.core.records import MAX_PEOPLE, Alignment, Body, Person, Report
 from hmdmocap.network import messages
 from hmdmocap.network.exchange import Exchange
+from hmdmocap.network.outbox import Outbox
 from hmdmocap.network.reach import Network
 from hmdmocap.network.room_key import NO_KEY, RoomKey
 from hmdmocap.network.simulated import SimulatedNetwork
@@ -30,11 +31,11 @@ JOINTS, WEARER = sample_motion("a")[70]
 PERSON = Person(3, JOINTS, np.full(15, 0.03), np.arange(15) % 3, "b", np.array([[0.6, 0, -0.8], [-0.2, 0, 0.1]]))
 BODY = Body("a", 0, JOINTS, PERSON.error_m, PERSON.states, np.tile(world(20, 0, 0)[:3, :3], (16, 1, 1)))
 FULL = Report("a", 1.5, True, False, (PERSON,), np.ones(3), WEARER, BODY, Alignment("c", world(9, 1, 2), 0.02, 0.01))
-PLAIN = messages.encode(FULL, 1, 1, 1.5, [messages.Echo(2, 1.0, 1.2)])
+PLAIN = messages.encode([FULL], 1, 1, 1.5, [messages.Echo(2, 1.0, 1.2)])
 
 
 def test_a_report_survives_the_wire():
-    got = messages.to_report(messages.decode(PLAIN), 9.0)
+    (got,) = messages.to_reports(messages.decode(PLAIN), lambda time_s: time_s + 7.5)
     (person,) = got.people
     assert (got.sender, got.time_s, got.shared_origin, got.floor_known) == ("a", 9.0, True, False)
     assert (person.id, person.wearer, person.states.tolist()) == (3, "b", PERSON.states.tolist())
@@ -50,7 +51,9 @@ def test_a_report_survives_the_wire():
 
 def test_feet_cross_the_wire_and_are_unknown_from_the_first_release():
     def feet_of(fields):
-        return messages.to_report(messages.decode(msgspec.msgpack.encode(fields)), 0.0).people[0].feet_forward_world
+        return (
+            messages.to_reports(messages.decode(msgspec.msgpack.encode(fields)), float)[0].people[0].feet_forward_world
+        )
 
     fields = msgspec.msgpack.decode(PLAIN)
     assert np.allclose(feet_of(fields), PERSON.feet_forward_world, atol=0.005)
@@ -70,17 +73,17 @@ def test_the_largest_report_fits_a_packet():
     crowd = replace(FULL, sender="語" * 64, people=(replace(PERSON, wearer="😀" * 64),) * MAX_PEOPLE)
     echoes = [messages.Echo(2**62, 1.0, 1.0)] * messages.MAX_ECHOES
     assert (
-        len(KEY.seal(messages.encode(crowd, 2**62, 2**62, 0.0, echoes, lambda _: "😁" * 64)))
+        len(KEY.seal(messages.encode([crowd], 2**62, 2**62, 0.0, echoes, lambda _: "😁" * 64)))
         <= messages.MAX_PACKET_BYTES
     )
 
 
 def decodes_soundly(plain):
     try:
-        report = messages.to_report(messages.decode(plain), 0.0)
+        reports = messages.to_reports(messages.decode(plain), float)
     except messages.Malformed:
         return True
-    figures = [*(report.people or ()), *[report.body] * bool(report.body)]
+    figures = [each for report in reports for each in (*(report.people or ()), report.body) if each]
     return all(abs(f.joints_world).max() < 1e5 and f.error_m.min() > 0 and f.states.max() <= 2 for f in figures)
 
 
@@ -99,7 +102,7 @@ ANY_VALUE = st.recursive(
 )
 
 
-@given(st.integers(0, 10), ANY_VALUE, st.binary(max_size=300))
+@given(st.integers(0, 13), ANY_VALUE, st.binary(max_size=300))
 def test_any_field_value_and_any_bytes_are_refused_or_sound(index, value, noise):
     fields = msgspec.msgpack.decode(PLAIN)
     fields[index] = value
@@ -139,6 +142,39 @@ def test_clocks_are_set_and_their_drift_followed(faults, limit_s):
     room.add("b", offset_s=1.7e9, rate=1 + 3e-4)
     room.run(5)
     assert max(abs(report.time_s - report.camera_world[0]) for report in room.run(90)) < limit_s
+
+
+def as_first_release(link):
+    """Its packets end with the alignment."""
+    send = link.send
+    link.send = lambda packet: send(KEY.seal(msgspec.msgpack.encode(msgspec.msgpack.decode(KEY.unseal(packet))[:11])))
+
+
+@pytest.mark.parametrize(
+    ("camera_hz", "is_old", "packets_hz", "bodies_hz"),
+    [(30, False, 30, 30), (60, False, 60, 60), (0, False, 30, 30), (10, False, 30, 30), (30, True, 60, 30)],
+)
+def test_one_packet_goes_each_frame_unless_the_first_release_listens(camera_hz, is_old, packets_hz, bodies_hz):
+    network, got, packets = SimulatedNetwork(), [], []
+    ours, theirs = network.connect(), network.connect()
+    outbox, listener = Outbox(Exchange("a", ours, KEY, ours.clock), True), Exchange("b", theirs, KEY, theirs.clock)
+    send, ours.send = ours.send, lambda packet: (packets.append(packet), send(packet))
+    if is_old:
+        as_first_release(theirs)
+    for tick in range(180):
+        network.time_s = now_s = tick / 60
+        if tick == 60:
+            del got[:], packets[:]
+        outbox.exchange.receive()
+        outbox.add_solved(Report("a", now_s, wearer=WEARER, body=BODY))
+        if camera_hz and tick % (60 // camera_hz) == 0:
+            outbox.add_seen(Report("a", now_s - 0.04, people=(PERSON,), camera_world=np.full(3, now_s - 0.04)))
+        got += listener.receive().reports
+        listener.send(Report("b", now_s))
+    seen, solved = [each for each in got if each.people], [each for each in got if each.body]
+    assert np.allclose([len(packets), len(seen), len(solved)], 2 * np.array([packets_hz, camera_hz, bodies_hz]), atol=2)
+    assert all(abs(each.time_s - each.camera_world[0]) < 0.01 for each in seen)
+    assert np.diff([each.body.time_s for each in solved]).max() < 0.06 and solved[-1].time_s > now_s - 0.05
 
 
 def test_a_crashed_peer_leaves_within_a_second_and_comes_back():

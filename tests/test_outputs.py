@@ -8,8 +8,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from hmdmocap.body.posing import fit_body
-from hmdmocap.body.proportions import measure_lengths_m
+from hmdmocap._native import fit_body
 from hmdmocap.core import skeleton as sk
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.records import Body, Snapshot
@@ -21,6 +20,7 @@ from hmdmocap.rigs.humans import clip_joints
 from tests.decoders import play_bvh, receive_osc
 from tests.rooms import sample_motion, world
 from tests.support import SAMPLES, eventually, read_jsonl
+from tools.training.body.bones import measure_lengths_m
 
 UNITY = np.array([1, 1, -1])
 HUMANOID = {

@@ -19,7 +19,7 @@ def test_stages_import_only_the_base():
 
 def test_samples_and_weights_are_small():
     assert sum(path.stat().st_size for path in SAMPLES.rglob("*") if path.is_file()) <= 8e6
-    assert max(path.stat().st_size for path in (ROOT / "hmdmocap").rglob("*.onnx")) <= 8e6
+    assert max(path.stat().st_size for path in (ROOT / "hmdmocap").glob("*/weights/*")) <= 8e6
 
 
 def test_wheel_runs_the_demo_away_from_the_checkout(tmp_path):

@@ -10,12 +10,12 @@ from hypothesis import strategies as st
 from hmdmocap import Mount, WearerPose
 from hmdmocap.alignment.leaps import Leaps
 from hmdmocap.alignment.steady_frame import SteadyFrame
-from hmdmocap.body.proportions import measure_lengths_m
 from hmdmocap.core import skeleton as sk
 from hmdmocap.core.transforms import Y, rigid
 from tests.support import directions
 from tools.simulator import mishaps
 from tools.simulator.evening import Evening, Player, place
+from tools.training.body.bones import measure_lengths_m
 
 
 def aligned(seconds=5, **first):
@@ -137,7 +137,11 @@ def test_a_controller_that_lies_at_arms_length_is_let_go_of_though_nobody_moves(
     head = evening.players["a"].at().joints[sk.HEAD]
     evening.players["a"].controllers_room = (rigid(translation=head + np.array([0.7, -0.9, 0.1])), None)
     evening.play(3), bare.play(3)
-    assert np.allclose(evening.play(0.1).error_m["a", "a"], bare.play(0.1).error_m["a", "a"], atol=0.05)
+    error_m, bare_m = (each.play(0.1).error_m["a", "a"] for each in (evening, bare))
+    assert evening.peers["a"].bodies()["a"].states[sk.L_HAND] == sk.JointState.INFERRED
+    assert np.allclose(error_m[:, : sk.L_KNEE], bare_m[:, : sk.L_KNEE], atol=0.05)
+    # Feet stay where they were planted while the controller was still believed, so the legs differ.
+    assert error_m[:, sk.LEGS].mean() < bare_m[:, sk.LEGS].mean() + 0.01
 
 
 @pytest.mark.parametrize("runtime_tells", [True, False])

@@ -12,8 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from hmdmocap.body.posing import fit_body
-from hmdmocap.body.proportions import measure_lengths_m
+from hmdmocap._native import fit_body
 from hmdmocap.core import skeleton as sk
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.mount import Mount
@@ -31,6 +30,7 @@ from hmdmocap.sources.recording_writer import RecordingWriter
 from tests.decoders import play_bvh
 from tests.rooms import sample_motion
 from tests.support import ROOT, SAMPLE, read_jsonl, rotations, unavailable
+from tools.training.body.bones import measure_lengths_m
 
 ORDERS = ["XYZ", "XZY", "YXZ", "YZX", "ZXY", "ZYX"]
 

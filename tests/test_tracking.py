@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import hmdmocap
-from hmdmocap.core.smoothing import PointFilter
+from hmdmocap._native import PointFilter
 from hmdmocap.core.transforms import quaternion_to_matrix, rigid, transform
 from hmdmocap.peer.pipeline import Pipeline
 from hmdmocap.sources.recording import Recording

@@ -4,10 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from hmdmocap.body.posing import fit_body
-from hmdmocap.body.proportions import Proportions
-from hmdmocap.body.rules import best_view
-from hmdmocap.body.sightings import Sighting, as_views
+from hmdmocap._native import Proportions, best_view, fit_body
+from hmdmocap.body.sightings import ReportedPerson
 from hmdmocap.core import skeleton as sk
 from hmdmocap.core.evidence import Evidence
 from hmdmocap.core.records import GUEST_PREFIX, MAX_PEOPLE, Body
@@ -26,7 +24,7 @@ class _Guest:
     seen_s: float
     id: str | None = None
     proportions: Proportions = field(default_factory=Proportions)
-    sightings: list[Sighting] = field(default_factory=list)
+    sightings: list[ReportedPerson] = field(default_factory=list)
 
 
 class Guests:
@@ -34,7 +32,9 @@ class Guests:
         self._guests: list[_Guest] = []
         self._count = 0
 
-    def solve(self, time_s: float, unnamed: list[Sighting], wearers: dict[str, Array], floor_m: float) -> list[Body]:
+    def solve(
+        self, time_s: float, unnamed: list[ReportedPerson], wearers: dict[str, Array], floor_m: float
+    ) -> list[Body]:
         """`wearers` has the joints of each, by name."""
         self._guests = [each for each in self._guests if time_s - each.seen_s < (_REMEMBER_S if each.id else 0.2)]
         for guest in self._guests:
@@ -48,7 +48,7 @@ class Guests:
         bodies = [self._pose(time_s, guest, floor_m) for guest in self._guests if guest.sightings]
         return [body for body in bodies if body]
 
-    def _assign(self, time_s: float, sighting: Sighting, torso: Array) -> None:
+    def _assign(self, time_s: float, sighting: ReportedPerson, torso: Array) -> None:
         # One observer's two people are never the same guest.
         free = [each for each in self._guests if all(other.report is not sighting.report for other in each.sightings)]
         guest = min(free, key=lambda each: length(each.torso - torso), default=None)
@@ -58,17 +58,16 @@ class Guests:
             self._guests.append(_Guest(torso, time_s, time_s, sightings=[sighting]))
 
     def _pose(self, time_s: float, guest: _Guest, floor_m: float) -> Body | None:
-        views = as_views(guest.sightings, time_s)
-        best = best_view(views)
-        joints, error_m = views.joints_world[best], views.error_m[best]
-        guest.proportions.learn(joints, error_m, joints[sk.HEAD, 1] - floor_m, min(time_s - guest.seen_s, 0.1))
+        best = best_view([sighting.at(time_s) for sighting in guest.sightings])
+        seen = Evidence(joints := best.joints_world, best.error_m, best.states)
+        guest.proportions.learn(seen, joints[sk.HEAD, 1] - floor_m, min(time_s - guest.seen_s, 0.1))
         guest.torso, guest.seen_s = joints[sk.TORSO], time_s
         if time_s - guest.arrived_s < _ARRIVAL_S:
             return None
         if guest.id is None:
             self._count += 1
             guest.id = f"{GUEST_PREFIX}{self._count}"
-        return as_body(guest.id, time_s, Evidence(joints, error_m, views.states[best]), guest.proportions)
+        return as_body(guest.id, time_s, seen, guest.proportions)
 
 
 def _is_part_of(wearer: Array, joints: Array, seen: Array) -> bool:

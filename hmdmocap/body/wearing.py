@@ -4,17 +4,17 @@ import math
 
 import numpy as np
 
-from hmdmocap.core.evidence import Views
+from hmdmocap._native import Sighting
 from hmdmocap.core.records import WearerPose
-from hmdmocap.core.skeleton import L_HAND, JointState
-from hmdmocap.core.transforms import Array, Y, angle_between_rad, length
+from hmdmocap.core.skeleton import L_HAND
+from hmdmocap.core.transforms import Array, Y, apart, length
 
 _NECK_M, _REACH_M, _GRASP_M, _STRETCHED_M = 0.2, 1.15, 1.0, 0.88  # the last three are from the neck
 _HAND_REST = 0.006, math.radians(1.5), 0.6  # no hand is steadier than this for so long, unless it leans on something
 _HEAD_REST = 0.003, math.radians(0.4), 3.0
 _LEFT_BEHIND_M, _ELSEWHERE_M, _ELSEWHERE_S = 0.12, 0.2, 0.3
 _LIFTED_M, _LIFTED_RAD = 0.03, math.radians(10)
-_DESK_M = 1.05
+_DESK_M, _CLEARLY_M = 1.05, 0.08
 
 
 class _Rest:
@@ -59,11 +59,11 @@ class Wearing:
     def __init__(self) -> None:
         self._rest, self._grips = _Rest(*_HEAD_REST), (_Grip(), _Grip())
 
-    def on_person(self, wearer: WearerPose, floor_m: float, views: Views | None) -> WearerPose | None:
+    def on_person(self, wearer: WearerPose, floor_m: float, views: list[Sighting]) -> WearerPose | None:
         """Without the controllers that lie somewhere. None if the headset does."""
         time_s, head = wearer.time_s, wearer.head_world
         # Not every source can tell. But no head is this still, unless it lies down.
-        on_desk = self._rest.follow(time_s, wearer.T_world_headset) and views is None
+        on_desk = self._rest.follow(time_s, wearer.T_world_headset) and not views
         on_desk = on_desk and head[1] - floor_m < _DESK_M and abs(wearer.T_world_headset[1, 1]) > 0.85
         if on_desk or not wearer.worn:
             return None
@@ -74,13 +74,12 @@ class Wearing:
         return WearerPose(time_s, wearer.T_world_headset, (left, right), wearer.T_world_raw)
 
 
-def _hand_away_m(views: Views | None, hand: int, T_world_controller: Array) -> float:
+def _hand_away_m(views: list[Sighting], hand: int, T_world_controller: Array) -> float:
     """How far from its controller the hand is clearly seen to be, at the least; 0 if nobody sees it."""
-    if views is None:
-        return 0.0
-    clear = (views.states[:, hand] == JointState.SEEN) & (views.error_m[:, hand] < 0.08)
-    return min(map(length, views.joints_world[clear, hand] - T_world_controller[:3, 3]), default=0.0)
+    aways_m = (view.clearly_away_m(hand, T_world_controller, _CLEARLY_M) for view in views)
+    return min((away_m for away_m in aways_m if away_m is not None), default=0.0)
 
 
 def _apart(T_first: Array, T_second: Array, by_m: float, by_rad: float) -> bool:
-    return length(T_first[:3, 3] - T_second[:3, 3]) > by_m or angle_between_rad(T_first, T_second) > by_rad
+    apart_m, apart_rad = apart(T_first, T_second)
+    return apart_m > by_m or apart_rad > by_rad

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hmdmocap.body.rules import RuleName
+from hmdmocap.body.solver import RuleName
 from hmdmocap.peer import pipeline
 from hmdmocap.peer.advice import PeerStatus
 from hmdmocap.sources import openni_camera

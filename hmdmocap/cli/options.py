@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from hmdmocap.body.rules import RuleName
+from hmdmocap.body.solver import RuleName
 from hmdmocap.peer.pipeline import Backend, Mode, Reference, TrackerName
 
 RecordingArgument = Annotated[

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from hmdmocap import _native
 from hmdmocap.core.pose_history import pose_row, row_pose
 from hmdmocap.core.transforms import Array, is_rigid
 
 FAULT_SHOWN_S = 5.0  # how long a bad value stays among the problems
-_MAX_AWAY_M, _MAX_HEIGHT_M = 1e4, 500.0
-_IDENTITY = np.eye(3)
+_MAX_AWAY_M, _MAX_HEIGHT_M, _HUGE = 1e4, 500.0, 1e30
 
 
 class BadValue(Exception):
@@ -18,6 +18,8 @@ class BadValue(Exception):
 
 
 def number_or_nan(value: Any) -> float:
+    if type(value) is float:
+        return value if abs(value) < _HUGE else math.nan
     try:
         return float(finite_copy(value, (), "a number"))
     except BadValue:
@@ -39,16 +41,16 @@ def number_array(values: Any, shape: tuple[int, ...], what: str) -> Array:
 
 def finite_copy(values: Any, shape: tuple[int, ...], what: str) -> Array:
     array = number_array(values, shape, what).astype(float)
-    if not abs(array).max() < 1e30:
+    if not abs(array).max() < _HUGE:
         raise BadValue(f"{what} with NaN or infinity in it")
     return array
 
 
 def rigid_copy(values: Any, what: str) -> Array:
     """What rounding has bent is straightened."""
-    T = finite_copy(values, (4, 4), what)
-    bend = abs(T[:3, :3].T @ T[:3, :3] - _IDENTITY).max()
-    if bend > 0.03 or not is_rigid(T):
+    T = number_array(values, (4, 4), what).astype(float, order="C")
+    if (bend := _native.bend(T)) > 0.03 or not is_rigid(T):
+        finite_copy(T, (4, 4), what)  # which tells the plainer cause, if it is that
         raise BadValue(f"{what} that is not rigid")
     x, y, z = T[:3, 3].tolist()
     if math.hypot(x, z) > _MAX_AWAY_M or abs(y) > _MAX_HEIGHT_M:

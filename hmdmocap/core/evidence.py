@@ -27,16 +27,3 @@ class Evidence:
             if T_world_controller is not None:
                 joints[hand], error_m[hand] = T_world_controller[:3, 3], CONTROLLER_ERROR_M
         return Evidence(joints, error_m, (error_m < NO_EVIDENCE_M) * JointState.SEEN.value)
-
-
-@dataclass(frozen=True, eq=False)
-class Views:
-    """Several observers' evidence of one person: each array has one more axis in front, over the observers."""
-
-    observers: list[str]
-    joints_world: Array
-    error_m: Array
-    states: Array
-    cameras_world: Array
-    feet_forward_world: Array
-    ages_s: Array

@@ -1,12 +1,14 @@
 """Poses over time, asked for at the moment a frame was captured."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from hmdmocap.core.transforms import Array, interpolate, length, matrix_to_quaternion, quaternion_to_matrix, rigid
+from hmdmocap import _native
+from hmdmocap.core.transforms import Array, apart, interpolate, matrix_to_quaternion
 
 MAX_EXTRAPOLATION_S = 0.05
 MAX_GAP_S = 1.0
@@ -20,9 +22,8 @@ class Agility(NamedTuple):
 
     def leaps(self, T_before: Array, T_after: Array, step_s: float) -> bool:
         """Whether it cannot have gone from one pose to the other, so that it was at none between them."""
-        cosine = (np.vdot(T_before[:3, :3], T_after[:3, :3]) - 1) / 2
-        spun = math.acos(min(max(cosine, -1), 1)) > 0.05 + self.turn_rad_s * step_s
-        return spun or length(T_after[:3, 3] - T_before[:3, 3]) > 0.03 + self.speed_m_s * step_s
+        apart_m, apart_rad = apart(T_before, T_after)
+        return apart_rad > 0.05 + self.turn_rad_s * step_s or apart_m > 0.03 + self.speed_m_s * step_s
 
 
 HEAD, HAND = Agility(4.0, 20.0), Agility(15.0, 60.0)  # a dancer's head does reach 20 rad/s
@@ -34,7 +35,7 @@ def pose_row(pose: Array) -> list[float]:
 
 
 def row_pose(row: Sequence[float] | Array) -> Array:
-    return rigid(quaternion_to_matrix(row[3:]), row[:3])
+    return _native.row_pose(*np.asarray(row, float).tolist())
 
 
 class PoseHistory:
@@ -42,6 +43,7 @@ class PoseHistory:
 
     def __init__(self, times_s: Array, rows: Array, agility: Agility | None = None) -> None:
         self.times_s, self._rows, self._agility = times_s, rows, agility
+        self._times_s = np.ascontiguousarray(times_s, float).data  # whose items are plain floats
 
     @staticmethod
     def still(pose: Array, start_s: float, end_s: float) -> "PoseHistory":
@@ -58,25 +60,25 @@ class PoseHistory:
         if (neighbours := self._neighbours(time_s)) is None:
             return None
         before, after = neighbours
-        if self.times_s[after] > time_s + lookahead_s:
-            if self.times_s[before] > time_s + lookahead_s:
+        if self._times_s[after] > time_s + lookahead_s:
+            if self._times_s[before] > time_s + lookahead_s:
                 return None
             before, after = max(before - 1, 0), before
-            time_s = min(time_s, self.times_s[after] + MAX_EXTRAPOLATION_S)
+            time_s = min(time_s, self._times_s[after] + MAX_EXTRAPOLATION_S)
         if before == after:
             return self._pose(before)
-        T_before, T_after, step_s = self._pose(before), self._pose(after), self.times_s[after] - self.times_s[before]
-        share = (time_s - self.times_s[before]) / step_s
+        T_before, T_after, step_s = self._pose(before), self._pose(after), self._times_s[after] - self._times_s[before]
+        share = (time_s - self._times_s[before]) / step_s
         if self._agility and self._agility.leaps(T_before, T_after, step_s):
             return T_after if share > 1e-3 else T_before
         # Beyond an end, two samples that are close in time would magnify their noise.
         return interpolate(T_before, T_after, min(max(share, -4.0), 5.0))
 
     def _neighbours(self, time_s: float) -> tuple[int, int] | None:
-        times_s = self.times_s
+        times_s = self._times_s
         if not times_s[0] - MAX_EXTRAPOLATION_S <= time_s <= times_s[-1] + MAX_EXTRAPOLATION_S:
             return None
-        after = min(max(int(times_s.searchsorted(time_s)), 1), len(times_s) - 1)
+        after = min(max(bisect_left(times_s, time_s), 1), len(times_s) - 1)
         before = max(after - 1, 0)
         if times_s[after] - times_s[before] <= MAX_GAP_S or np.allclose(
             self._pose(before), self._pose(after), atol=0.02

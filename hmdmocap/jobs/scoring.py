@@ -10,7 +10,7 @@ from typing import get_args
 
 import numpy as np
 
-from hmdmocap.body.rules import RuleName
+from hmdmocap.body.solver import RuleName
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.transforms import Array
 from hmdmocap.evaluation import metrics, page

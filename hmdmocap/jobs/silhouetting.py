@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import closing
 from pathlib import Path
 
+from hmdmocap._native import Proportions
 from hmdmocap.body.guests import as_body
-from hmdmocap.body.proportions import Proportions
 from hmdmocap.core.evidence import Evidence
 from hmdmocap.core.records import GUEST_PREFIX, Observation, Snapshot
 from hmdmocap.core.skeleton import HEAD
@@ -46,7 +46,8 @@ def follow_silhouettes(
         bodies = []
         for person in seen.people:
             joints = transform(T_upright_world, person.joints_world)
-            proportions.learn(joints, 0.3 * person.error_m, joints[HEAD, 1], 1 / cameras.fps)  # its bones are steady
+            steady = Evidence(joints, 0.3 * person.error_m, person.states)  # as its bones are
+            proportions.learn(steady, joints[HEAD, 1], 1 / cameras.fps)
             bodies.append(as_body(_ID, seen.time_s, Evidence(joints, person.error_m, person.states), proportions))
         yield Snapshot(seen.time_s, _ID, tuple(bodies))
 

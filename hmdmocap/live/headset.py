@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-from hmdmocap.body.rules import RuleName
+from hmdmocap.body.solver import RuleName
 from hmdmocap.calibration.remembered import RememberedMount
 from hmdmocap.core.errors import HmdmocapError, SourceEnded
 from hmdmocap.core.mailbox import Mailbox
@@ -102,7 +102,7 @@ class Headset:
             has_headset = devices.poses is not None
             worn = WornCamera(devices.mount, devices.poses.at) if devices.poses and devices.camera else None
             floor_m = 0.0 if has_headset else None
-            self._node = Node(name, exchange, Y, floor_m, shared_origin and has_headset, rule, worn)
+            self._node = Node(name, exchange, Y, floor_m, shared_origin and has_headset, rule, worn, live=True)
             if record and not devices.camera:
                 raise HmdmocapError("A recording needs a camera. Choose one, or do not record.")
             self._recorder = stack.enter_context(closing(Recorder(Path(record), devices))) if record else None

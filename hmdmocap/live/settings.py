@@ -13,7 +13,7 @@ import platformdirs
 import tomlkit
 from tomlkit.exceptions import ParseError, TOMLKitError
 
-from hmdmocap.body.rules import RuleName
+from hmdmocap.body.solver import RuleName
 from hmdmocap.calibration.remembered import RememberedMount
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.mount import Mount

@@ -3,7 +3,7 @@
 import secrets
 import threading
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from hmdmocap.core.names import check_name
@@ -37,6 +37,7 @@ class _Run:
     heard_s: float = -1e18
     clock: ClockSync = field(default_factory=ClockSync)
     late_since_s: float | None = None
+    takes_both: bool = False  # what was seen and what was solved, in one packet
 
 
 @dataclass(frozen=True)
@@ -65,19 +66,14 @@ class Exchange:
         with self._lock:
             return {name: run.clock.round_trip_s for name, run in self._peers.items()}
 
-    def send(self, report: Report) -> None:
+    def send(self, *reports: Report) -> None:
+        """One report; or one of what was seen and one of what was solved, which share a packet if all can take that."""
         with self._lock:
-            now_s = self._clock()
-            due = sorted(self._runs.values(), key=lambda run: run.echoed_s)[: messages.MAX_ECHOES]
-            for run in due:
-                run.echoed_s = now_s
-            self._sequence += 1
-            echoes = [run.echo for run in due]
-            packet = self._key.seal(
-                messages.encode(report, self._run, self._sequence, now_s, echoes, self._spellings.spell)
-            )
-            self.bytes_sent += len(packet)
-            self._link.send(packet)
+            if all(run.takes_both for run in self._runs.values()):
+                self._send_packet(reports)
+            else:
+                for report in reports:
+                    self._send_packet([report])
 
     def receive(self) -> News:
         with self._lock:
@@ -103,8 +99,21 @@ class Exchange:
     def close(self) -> None:
         self._link.close()
 
+    def _send_packet(self, reports: Sequence[Report]) -> None:
+        now_s = self._clock()
+        due = sorted(self._runs.values(), key=lambda run: run.echoed_s)[: messages.MAX_ECHOES]
+        for run in due:
+            run.echoed_s = now_s
+        self._sequence += 1
+        echoes = [run.echo for run in due]
+        packet = self._key.seal(
+            messages.encode(reports, self._run, self._sequence, now_s, echoes, self._spellings.spell)
+        )
+        self.bytes_sent += len(packet)
+        self._link.send(packet)
+
     def _take(self, packet: bytes, received_s: float, news: News) -> str | None:
-        """Adds the packet's report to the news, or returns why not."""
+        """Adds the packet's reports to the news, or returns why not."""
         if len(packet) > messages.MAX_PACKET_BYTES:
             return "oversized"
         if (plain := self._key.unseal(packet)) is None:
@@ -116,6 +125,7 @@ class Exchange:
         if message.run == self._run or message.sequence <= run.sequence:
             return "out of order"
         run.sequence, run.echo = message.sequence, Echo(message.run, message.sent_s, received_s)
+        run.takes_both = message.solved_s is not None
         for echo in message.echoes:
             if echo.run == self._run and 0 <= received_s - echo.sent_s < _FRESH_S:
                 run.clock.add(echo.sent_s, echo.received_s, message.sent_s, received_s)
@@ -123,7 +133,6 @@ class Exchange:
         if run.proved_s is None:
             return "unproved"
         self._spellings.restore(message)
-        time_s = run.clock.to_ours(message.time_s)
         if not -MAX_DELAY_S < received_s - run.clock.to_ours(message.sent_s) < MAX_DELAY_S:
             run.late_since_s = received_s if run.late_since_s is None else run.late_since_s
             if received_s - run.late_since_s > _LASTING_S:
@@ -131,16 +140,16 @@ class Exchange:
                 self._refuse("slow network", f"{advice} Use a cable, or a less busy Wi-Fi.", message.name)
             return "late"
         run.late_since_s = None
-        if time_s > received_s + 1:
+        reports = messages.to_reports(message, run.clock.to_ours)
+        if any(report.time_s > received_s + 1 for report in reports):
             return "late"
-        report = messages.to_report(message, time_s)
         run.heard_s = received_s
         if self._peers.get(message.name) is not run and (cause := self._admit(message.name, run, news)):
             return cause
-        if self._clock() - time_s > _MAX_AGE_S:
-            return "late"
-        news.reports.append(report)
-        return None
+        oldest_s = self._clock() - _MAX_AGE_S
+        fresh = [report for report in reports if report.time_s >= oldest_s]
+        news.reports.extend(fresh)
+        return None if len(fresh) == len(reports) else "late"
 
     def _meet(self, message: Message, received_s: float) -> _Run:
         run = _Run(Echo(message.run, message.sent_s, received_s))

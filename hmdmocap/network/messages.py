@@ -1,15 +1,15 @@
 """The wire format: MessagePack arrays, with joints as little-endian float32. docs/network.md lays it out."""
 
-from collections.abc import Callable
-from typing import Annotated
+from collections.abc import Callable, Sequence
+from typing import Annotated, Any
 
 import msgspec
 import numpy as np
 
+from hmdmocap import _native
 from hmdmocap.core.names import MAX_NAME_CHARS, is_showable
 from hmdmocap.core.records import MAX_PEOPLE, Alignment, Body, Person, Report, WearerPose
-from hmdmocap.core.skeleton import BONES, JOINTS
-from hmdmocap.core.transforms import Array, is_rigid
+from hmdmocap.core.transforms import Array
 
 MAX_PACKET_BYTES = 20_000
 MAX_ECHOES = 4
@@ -63,33 +63,40 @@ class Message(msgspec.Struct, array_like=True):
     # The first release ignores what follows.
     true_name: Name | None = None  # if `name` is only its plain spelling
     moved_worlds: Annotated[tuple[Name, ...], msgspec.Meta(max_length=4)] = ()
+    solved_s: Seconds | None = None  # the time of all but `seen`. Whoever gives it can also read it
 
 
 _encode, _decoder = msgspec.msgpack.Encoder().encode, msgspec.msgpack.Decoder(Message)
-_JOINT_VALUES = 4 * len(JOINTS)
 
 
 def encode(
-    report: Report, run: int, sequence: int, sent_s: float, echoes: list[Echo], spell: Callable[[str], str] = str
+    reports: Sequence[Report],
+    run: int,
+    sequence: int,
+    sent_s: float,
+    echoes: list[Echo],
+    spell: Callable[[str], str] = str,
 ) -> bytes:
+    """One report; or one of what was seen, and one of what was solved."""
+    report, solved = reports[0], reports[-1]
     seen = worn = alignment = None
     if report.people is not None and report.camera_world is not None:
         values = _pack(report.camera_world, *(_with_errors(person) for person in report.people))
         states = b"".join(person.states.astype(np.uint8).tobytes() for person in report.people)
         who = [(person.id, person.wearer and spell(person.wearer)) for person in report.people]
         seen = Seen(who, values, states, _pack_feet(report.people))
-    if (wearer := report.wearer) and (body := report.body):
+    if (wearer := solved.wearer) and (body := solved.body):
         left, right = wearer.T_world_controllers
         poses = [T for T in (wearer.T_world_headset, left, right) if T is not None]
         values = _pack(*poses, _with_errors(body), body.rotations_world)
         worn = Worn((left is not None, right is not None), values, body.states.astype(np.uint8).tobytes())
-    if known := report.alignment:
+    if known := solved.alignment:
         alignment = spell(known.peer), _pack(known.T_ours_theirs), float(known.residual_m), float(known.yaw_error_rad)
     name = spell(report.sender)
     true_name = None if name == report.sender else report.sender
-    moved = report.moved_worlds
+    later_fields = true_name, solved.moved_worlds, float(solved.time_s)
     header = name, run, sequence, float(sent_s), echoes, float(report.time_s)
-    return _encode(Message(*header, report.shared_origin, report.floor_known, seen, worn, alignment, true_name, moved))
+    return _encode(Message(*header, report.shared_origin, report.floor_known, seen, worn, alignment, *later_fields))
 
 
 def decode(plain: bytes) -> Message:
@@ -102,87 +109,37 @@ def decode(plain: bytes) -> Message:
     return message
 
 
-def to_report(message: Message, time_s: float) -> Report:
-    """Checks every number. `time_s` is the message's time on our own clock."""
-    people = camera_world = wearer = body = alignment = None
-    if seen := message.seen:
-        values = _unpack(seen.values, 3 + len(seen.who) * _JOINT_VALUES)
-        camera_world, rows = values[:3], values[3:].reshape(-1, len(JOINTS), 4)
-        states, errors_m = _states(seen.states, len(seen.who)), _errors_m(rows)
-        feet = _unpack_feet(seen.feet, len(seen.who))
-        people = tuple(
-            Person(id_, rows[k, :, :3], errors_m[k], states[k], name, feet[k]) for k, (id_, name) in enumerate(seen.who)
-        )
-    if worn := message.worn:
-        split = 16 * (1 + sum(worn.controllers))
-        values = _unpack(worn.values, split + _JOINT_VALUES + 9 * len(BONES))
-        poses = map(_rigid, values[:split].reshape(-1, 4, 4))
-        headset, left, right = (next(poses) if present else None for present in (True, *worn.controllers))
-        assert headset is not None
-        wearer = WearerPose(time_s, headset, (left, right))
-        joints, rotations = values[split : split + _JOINT_VALUES].reshape(-1, 4), values[split + _JOINT_VALUES :]
-        if abs(rotations @ rotations - 3 * len(BONES)) > 0.1:
-            raise Malformed
-        body = Body(
-            message.name,
-            time_s,
-            joints[:, :3].copy(),
-            _errors_m(joints),
-            _states(worn.states, 1)[0],
-            rotations.reshape(-1, 3, 3),
-        )
-    if message.alignment:
-        peer, packed, residual_m, yaw_error_rad = message.alignment
-        alignment = Alignment(peer, _rigid(_unpack(packed, 16).reshape(4, 4)), residual_m, yaw_error_rad)
-    flags = message.shared_origin, message.floor_known
-    return Report(
-        message.name, time_s, *flags, people, camera_world, wearer, body, alignment, message.run, message.moved_worlds
-    )
+def to_reports(message: Message, to_our_clock: Callable[[float], float]) -> list[Report]:
+    """What was seen, and what was solved: one report, unless their times differ. It checks every number."""
+    time_s, seen, solved = to_our_clock(message.time_s), dict[str, Any](), dict[str, Any]()
+    solved_s = time_s if message.solved_s is None else to_our_clock(message.solved_s)
+    try:
+        if message.seen:
+            who = message.seen.who
+            camera, figures = _native.unpack_seen(len(who), message.seen.values, message.seen.states, message.seen.feet)
+            people = [Person(id_, *each[:3], name, each[3]) for (id_, name), each in zip(who, figures, strict=True)]
+            seen = {"people": tuple(people), "camera_world": camera}
+        if worn := message.worn:
+            headset, controllers, body = _native.unpack_worn(*worn.controllers, worn.values, worn.states)
+            solved = {"wearer": WearerPose(solved_s, headset, controllers), "body": Body(message.name, solved_s, *body)}
+        if message.alignment:
+            peer, packed, residual_m, yaw_error_rad = message.alignment
+            solved["alignment"] = Alignment(peer, _native.unpack_pose(packed), residual_m, yaw_error_rad)
+    except ValueError as error:
+        raise Malformed from error
+    solved["moved_worlds"], flags = message.moved_worlds, (message.shared_origin, message.floor_known)
+    parts = [(time_s, seen | solved)] if solved_s == time_s else [(time_s, seen), (solved_s, solved)]
+    return [Report(message.name, at_s, *flags, run=message.run, **content) for at_s, content in parts]
 
 
 def _with_errors(figure: Person | Body) -> Array:
-    return np.column_stack([figure.joints_world, figure.error_m])
+    return np.concatenate([figure.joints_world, figure.error_m[:, None]], axis=1)
 
 
 def _pack(*arrays: Array) -> bytes:
     return b"".join(array.astype(_FLOAT).tobytes() for array in arrays)
 
 
-def _unpack(packed: bytes, count: int) -> Array:
-    if len(packed) != count * _FLOAT.itemsize:
-        raise Malformed
-    values = np.frombuffer(packed, _FLOAT).astype(float)
-    if not values @ values < (10 * _MAX_M) ** 2:  # one call bounds them all, and NaN fails it
-        raise Malformed
-    return values
-
-
 def _pack_feet(people: tuple[Person, ...]) -> bytes:
     along_floor = np.array([person.feet_forward_world[:, ::2] for person in people])
     return np.rint(_FEET_STEPS * along_floor.clip(-1, 1)).astype(np.int8).tobytes()
-
-
-def _unpack_feet(packed: bytes, people: int) -> Array:
-    feet = np.zeros((people, 2, 3))
-    if packed:
-        if len(packed) != 4 * people:
-            raise Malformed
-        feet[..., ::2] = np.frombuffer(packed, np.int8).reshape(people, 2, 2) / _FEET_STEPS
-        feet /= np.sqrt((feet**2).sum(axis=2, keepdims=True)).clip(min=1)
-    return feet
-
-
-def _errors_m(rows: Array) -> Array:
-    return np.maximum(rows[..., 3], 1e-3)
-
-
-def _states(packed: bytes, people: int) -> Array:
-    if len(packed) != people * len(JOINTS) or packed.strip(b"\0\1\2"):
-        raise Malformed
-    return np.frombuffer(packed, np.uint8).reshape(people, len(JOINTS))
-
-
-def _rigid(T: Array) -> Array:
-    if not is_rigid(T):
-        raise Malformed
-    return T

@@ -9,15 +9,16 @@ from typing import Any, NamedTuple, get_args
 from hmdmocap.alignment.absence import Absences
 from hmdmocap.alignment.identity import Identities
 from hmdmocap.alignment.steady_frame import SteadyFrame
-from hmdmocap.body.rules import RuleName
+from hmdmocap.body.solver import RuleName
 from hmdmocap.calibration.mounted import MountedCamera
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.mount import Mount
 from hmdmocap.core.problems import Problems
 from hmdmocap.core.records import Body, DepthFrame, Hint, Observation, Person, Report, View, WearerPose
 from hmdmocap.core.skeleton import HEAD
-from hmdmocap.core.transforms import Array, angle_between_rad, length, transform
+from hmdmocap.core.transforms import Array, apart, transform
 from hmdmocap.network.exchange import Exchange
+from hmdmocap.network.outbox import Outbox
 from hmdmocap.peer.advice import WRONG_FLOOR_M, Advice, PeerStatus
 from hmdmocap.peer.picture import Motion, Picture
 
@@ -46,10 +47,13 @@ class Node:
         shared_origin: bool = False,
         rule: RuleName = "agreement",
         camera: WornCamera | None = None,
+        live: bool = False,
     ) -> None:
+        """A `live` one solves more often than it tells the others."""
         if rule not in get_args(RuleName):
             raise HmdmocapError(f"The fusion rule {rule!r} is unknown. Choose from {', '.join(get_args(RuleName))}.")
         self.name, self.exchange = name, exchange
+        self._outbox = Outbox(exchange, holds=live)
         self._shared_origin, self._floor_known = shared_origin, floor_m is not None
         self._frame, self._picture = SteadyFrame(up, floor_m), Picture(name, rule)
         self._identities, self._absences = Identities(), Absences()
@@ -129,10 +133,10 @@ class Node:
         while self._missing:
             worlds.refute(self._missing.popleft(), time_s)
         worn, body = picture.solve(time_s, wearer_steady) or (None, None)
-        report = self._report(
-            time_s, wearer=worn, body=body, alignment=worlds.next_to_tell(), moved_worlds=worlds.moved_to_tell()
-        )
-        self.exchange.send(report)
+        held = self._outbox.held  # alignments are told in turn, and none may be skipped
+        alignment = held.alignment if held else worlds.next_to_tell()
+        report = self._report(time_s, wearer=worn, body=body, alignment=alignment, moved_worlds=worlds.moved_to_tell())
+        self._outbox.add_solved(report)
         picture.add(report, time_s)
         if self._advice.is_due(time_s):
             self._advice.on_wearing(wearer_steady, worn)
@@ -167,9 +171,8 @@ class Node:
             return None
         T_steady_headset = self._frame.at(taken_s, wearer.T_world_raw) @ wearer.T_world_headset
         if known := self._picture.trail.near(taken_s, 0.04):  # it may lie on the other side of a leap
-            apart_s, T_known = abs(known.time_s - taken_s), known.T_world_headset
-            is_near = length(T_steady_headset[:3, 3] - T_known[:3, 3]) < 0.05 + 5 * apart_s
-            if not is_near or angle_between_rad(T_steady_headset, T_known) > 0.1 + 12 * apart_s:
+            apart_s, (apart_m, apart_rad) = abs(known.time_s - taken_s), apart(T_steady_headset, known.T_world_headset)
+            if apart_m > 0.05 + 5 * apart_s or apart_rad > 0.1 + 12 * apart_s:
                 return None
         self._taken_s = max(min(taken_s, frame.time_s + SAME_MOMENT_S / 2), self._taken_s + 0.004)
         view = View(frame.view.intrinsics, T_steady_headset @ self.camera.T_headset_camera)
@@ -177,7 +180,7 @@ class Node:
 
     def _tell(self, time_s: float, people: tuple[Person, ...], camera_steady: Array) -> None:
         report = self._report(time_s, people=people, camera_world=camera_steady)
-        self.exchange.send(report)
+        self._outbox.add_seen(report)
         self._own_reports.append(report)
 
     def _report(self, time_s: float, **content: Any) -> Report:

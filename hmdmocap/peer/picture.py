@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
+from hmdmocap._native import Sighting
 from hmdmocap.alignment.worlds import Worlds
 from hmdmocap.body.guests import Guests
 from hmdmocap.body.posing import HEAD_BONE, MAX_PREDICTION_S, body_at
-from hmdmocap.body.rules import RuleName
-from hmdmocap.body.sightings import MAX_AGE_S, Sighting, as_views
-from hmdmocap.body.solver import BodySolver
+from hmdmocap.body.sightings import MAX_AGE_S, ReportedPerson
+from hmdmocap.body.solver import BodySolver, RuleName
 from hmdmocap.body.wearing import Wearing
 from hmdmocap.calibration.causes import Other
 from hmdmocap.calibration.floor import Floor
@@ -56,6 +56,7 @@ class Picture:
         self._saw_us: dict[str, tuple[float, Array]] = {}
         self._bodies: dict[str, tuple[Body, Body]] = {}
         self._guest_bodies: dict[str, tuple[Body, Body]] = {}
+        self._views: list[Sighting] = []
         self.seen_by: list[str] = []
 
     def add(self, report: Report, time_s: float) -> None:
@@ -89,9 +90,9 @@ class Picture:
             if time_s - came_s < MAX_AGE_S and (T_ours_theirs := self._place_of(name)) is not None:
                 for person in report.people or ():
                     if person.wearer is None:
-                        unnamed.append(Sighting(person, report, earlier, T_ours_theirs))
+                        unnamed.append(ReportedPerson(person, report, earlier, T_ours_theirs))
                     elif person.wearer == self._name:
-                        of_us.append(Sighting(person, report, earlier, T_ours_theirs))
+                        of_us.append(ReportedPerson(person, report, earlier, T_ours_theirs))
         self.seen_by = [sighting.report.sender for sighting in of_us]
         if len(of_us) > _MAX_VIEWS:
             of_us = sorted(of_us, key=lambda sighting: sighting.person.error_m.sum())[:_MAX_VIEWS]
@@ -104,9 +105,10 @@ class Picture:
             return None
         for sighting in of_us:
             self._measure_by(sighting)
-        views = as_views(of_us, time_s, self.trail) if of_us else None
-        if worn := self._wearing.on_person(wearer, self.floor.height_m, views):
-            return worn, self._solver.solve(worn, views, self.floor.height_m)
+        if self._solver.is_due(wearer.time_s):
+            self._views = [sighting.at(time_s, self.trail) for sighting in of_us]
+        if worn := self._wearing.on_person(wearer, self.floor.height_m, self._views):
+            return worn, self._solver.solve(worn, self._views, self.floor.height_m)
         self._bodies.pop(self._name, None)
         return None
 
@@ -114,7 +116,7 @@ class Picture:
         """The wearers whose worlds are known, and the guests."""
         return self._wearers(time_s), [Motion(*pair, _SAME_WORLD) for pair in self._guest_bodies.values()]
 
-    def _measure_by(self, of_us: Sighting) -> None:
+    def _measure_by(self, of_us: ReportedPerson) -> None:
         name, seen_s, person = of_us.report.sender, of_us.report.time_s, of_us.person
         is_due = name not in self._saw_us or abs(seen_s - self._saw_us[name][0]) > 0.15
         if is_due and (head := self.trail.head_at(seen_s)) is not None:

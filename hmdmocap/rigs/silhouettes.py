@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
+from hmdmocap._native import PointFilter
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.records import Observation, Person
 from hmdmocap.core.skeleton import JointState
-from hmdmocap.core.smoothing import PointFilter
 from hmdmocap.core.transforms import Array, invert, transform, upright
 from hmdmocap.rigs.dictionary import Dictionary, clip_poses
 from hmdmocap.rigs.footage import read_picture

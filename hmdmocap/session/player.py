@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from hmdmocap.body.rules import RuleName
+from hmdmocap.body.solver import RuleName
 from hmdmocap.core.mount import Mount
 from hmdmocap.core.records import DepthFrame, Hint, Observation, WearerPose
 from hmdmocap.core.transforms import Array, Y

@@ -14,7 +14,7 @@ from hmdmocap.core.camera import Intrinsics
 from hmdmocap.core.checks import FAULT_SHOWN_S, BadValue, finite_copy, number_array, number_or_nan, rigid_copy
 from hmdmocap.core.problems import Problems
 from hmdmocap.core.records import DepthImage, WearerPose
-from hmdmocap.core.transforms import Array, length
+from hmdmocap.core.transforms import Array, apart
 from hmdmocap.sources.device_clock import DeviceClock
 from hmdmocap.sources.interfaces import POSE_MEMORY_S, DepthSource, PoseSource
 
@@ -161,10 +161,7 @@ class CheckedPoses:
             return None
         try:
             T = rigid_copy(values, f"a pose of the {name}")
-            if (
-                T_world_headset is not None
-                and (away_m := length(T[:3, 3] - T_world_headset[:3, 3])) > _MAX_CONTROLLER_M
-            ):
+            if T_world_headset is not None and (away_m := apart(T, T_world_headset)[0]) > _MAX_CONTROLLER_M:
                 raise BadValue(f"a pose of the {name} that is {away_m:.3g} m from the headset")
         except BadValue as bad:
             self._report(str(bad), name)

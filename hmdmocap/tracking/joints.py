@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
+from hmdmocap._native import FacingBelief
 from hmdmocap.core.inference import load_network
 from hmdmocap.core.records import DepthFrame, Hint
 from hmdmocap.core.transforms import Array, invert, transform
 from hmdmocap.tracking import inputs
-from hmdmocap.tracking.facing import FacingBelief
 
 _SHARP_M = 0.03
 _MAX_SEEN_M = 0.17  # a joint that may be further off than this was not really seen
@@ -42,17 +42,17 @@ class JointEstimator:
         if np.count_nonzero(cube > 1) < 20:
             return None
         T_world_cube = T_world_camera @ T_camera_cube
-        R_world_cube = T_world_cube[:3, :3]
-        prior = facing.prior(R_world_cube, elapsed_s)
+        facing = facing.carried(T_world_cube, elapsed_s)
         if hint:
-            prior *= FacingBelief.from_head(R_world_cube, hint.left_world)
-        outputs = self._network.run(None, {"cube": cube[None], "facing_prior": np.log(prior, dtype=np.float32)[None]})
+            facing.heed_head(hint.left_world)
+        prior = np.log(facing.chances, dtype=np.float32)
+        outputs = self._network.run(None, {"cube": cube[None], "facing_prior": prior[None]})
         joints_cube, error_m, seen, presence, log_evidence = (output[0].astype(float) for output in outputs)
 
         # The network has seen people cut off by the picture's edge, but here we know exactly where that edge is.
         joints_world, sensor = transform(T_world_cube, joints_cube), frame.sensor or frame.view
         seen *= sensor.sees(joints_world) & (error_m < _MAX_SEEN_M)
-        facing = FacingBelief.updated(R_world_cube, prior, log_evidence)
+        facing.heed_picture(log_evidence)
         # Furniture can pass for a person, but its best joints are then vaguer than a real person's.
         vagueness = max(sum(sorted(error_m.tolist())[:4]) / 4 / _SHARP_M - 1, 0)
         conviction = math.log((presence + 1e-3) / (1 - presence + 1e-5)) - min(4 * vagueness, 8)

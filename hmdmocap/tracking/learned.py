@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
+from hmdmocap._native import FacingBelief
 from hmdmocap.core.records import MAX_PEOPLE, DepthFrame, Hint, Observation
 from hmdmocap.core.skeleton import HEAD, TORSO
 from hmdmocap.core.transforms import Array, length
-from hmdmocap.tracking.facing import FacingBelief
 from hmdmocap.tracking.finder import Finder
 from hmdmocap.tracking.joints import Estimate, JointEstimator
 from hmdmocap.tracking.track import Track

@@ -4,12 +4,11 @@ import math
 
 import numpy as np
 
+from hmdmocap._native import LimbMemory, PointFilter
 from hmdmocap.core.records import Person
 from hmdmocap.core.skeleton import TORSO, JointState
-from hmdmocap.core.smoothing import PointFilter
 from hmdmocap.core.transforms import Array, length
 from hmdmocap.tracking.joints import Estimate
-from hmdmocap.tracking.limbs import LimbMemory
 
 _UNKNOWN_M = 0.3
 # On an estimate's conviction. It takes more to be believed than to stay believed, and less where a headset is.

@@ -24,7 +24,8 @@ from unittest.mock import patch
 
 import numpy as np
 
-from hmdmocap.body.model import BodyModel
+from hmdmocap._native import Sighting
+from hmdmocap.body.sightings import ReportedPerson
 from hmdmocap.cli import main as hmdmocap
 from hmdmocap.cli import run
 from hmdmocap.core.records import Snapshot
@@ -39,7 +40,7 @@ from tools.benchmarks.memory import resident_mb
 from tools.benchmarks.recorded_peers import play_peers, record_moments
 
 _START_S, _SETTLING_S, _END_S = 2.0, 4.0, 0.5
-_SAME_FRAME_S, _RENDER_HZ = 0.005, 90
+_RENDER_HZ = 90
 
 Figures = dict[str, float]
 Job = tuple[Any, ...]  # a function, and what it takes after the start's time
@@ -119,25 +120,22 @@ def _headset(start_s: float, folder: Path, network: Network, **options: Any) -> 
 def peer(start_s: float, folder: Path, address: str) -> Figures:
     """The delay runs from the other's capture of a frame to our first output that rests on it."""
     (from_s, to_s), delays_s = _window_s(start_s, folder), dict[float, float]()
-    ages_s, step = list[float](), BodyModel.step
+    used_s, bring_forward = list[float](), ReportedPerson.at
 
-    def noted_step(model: BodyModel, given: Any) -> Any:
-        ages_s.append(given.age_s)
-        return step(model, given)
+    def noted(reported: ReportedPerson, *arguments: Any) -> Sighting:
+        used_s.append(reported.report.time_s)
+        return bring_forward(reported, *arguments)
 
     class Clocked:
         def send(self, snapshot: Snapshot) -> None:
-            if from_s < snapshot.time_s < to_s and ages_s and ages_s[-1]:
-                captured_s = snapshot.time_s - ages_s[-1]
-                if captured_s > max(delays_s, default=0) + _SAME_FRAME_S:
-                    delays_s[captured_s] = time.perf_counter() - captured_s
-            ages_s.clear()
+            if from_s < snapshot.time_s < to_s and used_s:
+                delays_s.setdefault(used_s[-1], time.perf_counter() - used_s[-1])
 
         def close(self) -> None:
             """It holds nothing."""
 
     with (
-        patch.object(BodyModel, "step", noted_step),
+        patch.object(ReportedPerson, "at", noted),
         _headset(start_s, folder, Network(peers=[address]), outputs=[Clocked()]) as headset,
     ):
         headset.wait()

@@ -16,6 +16,7 @@ import numpy as np
 from hmdmocap.core.resources import SAMPLES
 from hmdmocap.core.transforms import Y
 from hmdmocap.network.exchange import Exchange
+from hmdmocap.network.outbox import Outbox
 from hmdmocap.network.reach import Network
 from hmdmocap.network.room_key import NO_KEY
 from hmdmocap.network.simulated import SimulatedNetwork
@@ -30,10 +31,10 @@ def measure_in_memory(takes: Takes, peers: int, shared: bool) -> dict[str, float
     network, frames_s, asking_s = SimulatedNetwork(), [], []
     links = [network.connect() for _ in range(peers)]
     ours, *others = (Exchange(f"p{k}", link, NO_KEY, link.clock) for k, link in enumerate(links))
-    node = Node("p0", ours, Y, 0.0, shared)
+    node, outboxes = Node("p0", ours, Y, 0.0, shared), [Outbox(each, True) for each in others]
     for frame in range(8 * RATE_HZ):
         network.time_s = frame / RATE_HZ
-        step_peers(takes, others, shared, frame, network.time_s)
+        step_peers(takes, outboxes, shared, frame, network.time_s)
         start_s = time.perf_counter()
         step_node(node, takes[-1][frame % len(takes[-1])], network.time_s)
         stepped_s = time.perf_counter()

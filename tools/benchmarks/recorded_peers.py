@@ -12,6 +12,7 @@ from hmdmocap.core.records import Body, DepthFrame, Observation, Report, View, W
 from hmdmocap.core.transforms import X, rigid
 from hmdmocap.live.headset import SOLVE_RATE_HZ
 from hmdmocap.network.exchange import Exchange
+from hmdmocap.network.outbox import Outbox
 from hmdmocap.network.reach import Network
 from hmdmocap.network.room_key import NO_KEY
 from hmdmocap.network.zenoh_link import ZenohLink
@@ -21,6 +22,7 @@ from hmdmocap.session.player import RecordingPlayer, SessionOptions
 from hmdmocap.session.roster import find_recordings
 
 RATE_HZ = 30
+_TRACKING_S = 0.005
 
 
 @dataclass(frozen=True)
@@ -68,16 +70,17 @@ def paced(start_s: float, seconds: float, rate_hz: float, step: Callable[[int, f
         step(tick, start_s + tick / rate_hz)
 
 
-def step_peers(takes: Takes, exchanges: list[Exchange], shared: bool, frame: float, time_s: float) -> None:
+def step_peers(takes: Takes, outboxes: list[Outbox], shared: bool, frame: float, time_s: float) -> None:
     """They are p1, p2 and so on, and p1 is the partner of p0, who plays the last take. Whole frames have a view."""
-    for k, exchange in enumerate(exchanges, 1):
-        exchange.receive()
+    for k, outbox in enumerate(outboxes, 1):
+        outbox.exchange.receive()
         take, shift = takes[k % 2 - 1], 3.0 * (k // 2) * X
         moment, T = take[(int(frame) + 37 * (k // 2)) % len(take)], rigid(translation=shift)
+        outbox.add_solved(Report(f"p{k}", time_s, shared, wearer=moment.wearer.moved(T), body=moment.body.moved(T)))
         if frame % 1 == 0:
             people = tuple(replace(person.moved(T), wearer=f"p{k ^ 1}") for person in moment.seen.people)
-            exchange.send(Report(f"p{k}", time_s, shared, True, people, moment.view.T_world_camera[:3, 3] + shift))
-        exchange.send(Report(f"p{k}", time_s, shared, wearer=moment.wearer.moved(T), body=moment.body.moved(T)))
+            camera = moment.view.T_world_camera[:3, 3] + shift
+            outbox.add_seen(Report(f"p{k}", time_s - _TRACKING_S, shared, True, people, camera))
 
 
 def play_peers(start_s: float, takes: Takes, count: int, address: str, seconds: float, shared: bool = True) -> None:
@@ -87,9 +90,9 @@ def play_peers(start_s: float, takes: Takes, count: int, address: str, seconds: 
             stack.enter_context(closing(ZenohLink(NO_KEY, time.perf_counter, Network(peers=[address]))))
             for _ in range(count)
         ]
-        exchanges = [Exchange(f"p{k}", link, NO_KEY, time.perf_counter) for k, link in enumerate(links, 1)]
+        outboxes = [Outbox(Exchange(f"p{k}", link, NO_KEY, time.perf_counter), True) for k, link in enumerate(links, 1)]
 
         def step(tick: int, time_s: float) -> None:
-            step_peers(takes, exchanges, shared, tick * RATE_HZ / SOLVE_RATE_HZ, time_s)
+            step_peers(takes, outboxes, shared, tick * RATE_HZ / SOLVE_RATE_HZ, time_s)
 
         paced(start_s, seconds, SOLVE_RATE_HZ, step)

@@ -82,7 +82,7 @@ def main() -> None:
                 stage(options)
     except HmdmocapError as error:
         parser.exit(1, f"{error}\n")
-    print(f"If they score better, copy the .onnx files from {options.work} over those in hmdmocap/*/weights.")
+    print(f"If they score better, copy the .onnx and .npy files from {options.work} to hmdmocap/*/weights.")
 
 
 if __name__ == "__main__":

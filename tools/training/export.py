@@ -24,7 +24,7 @@ def export_joints(net: nn.Module, samples: Path, path: Path) -> None:
         "cube": torch.zeros(1, inputs.CUBE_CELLS, inputs.CUBE_CELLS, dtype=torch.uint8),
         "facing_prior": torch.zeros(1, inputs.FACING_BINS),
     }
-    export_onnx(net, example, ["joints_m", "error_m", "seen", "presence", "facing_evidence", "feet"], {}, path)
+    _export_onnx(net, example, ["joints_m", "error_m", "seen", "presence", "facing_evidence", "feet"], {}, path)
     inner, prior = slice(MARGIN_CELLS, -MARGIN_CELLS), example["facing_prior"].numpy()
     cubes = np.load(samples)["cubes"][:_CALIBRATION_SAMPLES, None, inner, inner]
     _quantise(path, ({"cube": cube, "facing_prior": prior} for cube in cubes))
@@ -33,10 +33,10 @@ def export_joints(net: nn.Module, samples: Path, path: Path) -> None:
 def export_finder(net: nn.Module, path: Path) -> None:
     example = {"overview_m": torch.zeros(1, *OVERVIEW_SHAPE), "row_tangents": torch.zeros(1, OVERVIEW_SHAPE[0])}
     free_axes = {"overview_m": {1: "rows", 2: "columns"}, "row_tangents": {1: "rows"}}
-    export_onnx(net, example, ["votes"], free_axes, path)
+    _export_onnx(net, example, ["votes"], free_axes, path)
 
 
-def export_onnx(
+def _export_onnx(
     net: nn.Module,
     example: dict[str, torch.Tensor],
     outputs: list[str],

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from hmdmocap.body.model import LONGEST_STEP_S, SHORTEST_STEP_S, Inputs
-from hmdmocap.body.proportions import measure_lengths_m
-from hmdmocap.body.sightings import merged_feet
+from hmdmocap._native import STEP_RANGE_S
 from hmdmocap.core import skeleton as sk
 from hmdmocap.core.transforms import Array
 from tools.simulator.body import Body
-from tools.training.body.observers import fuse, observe
+from tools.training.body.bones import measure_lengths_m
+from tools.training.body.inputs import Inputs
+from tools.training.body.observers import fuse, merged_feet, observe
 from tools.training.body.performances import Performer
 from tools.training.body.signals import FRAMES, units, wander
 from tools.training.body.wearers import controllers, wear
@@ -16,7 +16,7 @@ from tools.training.body.wearers import controllers, wear
 
 def make_episode(rng: np.random.Generator, performer: Performer, body: Body) -> dict[str, Array]:
     """The fields of `Inputs`, and the truth. Places are from the head."""
-    step_s = 1 / 30 if rng.random() < 0.75 else rng.uniform(SHORTEST_STEP_S, LONGEST_STEP_S)
+    step_s = 1 / 30 if rng.random() < 0.75 else rng.uniform(*STEP_RANGE_S)
     wearer = wear(rng, body, *performer.perform(rng, body, step_s))
     head = wearer.joints[:, sk.HEAD] + rng.normal(0, rng.uniform(0, 0.0006), (FRAMES, 3))
     hands, R_world_hands, held = controllers(rng, wearer)

@@ -7,12 +7,14 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from hmdmocap.body.model import Inputs
-from hmdmocap.body.proportions import ENDS, STARTS, bones_of
+from hmdmocap._native import run_body_model
 from hmdmocap.core import skeleton as sk
+from hmdmocap.core.transforms import Array
 from tools.simulator.body import Body
 from tools.training.body import parts
+from tools.training.body.bones import ENDS, STARTS, bones_of
 from tools.training.body.episodes import make_episode
+from tools.training.body.inputs import Inputs
 from tools.training.body.network import BodyNet, Cues, State, read_cues
 from tools.training.body.parts import FEET, HANDS, PLACES, STICK_M, TOES, size
 from tools.training.body.performances import Performer
@@ -77,6 +79,16 @@ class BodyLesson:
             "feet_deg": turns_deg[..., TOES][true[..., TOES, 1].abs() < 0.6 * STICK_M].mean(),
         }
         return {name: float(value) for name, value in scores.items()}
+
+    def native_miss_m(self, net: BodyNet, weights: Array) -> float:
+        """How far the native model, with these weights, strays from this one in its worst episode."""
+        frames = self._episodes(np.random.default_rng(0), 20)
+        wanted = parts.to_joints(_run(net, frames, State.first(20))[0].pose, frames["lengths_m"]).numpy()
+        misses_m = []
+        for episode in range(20):
+            steps = map(Inputs, *(frames[name][:, episode].double().numpy() for name in Inputs._fields))
+            misses_m.append(np.linalg.norm(run_body_model(weights, steps) - wanted[:, episode], axis=2).mean())
+        return float(max(misses_m))
 
 
 def _run(net: BodyNet, frames: Frames, state: State) -> tuple[State, Tensor]:

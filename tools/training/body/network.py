@@ -2,6 +2,7 @@
 
 For each part the network does not give a position outright. It weighs four: where the part was heading, a guess,
 where it is seen, and where it was left. A foot also has a gate, which holds it exactly where it stands.
+native/body/model.cpp and cues.cpp are the same step for play.
 """
 
 from typing import NamedTuple
@@ -10,10 +11,10 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from hmdmocap.body.model import Inputs
 from hmdmocap.core import skeleton as sk
 from hmdmocap.core.evidence import NO_EVIDENCE_M
 from tools.training.body import parts
+from tools.training.body.inputs import Inputs
 from tools.training.body.parts import COUNT, ELBOWS, FEET, HANDS, IS_PLACE, STICK_M, size
 
 _WIDTH, _MEMORY = 288, 128
@@ -287,24 +288,3 @@ def _features(cues: Cues, state: State, stayed: Tensor, R_world_body: Tensor) ->
     return features, state._replace(
         last_seen=last_seen, freshness=freshness, trails=trails, devices=cues.devices, held=cues.held
     )
-
-
-class Step(nn.Module):
-    """What is exported: inputs and a flat state, to `Outputs` and the next state."""
-
-    def __init__(self, net: BodyNet) -> None:
-        super().__init__()
-        self.net = net
-
-    def forward(self, *tensors: Tensor) -> tuple[Tensor, ...]:
-        given, shapes = Inputs(*tensors[:-1]), State.first(1)
-        pieces = tensors[-1].split([each.numel() for each in shapes], 1)
-        state = State(*(piece.view(each.shape) for piece, each in zip(pieces, shapes, strict=True)))
-        state, _ = self.net(read_cues(given), state)
-        return (
-            parts.to_joints(state.pose, given.lengths_m),
-            (parts.MEAN_BY_JOINT @ state.expected_m[:, parts.PLACES])[..., 0],
-            state.pose[:, parts.TOES] / STICK_M,
-            torch.maximum(state.contact.sigmoid(), 1 - state.swing)[..., 0],
-            torch.cat([each.flatten(1) for each in state], 1),
-        )

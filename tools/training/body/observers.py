@@ -4,13 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmdmocap.body.plausibility import bone_misfit_m, chain_agreement, range_agreement
-from hmdmocap.body.proportions import bone_lengths_m
-from hmdmocap.body.rules import merged_error_m, trust
-from hmdmocap.body.sightings import AGEING_M_S, CARRIED, predicted_share
+from hmdmocap._native import AGEING_M_S, CARRIED, plausibility, predicted_share
 from hmdmocap.core import skeleton as sk
 from hmdmocap.core.evidence import NO_EVIDENCE_M
 from hmdmocap.core.transforms import Array, Y
+from tools.training.body.bones import bone_lengths_m
 from tools.training.body.signals import FRAMES, lagging, lengths, level, smoothed, sometimes, spans, units, wander
 from tools.training.body.wearers import Wearer
 
@@ -20,6 +18,7 @@ _OBSERVER_CHANCES = (0.14, 0.46, 0.27, 0.13)
 _SEEN_M = np.array([2.3, 2, 2.4, 2.4, 3.2, 3.2, 4.4, 4.4, 2.2, 2.7, 2.7, 2.6, 2.6, 2.7, 2.7]) / 100
 _HIDDEN_M = np.array([6.5, 5.5, 5.5, 5.5, 10, 10, 14, 14, 5, 5, 5, 8.5, 8.5, 10, 10]) / 100
 _GROUPS = np.array([0, 0, 0, 0, 1, 2, 1, 2, 0, 3, 3, 4, 5, 4, 5])  # whose mistakes go together
+_CARRIED = np.array(CARRIED)[:, None]
 _HIPS = slice(sk.L_HIP, sk.L_KNEE)
 _LIMB_JOINTS = np.array([limb[part] for part in (1, 2) for limb in sk.LIMBS])
 _LIMB_ROOTS = np.array([limb[0] for limb in sk.LIMBS] * 2)
@@ -58,16 +57,23 @@ def fuse(rng: np.random.Generator, views: list[View], wearer: Wearer) -> tuple[A
     bones_m, errors_m = bone_lengths_m(wearer.joints).mean(axis=0) * rng.normal(1, 0.02, 12), []
     judged = rng.random() < 0.9  # the other rules pass the claims on
     for view in views:
-        misfit_m = bone_misfit_m(view.joints, bones_m)
-        agreement = chain_agreement(misfit_m) * range_agreement(view.joints, wearer.R_world_head[..., 0])
+        agreement = plausibility(view.joints, bones_m, wearer.R_world_head[..., 0])
         error_m = np.sqrt((view.error_m**2 + rng.exponential(0.008) ** 2) / agreement) if judged else view.error_m
         errors_m.append(np.where(view.present[:, None], error_m.clip(max=NO_EVIDENCE_M), NO_EVIDENCE_M))
     all_m = np.array(errors_m)
     kept = all_m < 2.5 * all_m.min(axis=0)
-    shares = trust(all_m, kept)
+    shares = kept / all_m**3 / (kept / all_m**3).sum(axis=0)
     joints = np.einsum("vtj,vtji->tji", shares, np.array([view.joints for view in views]))
-    error_m = np.where(all_m.min(axis=0) < NO_EVIDENCE_M, merged_error_m(all_m, shares), NO_EVIDENCE_M)
+    merged_m = (shares * all_m).sum(axis=0) * (shares**2).sum(axis=0) ** 0.25
+    error_m = np.where(all_m.min(axis=0) < NO_EVIDENCE_M, merged_m, NO_EVIDENCE_M)
     return joints, error_m, (kept & [view.seen & view.present[:, None] for view in views]).any(axis=0)
+
+
+def merged_feet(feet_forward: Array) -> Array:
+    """Over the first axis, of observers, as the solver merges them."""
+    confidence = np.sqrt((feet_forward * feet_forward).sum(axis=-1, keepdims=True))
+    weights = confidence / (1.02 - confidence.clip(max=1))
+    return (weights * feet_forward).sum(axis=0) / (weights.sum(axis=0) + 1e-9)
 
 
 def _trunk_axes(joints: Array) -> Array:
@@ -204,12 +210,12 @@ def _feet(rng: np.random.Generator, wearer: Wearer, seen: Array) -> Array:
 
 
 def _late(view: View, wearer: Wearer, frames: int, step_s: float) -> View:
-    """Brought forward as `as_views` does."""
+    """Brought forward as in native/body/sightings.h."""
     if not frames:
         return view
     then = np.maximum(np.arange(FRAMES) - frames, 0)
     view, head, age_s = View(*(each[then] for each in view)), wearer.joints[:, :1], frames * step_s
-    own = view.joints - CARRIED * head[then]
+    own = view.joints - _CARRIED * head[then]
     step = np.diff(own, axis=0, prepend=own[:1]) * np.roll(view.present, 1)[:, None, None]
-    joints = own + CARRIED * head + step * predicted_share(age_s, step_s)
+    joints = own + _CARRIED * head + step * predicted_share(age_s, step_s)
     return view._replace(joints=joints, error_m=view.error_m + AGEING_M_S * age_s, age_s=view.age_s + age_s)

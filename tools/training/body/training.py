@@ -2,20 +2,19 @@
 
 from pathlib import Path
 
+import numpy as np
 import torch
+from torch.nn.utils import parameters_to_vector
 
-from hmdmocap.body.model import Inputs, Outputs
+from hmdmocap.core.errors import HmdmocapError
 from tools.simulator.motion import read_motions
 from tools.training.body.lesson import BodyLesson
-from tools.training.body.network import BodyNet, State, Step
+from tools.training.body.network import BodyNet
 from tools.training.body.performances import Performer
 from tools.training.dataset import bare_bodies
-from tools.training.export import export_onnx
 from tools.training.fit import fit, steps_done
 
-_SHAPES = Inputs[tuple[int, ...]](
-    (), (8,), (), (3,), (3, 3), (2,), (2, 3), (2, 3, 3), (15, 3), (15,), (15,), (2, 3), (3,), ()
-)
+_SAME_M = 0.002
 
 
 def train(motion_folders: list[Path], work: Path, steps: int) -> None:
@@ -23,13 +22,17 @@ def train(motion_folders: list[Path], work: Path, steps: int) -> None:
     net = BodyNet()
     lesson, held_out = (_lesson(motion_folders, work, each) for each in (False, True))
     fit(net, lesson, held_out, steps, work / "body.pt", rate=2e-3)
-    export_body(net, work / "body.onnx")
+    export_body(net, held_out, work / "body.npy")
 
 
-def export_body(net: BodyNet, path: Path) -> None:
-    example = {name: torch.ones(1, *shape) for name, shape in _SHAPES._asdict().items()}
-    example["state"] = torch.cat([each.flatten(1) for each in State.first(1)], 1)
-    export_onnx(Step(net), example, [f"next_{name}" for name in (*Outputs._fields, "state")], {}, path)
+@torch.no_grad()
+def export_body(net: BodyNet, held_out: BodyLesson, path: Path) -> None:
+    """Every parameter in order, as float16."""
+    weights = parameters_to_vector(net.parameters()).half().numpy()
+    if (miss_m := held_out.native_miss_m(net, weights.astype(np.float32))) > _SAME_M:
+        cure = "Make native/body/model.cpp and cues.cpp do what network.py does, and install again."
+        raise HmdmocapError(f"The native body model is {1000 * miss_m:.1f} mm from the one that was trained. {cure}")
+    np.save(path, weights)
 
 
 def _lesson(motion_folders: list[Path], work: Path, held_out: bool) -> BodyLesson:

@@ -1,9 +1,6 @@
-#include "body_fit.h"
+#include "fit.h"
 
 namespace {
-
-enum Joint { HEAD, NECK, L_SHOULDER, R_SHOULDER, L_ELBOW, R_ELBOW, L_HAND, R_HAND, TORSO, L_HIP, R_HIP, L_KNEE, R_KNEE, L_FOOT, R_FOOT };
-enum Bone { HIPS_BONE, CHEST_BONE, NECK_BONE, HEAD_BONE, FIRST_ARM_BONE, FIRST_LEG_BONE = 10 };
 
 // Limits in degrees, a little wider than most people's.
 constexpr double NECK_BEND = 75, NECK_TWIST = 105, SPINE_BEND = 100, SPINE_TWIST = 70, SHOULDER_TILT = 30;
@@ -23,22 +20,22 @@ struct Rod {
 };
 
 // Position-based dynamics. It shares the misfit out, which the exact pass would leave all to the knees and elbows.
-void relax(Vector* joints, const double* error_m, const Lengths& l) {
+void relax(Joints& joints, const ByJoint<double>& error_m, const Lengths& l) {
     const auto rod = [](int a, int b, double length) { return Rod{a, a, b, b, length}; };
     const Rod rods[] = {
-        rod(L_KNEE, L_FOOT, l.shin),
-        rod(R_KNEE, R_FOOT, l.shin),
-        rod(L_HIP, L_KNEE, l.thigh),
-        rod(R_HIP, R_KNEE, l.thigh),
-        rod(L_ELBOW, L_HAND, l.forearm),
-        rod(R_ELBOW, R_HAND, l.forearm),
-        rod(L_SHOULDER, L_ELBOW, l.upper_arm),
-        rod(R_SHOULDER, R_ELBOW, l.upper_arm),
-        rod(L_HIP, R_HIP, l.hips),
-        rod(L_SHOULDER, R_SHOULDER, l.shoulders),
-        {L_SHOULDER, R_SHOULDER, L_HIP, L_HIP, std::hypot(l.spine, l.hips / 2)},
-        {L_SHOULDER, R_SHOULDER, R_HIP, R_HIP, std::hypot(l.spine, l.hips / 2)},
-        {HEAD, HEAD, L_SHOULDER, R_SHOULDER, l.neck},
+        rod(L_KNEE, L_FOOT, l[SHIN]),
+        rod(R_KNEE, R_FOOT, l[SHIN]),
+        rod(L_HIP, L_KNEE, l[THIGH]),
+        rod(R_HIP, R_KNEE, l[THIGH]),
+        rod(L_ELBOW, L_HAND, l[FOREARM]),
+        rod(R_ELBOW, R_HAND, l[FOREARM]),
+        rod(L_SHOULDER, L_ELBOW, l[UPPER_ARM]),
+        rod(R_SHOULDER, R_ELBOW, l[UPPER_ARM]),
+        rod(L_HIP, R_HIP, l[HIP_WIDTH]),
+        rod(L_SHOULDER, R_SHOULDER, l[SHOULDER_WIDTH]),
+        {L_SHOULDER, R_SHOULDER, L_HIP, L_HIP, std::hypot(l[SPINE], l[HIP_WIDTH] / 2)},
+        {L_SHOULDER, R_SHOULDER, R_HIP, R_HIP, std::hypot(l[SPINE], l[HIP_WIDTH] / 2)},
+        {HEAD, HEAD, L_SHOULDER, R_SHOULDER, l[NECK_LENGTH]},
     };
     double give[JOINT_COUNT];
     for (int joint = 0; joint < JOINT_COUNT; ++joint) give[joint] = joint == HEAD ? 0 : error_m[joint] * error_m[joint] + 1e-9;
@@ -60,7 +57,7 @@ struct Limb {
     Vector upper, lower, hinge;
 };
 
-Limb place_limb(Vector* joints, int root, double upper_m, double lower_m, Range range, const Rotation& trunk, double side) {
+Limb place_limb(Joints& joints, int root, double upper_m, double lower_m, Range range, const Rotation& trunk, double side) {
     range.reach.x *= side, range.bend.x *= side;
     const Vector rest = trunk * range.reach, to_end = joints[root + 4] - joints[root];
     const Vector along = within(unit(to_end, rest), rest, range.swing);
@@ -79,14 +76,14 @@ Limb place_limb(Vector* joints, int root, double upper_m, double lower_m, Range 
 
 }  // namespace
 
-void fit_body(Vector* joints, const double* error_m, const Lengths& l, const Rotation& head, Rotation* bones) {
+void fit_body(Joints& joints, const ByJoint<double>& error_m, const Lengths& l, const Rotation& head, Bones& bones) {
     relax(joints, error_m, l);
 
     const Vector head_left = head * Vector{1, 0, 0}, head_up = head * Vector{0, 1, 0};
     const Vector neck_up = within(unit(joints[HEAD] - 0.5 * (joints[L_SHOULDER] + joints[R_SHOULDER]), head_up), head_up, NECK_BEND);
-    const Vector neck = joints[HEAD] - l.neck * neck_up;
+    const Vector neck = joints[HEAD] - l[NECK_LENGTH] * neck_up;
     const Vector spine_up = within(unit(neck - 0.5 * (joints[L_HIP] + joints[R_HIP]), neck_up), neck_up, SPINE_BEND);
-    const Vector pelvis = neck - l.spine * spine_up;
+    const Vector pelvis = neck - l[SPINE] * spine_up;
 
     const Vector neck_left = across(swing(head_left, head_up, neck_up), neck_up);
     const Vector facing_left = across(swing(neck_left, neck_up, spine_up), spine_up);
@@ -102,36 +99,34 @@ void fit_body(Vector* joints, const double* error_m, const Lengths& l, const Rot
     bones[HEAD_BONE] = head;
     for (const int right : {0, 1}) {
         const double side = 1 - 2 * right;
-        joints[L_SHOULDER + right] = neck + side * l.shoulders / 2 * chest_left;
-        joints[L_HIP + right] = pelvis + side * l.hips / 2 * hips_left;
+        joints[L_SHOULDER + right] = neck + side * l[SHOULDER_WIDTH] / 2 * chest_left;
+        joints[L_HIP + right] = pelvis + side * l[HIP_WIDTH] / 2 * hips_left;
         // In the T pose an elbow points backward and a knee forward, which fixes the sign of each hinge.
-        const Limb arm = place_limb(joints, L_SHOULDER + right, l.upper_arm, l.forearm, ARM, bones[CHEST_BONE], side);
-        Rotation* arm_bones = bones + FIRST_ARM_BONE + 3 * right;
+        const Limb arm = place_limb(joints, L_SHOULDER + right, l[UPPER_ARM], l[FOREARM], ARM, bones[CHEST_BONE], side);
+        Rotation* arm_bones = bones.data() + FIRST_ARM_BONE + 3 * right;
         arm_bones[0] = Rotation::from_axes(side * arm.upper, -side * arm.hinge);
         arm_bones[1] = arm_bones[2] = Rotation::from_axes(side * arm.lower, -side * arm.hinge);
-        const Limb leg = place_limb(joints, L_HIP + right, l.thigh, l.shin, LEG, bones[HIPS_BONE], side);
-        Rotation* leg_bones = bones + FIRST_LEG_BONE + 3 * right;
+        const Limb leg = place_limb(joints, L_HIP + right, l[THIGH], l[SHIN], LEG, bones[HIPS_BONE], side);
+        Rotation* leg_bones = bones.data() + FIRST_LEG_BONE + 3 * right;
         leg_bones[0] = Rotation::from_axes(leg.hinge, -1 * leg.upper);
         leg_bones[1] = leg_bones[2] = Rotation::from_axes(leg.hinge, -1 * leg.lower);
     }
 }
 
-void advance_body(Vector* joints, Rotation* bones, const Vector* earlier, double share, const double* error_m,
-                  const Rotation& turn, Vector shift) {
+void advance_body(Joints& joints, Bones& bones, const Joints& earlier, double share, const ByJoint<double>& error_m, const Pose& T_new_world) {
     if (share != 0) {
         const auto between = [&](int a, int b) { return std::max(length(joints[a] - joints[b]), 1e-3); };
         const Lengths lengths{between(HEAD, NECK),          2 * between(NECK, TORSO), between(L_SHOULDER, R_SHOULDER),
                               between(L_HIP, R_HIP),        between(L_SHOULDER, L_ELBOW), between(L_ELBOW, L_HAND),
                               between(L_HIP, L_KNEE),       between(L_KNEE, L_FOOT)};
         for (int joint = 0; joint < JOINT_COUNT; ++joint) joints[joint] = joints[joint] + share * (joints[joint] - earlier[joint]);
-        Rotation fitted[BONE_COUNT];
+        Bones fitted;
         fit_body(joints, error_m, lengths, bones[HEAD_BONE], fitted);
         for (int bone = 0; bone < BONE_COUNT; ++bone) {
             const bool hand_or_foot = bone >= FIRST_ARM_BONE && (bone - FIRST_ARM_BONE) % 3 == 2;
             if (!hand_or_foot) bones[bone] = fitted[bone];
         }
     }
-    for (int joint = 0; joint < JOINT_COUNT; ++joint) joints[joint] = turn * joints[joint] + shift;
-    for (int bone = 0; bone < BONE_COUNT; ++bone)
-        bones[bone] = Rotation::from_axes(turn * (bones[bone] * Vector{1, 0, 0}), turn * (bones[bone] * Vector{0, 1, 0}));
+    for (Vector& joint : joints) joint = T_new_world * joint;
+    for (Rotation& bone : bones) bone = T_new_world.rotation * bone;
 }

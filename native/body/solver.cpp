@@ -1,0 +1,120 @@
+#include "solver.h"
+
+#include "fit.h"
+#include "sightings.h"
+
+namespace {
+
+constexpr double EYES_TO_HEAD_M = 0.08, HEADSET_ERROR_M = 0.002, CONTROLLER_ERROR_M = 0.015;
+constexpr double PINNED_M = 1e-4, NEW_FLOOR_M = 0.04, CLEARLY_SEEN_M = 0.15;
+constexpr double GAP_S = 0.5, FIRST_STEP_S = 1 / 30.0;
+constexpr Rotation R_HEADSET_HEAD{{{-1, 0, 0}, {0, 1, 0}, {0, 0, -1}}};
+// A hand holds a controller with its thumb up and its fingers pointing ahead.
+constexpr Rotation R_CONTROLLER_HANDS[] = {{{{0, -1, 0}, {0, 0, 1}, {-1, 0, 0}}}, {{{0, 1, 0}, {0, 0, 1}, {1, 0, 0}}}};
+
+// Of a foot: next to nothing if it is more likely planted than not.
+double looseness(double contact) { return std::max(1 - 2 * contact, 1e-4); }
+
+// Its sole is level from side to side, unless the shin lies down and takes it along.
+Rotation foot_rotation(Vector forward, const Rotation& R_world_shin) {
+    const Vector shin_up = R_world_shin * Y, wanted_up = shin_up + std::clamp(shin_up.y / 0.7, 0.0, 1.0) * (Y - shin_up);
+    const Vector up = across(cross(forward, cross(wanted_up, forward) + 0.05 * (R_world_shin * X)), unit(forward, Z));
+    return Rotation::from_axes(cross(up, unit(forward, Z)), up);
+}
+
+}  // namespace
+
+BodySolver::Tracked::Tracked(const Devices& devices) : R_world_head(devices.headset.rotation * R_HEADSET_HEAD) {
+    joints[HEAD] = devices.headset * (EYES_TO_HEAD_M * Z), error_m[HEAD] = HEADSET_ERROR_M, states[HEAD] = SEEN;
+    for (const int side : {0, 1}) {
+        R_world_hands[side] = R_CONTROLLER_HANDS[side];
+        if (const auto& controller = devices.controllers[side]) {
+            const int hand = L_HAND + side;
+            joints[hand] = controller->place, error_m[hand] = CONTROLLER_ERROR_M, states[hand] = SEEN;
+            R_world_hands[side] = controller->rotation * R_CONTROLLER_HANDS[side];
+        }
+    }
+}
+
+SolvedBody BodySolver::solve(const Devices& devices, const Sightings& views, double floor_m) {
+    const double time_s = devices.time_s;
+    if (std::abs(floor_m - sized_floor_m_) > NEW_FLOOR_M) {  // the height of their head was taken from a wrong one
+        sized_floor_m_ = floor_m;
+        proportions_.forget_height();
+    }
+    if (last_ && (time_s < last_->time_s || time_s - last_->time_s >= GAP_S)) {
+        last_.reset(), steps_ = {};
+        model_.forget(), proportions_.doubt();
+    }
+    const Tracked tracked(devices);
+    if (is_due(time_s)) last_ = step(time_s, tracked, views, floor_m);
+
+    const Step& last = *last_;
+    const auto onward = [&](int joint) { return last.joints[joint] + (time_s - last.time_s) * last.velocities[joint]; };
+    SolvedBody body;
+    ByJoint<double> give_m;
+    for (int joint = 0; joint < JOINT_COUNT; ++joint) {
+        const bool is_exact = tracked.states[joint] == SEEN;
+        body.joints[joint] = is_exact ? tracked.joints[joint] : onward(joint) + CARRIED[joint] * (tracked.joints[HEAD] - onward(HEAD));
+        body.error_m[joint] = is_exact ? tracked.error_m[joint] : last.pose.error_m[joint];
+        body.states[joint] = is_exact || last.is_seen[joint] ? SEEN : INFERRED;
+        give_m[joint] = is_exact ? PINNED_M : body.error_m[joint];
+    }
+    for (const int foot : {L_FOOT, R_FOOT}) {
+        // A foot that is coming down stops at the floor.
+        body.joints[foot].y = std::max(body.joints[foot].y, std::min(last.joints[foot].y, floor_m + proportions_.ankle_m()));
+        give_m[foot] *= looseness(last.pose.contact[foot - L_FOOT]);
+    }
+    fit_body(body.joints, give_m, proportions_.lengths_m(), tracked.R_world_head, body.bones);
+    for (const int side : {0, 1}) {
+        Rotation& foot = body.bones[FIRST_LEG_BONE + 3 * side + 2];
+        foot = foot_rotation(last.pose.feet_forward[side], foot);
+        if (devices.controllers[side]) body.bones[FIRST_ARM_BONE + 3 * side + 2] = tracked.R_world_hands[side];
+    }
+    return body;
+}
+
+Evidence BodySolver::fuse(const Sightings& views, const Tracked& tracked, double elapsed_s) {
+    if (views.empty()) return {};
+    if (rule_ == Rule::BEST_VIEW) return views[best_view(views)];
+    if (rule_ == Rule::CONFIDENCE) return by_confidence(views);
+    return agreement_.fuse(views, {tracked, tracked.R_world_head * X, proportions_.lengths_m(), last_ ? &last_->joints : nullptr, elapsed_s});
+}
+
+BodySolver::Step BodySolver::step(double time_s, const Tracked& tracked, const Sightings& views, double floor_m) {
+    const double elapsed_s = last_ ? time_s - last_->time_s : FIRST_STEP_S, count = std::ceil(elapsed_s / LONGEST_STEP_S);
+    const Vector head = tracked.joints[HEAD];
+    proportions_.size_up(views, elapsed_s);
+    const Evidence seen = fuse(views, tracked, elapsed_s);
+    Evidence best = seen;
+    for (int joint = 0; joint < JOINT_COUNT; ++joint)
+        if (tracked.states[joint] == SEEN) best.joints[joint] = tracked.joints[joint], best.error_m[joint] = tracked.error_m[joint];
+    proportions_.learn(best, head.y - floor_m, elapsed_s);
+
+    ModelInputs given{};
+    given.elapsed_s = elapsed_s / count, given.lengths_m = proportions_.lengths_m(), given.head_height_m = head.y - floor_m;
+    given.head_step = last_ ? (head - last_->joints[HEAD]) / count : Vector{};
+    given.R_world_head = tracked.R_world_head, given.seen = seen;
+    for (Vector& joint : given.seen.joints) joint = joint - head;
+    for (const int side : {0, 1}) {
+        given.held[side] = tracked.states[L_HAND + side] == SEEN, given.hands[side] = tracked.joints[L_HAND + side] - head;
+        given.R_world_hands[side] = tracked.R_world_hands[side], given.feet_forward[side] = merged_foot(views, side);
+    }
+    for (const Sighting& view : views) {
+        given.toward_cameras += unit(view.camera - head, {}) / double(views.size());
+        given.age_s += view.age_s / views.size();
+    }
+
+    Step next{time_s, {}, {}, {}, {}};
+    for (int k = 0; k < count; ++k) next.pose = model_.step(given);
+    for (int joint = 0; joint < JOINT_COUNT; ++joint) {
+        next.joints[joint] = next.pose.joints[joint] + head;
+        next.is_seen[joint] = seen.states[joint] == SEEN && seen.error_m[joint] < CLEARLY_SEEN_M;
+    }
+    steps_.follow(next.joints, next.is_seen, floor_m + proportions_.ankle_m(), elapsed_s);
+    for (int joint = 0; last_ && joint < JOINT_COUNT; ++joint) {
+        const double share = joint < L_FOOT ? 1 : looseness(next.pose.contact[joint - L_FOOT]);
+        next.velocities[joint] = share / elapsed_s * (next.joints[joint] - last_->joints[joint]);
+    }
+    return next;
+}

@@ -1,0 +1,29 @@
+#include "steps.h"
+
+namespace {
+
+constexpr double CREEP_M_S = 0.35, LOW_M = 0.06;
+constexpr double LAG_M = 0.06;  // how far a foot is left behind before it steps
+constexpr double STEP_S = 0.25, LIFT_M = 0.03;
+
+}  // namespace
+
+void Steps::follow(Joints& joints, const ByJoint<bool>& is_seen, double ankle_m, double elapsed_s) {
+    for (const int side : {0, 1}) {
+        Vector &foot = joints[L_FOOT + side], &lag = lags_[side];
+        const Vector move = foot - guessed_[side].value_or(foot);
+        guessed_[side] = foot;
+        if (left_s_ > 0 && side == stepping_) {
+            lag = positive(1 - elapsed_s / left_s_) * lag;
+            foot.y += LIFT_M * std::sin(PI * positive(left_s_ - elapsed_s) / STEP_S);
+        } else if (!is_seen[L_FOOT + side] && length(move) < CREEP_M_S * elapsed_s && foot.y < ankle_m + LOW_M) {
+            lag = lag - along_floor(move);
+        } else {
+            lag = positive(1 - 0.5 * length(move) / (length(lag) + 1e-9)) * lag;
+        }
+        foot += lag;
+    }
+    left_s_ -= elapsed_s;
+    const int behind = length(lags_[1]) > length(lags_[0]);
+    if (left_s_ <= 0 && length(lags_[behind]) > LAG_M) stepping_ = behind, left_s_ = STEP_S;
+}
