@@ -29,6 +29,7 @@ def cut_cube(
     sensor: Intrinsics,
     T_sensor_camera: Array,
     out: Array,
+    simd: bool = True,
 ) -> None: ...
 def unfilter_depth(rows: Array, metres_per_unit: float, out: Array) -> bool: ...
 def score_silhouettes(
@@ -52,7 +53,21 @@ def bend(T: Array, /) -> float: ...
 def is_rigid(T: Array, /) -> bool:
     """Whether this 4x4 matrix is a rotation and a finite shift, to within rounding in a file."""
 
+# Cameras
+def level_rotation(forward: Array, up: Array, /) -> Array:
+    """Camera axes with no pitch and no roll, facing the horizontal part of `forward`."""
+
+def level_pose(T_world_sensor: Array, up: Array, /) -> Array:
+    """The sensor's position and heading, without its pitch and roll."""
+
+def level_tangents(sensor: Intrinsics, T_world_sensor: Array, up: Array, /) -> tuple[float, float, float, float]:
+    """The left, top, right and bottom of the sensor's picture, as seen from its level pose."""
+
+def sees(camera: Intrinsics, T_world_camera: Array, points_world: Array, /) -> Array: ...
+
 # Tracking
+def clusters_of(votes_world: Array, areas_m2: Array, taken_world: list[Array], limit: int, /) -> Array: ...
+
 class PointFilter:
     """For each of several points."""
 
@@ -74,6 +89,11 @@ class FacingBelief:
     def carried(self, T_world_cube: Array, elapsed_s: float, /) -> FacingBelief: ...
     def heed_head(self, left_world: Array, /) -> None: ...
     def heed_picture(self, log_evidence: Array, /) -> None: ...
+
+# Alignment
+def sample_terms(
+    earlier: Array, earlier_error_m: Array, later: Array, error_m: Array, states: Array, share: float, out: Array, /
+) -> None: ...
 
 # Packets. Four arrays are a figure's joints, errors and states, and then its feet or its bones.
 _Figure = tuple[Array, Array, Array, Array]

@@ -34,8 +34,9 @@ Value read(const Numbers& array, std::size_t index = 0) {
 template <class Item = double, class... Sizes>
 nb::object to_numpy(const void* values, Sizes... shape) {
     static const nb::handle empty = nb::object(nb::module_::import_("numpy").attr("empty")).release();
-    static_assert(std::is_same_v<Item, double> || std::is_same_v<Item, std::uint8_t>);
-    const nb::object array = sizeof(Item) == 1 ? empty(nb::make_tuple(shape...), "B") : empty(nb::make_tuple(shape...));
+    static_assert(std::is_same_v<Item, double> || std::is_same_v<Item, std::uint8_t> || std::is_same_v<Item, bool>);
+    const char* type = std::is_same_v<Item, bool> ? "?" : "B";
+    const nb::object array = sizeof(Item) == 1 ? empty(nb::make_tuple(shape...), type) : empty(nb::make_tuple(shape...));
     Py_buffer buffer;
     if (PyObject_GetBuffer(array.ptr(), &buffer, PyBUF_WRITABLE)) throw nb::python_error();
     if (buffer.len) std::memcpy(buffer.buf, values, buffer.len);
@@ -54,6 +55,8 @@ inline nb::object to_numpy(const Pose& pose) {
 }
 
 void bind_body(nb::module_& module);
+void bind_cameras(nb::module_& module);
 void bind_packets(nb::module_& module);
 void bind_poses(nb::module_& module);
+void bind_traces(nb::module_& module);
 void bind_tracking(nb::module_& module);

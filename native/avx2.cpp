@@ -4,6 +4,9 @@
 
 namespace {
 
+inline __m256 all(float value) { return _mm256_set1_ps(value); }
+inline __m256 less(__m256 a, __m256 b) { return _mm256_cmp_ps(a, b, _CMP_LT_OQ); }
+
 // The floats at eight indices, and those after each. Plain loads of pairs are quicker than gathers on many processors.
 inline void load_pairs(const float* values, const int* index, __m256& first, __m256& second) {
     const auto two = [&](int i) {
@@ -20,8 +23,6 @@ void mark_row_avx2(const SquareRow& row) { mark_row(row); }
 
 // warp_pixel of warp.cpp, eight pixels at a time.
 int warp_row_avx2(const WarpRow& row) {
-    const auto all = [](float value) { return _mm256_set1_ps(value); };
-    const auto less = [](__m256 a, __m256 b) { return _mm256_cmp_ps(a, b, _CMP_LT_OQ); };
     const __m256 zero = all(0), one = all(1), lanes = _mm256_setr_ps(0, 1, 2, 3, 4, 5, 6, 7);
     const __m256 last_x = all(row.source_width - 1.f), last_y = all(row.source_height - 1.f);
     const __m256i width = _mm256_set1_epi32(row.source_width);
@@ -62,5 +63,30 @@ int warp_row_avx2(const WarpRow& row) {
         const __m256 drawn = _mm256_and_ps(_mm256_and_ps(inside, present), less(all(NEAR_M), depth));
         _mm256_storeu_ps(row.out + done, _mm256_and_ps(depth, drawn));
     }
+    return done;
+}
+
+// place_pixel of cube.cpp, eight pixels at a time.
+int place_row_avx2(const CubeRow& given, Hit*& hits) {
+    const CubeRow row = given;  // copies, which no write can change
+    Hit* next = hits;
+    int done = 0;
+    for (; done + 8 <= row.count; done += 8) {
+        const __m256 depth = _mm256_loadu_ps(row.depths + done);
+        const __m256 z = _mm256_fmsub_ps(_mm256_loadu_ps(row.ahead + done), depth, all(row.centre_z));
+        const __m256 column = _mm256_fmadd_ps(_mm256_loadu_ps(row.across + done), depth, all(row.first_column));
+        const __m256 line = _mm256_fmadd_ps(all(row.down), depth, all(row.first_row));
+        const __m256 deep = _mm256_and_ps(less(all(0), depth), less(_mm256_andnot_ps(all(-0.f), z), all(row.half_depth_m)));
+        const __m256 wide = _mm256_andnot_ps(less(_mm256_min_ps(column, line), all(0)), less(_mm256_max_ps(column, line), all(float(row.side))));
+        const int inside = _mm256_movemask_ps(_mm256_and_ps(deep, wide));
+        if (!inside) continue;
+        const __m256i first = _mm256_mullo_epi32(_mm256_cvttps_epi32(line), _mm256_set1_epi32(row.side));
+        alignas(32) int cells[8];
+        alignas(32) float zs[8];
+        _mm256_store_si256(reinterpret_cast<__m256i*>(cells), _mm256_add_epi32(first, _mm256_cvttps_epi32(column)));
+        _mm256_store_ps(zs, z);
+        for (int i = 0; i < 8; ++i) *next = {cells[i], zs[i]}, next += inside >> i & 1;
+    }
+    hits = next;
     return done;
 }

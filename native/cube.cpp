@@ -4,6 +4,8 @@
 #include <cmath>
 #include <vector>
 
+#include "avx2.h"
+
 namespace {
 
 constexpr float SAME_SURFACE_M = 0.04f, IN_FRONT_M = 0.1f;
@@ -36,7 +38,14 @@ Window cover(View<const float> view, const Cube& cube, float half_width_m) {
     return {within(left, view.width), within(right, view.width), within(top, view.height), within(bottom, view.height)};
 }
 
-void gather(View<const float> view, const Cube& cube, int size, Surface* surfaces) {
+void place_pixel(const CubeRow& row, int i, Hit*& hits) {
+    const float depth = row.depths[i], z = row.ahead[i] * depth - row.centre_z;
+    if (!(depth > 0 && std::abs(z) < row.half_depth_m)) return;
+    const float column = row.across[i] * depth + row.first_column, line = row.down * depth + row.first_row;
+    if (column >= 0 && line >= 0 && column < row.side && line < row.side) *hits++ = {int(line) * row.side + int(column), z};
+}
+
+void gather(View<const float> view, const Cube& cube, int size, bool simd, Surface* surfaces) {
     const auto& m = cube.T_camera_cube.m;
     const Pinhole camera = view.camera;
     const float per_cell = 1 / cube.cell_m, middle = size / 2.f;
@@ -47,33 +56,23 @@ void gather(View<const float> view, const Cube& cube, int size, Surface* surface
     const int stride = std::max(1, int(pixels_per_cell / 2));
 
     const int count = (window.right - window.left + stride - 1) / stride;
-    std::vector<float> across(count), ahead(count), depths(count), zs(count);
-    std::vector<int> cells(count + 8, -1);
+    std::vector<float> across(count), ahead(count), depths(count);
+    std::vector<Hit> hits(count + 1);
     for (int i = 0; i < count; ++i) {
         const float ray_x = (window.left + i * stride - camera.cx) / camera.fx;
         across[i] = (m[0][0] * ray_x + m[2][0]) * per_cell, ahead[i] = m[0][2] * ray_x + m[2][2];
     }
     const float first_column = middle - centre_x * per_cell, first_row = middle - m[1][3] * per_cell;
-    const float half_depth_m = cube.half_depth_m, side = float(size);
     for (int v = window.top; v < window.bottom; v += stride) {
         const float down = (v - camera.cy) / camera.fy * per_cell, *depth = view.row(v) + window.left;
         if (stride > 1) {
             for (int i = 0; i < count; ++i) depths[i] = depth[i * stride];
             depth = depths.data();
         }
-        // Placing is branch-free, so that it is vectorised; only the few points inside the box are then added.
-        for (int i = 0; i < count; ++i) {
-            const float z = ahead[i] * depth[i] - centre_z;
-            const float column = across[i] * depth[i] + first_column, row = down * depth[i] + first_row;
-            const bool inside = (depth[i] > 0) & (std::abs(z) < half_depth_m) & (column >= 0) & (row >= 0) & (column < side) & (row < side);
-            zs[i] = z, cells[i] = int(float(int(inside ? row : 0.f)) * side + float(int(inside ? column : -1.f)));
-        }
-        for (int start = 0; start < count; start += 8) {
-            const int* group = &cells[start];
-            if ((group[0] & group[1] & group[2] & group[3] & group[4] & group[5] & group[6] & group[7]) < 0) continue;
-            for (int i = 0; i < 8; ++i)
-                if (group[i] >= 0) surfaces[group[i]].add(zs[start + i]);
-        }
+        const CubeRow row{depth, across.data(), ahead.data(), down, first_column, first_row, centre_z, cube.half_depth_m, size, count};
+        Hit* end = hits.data();
+        for (int i = simd ? place_row_avx2(row, end) : 0; i < count; ++i) place_pixel(row, i, end);
+        for (const Hit* hit = hits.data(); hit != end; ++hit) surfaces[hit->cell].add(hit->z);
     }
 }
 
@@ -92,12 +91,12 @@ void locate_row(View<const float> view, const Sensor sensor, Point first, Point 
 
 }  // namespace
 
-void cut_cube(View<const float> view, const Cube& cube, const Sensor& sensor, Image<std::uint8_t> cells) {
+void cut_cube(View<const float> view, const Cube& cube, const Sensor& sensor, Image<std::uint8_t> cells, bool simd) {
     const int size = cells.width;
     thread_local std::vector<Surface> kept;  // between calls, since fresh pages cost as much as filling them
     kept.assign(cells.size(), {});
     Surface* surfaces = kept.data();
-    gather(view, cube, size, surfaces);
+    gather(view, cube, size, simd && has_avx2(), surfaces);
     const float levels_per_m = (256 - FIRST_DEPTH) / (2 * cube.half_depth_m), edge_m = (1 - size) / 2.f * cube.cell_m;
     const Point step{cube.T_camera_cube.m[0][0] * cube.cell_m, 0, cube.T_camera_cube.m[2][0] * cube.cell_m};
     std::vector<int> pixels(size);

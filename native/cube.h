@@ -19,4 +19,17 @@ struct Sensor {
     int width, height;
 };
 
-void cut_cube(View<const float> view, const Cube& cube, const Sensor& sensor, Image<std::uint8_t> cells);
+// A row of pixels on its way into the cube.
+struct CubeRow {
+    const float *depths, *across, *ahead;  // the last two are what a metre of depth adds to the column and to z
+    float down, first_column, first_row, centre_z, half_depth_m;
+    int side, count;
+};
+
+// A point inside the cube.
+struct Hit {
+    int cell;
+    float z;
+};
+
+void cut_cube(View<const float> view, const Cube& cube, const Sensor& sensor, Image<std::uint8_t> cells, bool simd);

@@ -1,12 +1,10 @@
 // The Python face of the native code; hmdmocap/_native.pyi has the signatures.
 // Work on images releases the GIL.
-#include <nanobind/stl/tuple.h>
-
 #include <algorithm>
 
-#include "arrays.h"
 #include "cube.h"
 #include "mesh.h"
+#include "pictures.h"
 #include "png_rows.h"
 #include "silhouette.h"
 #include "triangles.h"
@@ -14,19 +12,6 @@
 using namespace nb::literals;
 
 namespace {
-
-using Depth = Array<const float, -1, -1>;
-using Intrinsics = std::tuple<float, float, float, float, int, int>;  // fx, fy, cx, cy, width, height
-
-Pinhole pinhole(const Intrinsics& k) { return {std::get<0>(k), std::get<1>(k), std::get<2>(k), std::get<3>(k)}; }
-
-template <class Pixel>
-View<Pixel> view(const Array<Pixel, -1, -1>& image, const Intrinsics& k) {
-    const int width = std::get<4>(k), height = std::get<5>(k);
-    require(image.shape(1) == std::size_t(width) && image.shape(0) == std::size_t(height), "image and intrinsics differ in size");
-    require(width >= 4 && height >= 4, "an image needs at least 4x4 pixels");
-    return {{image.data(), width, height}, pinhole(k)};
-}
 
 Rigid rigid(const Transform& matrix) {
     Rigid result;
@@ -71,16 +56,16 @@ NB_MODULE(_native, module) {
     module.def(
         "cut_cube",
         [](const Depth& depth, Intrinsics camera, const Transform& T_camera_cube, float cell_m, float half_depth_m,
-           Intrinsics sensor, const Transform& T_sensor_camera, const Array<std::uint8_t, -1, -1>& out) {
+           Intrinsics sensor, const Transform& T_sensor_camera, const Array<std::uint8_t, -1, -1>& out, bool simd) {
             require(out.shape(0) == out.shape(1), "the cube's picture must be square");
             require(std::all_of(T_camera_cube.data(), T_camera_cube.data() + 16, [](double x) { return x > -1e6 && x < 1e6; }),
                     "the cube's pose must be finite");
             cut_cube(view(depth, camera), {rigid(T_camera_cube), cell_m, half_depth_m},
                      {rigid(T_sensor_camera), pinhole(sensor), std::get<4>(sensor), std::get<5>(sensor)},
-                     {out.data(), int(out.shape(1)), int(out.shape(0))});
+                     {out.data(), int(out.shape(1)), int(out.shape(0))}, simd);
         },
         "depth_m"_a, "camera"_a, "T_camera_cube"_a, "cell_m"_a, "half_depth_m"_a, "sensor"_a, "T_sensor_camera"_a,
-        "out"_a.noconvert(), without_gil);
+        "out"_a.noconvert(), "simd"_a = true, without_gil);
 
     module.def(
         "unfilter_depth",
@@ -111,7 +96,9 @@ NB_MODULE(_native, module) {
         "points"_a, "ends"_a, "radii_m"_a, "projections"_a, "windows"_a, "out"_a.noconvert(), without_gil);
 
     bind_body(module);
+    bind_cameras(module);
     bind_packets(module);
     bind_poses(module);
+    bind_traces(module);
     bind_tracking(module);
 }

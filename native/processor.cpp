@@ -5,6 +5,7 @@
 bool has_avx2() { return false; }
 void mark_row_avx2(const SquareRow& row) { mark_row(row); }
 int warp_row_avx2(const WarpRow&) { return 0; }
+int place_row_avx2(const CubeRow&, Hit*&) { return 0; }
 
 #elif defined(_MSC_VER)
 

@@ -5,18 +5,16 @@ from collections.abc import Callable
 
 import numpy as np
 
+from hmdmocap._native import sample_terms
 from hmdmocap.core.evidence import Evidence
 from hmdmocap.core.records import Person, Report
-from hmdmocap.core.skeleton import HEAD, JOINTS, L_HAND, R_HAND, JointState
+from hmdmocap.core.skeleton import JOINTS
 from hmdmocap.core.transforms import Array
 
 TICK_S, TICKS = 0.1, 80
 WEARER = -1  # the key of the peer's own wearer; the others are its tracker's ids
 _MAX_TRACES = 10
 _MAX_GAP_S, _AWAY_TICKS = 0.25, 3
-_SHARP_M = 0.03
-# Devices give the head and the hands exactly. The rest can only be compared between two cameras.
-_JOINT_WEIGHTS = np.where(np.isin(range(len(JOINTS)), [HEAD, L_HAND, R_HAND]), 1.0, 0.3)
 
 Spell = tuple[int, int]
 Figures = dict[int, Person | Evidence]
@@ -67,17 +65,11 @@ class Traces:
         for key, figure in figures_of(later).items():
             if key not in before:
                 continue
-            joints = before[key].joints_world + share * (figure.joints_world - before[key].joints_world)
-            error_m = np.maximum(figure.error_m, before[key].error_m)
-            weights = (
-                _JOINT_WEIGHTS * (figure.states == JointState.SEEN) * (error_m < 0.1) / (1 + (error_m / _SHARP_M) ** 4)
-            )
             trace = self._traces[key] = self._traces.pop(key) if key in self._traces else _Trace()
             if tick - trace.last_tick > _AWAY_TICKS and key != WEARER:
                 trace.back_tick = tick
             trace.ticks[tick % TICKS] = trace.last_tick = tick
-            terms = trace.terms[tick % TICKS]
-            terms[:, 0], terms[:, 1:4], terms[:, 4] = 1, joints, (joints * joints).sum(axis=1)
-            terms *= weights[:, None]
+            then, now = before[key], (figure.joints_world, figure.error_m, figure.states)
+            sample_terms(then.joints_world, then.error_m, *now, share, trace.terms[tick % TICKS])
         while len(self._traces) > _MAX_TRACES:
             del self._traces[next(iter(self._traces))]

@@ -4,7 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hmdmocap import _native
 from hmdmocap.core.transforms import Array
+
+_UNMOVED = np.eye(4)
 
 
 class Intrinsics(NamedTuple):
@@ -31,12 +34,15 @@ class Intrinsics(NamedTuple):
         return self.unproject(u, v, depth_m[v, u])
 
     def sees(self, points_camera: Array) -> Array:
-        pixels = self.project(points_camera)
-        inside = (pixels >= -0.5) & (pixels < (self.width - 0.5, self.height - 0.5))
-        return inside.all(axis=-1) & (points_camera[..., 2] > 0)
+        return in_picture(self, _UNMOVED, points_camera)
 
     def corner_rays(self) -> Array:
         """Rays (4, 3) through the corner pixels, clockwise from the top left."""
         left, right = -self.cx / self.fx, (self.width - 1 - self.cx) / self.fx
         top, bottom = -self.cy / self.fy, (self.height - 1 - self.cy) / self.fy
         return np.array([(left, top, 1), (right, top, 1), (right, bottom, 1), (left, bottom, 1)])
+
+
+def in_picture(camera: Intrinsics, T_world_camera: Array, points_world: Array) -> Array:
+    """For each of the points (..., 3)."""
+    return _native.sees(camera, T_world_camera, points_world.reshape(-1, 3)).reshape(points_world.shape[:-1])[()]

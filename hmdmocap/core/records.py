@@ -4,8 +4,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from hmdmocap.core.camera import Intrinsics
-from hmdmocap.core.transforms import Array, invert, transform
+from hmdmocap.core.camera import Intrinsics, in_picture
+from hmdmocap.core.transforms import Array, transform
 
 MAX_PEOPLE = 32  # in one observation
 EYES_TO_HEAD_M = 0.08
@@ -23,7 +23,7 @@ class View:
         return View(self.intrinsics, T_new_world @ self.T_world_camera)
 
     def sees(self, points_world: Array) -> Array:
-        return self.intrinsics.sees(transform(invert(self.T_world_camera), points_world))
+        return in_picture(self.intrinsics, self.T_world_camera, points_world)
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,6 +14,7 @@ from hmdmocap._native import apart as apart
 from hmdmocap._native import interpolate as interpolate
 from hmdmocap._native import invert as invert
 from hmdmocap._native import is_rigid as is_rigid
+from hmdmocap._native import level_rotation as level_rotation
 from hmdmocap._native import matrix_to_quaternion as matrix_to_quaternion
 
 Array = NDArray[Any]
@@ -73,13 +74,6 @@ def rotation_between(a: Array, b: Array) -> Array:
 def angle_between_rad(T_first: Array, T_second: Array) -> float:
     """Of the turn from one pose to another."""
     return apart(T_first, T_second)[1]
-
-
-def level_rotation(forward: Array, up: Array) -> Array:
-    """Camera axes with no pitch and no roll, facing the horizontal part of `forward`."""
-    right = cross(forward, up)
-    right = unit(right) if length(right) > 1e-9 else perpendicular(up)
-    return np.array([right, -up, cross(up, right)]).T
 
 
 def yxz_angles_deg(rotation: Array) -> tuple[float, float, float]:

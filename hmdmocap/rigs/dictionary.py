@@ -66,7 +66,8 @@ class Dictionary:
     def near(self, pose: Array, count: int) -> Array:
         """The nearest poses, the nearest first, turned to face as this one does."""
         heading_rad = float(figure.heading_rad(pose))
-        distances = -(self._flat @ figure.turned(pose, -heading_rad).ravel())
+        # Not a matrix product, which would wake the threads of BLAS. They then spin for the rest of the frame.
+        distances = -np.einsum("pk,k->p", self._flat, figure.turned(pose, -heading_rad).ravel())
         nearest = np.argpartition(distances, min(count, len(distances) - 1))[:count]
         return figure.turned(self.poses[nearest[np.argsort(distances[nearest])]], heading_rad)
 

@@ -32,6 +32,7 @@ class CheckedDepth:
         self._source, self._problems, self._clock = source, problems, clock
         self._device_clock, self._lateness_s = DeviceClock(), deque([0.0], maxlen=31)
         self._last_s, self._strays = -math.inf, 0
+        self._lens: tuple[Any, Any] = None, None  # the last intrinsics, as given and as checked
         self.heard_s = clock()  # when the source last gave anything, good or bad
 
     def read(self, timeout_s: float) -> DepthImage | None:
@@ -42,7 +43,9 @@ class CheckedDepth:
         try:
             if not isinstance(image, DepthImage):
                 raise BadValue(f"a {type(image).__name__}, where a DepthImage is due")
-            camera = _intrinsics(image.intrinsics)
+            if not (type(image.intrinsics) is Intrinsics and image.intrinsics is self._lens[0]):
+                self._lens = image.intrinsics, _intrinsics(image.intrinsics)
+            camera = self._lens[1]
             depth_m = self._readings(image.depth_m, camera)
         except BadValue as bad:
             self._report(f"The camera gave {bad}, so that frame is left out.", "frame")

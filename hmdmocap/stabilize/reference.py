@@ -3,9 +3,10 @@
 import math
 from collections.abc import Iterable
 
+from hmdmocap._native import level_pose, level_tangents
 from hmdmocap.core.camera import Intrinsics
 from hmdmocap.core.records import View
-from hmdmocap.core.transforms import Array, length, level_rotation, rigid
+from hmdmocap.core.transforms import Array
 
 # No pinhole holds a ray at 90 degrees to its axis, so the level picture ends at 76.
 MAX_TANGENT = 4.0
@@ -14,24 +15,11 @@ MAX_GROWTH = 3.0
 _MIN_SIDE_PX = 4  # that the renderers take
 
 
-def level_pose(T_world_sensor: Array, up: Array) -> Array:
-    """The sensor's position and heading, without its pitch and roll."""
-    forward = T_world_sensor[:3, 2]
-    if length(forward - (forward @ up) * up) < 1e-3:
-        # Looking straight down or up, the picture's top or bottom points ahead.
-        forward = T_world_sensor[:3, 1] * (forward @ up)
-    return rigid(level_rotation(forward, up), T_world_sensor[:3, 3])
-
-
 def covering_intrinsics(sensor: Intrinsics, poses_world_sensor: Iterable[Array], up: Array) -> Intrinsics:
     """The smallest level picture that holds what the sensor sees in each of these poses."""
-    corner_rays, xs, ys = sensor.corner_rays(), [], []
-    for T_world_sensor in poses_world_sensor:
-        for x, y, z in (corner_rays @ T_world_sensor[:3, :3].T @ level_pose(T_world_sensor, up)[:3, :3]).tolist():
-            xs.append(x / max(z, 1e-6))
-            ys.append(y / max(z, 1e-6))
-    left, top = (min(max(min(tangents), -MAX_TANGENT), MAX_TANGENT - 0.5) for tangents in (xs, ys))
-    right, bottom = (max(min(max(tangents), MAX_TANGENT), 0.5 - MAX_TANGENT) for tangents in (xs, ys))
+    lefts, tops, rights, bottoms = zip(*(level_tangents(sensor, T, up) for T in poses_world_sensor), strict=True)
+    left, top = (min(max(min(tangents), -MAX_TANGENT), MAX_TANGENT - 0.5) for tangents in (lefts, tops))
+    right, bottom = (max(min(max(tangents), MAX_TANGENT), 0.5 - MAX_TANGENT) for tangents in (rights, bottoms))
 
     growth = (right - left) * sensor.fx * (bottom - top) * sensor.fy / (sensor.width * sensor.height)
     scale = min(1.0, math.sqrt(MAX_GROWTH / growth))

@@ -4,6 +4,7 @@
 #include "facing.h"
 #include "limbs.h"
 #include "point_filter.h"
+#include "votes.h"
 
 namespace {
 
@@ -31,6 +32,15 @@ struct PointFilters {
 }  // namespace
 
 void bind_tracking(nb::module_& module) {
+    module.def("clusters_of", [](const Doubles<-1, 3>& votes_world, const Doubles<-1>& areas_m2, const nb::list& taken_world, std::size_t limit) {
+        std::vector<Spot> votes;
+        std::vector<Vector> taken;
+        for (std::size_t k = 0; k < areas_m2.size(); ++k) votes.push_back({read<Vector>(votes_world, k), areas_m2(k)});
+        for (const nb::handle place : taken_world) taken.push_back(read<Vector>(nb::cast<Doubles<3>>(place)));
+        const std::vector<Vector> middles = clusters_of(votes, taken, limit);
+        return to_numpy(middles.data(), middles.size(), 3);
+    });
+
     nb::class_<PointFilters>(module, "PointFilter")
         .def(nb::init<const Doubles<-1, 3>&, const Doubles<-1>&>())
         .def("update", &PointFilters::update)

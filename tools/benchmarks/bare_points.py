@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import Any
 
+from hmdmocap._native import level_pose
 from hmdmocap.core.transforms import invert
 from hmdmocap.sources.recording import Recording
 from hmdmocap.sources.tables import read_frame_list
-from hmdmocap.stabilize.reference import level_pose
 
 _FARTHEST_M = 10.0
 

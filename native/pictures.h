@@ -1,0 +1,20 @@
+// Python's pictures and intrinsics, as our own types.
+#pragma once
+
+#include <nanobind/stl/tuple.h>
+
+#include "arrays.h"
+#include "geometry.h"
+
+using Depth = Array<const float, -1, -1>;
+using Intrinsics = std::tuple<float, float, float, float, int, int>;  // fx, fy, cx, cy, width, height
+
+inline Pinhole pinhole(const Intrinsics& k) { return {std::get<0>(k), std::get<1>(k), std::get<2>(k), std::get<3>(k)}; }
+
+template <class Pixel>
+View<Pixel> view(const Array<Pixel, -1, -1>& image, const Intrinsics& k) {
+    const int width = std::get<4>(k), height = std::get<5>(k);
+    require(image.shape(1) == std::size_t(width) && image.shape(0) == std::size_t(height), "image and intrinsics differ in size");
+    require(width >= 4 && height >= 4, "an image needs at least 4x4 pixels");
+    return {{image.data(), width, height}, pinhole(k)};
+}
