@@ -4,6 +4,7 @@ namespace {
 
 constexpr double CREEP_M_S = 0.35, LOW_M = 0.06;
 constexpr double LAG_M = 0.06;  // how far a foot is left behind before it steps
+constexpr double TWITCH_M = 0.025, SETTLE_S = 2.0;  // a seen foot is held through twitches, and gives way to what lasts
 constexpr double STEP_S = 0.25, LIFT_M = 0.03;
 
 }  // namespace
@@ -12,12 +13,13 @@ void Steps::follow(Joints& joints, const ByJoint<bool>& is_seen, double ankle_m,
     for (const int side : {0, 1}) {
         Vector &foot = joints[L_FOOT + side], &lag = lags_[side];
         const Vector move = foot - guessed_[side].value_or(foot);
+        const bool seen = is_seen[L_FOOT + side];
         guessed_[side] = foot;
         if (left_s_ > 0 && side == stepping_) {
             lag = positive(1 - elapsed_s / left_s_) * lag;
             foot.y += LIFT_M * std::sin(PI * positive(left_s_ - elapsed_s) / STEP_S);
-        } else if (!is_seen[L_FOOT + side] && length(move) < CREEP_M_S * elapsed_s && foot.y < ankle_m + LOW_M) {
-            lag = lag - along_floor(move);
+        } else if (foot.y < ankle_m + LOW_M && (seen ? length(lag - move) < TWITCH_M : length(move) < CREEP_M_S * elapsed_s)) {
+            lag = (seen ? std::exp(-elapsed_s / SETTLE_S) : 1) * lag - along_floor(move);
         } else {
             lag = positive(1 - 0.5 * length(move) / (length(lag) + 1e-9)) * lag;
         }

@@ -1,5 +1,5 @@
 // Makes steps of creeping. Of someone who turns unseen, the model can tell where the feet are getting to, but not when
-// each one goes. Its best guess then creeps along the floor, as no foot does.
+// each one goes. Its best guess then creeps along the floor, as no foot does. A seen foot is only kept from twitching.
 #pragma once
 
 #include <optional>
