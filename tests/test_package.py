@@ -14,7 +14,7 @@ def test_stages_import_only_the_base():
         stage = path.relative_to(ROOT).parts[1]
         modules = [node.module for node in ast.walk(ast.parse(path.read_bytes())) if isinstance(node, ast.ImportFrom)]
         used = {module.split(".")[1] for module in modules if module.startswith("hmdmocap.")}
-        assert stage in WIRING or used <= {stage, "core", "formats"}, path
+        assert stage in WIRING or used <= {stage, "core", "formats", "_native"}, path
 
 
 def test_samples_and_weights_are_small():
