@@ -12,6 +12,7 @@ from hmdmocap.core.records import DepthFrame, Hint
 from hmdmocap.core.transforms import Array, invert, transform
 from hmdmocap.tracking import inputs
 
+_OUTPUTS = ["joints_m", "error_m", "seen", "presence", "facing_evidence"]
 _SHARP_M = 0.03
 _MAX_SEEN_M = 0.17  # a joint that may be further off than this was not really seen
 
@@ -46,7 +47,7 @@ class JointEstimator:
         if hint:
             facing.heed_head(hint.left_world)
         prior = np.log(facing.chances, dtype=np.float32)
-        outputs = self._network.run(None, {"cube": cube[None], "facing_prior": prior[None]})
+        outputs = self._network.run(_OUTPUTS, {"cube": cube[None], "facing_prior": prior[None]})
         joints_cube, error_m, seen, presence, log_evidence = (output[0].astype(float) for output in outputs)
 
         # The network has seen people cut off by the picture's edge, but here we know exactly where that edge is.
