@@ -6,6 +6,8 @@ from hmdmocap.core.evidence import Evidence
 from hmdmocap.core.records import Body, Person, WearerPose
 from hmdmocap.core.transforms import Array
 
+_Shot = tuple[Array, Intrinsics, Array]  # depth_m, its camera, and T_world_camera
+
 # Images
 def draw_mesh(
     depth_m: Array,
@@ -67,6 +69,18 @@ def sees(camera: Intrinsics, T_world_camera: Array, points_world: Array, /) -> A
 
 # Tracking
 def clusters_of(votes_world: Array, areas_m2: Array, taken_world: list[Array], limit: int, /) -> Array: ...
+def moved_since(earlier: _Shot, now: _Shot, turn_rad: float, /) -> Movement: ...
+def follow_surface(
+    earlier: _Shot, earlier_world: Array, seen: Array, now: _Shot, expected_world: Array, /
+) -> tuple[Array, float]: ...
+
+class Movement:
+    """Spots of surface that have moved."""
+
+    area_m2: float
+
+    def near(self, places_world: Array, reach_m: float, /) -> Movement: ...
+    def apart_from(self, places_world: Array, reach_m: float, /) -> Movement: ...
 
 class PointFilter:
     """For each of several points."""

@@ -1,13 +1,9 @@
 // Level cameras, and what a camera has in view.
-#include <nanobind/stl/tuple.h>
-
 #include <vector>
 
-#include "arrays.h"
+#include "pictures.h"
 
 namespace {
-
-using Lens = std::tuple<double, double, double, double, int, int>;  // fx, fy, cx, cy, width, height
 
 Rotation level_rotation(Vector forward, Vector up) { return Rotation::from_axes(across(cross(forward, up), up), -1 * up); }
 
@@ -18,8 +14,8 @@ Pose level_pose(const Pose& T_world_sensor, Vector up) {
     return {level_rotation(forward, up), T_world_sensor.place};
 }
 
-nb::tuple level_tangents(const Lens& lens, const Transform& T_world_sensor, const Doubles<3>& up) {
-    const auto [fx, fy, cx, cy, width, height] = lens;
+nb::tuple level_tangents(const Intrinsics& camera, const Transform& T_world_sensor, const Doubles<3>& up) {
+    const auto [fx, fy, cx, cy, width, height] = camera;
     const Pose pose = to_pose(T_world_sensor);
     const Rotation R_level_sensor = level_pose(pose, read<Vector>(up)).rotation.inverse() * pose.rotation;
     double left = INFINITY, top = INFINITY, right = -INFINITY, bottom = -INFINITY;
@@ -32,8 +28,8 @@ nb::tuple level_tangents(const Lens& lens, const Transform& T_world_sensor, cons
     return nb::make_tuple(left, top, right, bottom);
 }
 
-nb::object sees(const Lens& lens, const Transform& T_world_camera, const Doubles<-1, 3>& points_world) {
-    const auto [fx, fy, cx, cy, width, height] = lens;
+nb::object sees(const Intrinsics& camera, const Transform& T_world_camera, const Doubles<-1, 3>& points_world) {
+    const auto [fx, fy, cx, cy, width, height] = camera;
     const Pose T_camera_world = to_pose(T_world_camera).inverse();
     std::vector<std::uint8_t> inside(points_world.shape(0));
     for (std::size_t k = 0; k < inside.size(); ++k) {

@@ -7,9 +7,9 @@
 #include "geometry.h"
 
 using Depth = Array<const float, -1, -1>;
-using Intrinsics = std::tuple<float, float, float, float, int, int>;  // fx, fy, cx, cy, width, height
+using Intrinsics = std::tuple<double, double, double, double, int, int>;  // fx, fy, cx, cy, width, height
 
-inline Pinhole pinhole(const Intrinsics& k) { return {std::get<0>(k), std::get<1>(k), std::get<2>(k), std::get<3>(k)}; }
+inline Pinhole pinhole(const Intrinsics& k) { return {float(std::get<0>(k)), float(std::get<1>(k)), float(std::get<2>(k)), float(std::get<3>(k))}; }
 
 template <class Pixel>
 View<Pixel> view(const Array<Pixel, -1, -1>& image, const Intrinsics& k) {

@@ -1,7 +1,5 @@
 #include "png_rows.h"
 
-#include <algorithm>
-#include <cstdlib>
 #include <vector>
 
 namespace {
@@ -9,11 +7,13 @@ namespace {
 enum Filter { NONE, SUB, UP, AVERAGE, PAETH };
 constexpr int NO_READING = 65535;
 
+// By a mask rather than a branch, which noisy depth would mispredict.
+inline int if_negative(int test, int then, int otherwise) { return otherwise ^ ((then ^ otherwise) & (test >> 31)); }
+
+// Whichever of the three is nearest to left + up - corner, which depends on where the corner lies against the other two.
 inline int paeth(int left, int up, int corner) {
-    const int to_left = std::abs(up - corner), to_up = std::abs(left - corner), to_corner = std::abs(left + up - 2 * corner);
-    // Masks rather than branches, which noisy depth would mispredict.
-    const int other = corner ^ ((up ^ corner) & -int(to_up <= to_corner));
-    return other ^ ((left ^ other) & -int(to_left <= std::min(to_up, to_corner)));
+    const int low = if_negative(left - up, left, up), high = left ^ up ^ low, beyond = 3 * corner - up - left;
+    return if_negative(low - beyond, if_negative(beyond - high, corner, low), high);
 }
 
 // A pixel's two bytes are predicted apart. Those before it stay in registers.

@@ -5,11 +5,10 @@ import subprocess
 import sys
 
 import numpy as np
-import pytest
 
 from hmdmocap.rigs.dictionary import Dictionary
 from hmdmocap.session.realtime import free_ports
-from tests.support import ROOT, SAMPLE
+from tests.support import ROOT, SAMPLE, unavailable
 
 ROOM = ROOT / "examples" / "room"
 APP = """
@@ -34,8 +33,9 @@ print(after_ns - before_ns, rested_ns() - after_ns)
 """
 
 
-@pytest.mark.skipif(sys.platform != "linux" or os.cpu_count() < 2, reason="it needs /proc, and two cores")
 def test_the_apps_blas_threads_sleep_through_our_work_and_still_serve_the_app(tmp_path):
+    if sys.platform != "linux" or os.cpu_count() < 2:
+        unavailable("it needs /proc, and two cores")
     poses = Dictionary.build([ROOM / "march.bvh"]).poses
     Dictionary(np.tile(poses, (20_000 // len(poses), 1, 1))).save(tmp_path / "poses.npz")
     command = [sys.executable, "-c", APP % free_ports(1)[0], SAMPLE, ROOM / "rig.json", tmp_path / "poses.npz"]

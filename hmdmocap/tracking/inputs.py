@@ -1,10 +1,13 @@
 """The pictures that the two networks take. Training cuts them with this same code."""
 
+import math
+from dataclasses import replace
+
 import numpy as np
 
 from hmdmocap import _native
 from hmdmocap.core.camera import Intrinsics
-from hmdmocap.core.records import DepthFrame
+from hmdmocap.core.records import DepthFrame, View
 from hmdmocap.core.transforms import Array, Y, invert, level_rotation, rigid
 
 CUBE_CELLS = 96
@@ -16,6 +19,32 @@ FACING_BINS = 12
 OVERVIEW_FOCAL_PX = 100.0
 OVERVIEW_MAX_TANGENT = 2.0
 VOTE_STRIDE = 4
+
+_FINEST_FOCAL_PX = 340.0  # of the cameras in training
+_EDGE_M = 0.1
+
+
+def coarsened(frame: DepthFrame) -> DepthFrame:
+    """A fine picture at a resolution that the networks know, with its surfaces parted anew.
+
+    Stereo smears each edge over many fine pixels, whose steps are too small for the mesh to have parted them.
+    """
+    fx, fy, cx, cy, _, _ = frame.view.intrinsics
+    step = math.ceil(fx / _FINEST_FOCAL_PX)
+    if step == 1:
+        return frame
+    depth_m = frame.depth_m[::step, ::step].copy()
+    valid = depth_m > 0
+    across = (abs(depth_m[:, 1:] - depth_m[:, :-1]) > _EDGE_M) & valid[:, 1:]
+    down = (abs(depth_m[1:] - depth_m[:-1]) > _EDGE_M) & valid[1:]
+    depth_m[:, :-1][across] = depth_m[:-1][down] = 0
+    camera = Intrinsics(fx / step, fy / step, cx / step, cy / step, depth_m.shape[1], len(depth_m))
+    return replace(frame, depth_m=depth_m, view=View(camera, frame.view.T_world_camera))
+
+
+def shot(frame: DepthFrame) -> tuple[Array, Intrinsics, Array]:
+    """As the native module takes a frame."""
+    return frame.depth_m, frame.view.intrinsics, frame.view.T_world_camera
 
 
 def cube_pose(torso_camera: Array) -> Array:

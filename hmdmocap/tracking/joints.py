@@ -9,16 +9,19 @@ import numpy as np
 from hmdmocap._native import FacingBelief
 from hmdmocap.core.inference import load_network
 from hmdmocap.core.records import DepthFrame, Hint
+from hmdmocap.core.skeleton import HEAD
 from hmdmocap.core.transforms import Array, invert, transform
 from hmdmocap.tracking import inputs
 
 _OUTPUTS = ["joints_m", "error_m", "seen", "presence", "facing_evidence"]
 _SHARP_M = 0.03
 _MAX_SEEN_M = 0.17  # a joint that may be further off than this was not really seen
+_VISOR_M = 0.03  # a visor looks much like a face, so the network puts the head behind one too near
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
+    frame: DepthFrame  # that the network saw
     joints_world: Array
     error_m: Array
     seen: Array  # the chance that each joint's own surface is in the picture
@@ -49,6 +52,8 @@ class JointEstimator:
         prior = np.log(facing.chances, dtype=np.float32)
         outputs = self._network.run(_OUTPUTS, {"cube": cube[None], "facing_prior": prior[None]})
         joints_cube, error_m, seen, presence, log_evidence = (output[0].astype(float) for output in outputs)
+        if hint:
+            joints_cube[HEAD, 2] += _VISOR_M * max(hint.left_world @ T_world_cube[:3, 0], 0)
 
         # The network has seen people cut off by the picture's edge, but here we know exactly where that edge is.
         joints_world, sensor = transform(T_world_cube, joints_cube), frame.sensor or frame.view
@@ -57,4 +62,4 @@ class JointEstimator:
         # Furniture can pass for a person, but its best joints are then vaguer than a real person's.
         vagueness = max(sum(sorted(error_m.tolist())[:4]) / 4 / _SHARP_M - 1, 0)
         conviction = math.log((presence + 1e-3) / (1 - presence + 1e-5)) - min(4 * vagueness, 8)
-        return Estimate(joints_world, error_m, seen, conviction, facing)
+        return Estimate(frame, joints_world, error_m, seen, conviction, facing)

@@ -1,31 +1,32 @@
-"""Our own tracker: it follows the people it knows in every frame, and looks for new ones a few times a second."""
+"""Our own tracker: it follows the people it knows in every frame, and looks for new ones now and then."""
 
-import math
 from collections.abc import Sequence
 from itertools import count
 from pathlib import Path
 
 import numpy as np
 
-from hmdmocap._native import FacingBelief
+from hmdmocap._native import FacingBelief, Movement
 from hmdmocap.core.records import MAX_PEOPLE, DepthFrame, Hint, Observation
 from hmdmocap.core.skeleton import HEAD, TORSO
 from hmdmocap.core.transforms import Array, length
 from hmdmocap.tracking.finder import Finder
+from hmdmocap.tracking.inputs import coarsened
 from hmdmocap.tracking.joints import Estimate, JointEstimator
+from hmdmocap.tracking.movement import MovementDetector
+from hmdmocap.tracking.searching import SearchPlan
 from hmdmocap.tracking.track import Track
 
 WEIGHTS = Path(__file__).parent / "weights"
-_SEARCH_EVERY_S = 0.19
-_SEARCH_SOON_S, _SEARCH_TURN_RAD = 0.06, 0.15  # with nobody in view, or after the head has turned this far
 _TRIAL_S = 0.4  # how long a doubtful person is followed before being given up
-_AVOID_S = 0.5  # how long a place where nobody was is then left alone
 _REMEMBER_S = 10.0  # how long a lost person's id is kept for them
 _SAME_BODY_M = 0.2
 _SAME_HEAD_M = 0.25
 _HEAD_TO_TORSO_M = 0.45
 _MIN_SEEN_JOINTS = 1.5
 _REJECTIONS_PER_SEARCH = 2
+_MOVED_M2 = 0.04  # of surface: more than a forearm
+_ON_BODY_M = 0.3
 
 
 class LearnedTracker:
@@ -33,20 +34,18 @@ class LearnedTracker:
         self._finder, self._estimator = Finder(weights), JointEstimator(weights)
         self._tracks: list[Track] = []
         self._lost: list[Track] = []
-        self._nobody: list[tuple[float, Array]] = []
-        self._searched_s, self._searched_toward = -math.inf, np.zeros(3)
+        self._plan, self._detector = SearchPlan(), MovementDetector()
         self._ids = count(1)
 
     def track(self, frame: DepthFrame, hints: Sequence[Hint]) -> Observation:
-        time_s = frame.time_s
+        frame, time_s = coarsened(frame), frame.time_s
         self._lost = [track for track in self._lost if time_s - track.seen_s < _REMEMBER_S]
-        self._nobody = [(until_s, place) for until_s, place in self._nobody if time_s < until_s]
         followed, self._tracks = self._tracks, []
         for track in sorted(followed, key=lambda track: (track.id is None, -track.latest.conviction)):
             self._follow(frame, track, hints)
-        missing = self._missing(frame, hints)
-        if missing or self._search_is_due(frame):
-            self._search(frame, missing)
+        astir, missing = self._unexplained_movement(frame), self._missing(frame, hints)
+        if self._plan.is_due(frame, astir, bool(self._tracks), [torso_world for torso_world, _ in missing]):
+            self._search(frame, missing, astir)
         for track in self._tracks:
             if track.id is None and track.convincing:
                 track.id = self._recall_id(track) or next(self._ids)
@@ -56,56 +55,60 @@ class LearnedTracker:
         """It holds nothing that needs it."""
 
     def _follow(self, frame: DepthFrame, track: Track, hints: Sequence[Hint]) -> None:
+        if track.carry(frame):
+            self._tracks.append(track)
+            return
         time_s, hint = frame.time_s, _hint_at(track.latest, hints)
         estimate = self._estimator.estimate(
-            frame, track.torso_at(time_s), track.latest.facing, time_s - track.seen_s, hint
+            frame, track.torso_at(time_s), track.latest.facing, time_s - track.latest.frame.time_s, hint
         )
-        if estimate and track.could_be(estimate, time_s) and self._is_another_body(estimate):
-            track.update(estimate, time_s, hint is not None)
+        if estimate and track.could_be(estimate) and self._is_another_body(estimate):
+            track.update(estimate, hint is not None)
             if not track.refuted and (track.id is not None or time_s - track.born_s < _TRIAL_S):
                 self._tracks.append(track)
                 return
         if track.id is None:
-            self._avoid(frame, track.torso_at(time_s))
+            self._plan.found_nobody(frame, track.torso_at(time_s))
         else:
             self._lost.append(track)
 
-    def _avoid(self, frame: DepthFrame, place_world: Array) -> None:
-        # At the picture's edge, someone may be just about to come into view.
-        in_view = (frame.sensor or frame.view).sees(place_world)
-        self._nobody.append((frame.time_s + (_AVOID_S if in_view else _SEARCH_SOON_S), place_world))
+    def _unexplained_movement(self, frame: DepthFrame) -> Movement:
+        """Credits those who are followed with what has moved on them, and gives the rest."""
+        movement = self._detector.detect(frame)
+        for track in self._tracks:
+            if _has_moved(track.latest, movement):
+                track.moved_s = frame.time_s
+            movement = movement.apart_from(track.latest.joints_world, _ON_BODY_M)
+        return movement
 
-    def _search_is_due(self, frame: DepthFrame) -> bool:
-        turned = frame.view.T_world_camera[:3, 2] @ self._searched_toward < math.cos(_SEARCH_TURN_RAD)
-        interval_s = _SEARCH_EVERY_S if self._tracks and not turned else _SEARCH_SOON_S
-        return not 0 <= frame.time_s - self._searched_s < interval_s
-
-    def _search(self, frame: DepthFrame, missing: list[tuple[Array, Hint]]) -> None:
-        time_s = self._searched_s = frame.time_s
-        self._searched_toward = frame.view.T_world_camera[:3, 2]
-        taken = [track.torso_at(time_s) for track in self._tracks] + [place for _, place in self._nobody]
+    def _search(self, frame: DepthFrame, missing: list[tuple[Array, Hint]], astir: Movement) -> None:
+        time_s = frame.time_s
+        self._plan.begin(frame, astir)
+        taken = [track.torso_at(time_s) for track in self._tracks] + self._plan.avoided_world(time_s)
         rejections = 0
         for torso_world, hint in self._proposals(frame, taken, missing)[: MAX_PEOPLE - len(self._tracks)]:
             estimate = self._estimator.estimate(frame, torso_world, FacingBelief(), 0, hint)
             if estimate and self._is_another_body(estimate):
-                track = Track(estimate, time_s, bool(hint and _hint_at(estimate, [hint])))
+                moves = _has_moved(estimate, astir)
+                track = Track(estimate, bool(hint and _hint_at(estimate, [hint])), moves)
                 if not track.refuted:
                     self._tracks.append(track)
                     continue
-            self._avoid(frame, torso_world)
+            self._plan.found_nobody(frame, torso_world)
             if (rejections := rejections + 1) == _REJECTIONS_PER_SEARCH:
                 break
 
     def _missing(self, frame: DepthFrame, hints: Sequence[Hint]) -> list[tuple[Array, Hint]]:
         """Those who wear a headset and should be in view but are not followed, each with a guess at their torso."""
         followed = [_hint_at(track.latest, hints) for track in self._tracks]
+        avoided = self._plan.avoided_world(frame.time_s)
         sensor, to_torso = frame.sensor or frame.view, _HEAD_TO_TORSO_M * frame.view.T_world_camera[:3, 1]
         return [
             (hint.head_world + to_torso, hint)
             for hint in hints
             if hint not in followed
             and sensor.sees(hint.head_world + np.outer((0, 1), to_torso)).any()
-            and all(length(place - hint.head_world - to_torso) > _SAME_BODY_M for _, place in self._nobody)
+            and all(length(place - hint.head_world - to_torso) > _SAME_BODY_M for place in avoided)
         ]
 
     def _proposals(
@@ -147,6 +150,11 @@ def _hint_at(estimate: Estimate, hints: Sequence[Hint]) -> Hint | None:
     head_world = estimate.joints_world[HEAD]
     nearest = min(hints, key=lambda hint: length(hint.head_world - head_world), default=None)
     return nearest if nearest and length(nearest.head_world - head_world) < _SAME_HEAD_M else None
+
+
+def _has_moved(estimate: Estimate, movement: Movement) -> bool:
+    area_m2 = movement.area_m2 and movement.near(estimate.joints_world[estimate.seen > 0.3], _ON_BODY_M).area_m2
+    return area_m2 > _MOVED_M2
 
 
 def _shares_seen_joints(estimate: Estimate, other: Estimate) -> bool:

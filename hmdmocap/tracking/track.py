@@ -4,26 +4,35 @@ import math
 
 import numpy as np
 
-from hmdmocap._native import LimbMemory, PointFilter
-from hmdmocap.core.records import Person
+from hmdmocap._native import LimbMemory, PointFilter, follow_surface
+from hmdmocap.core.records import DepthFrame, Person
 from hmdmocap.core.skeleton import TORSO, JointState
 from hmdmocap.core.transforms import Array, length
+from hmdmocap.tracking.inputs import shot
 from hmdmocap.tracking.joints import Estimate
+from hmdmocap.tracking.shake import ShakeMeter
 
 _UNKNOWN_M = 0.3
 # On an estimate's conviction. It takes more to be believed than to stay believed, and less where a headset is.
 _CONFIRM, _DISMISS, _HEADSET_BONUS = 4.5, 0.0, 5.0
+_MOVEMENT_BONUS, _MOVEMENT_S = 3.0, 1.0  # furniture stays where it is
 _LEAP_M, _SWERVE_M_S = 0.13, 2.0
 _RISE_S, _FALL_S = 0.08, 0.25
+_CARRY_S = 0.058  # so the network runs 15 times a second, at 30 or 60 frames
+_SETTLED_S, _MAX_STEP_M, _MIN_TRUST = 0.2, 0.1, 0.6
+_CARRIED_NOISE = 1.3  # times that of the network's joints
 
 
 class Track:
-    def __init__(self, estimate: Estimate, time_s: float, has_headset: bool) -> None:
+    def __init__(self, estimate: Estimate, has_headset: bool, moves: bool) -> None:
+        time_s = estimate.frame.time_s
         self.id: int | None = None  # until it is confirmed
         self.latest, self.born_s, self.seen_s = estimate, time_s, time_s
-        self._belief = estimate.conviction + _HEADSET_BONUS * has_headset
+        self._completed_world = estimate.joints_world
+        self.moved_s = time_s if moves else -math.inf
+        self._belief = self._evidence(estimate, has_headset)
         self._filter, self._limbs = PointFilter(estimate.joints_world, estimate.error_m), LimbMemory()
-        self._error_m = estimate.error_m
+        self._error_m, self._shake = estimate.error_m, ShakeMeter(estimate.joints_world)
 
     @property
     def convincing(self) -> bool:
@@ -40,25 +49,50 @@ class Track:
     def torso_at(self, time_s: float) -> Array:
         return self._filter.predict(time_s - self.seen_s)[TORSO]
 
-    def could_be(self, estimate: Estimate, time_s: float) -> bool:
+    def carry(self, frame: DepthFrame) -> bool:
+        """The cheap update, which moves each joint with the surface around it. False if the network is needed."""
+        time_s, earlier = frame.time_s, self.latest.frame
+        settled = self.id is not None and self.convincing and time_s - self.born_s > _SETTLED_S
+        steps_m = (time_s - earlier.time_s) * self._filter.velocities
+        if not (settled and self.seen_s < time_s < earlier.time_s + _CARRY_S and abs(steps_m).max() < _MAX_STEP_M):
+            return False
+        then_world = self._completed_world
+        now_world, trust = follow_surface(
+            shot(earlier), then_world, self.latest.seen, shot(frame), then_world + steps_m
+        )
+        if trust < _MIN_TRUST:
+            return False
+        self._smooth(now_world, time_s, _CARRIED_NOISE)
+        return True
+
+    def could_be(self, estimate: Estimate) -> bool:
         """When a person is hidden, the network may settle on whoever hides them."""
+        time_s = estimate.frame.time_s
         reach_m = _LEAP_M + _SWERVE_M_S * (time_s - self.seen_s) + self.latest.error_m[TORSO]
         return bool(length(estimate.joints_world[TORSO] - self.torso_at(time_s)) < reach_m)
 
-    def update(self, estimate: Estimate, time_s: float, has_headset: bool) -> None:
-        elapsed_s, change = (
-            max(time_s - self.seen_s, 1e-3),
-            estimate.conviction + _HEADSET_BONUS * has_headset - self._belief,
-        )
+    def update(self, estimate: Estimate, has_headset: bool) -> None:
+        time_s = estimate.frame.time_s
+        elapsed_s = max(time_s - self.latest.frame.time_s, 1e-3)
+        change = self._evidence(estimate, has_headset) - self._belief
         self._belief += (1 - math.exp(-elapsed_s / (_RISE_S if change > 0 or self.id is None else _FALL_S))) * change
         joints_world, self._error_m = self._limbs.complete(
             time_s, estimate.joints_world, estimate.error_m, estimate.seen, self._filter.velocities
         )
-        self._filter.update(joints_world, self._error_m, elapsed_s)
-        self.latest, self.seen_s = estimate, time_s
+        self.latest, self._completed_world = estimate, joints_world
+        self._smooth(joints_world, time_s)
 
     def person(self) -> Person:
         assert self.id is not None
         guessed = np.where(self._error_m < _UNKNOWN_M, JointState.INFERRED.value, JointState.UNKNOWN.value)
         states = np.where(self.latest.seen > 0.5, JointState.SEEN.value, guessed)
         return Person(self.id, self._filter.positions, self._error_m, states)
+
+    def _smooth(self, joints_world: Array, time_s: float, noise: float = 1.0) -> None:
+        elapsed_s, self.seen_s = max(time_s - self.seen_s, 1e-3), time_s
+        shake = self._shake.update(joints_world, self._error_m, elapsed_s)
+        self._filter.update(joints_world, noise * shake * self._error_m, elapsed_s)
+
+    def _evidence(self, estimate: Estimate, has_headset: bool) -> float:
+        moves = estimate.frame.time_s - self.moved_s < _MOVEMENT_S
+        return estimate.conviction + max(_HEADSET_BONUS * has_headset, _MOVEMENT_BONUS * moves)

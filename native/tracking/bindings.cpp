@@ -1,14 +1,23 @@
 #include <vector>
 
-#include "../arrays.h"
+#include "../pictures.h"
 #include "facing.h"
 #include "limbs.h"
+#include "movement.h"
 #include "point_filter.h"
+#include "surface.h"
 #include "votes.h"
 
 namespace {
 
 constexpr int J = JOINT_COUNT;
+
+using GivenShot = std::tuple<Depth, Intrinsics, Transform>;
+
+Shot to_shot(const GivenShot& given) {
+    const auto& [depth_m, camera, T_world_camera] = given;
+    return {view(depth_m, camera), to_pose(T_world_camera)};
+}
 
 struct PointFilters {
     PointFilters(const Doubles<-1, 3>& positions, const Doubles<-1>& error_m) {
@@ -29,6 +38,25 @@ struct PointFilters {
     std::vector<PointFilter> each;
 };
 
+struct Movement {
+    // The spots that lie within reach of any of the places, or else the others.
+    Movement pick(const Doubles<-1, 3>& places_world, double reach_m, bool near) const {
+        Movement picked;
+        for (const Spot& spot : spots) {
+            std::size_t k = 0;
+            while (k < places_world.shape(0) && length(read<Vector>(places_world, k) - spot.place_world) >= reach_m) ++k;
+            if ((k < places_world.shape(0)) == near) picked.spots.push_back(spot);
+        }
+        return picked;
+    }
+
+    double area_m2() const {
+        return std::accumulate(spots.begin(), spots.end(), 0.0, [](double sum, const Spot& spot) { return sum + spot.area_m2; });
+    }
+
+    std::vector<Spot> spots;
+};
+
 }  // namespace
 
 void bind_tracking(nb::module_& module) {
@@ -37,8 +65,29 @@ void bind_tracking(nb::module_& module) {
         std::vector<Vector> taken;
         for (std::size_t k = 0; k < areas_m2.size(); ++k) votes.push_back({read<Vector>(votes_world, k), areas_m2(k)});
         for (const nb::handle place : taken_world) taken.push_back(read<Vector>(nb::cast<Doubles<3>>(place)));
-        const std::vector<Vector> middles = clusters_of(votes, taken, limit);
+        std::vector<Vector> middles;
+        {
+            const nb::gil_scoped_release without_gil;
+            middles = clusters_of(votes, taken, limit);
+        }
         return to_numpy(middles.data(), middles.size(), 3);
+    });
+
+    nb::class_<Movement>(module, "Movement")
+        .def(nb::init<>())
+        .def("near", [](const Movement& self, const Doubles<-1, 3>& places, double reach_m) { return self.pick(places, reach_m, true); })
+        .def("apart_from", [](const Movement& self, const Doubles<-1, 3>& places, double reach_m) { return self.pick(places, reach_m, false); })
+        .def_prop_ro("area_m2", &Movement::area_m2);
+
+    module.def("moved_since", [](const GivenShot& earlier, const GivenShot& now, double turn_rad) {
+        return Movement{moved_since(to_shot(earlier), to_shot(now), turn_rad)};
+    });
+
+    module.def("follow_surface", [](const GivenShot& earlier, const Doubles<J, 3>& earlier_world, const Doubles<J>& seen, const GivenShot& now,
+                                    const Doubles<J, 3>& expected_world) {
+        const Followed followed =
+            follow_surface(to_shot(earlier), read<Joints>(earlier_world), read<ByJoint<double>>(seen), to_shot(now), read<Joints>(expected_world));
+        return nb::make_tuple(to_numpy(&followed.joints_world, J, 3), followed.trust);
     });
 
     nb::class_<PointFilters>(module, "PointFilter")

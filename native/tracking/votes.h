@@ -11,24 +11,28 @@ inline std::vector<Vector> clusters_of(std::vector<Spot> votes, const std::vecto
     const auto is_near = [](const Spot& vote, Vector place, double reach_m) {
         return dot(vote.place_world - place, vote.place_world - place) < square(reach_m);
     };
-    const auto drop_near = [&](Vector place, double reach_m) {
-        votes.erase(std::remove_if(votes.begin(), votes.end(), [&](const Spot& vote) { return is_near(vote, place, reach_m); }), votes.end());
+    for (const Vector& place : taken)
+        votes.erase(std::remove_if(votes.begin(), votes.end(), [&](const Spot& vote) { return is_near(vote, place, 1.2 * CLUSTER_M); }), votes.end());
+
+    std::vector<double> support_m2(votes.size());
+    const auto lend = [&](const Spot& vote, double area_m2) {
+        for (std::size_t k = 0; k < votes.size(); ++k) support_m2[k] += area_m2 * is_near(vote, votes[k].place_world, CLUSTER_M);
     };
-    for (const Vector& place : taken) drop_near(place, 1.2 * CLUSTER_M);
+    for (const Spot& vote : votes) lend(vote, vote.area_m2);
 
     std::vector<Vector> middles;
-    while (middles.size() < limit) {
-        Spot best{{}, 0};
-        for (const Spot& centre : votes) {
-            double support_m2 = 0;
-            for (const Spot& vote : votes) support_m2 += vote.area_m2 * is_near(vote, centre.place_world, CLUSTER_M);
-            if (support_m2 > best.area_m2) best = {centre.place_world, support_m2};
-        }
-        if (best.area_m2 < MIN_AREA_M2) break;
+    while (middles.size() < limit && !votes.empty()) {
+        const std::size_t best = std::max_element(support_m2.begin(), support_m2.end()) - support_m2.begin();
+        if (support_m2[best] < MIN_AREA_M2) break;
+        const Vector centre = votes[best].place_world;
         Vector sum{};
-        for (const Spot& vote : votes) sum += vote.area_m2 * is_near(vote, best.place_world, CLUSTER_M) * vote.place_world;
-        middles.push_back(sum / best.area_m2);
-        drop_near(best.place_world, 1.4 * CLUSTER_M);
+        for (const Spot& vote : votes) sum += vote.area_m2 * is_near(vote, centre, CLUSTER_M) * vote.place_world;
+        middles.push_back(sum / support_m2[best]);
+        for (std::size_t k = 0; k < votes.size(); ++k)
+            if (votes[k].area_m2 > 0 && is_near(votes[k], centre, 1.4 * CLUSTER_M)) {
+                lend(votes[k], -votes[k].area_m2);
+                votes[k].area_m2 = 0, support_m2[k] = -INFINITY;
+            }
     }
     return middles;
 }

@@ -1,0 +1,28 @@
+"""What has moved since a moment ago. native/tracking/movement.h compares the two pictures."""
+
+from collections import deque
+
+from hmdmocap._native import Movement, moved_since
+from hmdmocap.core.records import DepthFrame
+from hmdmocap.core.transforms import angle_between_rad
+from hmdmocap.tracking.inputs import shot
+
+_KEEP_EVERY_S = 0.15
+
+
+class MovementDetector:
+    def __init__(self) -> None:
+        self._earlier: deque[DepthFrame] = deque(maxlen=2)
+
+    def detect(self, frame: DepthFrame) -> Movement:
+        movement = _moved_since(self._earlier[0], frame) if self._earlier else Movement()
+        if not self._earlier or abs(frame.time_s - self._earlier[-1].time_s) > _KEEP_EVERY_S:
+            self._earlier.append(frame)
+        return movement
+
+
+def _moved_since(earlier: DepthFrame, frame: DepthFrame) -> Movement:
+    turn_rad = angle_between_rad(
+        (earlier.sensor or earlier.view).T_world_camera, (frame.sensor or frame.view).T_world_camera
+    )
+    return moved_since(shot(earlier), shot(frame), turn_rad)
