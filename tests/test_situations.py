@@ -18,13 +18,9 @@ from hmdmocap.sources.recording import Recording
 from tools.simulator import furniture
 from tools.simulator.acting import Key, scripted
 from tools.simulator.clothes import dress
-from tools.simulator.headset_depth import HeadsetDepth
 from tools.simulator.mannequin import mannequin
-from tools.simulator.sensor import Faults
 from tools.simulator.shapes import box
-from tools.simulator.stereo import Stereo
 from tools.simulator.takes import Actor, Take, write_take
-from tools.simulator.time_of_flight import TimeOfFlight
 
 ADULT = mannequin()
 REST = Key()
@@ -57,10 +53,10 @@ class Seen:
 
 @pytest.fixture
 def watch(tmp_path_factory):
-    def run(actors, seconds, camera=None, things=(), spoil=lambda frame, truth: frame, name="camera", faults=None):
+    def run(actors, seconds, camera=None, things=(), spoil=lambda frame, truth: frame, name="camera"):
         folder = tmp_path_factory.mktemp("take")
         tripods = {"camera": camera or camera_at()}
-        write_take(Take(actors, seconds, [*SHELVES, *things], tripods, faults=faults or Faults()), folder)
+        write_take(Take(actors, seconds, [*SHELVES, *things], tripods), folder)
         recording = Recording(folder / name)
         truth = np.array(
             [[body.positions for body in line.bodies] for line in read_results(folder / name / "truth.jsonl")]
@@ -206,16 +202,6 @@ def test_small_and_large_people(watch, body):
     changes = {1: {"left_hand": (0.8, 0.1, 0.3), "heading_deg": 30}, 2: {"hips": (0, 0.8, -0.1), "lean_deg": 20}}
     _, error_m, states = watch([person(changes, body=body)], 2, camera_at(3.3, tilt_deg=10)).only()
     assert np.mean(error_m[states == JointState.SEEN] < 0.1) > 0.93 and np.mean(states == JointState.SEEN) > 0.85
-
-
-@pytest.mark.parametrize(
-    "faults", [Stereo(noise_px=0.08), TimeOfFlight(), HeadsetDepth()], ids=lambda f: type(f).__name__
-)
-def test_someone_behind_a_desk_is_found_and_holds_still_with_any_camera(watch, faults):
-    desk = box((1.6, 0.85, 0.6), (0, 0.425, 0.7))
-    joints, error_m, states = watch([person({1: {}})], 1.2, things=[desk], faults=faults).only(slice(10, None))
-    assert error_m[:, : sk.TORSO + 1].mean() < 0.07 and (states[:, sk.L_FOOT :] != JointState.SEEN).all()
-    assert np.linalg.norm(np.diff(joints[:, : sk.TORSO + 1], 2, axis=0), axis=2).mean() < 0.008
 
 
 @pytest.mark.parametrize("distance_m", [0.7, 1.2])

@@ -6,7 +6,8 @@ import numpy as np
 
 from hmdmocap.core.transforms import Array
 
-_STEADY = 0.43  # with structured light: a joint's second difference, as a share of its expected error
+# A joint's second difference, as a share of its expected error. Lively motion under structured light stays below this.
+_STEADY = 0.65
 _MOST = 3.0
 _MEMORY_S = 0.25
 

@@ -20,7 +20,6 @@ _LEAP_M, _SWERVE_M_S = 0.13, 2.0
 _RISE_S, _FALL_S = 0.08, 0.25
 _CARRY_S = 0.058  # so the network runs 15 times a second, at 30 or 60 frames
 _SETTLED_S, _MAX_STEP_M, _MIN_TRUST = 0.2, 0.1, 0.6
-_CARRIED_NOISE = 1.3  # times that of the network's joints
 
 
 class Track:
@@ -62,7 +61,7 @@ class Track:
         )
         if trust < _MIN_TRUST:
             return False
-        self._smooth(now_world, time_s, _CARRIED_NOISE)
+        self._smooth(now_world, time_s)
         return True
 
     def could_be(self, estimate: Estimate) -> bool:
@@ -88,10 +87,10 @@ class Track:
         states = np.where(self.latest.seen > 0.5, JointState.SEEN.value, guessed)
         return Person(self.id, self._filter.positions, self._error_m, states)
 
-    def _smooth(self, joints_world: Array, time_s: float, noise: float = 1.0) -> None:
+    def _smooth(self, joints_world: Array, time_s: float) -> None:
         elapsed_s, self.seen_s = max(time_s - self.seen_s, 1e-3), time_s
         shake = self._shake.update(joints_world, self._error_m, elapsed_s)
-        self._filter.update(joints_world, noise * shake * self._error_m, elapsed_s)
+        self._filter.update(joints_world, shake * self._error_m, elapsed_s)
 
     def _evidence(self, estimate: Estimate, has_headset: bool) -> float:
         moves = estimate.frame.time_s - self.moved_s < _MOVEMENT_S
