@@ -19,7 +19,7 @@ _MOVEMENT_BONUS, _MOVEMENT_S = 3.0, 1.0  # furniture stays where it is
 _LEAP_M, _SWERVE_M_S = 0.13, 2.0
 _RISE_S, _FALL_S = 0.08, 0.25
 _CARRY_S = 0.058  # so the network runs 15 times a second, at 30 or 60 frames
-_SETTLED_S, _MAX_STEP_M, _MIN_TRUST = 0.2, 0.1, 0.6
+_SETTLED_S, _MAX_STEP_M, _MIN_TRUST = 0.3, 0.1, 0.6
 
 
 class Track:
