@@ -16,8 +16,9 @@ from hmdmocap.cli.options import (
 )
 from hmdmocap.cli.terminal import progress, say, show_table
 from hmdmocap.core.errors import HmdmocapError
+from hmdmocap.core.records import MAX_EDGE_M
 from hmdmocap.formats.files import replacing
-from hmdmocap.peer.pipeline import MAX_EDGE_M, Stabilization
+from hmdmocap.peer.pipeline import Stabilization
 
 
 def evaluate(

@@ -7,8 +7,9 @@ import typer
 
 from hmdmocap.cli.options import BackendOption, MaxEdgeOption, ModeOption, RecordingArgument, ReferenceOption
 from hmdmocap.cli.terminal import progress, say
+from hmdmocap.core.records import MAX_EDGE_M
 from hmdmocap.jobs import replay
-from hmdmocap.peer.pipeline import MAX_EDGE_M, Stabilization
+from hmdmocap.peer.pipeline import Stabilization
 from hmdmocap.sources.recording import Recording
 
 

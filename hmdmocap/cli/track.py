@@ -15,8 +15,9 @@ from hmdmocap.cli.options import (
     TrackerOption,
 )
 from hmdmocap.cli.terminal import progress, say
+from hmdmocap.core.records import MAX_EDGE_M
 from hmdmocap.jobs import replay
-from hmdmocap.peer.pipeline import MAX_EDGE_M, Stabilization
+from hmdmocap.peer.pipeline import Stabilization
 from hmdmocap.sources.recording import Recording
 
 

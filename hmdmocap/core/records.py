@@ -8,6 +8,7 @@ from hmdmocap.core.camera import Intrinsics, in_picture
 from hmdmocap.core.transforms import Array, transform
 
 MAX_PEOPLE = 32  # in one observation
+MAX_EDGE_M = 0.1  # a larger step between neighbouring pixels parts two surfaces
 EYES_TO_HEAD_M = 0.08
 GUEST_PREFIX = "guest-"
 

@@ -7,11 +7,11 @@ from typing import Literal, get_args
 
 from hmdmocap.core.camera import Intrinsics
 from hmdmocap.core.errors import HmdmocapError
-from hmdmocap.core.records import DepthFrame, Hint, Observation
+from hmdmocap.core.records import MAX_EDGE_M, DepthFrame, Hint, Observation
 from hmdmocap.core.transforms import Array
 from hmdmocap.stabilize.backends import Backend, open_renderer
 from hmdmocap.stabilize.reference import FixedReference, FollowingReference
-from hmdmocap.stabilize.stabilizer import MAX_EDGE_M, Mode, Stabilizer
+from hmdmocap.stabilize.stabilizer import Mode, Stabilizer
 from hmdmocap.tracking.checked import CheckedTracker
 from hmdmocap.tracking.learned import LearnedTracker
 from hmdmocap.tracking.tracker import Tracker

@@ -2,13 +2,12 @@
 
 from typing import Literal
 
-from hmdmocap.core.records import DepthFrame
+from hmdmocap.core.records import MAX_EDGE_M, DepthFrame
 from hmdmocap.core.transforms import invert
 from hmdmocap.stabilize.reference import FixedReference, FollowingReference
 from hmdmocap.stabilize.renderer import Renderer
 
 Mode = Literal["mesh", "points", "off"]
-MAX_EDGE_M = 0.1
 
 
 class Stabilizer:

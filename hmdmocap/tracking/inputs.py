@@ -7,7 +7,7 @@ import numpy as np
 
 from hmdmocap import _native
 from hmdmocap.core.camera import Intrinsics
-from hmdmocap.core.records import DepthFrame, View
+from hmdmocap.core.records import MAX_EDGE_M, DepthFrame, View
 from hmdmocap.core.transforms import Array, Y, invert, level_rotation, rigid
 
 CUBE_CELLS = 96
@@ -21,7 +21,6 @@ OVERVIEW_MAX_TANGENT = 2.0
 VOTE_STRIDE = 4
 
 _FINEST_FOCAL_PX = 340.0  # of the cameras in training
-_EDGE_M = 0.1
 
 
 def coarsened(frame: DepthFrame) -> DepthFrame:
@@ -35,8 +34,8 @@ def coarsened(frame: DepthFrame) -> DepthFrame:
         return frame
     depth_m = frame.depth_m[::step, ::step].copy()
     valid = depth_m > 0
-    across = (abs(depth_m[:, 1:] - depth_m[:, :-1]) > _EDGE_M) & valid[:, 1:]
-    down = (abs(depth_m[1:] - depth_m[:-1]) > _EDGE_M) & valid[1:]
+    across = (abs(depth_m[:, 1:] - depth_m[:, :-1]) > MAX_EDGE_M) & valid[:, 1:]
+    down = (abs(depth_m[1:] - depth_m[:-1]) > MAX_EDGE_M) & valid[1:]
     depth_m[:, :-1][across] = depth_m[:-1][down] = 0
     camera = Intrinsics(fx / step, fy / step, cx / step, cy / step, depth_m.shape[1], len(depth_m))
     return replace(frame, depth_m=depth_m, view=View(camera, frame.view.T_world_camera))

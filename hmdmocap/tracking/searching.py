@@ -39,7 +39,7 @@ class SearchPlan:
         if astir.area_m2 > _STIR_M2 or any(self._last_wait_s(torso) <= _FIRST_WAIT_S for torso in expected_world):
             return True
         ahead = frame.view.T_world_camera[:3, 2]
-        turned = all(ahead @ toward < math.cos(_TURN_RAD) for toward in reversed(self._searched_toward))
+        turned = all(ahead @ toward < math.cos(_TURN_RAD) for toward in self._searched_toward)
         interval_s = _EVERY_S if anyone_followed and not turned else _SOON_S
         return not 0 <= frame.time_s - self._searched_s < interval_s
 
