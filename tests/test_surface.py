@@ -6,13 +6,14 @@ import numpy as np
 import pytest
 
 from hmdmocap import Stabilization
-from hmdmocap._native import follow_surface
+from hmdmocap._native import FacingBelief, follow_surface
 from hmdmocap.core import skeleton as sk
 from hmdmocap.core.records import DepthFrame, View
-from hmdmocap.core.transforms import Y, Z, level_rotation, rigid, rotation_about
+from hmdmocap.core.transforms import X, Y, Z, level_rotation, rigid, rotation_about
 from hmdmocap.peer.pipeline import Pipeline
 from hmdmocap.sources.recording import Recording
 from hmdmocap.tracking.inputs import shot
+from hmdmocap.tracking.joints import Estimate
 from hmdmocap.tracking.track import Track
 from tests.support import SAMPLE
 from tools.simulator.sensor import XTION, Faults, Sensor, render
@@ -22,11 +23,15 @@ FIST = np.array([0.2, 1.1, 2])
 ONE_SEEN = np.eye(15)[sk.L_HAND]
 
 
-def picture(fists_world, yaw_rad=0.0):
+def frame_of(fists_world, yaw_rad=0.0, time_s=0.0):
     view = View(XTION, rigid(level_rotation(rotation_about(Y, yaw_rad) @ Z, Y), (yaw_rad, 1, 0)))
     meshes = [box((8, 3, 8), (0, 1.5, 0)), *(ellipsoid((0.05, 0.05, 0.05), fist) for fist in fists_world)]
     exact_m, _ = render(view, meshes, [0] * len(meshes))
-    return shot(DepthFrame(0, Sensor(np.random.default_rng(0)).measure(exact_m, XTION.fx, Faults()), view))
+    return DepthFrame(time_s, Sensor(np.random.default_rng(0)).measure(exact_m, XTION.fx, Faults()), view)
+
+
+def picture(fists_world, yaw_rad=0.0):
+    return shot(frame_of(fists_world, yaw_rad))
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -64,3 +69,16 @@ def test_someone_who_vanishes_is_not_carried_on():
         assert all(pipeline.process(recording.frame(index))[1].people for index in range(last))
         frame = recording.frame(last)
         assert not pipeline.process(replace(frame, depth_m=0 * frame.depth_m))[1].people
+
+
+def test_whoever_is_carried_is_told_from_others_by_where_they_are_now():
+    joints, moved = np.tile(FIST, (15, 1)), FIST + 0.02 * X
+    first, second = (
+        Estimate(frame_of([FIST], time_s=time_s), joints, np.full(15, 0.02), ONE_SEEN, 10, FacingBelief())
+        for time_s in (0, 1)
+    )
+    track = Track(first, False, False)
+    track.id = 1
+    track.update(second, False)
+    assert track.carry(frame_of([moved], time_s=1.03)) and (track.estimated_s, track.seen_s) == (1, 1.03)
+    assert track.latest.joints_world[sk.L_HAND] == pytest.approx(moved, abs=0.008)

@@ -60,7 +60,7 @@ class LearnedTracker:
             return
         time_s, hint = frame.time_s, _hint_at(track.latest, hints)
         estimate = self._estimator.estimate(
-            frame, track.torso_at(time_s), track.latest.facing, time_s - track.latest.frame.time_s, hint
+            frame, track.torso_at(time_s), track.latest.facing, time_s - track.estimated_s, hint
         )
         if estimate and track.could_be(estimate) and self._is_another_body(estimate):
             track.update(estimate, hint is not None)

@@ -1,6 +1,7 @@
 """One person, followed from frame to frame."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -26,8 +27,9 @@ class Track:
     def __init__(self, estimate: Estimate, has_headset: bool, moves: bool) -> None:
         time_s = estimate.frame.time_s
         self.id: int | None = None  # until it is confirmed
-        self.latest, self.born_s, self.seen_s = estimate, time_s, time_s
-        self._completed_world = estimate.joints_world
+        self.born_s, self.seen_s = time_s, time_s
+        self.latest = estimate  # the network's last, with the joints moved on by each cheap update since
+        self._estimated_world = self._completed_world = estimate.joints_world  # as they were at `estimated_s`
         self.moved_s = time_s if moves else -math.inf
         self._belief = self._evidence(estimate, has_headset)
         self._filter, self._limbs = PointFilter(estimate.joints_world, estimate.error_m), LimbMemory()
@@ -42,6 +44,11 @@ class Track:
         return self._belief < _DISMISS
 
     @property
+    def estimated_s(self) -> float:
+        """When the network last saw them. `seen_s` counts cheap updates too."""
+        return self.latest.frame.time_s
+
+    @property
     def velocity_m_s(self) -> Array:
         return self._filter.velocities[TORSO]
 
@@ -50,35 +57,35 @@ class Track:
 
     def carry(self, frame: DepthFrame) -> bool:
         """The cheap update, which moves each joint with the surface around it. False if the network is needed."""
-        time_s, earlier = frame.time_s, self.latest.frame
+        time_s, then_world = frame.time_s, self._completed_world
         settled = self.id is not None and self.convincing and time_s - self.born_s > _SETTLED_S
-        steps_m = (time_s - earlier.time_s) * self._filter.velocities
-        if not (settled and self.seen_s < time_s < earlier.time_s + _CARRY_S and abs(steps_m).max() < _MAX_STEP_M):
+        steps_m = (time_s - self.estimated_s) * self._filter.velocities
+        if not (settled and self.seen_s < time_s < self.estimated_s + _CARRY_S and abs(steps_m).max() < _MAX_STEP_M):
             return False
-        then_world = self._completed_world
         now_world, trust = follow_surface(
-            shot(earlier), then_world, self.latest.seen, shot(frame), then_world + steps_m
+            shot(self.latest.frame), then_world, self.latest.seen, shot(frame), then_world + steps_m
         )
         if trust < _MIN_TRUST:
             return False
+        self.latest = replace(self.latest, joints_world=self._estimated_world + now_world - then_world)
         self._smooth(now_world, time_s)
         return True
 
     def could_be(self, estimate: Estimate) -> bool:
         """When a person is hidden, the network may settle on whoever hides them."""
         time_s = estimate.frame.time_s
-        reach_m = _LEAP_M + _SWERVE_M_S * (time_s - self.seen_s) + self.latest.error_m[TORSO]
+        reach_m = _LEAP_M + _SWERVE_M_S * (time_s - self.estimated_s) + self.latest.error_m[TORSO]
         return bool(length(estimate.joints_world[TORSO] - self.torso_at(time_s)) < reach_m)
 
     def update(self, estimate: Estimate, has_headset: bool) -> None:
         time_s = estimate.frame.time_s
-        elapsed_s = max(time_s - self.latest.frame.time_s, 1e-3)
+        elapsed_s = max(time_s - self.estimated_s, 1e-3)
         change = self._evidence(estimate, has_headset) - self._belief
         self._belief += (1 - math.exp(-elapsed_s / (_RISE_S if change > 0 or self.id is None else _FALL_S))) * change
         joints_world, self._error_m = self._limbs.complete(
             time_s, estimate.joints_world, estimate.error_m, estimate.seen, self._filter.velocities
         )
-        self.latest, self._completed_world = estimate, joints_world
+        self.latest, self._estimated_world, self._completed_world = estimate, estimate.joints_world, joints_world
         self._smooth(joints_world, time_s)
 
     def person(self) -> Person:
