@@ -8,6 +8,7 @@ import pytest
 
 from hmdmocap import Stabilization
 from hmdmocap.core import skeleton as sk
+from hmdmocap.core.records import Hint
 from hmdmocap.core.skeleton import JointState
 from hmdmocap.core.transforms import X, Y, Z, invert, level_rotation, rigid, rotation_about, transform
 from hmdmocap.evaluation.results import read_results
@@ -20,7 +21,7 @@ from tools.simulator.acting import Key, scripted
 from tools.simulator.clothes import dress
 from tools.simulator.mannequin import mannequin
 from tools.simulator.shapes import box
-from tools.simulator.takes import Actor, Take, write_take
+from tools.simulator.takes import Actor, Take, figures_at, write_take
 
 ADULT = mannequin()
 REST = Key()
@@ -53,7 +54,7 @@ class Seen:
 
 @pytest.fixture
 def watch(tmp_path_factory):
-    def run(actors, seconds, camera=None, things=(), spoil=lambda frame, truth: frame, name="camera"):
+    def run(actors, seconds, camera=None, things=(), spoil=lambda frame, truth: frame, name="camera", hints=()):
         folder = tmp_path_factory.mktemp("take")
         tripods = {"camera": camera or camera_at()}
         write_take(Take(actors, seconds, [*SHELVES, *things], tripods), folder)
@@ -62,7 +63,8 @@ def watch(tmp_path_factory):
             [[body.positions for body in line.bodies] for line in read_results(folder / name / "truth.jsonl")]
         )
         pipeline = Pipeline(recording.intrinsics, Y, Stabilization(backend="cpu"))
-        return Seen([pipeline.process(spoil(*pair))[1].people for pair in zip(recording, truth, strict=True)], truth)
+        frames = (spoil(*pair) for pair in zip(recording, truth, strict=True))
+        return Seen([pipeline.process(frame, hints)[1].people for frame in frames], truth)
 
     return run
 
@@ -210,3 +212,14 @@ def test_someone_who_hurries_close_past_is_found_while_their_torso_is_in_view(wa
     due = np.flatnonzero(abs(seen.truth[:, 0, sk.TORSO, 0]) < 0.5 * distance_m)
     _, error_m, _ = seen.only(slice(due[0], due[-1] + 1))
     assert len(due) > 10 and error_m[:, sk.NECK].mean() < 0.12
+
+
+@pytest.mark.parametrize(("heading_deg", "back_m"), [(0, 0.03), (180, 0)])
+def test_the_head_of_a_wearer_who_looks_our_way_is_put_behind_their_visor(watch, heading_deg, back_m):
+    wearer = person({1: {}}, heading_deg=heading_deg)
+    head = figures_at([wearer], 0)["p"].joints[sk.HEAD]
+    hint = Hint("p", head, rotation_about(Y, np.radians(heading_deg)) @ X)
+    guest_m, wearer_m = (
+        watch([wearer], 0.6, camera_at(2.2), hints=hints).only()[0][:, sk.HEAD, 2].mean() for hints in ([], [hint])
+    )
+    assert guest_m - wearer_m == pytest.approx(back_m, abs=0.005) and abs(wearer_m - head[2]) < 0.02
