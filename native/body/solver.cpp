@@ -7,6 +7,12 @@ namespace {
 
 constexpr double EYES_TO_HEAD_M = 0.08, HEADSET_ERROR_M = 0.002, CONTROLLER_ERROR_M = 0.015;
 constexpr double PINNED_M = 1e-4, NEW_FLOOR_M = 0.04, CLEARLY_SEEN_M = 0.15;
+constexpr double MODEL_SHARE = 0.7, ASTRAY_M = 0.06;  // of the joints that lengths are learnt from; the rest is the view
+constexpr double UNTWIST = 0.4;
+// The trunk is further off than views claim, since they leave out how well their camera's place is known.
+constexpr ByJoint<double> DOUBTS{1.5, 1.5, 1.5, 1.5, 1, 1, 1, 1, 1.5, 1.5, 1.5, 1, 1, 1, 1};
+// Where bones do not fit, knees and shoulders give way first. One hip that did would turn the whole pelvis.
+constexpr ByJoint<double> PLIANCES{1, 1, 1.5, 1.5, 1, 1, 1, 1, 1, 1, 1, 2, 2, 1, 1};
 constexpr double GAP_S = 0.5, FIRST_STEP_S = 1 / 30.0;
 constexpr Rotation R_HEADSET_HEAD{{{-1, 0, 0}, {0, 1, 0}, {0, 0, -1}}};
 // A hand holds a controller with its thumb up and its fingers pointing ahead.
@@ -20,6 +26,14 @@ Rotation foot_rotation(Vector forward, const Rotation& R_world_shin) {
     const Vector shin_up = R_world_shin * Y, wanted_up = shin_up + std::clamp(shin_up.y / 0.7, 0.0, 1.0) * (Y - shin_up);
     const Vector up = across(cross(forward, cross(wanted_up, forward) + 0.05 * (R_world_shin * X)), unit(forward, Z));
     return Rotation::from_axes(cross(up, unit(forward, Z)), up);
+}
+
+// The line between the hips is short, so its heading is noisy, and that of the shoulders says much about it.
+void untwist(Joints& joints) {
+    const Vector hips = joints[L_HIP] - joints[R_HIP], shoulders = joints[L_SHOULDER] - joints[R_SHOULDER];
+    const Vector spine = unit(joints[L_SHOULDER] + joints[R_SHOULDER] - joints[L_HIP] - joints[R_HIP], Y);
+    const Vector turn = UNTWIST * length(hips) / 2 * (across(shoulders, spine) - across(hips, spine));
+    joints[L_HIP] += turn, joints[R_HIP] += -1 * turn;
 }
 
 }  // namespace
@@ -58,7 +72,7 @@ SolvedBody BodySolver::solve(const Devices& devices, const Sightings& views, dou
         body.joints[joint] = is_exact ? tracked.joints[joint] : onward(joint) + CARRIED[joint] * (tracked.joints[HEAD] - onward(HEAD));
         body.error_m[joint] = is_exact ? tracked.error_m[joint] : last.pose.error_m[joint];
         body.states[joint] = is_exact || last.is_seen[joint] ? SEEN : INFERRED;
-        give_m[joint] = is_exact ? PINNED_M : body.error_m[joint];
+        give_m[joint] = is_exact ? PINNED_M : PLIANCES[joint] * body.error_m[joint];
     }
     for (const int foot : {L_FOOT, R_FOOT}) {
         // A foot that is coming down stops at the floor.
@@ -87,15 +101,23 @@ BodySolver::Step BodySolver::step(double time_s, const Tracked& tracked, const S
     proportions_.size_up(views, elapsed_s);
     const Evidence seen = fuse(views, tracked, elapsed_s);
     Evidence best = seen;
-    for (int joint = 0; joint < JOINT_COUNT; ++joint)
+    for (int joint = 0; joint < JOINT_COUNT; ++joint) {
         if (tracked.states[joint] == SEEN) best.joints[joint] = tracked.joints[joint], best.error_m[joint] = tracked.error_m[joint];
+        // The bones must fit what the model gives, since a straight leg that is 1 cm too long puts the knee 6 cm out.
+        // But where the model is far from the view, as over a wrong floor, it is no guide.
+        const Vector gap = last_ ? last_->joints[joint] - last_->joints[HEAD] + head - best.joints[joint] : Vector{};
+        best.joints[joint] += MODEL_SHARE / (1 + square(square(length(gap) / ASTRAY_M))) * gap;
+    }
     proportions_.learn(best, head.y - floor_m, elapsed_s);
 
     ModelInputs given{};
     given.elapsed_s = elapsed_s / count, given.lengths_m = proportions_.lengths_m(), given.head_height_m = head.y - floor_m;
     given.head_step = last_ ? (head - last_->joints[HEAD]) / count : Vector{};
     given.R_world_head = tracked.R_world_head, given.seen = seen;
-    for (Vector& joint : given.seen.joints) joint = joint - head;
+    for (int joint = 0; joint < JOINT_COUNT; ++joint) {
+        given.seen.joints[joint] = seen.joints[joint] - head;
+        given.seen.error_m[joint] = std::min(DOUBTS[joint] * seen.error_m[joint], NO_EVIDENCE_M);
+    }
     for (const int side : {0, 1}) {
         given.held[side] = tracked.states[L_HAND + side] == SEEN, given.hands[side] = tracked.joints[L_HAND + side] - head;
         given.R_world_hands[side] = tracked.R_world_hands[side], given.feet_forward[side] = merged_foot(views, side);
@@ -111,6 +133,7 @@ BodySolver::Step BodySolver::step(double time_s, const Tracked& tracked, const S
         next.joints[joint] = next.pose.joints[joint] + head;
         next.is_seen[joint] = seen.states[joint] == SEEN && seen.error_m[joint] < CLEARLY_SEEN_M;
     }
+    untwist(next.joints);
     steps_.follow(next.joints, next.is_seen, floor_m + proportions_.ankle_m(), elapsed_s);
     for (int joint = 0; last_ && joint < JOINT_COUNT; ++joint) {
         const double share = joint < L_FOOT ? 1 : looseness(next.pose.contact[joint - L_FOOT]);

@@ -2,9 +2,9 @@
 
 namespace {
 
-constexpr double CREEP_M_S = 0.35, LOW_M = 0.06;
-constexpr double LAG_M = 0.06;  // how far a foot is left behind before it steps
-constexpr double TWITCH_M = 0.025, SETTLE_S = 2.0;  // a seen foot is held through twitches, and gives way to what lasts
+constexpr double CREEP_M_S = 0.35, REST_M_S = 0.1, LOW_M = 0.06;
+constexpr double LAG_M = 0.06;  // how far an unseen foot is left behind before it steps
+constexpr double TWITCH_M = 0.04, SETTLE_S = 8.0;  // a seen foot is held through twitches, and slowly gives way to what lasts
 constexpr double STEP_S = 0.25, LIFT_M = 0.03;
 
 }  // namespace
@@ -15,10 +15,13 @@ void Steps::follow(Joints& joints, const ByJoint<bool>& is_seen, double ankle_m,
         const Vector move = foot - guessed_[side].value_or(foot);
         const bool seen = is_seen[L_FOOT + side];
         guessed_[side] = foot;
+        // A seen foot that has broken loose is held again only at rest, or it would stop short of where it lands.
+        const bool is_slow = length(move) < (seen ? REST_M_S : CREEP_M_S) * elapsed_s;
+        held_[side] = seen ? (held_[side] || is_slow) && length(lag - move) < TWITCH_M : is_slow;
         if (left_s_ > 0 && side == stepping_) {
             lag = positive(1 - elapsed_s / left_s_) * lag;
             foot.y += LIFT_M * std::sin(PI * positive(left_s_ - elapsed_s) / STEP_S);
-        } else if (foot.y < ankle_m + LOW_M && (seen ? length(lag - move) < TWITCH_M : length(move) < CREEP_M_S * elapsed_s)) {
+        } else if (foot.y < ankle_m + LOW_M && held_[side]) {
             lag = (seen ? std::exp(-elapsed_s / SETTLE_S) : 1) * lag - along_floor(move);
         } else {
             lag = positive(1 - 0.5 * length(move) / (length(lag) + 1e-9)) * lag;
@@ -27,5 +30,5 @@ void Steps::follow(Joints& joints, const ByJoint<bool>& is_seen, double ankle_m,
     }
     left_s_ -= elapsed_s;
     const int behind = length(lags_[1]) > length(lags_[0]);
-    if (left_s_ <= 0 && length(lags_[behind]) > LAG_M) stepping_ = behind, left_s_ = STEP_S;
+    if (left_s_ <= 0 && length(lags_[behind]) > (is_seen[L_FOOT + behind] ? TWITCH_M : LAG_M)) stepping_ = behind, left_s_ = STEP_S;
 }

@@ -14,6 +14,7 @@ public:
 private:
     std::optional<Vector> guessed_[2];
     Vector lags_[2]{};
+    bool held_[2]{};
     int stepping_ = 0;
     double left_s_ = 0;
 };
