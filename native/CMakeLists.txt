@@ -9,7 +9,8 @@ nanobind_add_module(
   _native NOMINSIZE
   module.cpp cameras.cpp cube.cpp mesh.cpp packets.cpp png_rows.cpp poses.cpp processor.cpp silhouette.cpp traces.cpp triangles.cpp warp.cpp
   body/bindings.cpp body/cues.cpp body/fit.cpp body/layers.cpp body/model.cpp body/plausibility.cpp body/proportions.cpp
-  body/rules.cpp body/solver.cpp body/steps.cpp tracking/bindings.cpp tracking/movement.cpp tracking/surface.cpp)
+  body/rules.cpp body/solver.cpp body/steps.cpp tracking/bindings.cpp tracking/movement.cpp tracking/patches.cpp
+  tracking/surface.cpp)
 if(NOT MSVC)
   target_compile_options(_native PRIVATE -Wall -fno-math-errno -fno-trapping-math)
 endif()

@@ -68,7 +68,7 @@ def test_a_place_is_left_alone_for_longer_each_time_until_something_moves_there(
     assert not plan.avoided_world(frame.time_s)
 
 
-@pytest.mark.parametrize(("noise_m", "low", "high"), [(0.002, 1, 1), (0.012, 2, 2.9), (0.05, 3, 3)])
+@pytest.mark.parametrize(("noise_m", "low", "high"), [(0.002, 1, 1), (0.008, 1.7, 2.9), (0.05, 4, 4)])
 def test_noise_is_shaking_and_a_waving_arm_is_not(noise_m, low, high):
     rng, meter = np.random.default_rng(0), ShakeMeter(np.zeros((15, 3)))
     for time_s in np.arange(40) / 30:

@@ -19,9 +19,13 @@ from hmdmocap.sources.recording import Recording
 from tools.simulator import furniture
 from tools.simulator.acting import Key, scripted
 from tools.simulator.clothes import dress
+from tools.simulator.headset_depth import HeadsetDepth
 from tools.simulator.mannequin import mannequin
+from tools.simulator.sensor import Faults
 from tools.simulator.shapes import box
+from tools.simulator.stereo import Stereo
 from tools.simulator.takes import Actor, Take, figures_at, write_take
+from tools.simulator.time_of_flight import TimeOfFlight
 
 ADULT = mannequin()
 REST = Key()
@@ -54,10 +58,10 @@ class Seen:
 
 @pytest.fixture
 def watch(tmp_path_factory):
-    def run(actors, seconds, camera=None, things=(), spoil=lambda frame, truth: frame, name="camera", hints=()):
+    def run(actors, seconds, camera=None, things=(), spoil=lambda each, _: each, name="camera", faults=None, hints=()):
         folder = tmp_path_factory.mktemp("take")
         tripods = {"camera": camera or camera_at()}
-        write_take(Take(actors, seconds, [*SHELVES, *things], tripods), folder)
+        write_take(Take(actors, seconds, [*SHELVES, *things], tripods, faults=faults or Faults()), folder)
         recording = Recording(folder / name)
         truth = np.array(
             [[body.positions for body in line.bodies] for line in read_results(folder / name / "truth.jsonl")]
@@ -206,12 +210,30 @@ def test_small_and_large_people(watch, body):
     assert np.mean(error_m[states == JointState.SEEN] < 0.1) > 0.93 and np.mean(states == JointState.SEEN) > 0.85
 
 
+@pytest.mark.parametrize(
+    "faults", [Stereo(noise_px=0.08), TimeOfFlight(), HeadsetDepth()], ids=lambda f: type(f).__name__
+)
+def test_someone_behind_a_desk_is_found_and_holds_still_with_any_camera(watch, faults):
+    desk = box((1.6, 0.85, 0.6), (0, 0.425, 0.7))
+    joints, error_m, states = watch([person({1: {}})], 1.2, things=[desk], faults=faults).only(slice(10, None))
+    assert error_m[:, : sk.TORSO + 1].mean() < 0.07 and (states[:, sk.L_FOOT :] != JointState.SEEN).all()
+    assert np.linalg.norm(np.diff(joints[:, : sk.TORSO + 1], 2, axis=0), axis=2).mean() < 0.008
+
+
 @pytest.mark.parametrize("distance_m", [0.7, 1.2])
 def test_someone_who_hurries_close_past_is_found_while_their_torso_is_in_view(watch, distance_m):
     seen = watch([person({1.6: {"spot_m": (1.2, 0)}}, spot_m=(-1.2, 0), heading_deg=90)], 1.6, camera_at(distance_m))
     due = np.flatnonzero(abs(seen.truth[:, 0, sk.TORSO, 0]) < 0.5 * distance_m)
     _, error_m, _ = seen.only(slice(due[0], due[-1] + 1))
     assert len(due) > 10 and error_m[:, sk.NECK].mean() < 0.12
+
+
+@pytest.mark.parametrize("heading_deg", [0, 70, -110])
+def test_seen_feet_say_which_way_they_point_and_hidden_ones_do_not(watch, heading_deg):
+    actors = [person({1: {}}, heading_deg=heading_deg, left_foot=(0.15, 0, 0.2), right_foot=(-0.15, 0, -0.2))]
+    whole, cut = (watch(actors, 0.4, each).people[-1][0] for each in (camera_at(2.6, tilt_deg=18), camera_at(1.2)))
+    assert (whole.feet_forward_world @ rotation_about(Y, np.radians(heading_deg)) @ Z > 0.7).all()
+    assert abs(whole.feet_forward_world[:, 1]).max() < 1e-6 and not cut.feet_forward_world.any()
 
 
 @pytest.mark.parametrize(("heading_deg", "back_m"), [(0, 0.03), (180, 0)])

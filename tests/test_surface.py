@@ -74,7 +74,7 @@ def test_someone_who_vanishes_is_not_carried_on():
 def test_whoever_is_carried_is_told_from_others_by_where_they_are_now():
     joints, moved = np.tile(FIST, (15, 1)), FIST + 0.02 * X
     first, second = (
-        Estimate(frame_of([FIST], time_s=time_s), joints, np.full(15, 0.02), ONE_SEEN, 10, FacingBelief())
+        Estimate(frame_of([FIST], time_s=time_s), joints, np.full(15, 0.02), ONE_SEEN, 10, FacingBelief(), 0 * joints)
         for time_s in (0, 1)
     )
     track = Track(first, False, False)

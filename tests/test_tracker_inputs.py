@@ -23,3 +23,13 @@ def test_a_cube_is_the_same_on_any_processor():
     for cube, simd in zip(cubes, (True, False), strict=True):
         _native.cut_cube(frame.depth_m, camera, T_camera_cube, inputs.CELL_M, 1.0, camera, np.eye(4), cube, simd)
     assert (cubes > 1).mean() > 0.02 and (cubes[0] != cubes[1]).mean() < 0.001
+
+
+def test_patches_hold_each_cells_features():
+    cube = np.random.default_rng(0).choice([0, 1, 2, 100, 103, 255], (96, 96))
+    present, padded = cube > 1, np.pad(cube, (0, 1))
+    steps = [(5 * (to - cube)).clip(-50, 50) * (to > 1) for to in (padded[:-1, 1:], padded[1:, :-1])]
+    planes = [50 * present, 25 * (cube == 1), *(each * present for each in (cube - 128, *steps))]
+    features = np.pad(np.stack(planes, axis=2), ((1, 1), (1, 1), (0, 0)))
+    expected = np.lib.stride_tricks.sliding_window_view(features, (2, 2, 5))[::2, ::2].reshape(inputs.PATCHES_SHAPE)
+    assert np.array_equal(inputs.cut_patches(cube[None].astype(np.uint8))[0], expected + 128)

@@ -15,7 +15,7 @@ from hmdmocap.core.transforms import Array, Y, cross, length, rotation_about
 _RECENT_S = 1.1
 _POOR = 5.0  # a median squared misfit; honest noise gives about 2
 PROOF = 12.0  # the surprise that a change must take away
-_BENEFIT_OF_DOUBT = 10.0  # and how much more, for our camera to be blamed where a peer's world may have moved
+_BENEFIT_OF_DOUBT = 14.0  # and how much more, for our camera to be blamed where a peer's world may have moved
 _MAX_TURN_RAD, _MAX_SHIFT_M = math.radians(40), 0.2
 _WHERE_WE_ARE_M = 0.13
 

@@ -168,7 +168,7 @@ class Sightlines:
         block[..., YAW], block[..., PLACE], block[..., LAG] = -told @ _crossing(Y).T, -np.eye(3), -told_m_s
         block[:, 0, :, SKULL] = -R_ours_theirs @ skulls
         timing_m2 = _TIMING_NOISE_S**2 * (seen_m_s**2 + 4 * told_m_s**2).sum(axis=2)
-        noise_m = np.sqrt((0.6 * error_m) ** 2 + _JOINT_NOISE_M**2 + timing_m2)
+        noise_m = np.sqrt((0.5 * error_m) ** 2 + _JOINT_NOISE_M**2 + timing_m2)
         scale = np.where(np.isfinite(noise_m), 1 / noise_m, np.nan)[..., None]
         values, slopes = (seen - told - unknowns[PLACE]) * scale, slopes * scale[..., None]
         rows = 3 * len(times_s)

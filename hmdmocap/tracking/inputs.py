@@ -15,6 +15,7 @@ CELL_M = 0.026
 CUBE_HALF_DEPTH_M = 1.0
 TORSO_CUBE = np.array([0.0, -0.08, 0.0])  # legs reach further from the torso than raised arms do
 FACING_BINS = 12
+PATCHES_SHAPE = (49, 49, 20)
 
 OVERVIEW_FOCAL_PX = 100.0
 OVERVIEW_MAX_TANGENT = 2.0
@@ -67,6 +68,13 @@ def cut_cube(frame: DepthFrame, T_camera_cube: Array, cells: int = CUBE_CELLS) -
         picture,
     )
     return picture
+
+
+def cut_patches(cubes: Array) -> Array:
+    """What the joint network takes of each cube. native/tracking/patches.h lays it out."""
+    patches = np.empty((len(cubes), *PATCHES_SHAPE), np.uint8)
+    _native.cut_patches(cubes, patches)
+    return patches
 
 
 def overview(frame: DepthFrame) -> tuple[Array, Intrinsics]:

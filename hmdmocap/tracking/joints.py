@@ -13,8 +13,7 @@ from hmdmocap.core.skeleton import HEAD
 from hmdmocap.core.transforms import Array, invert, transform
 from hmdmocap.tracking import inputs
 
-_OUTPUTS = ["joints_m", "error_m", "seen", "presence", "facing_evidence"]
-_SHARP_M = 0.03
+_SHARP_M = 0.045
 _MAX_SEEN_M = 0.17  # a joint that may be further off than this was not really seen
 _VISOR_M = 0.03  # a visor looks much like a face, so the network puts the head behind one too near
 
@@ -27,6 +26,7 @@ class Estimate:
     seen: Array  # the chance that each joint's own surface is in the picture
     conviction: float  # the log odds that anyone is there, less if no joint is sharp
     facing: FacingBelief
+    feet_forward_world: Array  # as in Person, but for hidden feet too
 
 
 class JointEstimator:
@@ -50,8 +50,8 @@ class JointEstimator:
         if hint:
             facing.heed_head(hint.left_world)
         prior = np.log(facing.chances, dtype=np.float32)
-        outputs = self._network.run(_OUTPUTS, {"cube": cube[None], "facing_prior": prior[None]})
-        joints_cube, error_m, seen, presence, log_evidence = (output[0].astype(float) for output in outputs)
+        outputs = self._network.run(None, {"patches": inputs.cut_patches(cube[None]), "facing_prior": prior[None]})
+        joints_cube, error_m, seen, presence, log_evidence, feet_xz = (output[0].astype(float) for output in outputs)
         if hint:
             joints_cube[HEAD, 2] += _VISOR_M * max(hint.left_world @ T_world_cube[:3, 0], 0)
 
@@ -62,4 +62,4 @@ class JointEstimator:
         # Furniture can pass for a person, but its best joints are then vaguer than a real person's.
         vagueness = max(sum(sorted(error_m.tolist())[:4]) / 4 / _SHARP_M - 1, 0)
         conviction = math.log((presence + 1e-3) / (1 - presence + 1e-5)) - min(4 * vagueness, 8)
-        return Estimate(frame, joints_world, error_m, seen, conviction, facing)
+        return Estimate(frame, joints_world, error_m, seen, conviction, facing, feet_xz @ T_world_cube[:3, :3].T[::2])

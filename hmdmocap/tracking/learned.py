@@ -25,13 +25,14 @@ _SAME_HEAD_M = 0.25
 _HEAD_TO_TORSO_M = 0.45
 _MIN_SEEN_JOINTS = 1.5
 _REJECTIONS_PER_SEARCH = 2
+_EAGERNESS = 1.0  # the joint network is the better judge
 _MOVED_M2 = 0.04  # of surface: more than a forearm
 _ON_BODY_M = 0.3
 
 
 class LearnedTracker:
     def __init__(self, weights: Path = WEIGHTS) -> None:
-        self._finder, self._estimator = Finder(weights), JointEstimator(weights)
+        self._finder, self._estimator = Finder(weights, _EAGERNESS), JointEstimator(weights)
         self._tracks: list[Track] = []
         self._lost: list[Track] = []
         self._plan, self._detector = SearchPlan(), MovementDetector()

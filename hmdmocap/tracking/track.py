@@ -7,7 +7,7 @@ import numpy as np
 
 from hmdmocap._native import LimbMemory, PointFilter, follow_surface
 from hmdmocap.core.records import DepthFrame, Person
-from hmdmocap.core.skeleton import TORSO, JointState
+from hmdmocap.core.skeleton import L_FOOT, TORSO, JointState
 from hmdmocap.core.transforms import Array, length
 from hmdmocap.tracking.inputs import shot
 from hmdmocap.tracking.joints import Estimate
@@ -19,8 +19,8 @@ _CONFIRM, _DISMISS, _HEADSET_BONUS = 4.5, 0.0, 5.0
 _MOVEMENT_BONUS, _MOVEMENT_S = 3.0, 1.0  # furniture stays where it is
 _LEAP_M, _SWERVE_M_S = 0.13, 2.0
 _RISE_S, _FALL_S = 0.08, 0.25
-_CARRY_S = 0.058  # so the network runs 15 times a second, at 30 or 60 frames
-_SETTLED_S, _MAX_STEP_M, _MIN_TRUST = 0.3, 0.1, 0.6
+_CARRY_S = 0.058  # so the network runs at least 15 times a second, at 30 or 60 frames
+_SETTLED_S, _MAX_STEP_M, _MIN_TRUST = 0.3, 0.06, 0.7
 
 
 class Track:
@@ -92,7 +92,9 @@ class Track:
         assert self.id is not None
         guessed = np.where(self._error_m < _UNKNOWN_M, JointState.INFERRED.value, JointState.UNKNOWN.value)
         states = np.where(self.latest.seen > 0.5, JointState.SEEN.value, guessed)
-        return Person(self.id, self._filter.positions, self._error_m, states)
+        feet_world = self.latest.feet_forward_world * (self.latest.seen[L_FOOT:, None] > 0.5)
+        joints_world = self._limbs.hold_lengths(self._filter.positions)
+        return Person(self.id, joints_world, self._error_m, states, None, feet_world)
 
     def _smooth(self, joints_world: Array, time_s: float) -> None:
         elapsed_s, self.seen_s = max(time_s - self.seen_s, 1e-3), time_s

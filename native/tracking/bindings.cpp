@@ -4,6 +4,7 @@
 #include "facing.h"
 #include "limbs.h"
 #include "movement.h"
+#include "patches.h"
 #include "point_filter.h"
 #include "surface.h"
 #include "votes.h"
@@ -60,6 +61,12 @@ struct Movement {
 }  // namespace
 
 void bind_tracking(nb::module_& module) {
+    module.def("cut_patches", [](const Array<const std::uint8_t, -1, CUBE_CELLS, CUBE_CELLS>& cubes,
+                                 const Array<std::uint8_t, -1, PATCHES, PATCHES, PATCH_BYTES>& out) {
+        require(cubes.shape(0) == out.shape(0), "the arrays differ in length");
+        for (std::size_t k = 0; k < out.shape(0); ++k) cut_patches(&cubes(k, 0, 0), &out(k, 0, 0, 0));
+    }, nb::arg(), nb::arg().noconvert());
+
     module.def("clusters_of", [](const Doubles<-1, 3>& votes_world, const Doubles<-1>& areas_m2, const nb::list& taken_world, std::size_t limit) {
         std::vector<Spot> votes;
         std::vector<Vector> taken;
@@ -105,6 +112,11 @@ void bind_tracking(nb::module_& module) {
             ByJoint<double> error_m = read<ByJoint<double>>(claimed_m);
             self.complete(time_s, joints, error_m, read<ByJoint<double>>(seen), read<Joints>(velocities));
             return nb::make_tuple(to_numpy(&joints, J, 3), to_numpy(&error_m, J));
+        })
+        .def("hold_lengths", [](LimbMemory& self, const Doubles<J, 3>& smoothed) {
+            Joints joints = read<Joints>(smoothed);
+            self.hold_lengths(joints);
+            return to_numpy(&joints, J, 3);
         });
 
     nb::class_<FacingBelief>(module, "FacingBelief")

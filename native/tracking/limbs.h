@@ -16,17 +16,25 @@ public:
             last.length_m += (length(joints[joint] - joints[joint - 2]) - last.length_m) / last.measures;
         });
         for_each([&](int joint, int root, Record& last) {
-            if (seen[joint] > 0.5 && error_m[joint] <= 1.5 * SHARP_M) return;
-            const double memory_m = FRESH_M + (AGEING_M_S + last.speed_m_s) * (time_s - last.seen_s);
+            last.hidden = seen[joint] <= 0.5 || error_m[joint] > VAGUE_M;
+            if (!last.hidden) return;
+            const double memory_m = FRESH_M + (AGEING_M_S + 2 * last.speed_m_s) * (time_s - last.seen_s);
             const double share = square(error_m[joint]) / (square(error_m[joint]) + square(memory_m));
             joints[joint] += share * (joints[root] + last.offset - joints[joint]);
             error_m[joint] -= share * positive(error_m[joint] - memory_m);
-            if (last.measures >= 3) joints[joint] = joints[joint - 2] + last.length_m * unit(joints[joint] - joints[joint - 2], {});
+        });
+        hold_lengths(joints);
+    }
+
+    // Smoothing moves each joint by itself, so this is needed again after it.
+    void hold_lengths(Joints& joints) {
+        for_each([&](int joint, int, const Record& last) {
+            if (last.hidden && last.measures >= 3) joints[joint] = joints[joint - 2] + last.length_m * unit(joints[joint] - joints[joint - 2], {});
         });
     }
 
 private:
-    static constexpr double SHARP_M = 0.07;
+    static constexpr double SHARP_M = 0.07, VAGUE_M = 0.085;
     static constexpr double FRESH_M = 0.04, AGEING_M_S = 0.14;  // a memory's error, which grows faster for a limb that was moving
     static constexpr int LENGTH_FRAMES = 30;
 
@@ -34,6 +42,7 @@ private:
         Vector offset{};  // from the limb's root
         double seen_s = -1e9, speed_m_s = 0, length_m = 0;
         int measures = 0;
+        bool hidden = false;
     };
 
     // An elbow or knee comes before the hand or foot that hangs from it.

@@ -31,7 +31,7 @@ def train_finder(options: argparse.Namespace) -> None:
     held_out, *shards = rendered("scenes", options.scenes, options)
     net, checkpoint = FinderNet(), options.work / "finder.pt"
     fit(net, FinderLesson(shards, steps_done(checkpoint)), FinderLesson([held_out]), options.finder_steps, checkpoint)
-    export_finder(net, options.work / "finder.onnx")
+    export_finder(net, shards[0], options.work / "finder.onnx")
 
 
 def train_joints(options: argparse.Namespace) -> None:
@@ -67,7 +67,7 @@ def main() -> None:
     parser.add_argument("--scenes", type=count, default=160_000)
     parser.add_argument("--decoy-rooms", type=count, default=20_000)
     parser.add_argument("--finder-steps", type=count, default=8_000)
-    parser.add_argument("--joint-steps", type=count, default=50_000)
+    parser.add_argument("--joint-steps", type=count, default=36_000)
     parser.add_argument("--body-steps", type=count, default=12_000)
     options = parser.parse_args()
     torch.set_num_threads(options.cores)

@@ -96,6 +96,10 @@ def scene_maker(rng: np.random.Generator, bodies: list[Body], motions: list[Moti
     return SceneMaker(rng, [dress(rng, body, rng.random()) for body in bodies], PoseSampler(motions))
 
 
+def patches_of(stored_cubes: Array) -> Array:
+    return inputs.cut_patches(stored_cubes[:, MARGIN_CELLS:-MARGIN_CELLS, MARGIN_CELLS:-MARGIN_CELLS])
+
+
 def _shows_enough(scene: Scene) -> Array:
     """Who is to be found. A near back that fills the picture may show no more than one joint."""
     near = np.linalg.norm(scene.joints_world[:, TORSO] - scene.frame.view.T_world_camera[:3, 3], axis=1) < NEAR_M

@@ -11,7 +11,7 @@ from torch.nn import functional
 from hmdmocap.core.skeleton import L_FOOT, L_HIP, L_SHOULDER, MIRRORED, R_HIP, R_SHOULDER
 from hmdmocap.core.transforms import Array
 from hmdmocap.tracking import inputs
-from tools.training.dataset import IGNORED, MARGIN_CELLS, OVERVIEW_SHAPE
+from tools.training.dataset import IGNORED, MARGIN_CELLS, OVERVIEW_SHAPE, patches_of
 from tools.training.fit import fast_floats
 from tools.training.networks import FACING_ANGLES, HEAT_GRID_M, FinderNet, JointNet, von_mises_scale
 
@@ -30,7 +30,7 @@ def _first(count: int, batch: Tensor) -> Tensor:
 
 
 class JointLesson:
-    PEOPLE, NOBODIES = 50, 14
+    PARTS, PEOPLE, NOBODIES = 2, 25, 7
 
     def __init__(self, shards: list[Path], seed: int = 0) -> None:
         self._cubes, self._nobody, self._joints, self._feet = _load(shards, "cubes", "nobody", "joints", "feet")
@@ -46,7 +46,7 @@ class JointLesson:
         people = rng.integers(len(self._cubes), size=count)
         offered = rng.integers(len(self._nobody), size=400)
         nobodies = rng.choice(offered, self.NOBODIES, False, self._deceit[offered] / self._deceit[offered].sum())
-        cubes, shifts_m, mirrored = self._augment([*self._cubes[people], *self._nobody[nobodies]])
+        patches, shifts_m, mirrored = self._augment([*self._cubes[people], *self._nobody[nobodies]])
 
         joints, seen, in_view = self._joints[people] - shifts_m[:count, None], self._seen[people], self._in_view[people]
         flip = mirrored[:count]
@@ -60,7 +60,7 @@ class JointLesson:
 
         told_rad = facing_rad + 0.35 * torch.randn(count)
         with fast_floats():
-            encoded = net.encode(cubes)
+            encoded = net.encode(patches)
             verdict = net.verdict(encoded[-1]).float()
             told = torch.stack([told_rad.cos(), told_rad.sin()], 1)
             joints_m, log_error, seen_logits, feet_out, log_heat = net.decode([_first(count, x) for x in encoded], told)
@@ -78,7 +78,7 @@ class JointLesson:
         facing_target = (14 * torch.cos(FACING_ANGLES - facing_rad[:, None])).softmax(1)
         scale = von_mises_scale(feet_out)
         feet_loss = scale - 0.5 * scale.log() - (feet_out * torch.from_numpy(feet)).sum(2)  # its negative log density
-        is_person = (torch.arange(len(cubes)) < count).float()
+        is_person = (torch.arange(len(patches)) < count).float()
         return (
             # The logarithm keeps hopeless joints from drowning out the last centimetres of the others.
             (weights * (3 * torch.log1p(error_m / 0.15) + 0.25 * heat_loss)).mean()
@@ -100,12 +100,13 @@ class JointLesson:
             out[:] = cube[y : y + size, x : x + size][:, :: -1 if flip else 1]
         moved = (cubes - shifts[:, 2, None, None].astype(np.int16)).clip(2, 255)
         cell_m = (inputs.CELL_M, inputs.CELL_M, inputs.CUBE_HALF_DEPTH_M / 127)
-        return torch.from_numpy(np.where(cubes > 1, moved, cubes)), (shifts * cell_m).astype(np.float32), mirrored
+        patches = inputs.cut_patches(np.where(cubes > 1, moved, cubes).astype(np.uint8))
+        return torch.from_numpy(patches), (shifts * cell_m).astype(np.float32), mirrored
 
     def score(self, net: nn.Module) -> dict[str, float]:
         def run(stored: Array) -> list[Array]:
-            cubes = torch.from_numpy(stored[:, MARGIN_CELLS:-MARGIN_CELLS, MARGIN_CELLS:-MARGIN_CELLS])
-            outputs = [net(batch, torch.zeros(len(batch), inputs.FACING_BINS)) for batch in cubes.split(32)]
+            batches = (patches_of(stored[start : start + 32]) for start in range(0, len(stored), 32))
+            outputs = [net(torch.from_numpy(each), torch.zeros(len(each), inputs.FACING_BINS)) for each in batches]
             return [torch.cat(parts).numpy() for parts in zip(*outputs, strict=True)]
 
         joints_m, _, _, presence, evidence, feet = run(self._cubes)
@@ -124,7 +125,7 @@ class JointLesson:
 
 
 class FinderLesson:
-    BATCH = 24
+    PARTS, BATCH = 1, 24
 
     def __init__(self, shards: list[Path], seed: int = 0) -> None:
         self._samples = _load(shards, "overviews", "overview_cy", "on_person", "to_torso")

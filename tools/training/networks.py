@@ -1,4 +1,4 @@
-"""The two networks. Each takes the raw picture, so that training and tracking cannot prepare it differently."""
+"""The two networks. Training prepares their pictures with the tracker's own code."""
 
 import math
 
@@ -9,6 +9,8 @@ from torch.nn import functional
 from hmdmocap.core.skeleton import JOINTS, L_FOOT
 from hmdmocap.tracking import inputs
 
+PATCH_ZERO, PATCH_SCALE = 128, 0.02
+READOUT_M = torch.tensor([0.1, 0.1, 0.3])
 HEAT_CELLS = inputs.CUBE_CELLS // 4
 FACING_ANGLES = torch.arange(inputs.FACING_BINS) * 2 * math.pi / inputs.FACING_BINS
 _CENTRES_M = (torch.arange(HEAT_CELLS) - (HEAT_CELLS - 1) / 2) * 4 * inputs.CELL_M
@@ -16,7 +18,7 @@ HEAT_GRID_M = torch.cartesian_prod(_CENTRES_M, _CENTRES_M).flip(1)  # x, y of ea
 
 
 def conv(inward: int, outward: int, stride: int = 1, dilation: int = 1, size: int = 3) -> nn.Sequential:
-    padding = dilation * (size - 1) // 2 if size % 2 else (size - stride) // 2
+    padding = dilation * (size - 1) // 2
     return nn.Sequential(
         nn.Conv2d(inward, outward, size, stride, padding, dilation, bias=False), nn.BatchNorm2d(outward), nn.ReLU(True)
     )
@@ -37,7 +39,7 @@ def _doubled(x: Tensor) -> Tensor:
 
 
 def _steps(depth_m: Tensor, mask: Tensor, full_m: float) -> list[Tensor]:
-    """Depth steps to the right and downward, which show an arm before the chest better than depth itself does."""
+    """Depth steps to the right and downward."""
     right = (depth_m[..., 1:] - depth_m[..., :-1]) * mask[..., 1:] * mask[..., :-1]
     down = (depth_m[:, 1:] - depth_m[:, :-1]) * mask[:, 1:] * mask[:, :-1]
     return [
@@ -63,18 +65,17 @@ class JointNet(nn.Module):
 
     def __init__(self) -> None:
         super().__init__()
-        self.down24 = nn.Sequential(conv(5, 32, 4, size=6), conv(32, 32))
+        self.down24 = nn.Sequential(conv(inputs.PATCHES_SHAPE[2], 16, size=2), conv(16, 32, 2), conv(32, 32))
         self.down12 = nn.Sequential(conv(32, 64, 2), Residual(64))
-        self.down6 = nn.Sequential(conv(64, 96, 2), Residual(96))
-        self.whole = nn.Sequential(conv(96, 96, 2), nn.Flatten(), nn.Linear(96 * 9, 256), nn.ReLU())
+        self.down6 = nn.Sequential(conv(64, 128, 2), Residual(128))
+        self.whole = nn.Sequential(conv(128, 96, 2), nn.Flatten(), nn.Linear(96 * 9, 256), nn.ReLU())
         self.verdict = nn.Linear(256, 1 + inputs.FACING_BINS)
         self.told = nn.Linear(2, 256)
         self.mix = nn.Sequential(nn.Linear(256, 256), nn.ReLU())
-        self.spread, self.tint6, self.tint12 = nn.Linear(256, 16 * 36), nn.Linear(256, 96), nn.Linear(256, 48)
-        self.widen = nn.Conv2d(16, 96, 1)
-        self.up6 = nn.Sequential(Residual(96), conv(96, 48, size=1))
-        self.skip12 = nn.Conv2d(64, 48, 1)
-        self.up12 = nn.Sequential(Residual(48), conv(48, 32, size=1))
+        self.spread, self.tint6, self.tint12 = nn.Linear(256, 16 * 36), nn.Linear(256, 128), nn.Linear(256, 64)
+        self.widen = nn.Conv2d(16, 128, 1)
+        self.up6 = nn.Sequential(conv(128, 96, size=1), Residual(96), conv(96, 64, size=1))
+        self.up12 = nn.Sequential(Residual(64), conv(64, 32, size=1))
         self.up24 = conv(32, 48)
         self.heat = nn.Conv2d(48, len(JOINTS), 1)
         # Per joint, from the features under its heat: offsets in x and y, depth, log of the error, and "seen".
@@ -83,12 +84,8 @@ class JointNet(nn.Module):
         self.context = nn.Linear(256, 48)
         self.feet = nn.Parameter(torch.zeros(2, 48 + 48, 2))
 
-    def encode(self, cubes: Tensor) -> list[Tensor]:
-        levels = cubes.float()
-        mask = (levels - 1).clamp(0, 1)
-        depth_m = (levels - 128.5) * (inputs.CUBE_HALF_DEPTH_M / 127) * mask
-        hidden = levels.clamp(0, 1) - mask
-        x24 = self.down24(_stack([mask, 0.5 * hidden, 2.5 * depth_m, *_steps(depth_m, mask, 0.08)]))
+    def encode(self, patches: Tensor) -> list[Tensor]:
+        x24 = self.down24(patches.permute(0, 3, 1, 2).float().sub_(PATCH_ZERO).mul_(PATCH_SCALE))
         x12 = self.down12(x24)
         x6 = self.down6(x12)
         return [x24, x12, x6, self.whole(x6)]
@@ -102,7 +99,7 @@ class JointNet(nn.Module):
         whole = self.mix(torch.relu(whole + self.told(3 * facing)))
         spread = self.spread(whole).view(-1, 6, 6, 16).permute(0, 3, 1, 2)
         x = self.up6(x6 + self.widen(spread) + self.tint6(whole)[..., None, None])
-        x = self.up12(_doubled(x) + self.skip12(x12) + self.tint12(whole)[..., None, None])
+        x = self.up12(_doubled(x) + x12 + self.tint12(whole)[..., None, None])
         x = self.up24(_doubled(x) + x24)
         log_heat = self.heat(x).flatten(2).float().log_softmax(2)
         heat = log_heat.exp()
@@ -112,12 +109,12 @@ class JointNet(nn.Module):
             features = torch.cat([under, context], 2).transpose(0, 1)
             read = (features @ self.readout).transpose(0, 1) + self.readout_bias
             feet = 3 * (features[L_FOOT:] @ self.feet).transpose(0, 1)
-            joints_m = torch.cat([heat @ HEAT_GRID_M + 0.1 * read[..., :2], 0.3 * read[..., 2:3]], 2)
+            joints_m = heat @ functional.pad(HEAT_GRID_M, (0, 1)) + READOUT_M * read[..., :3]
         return joints_m, read[..., 3] - 2.5, read[..., 4], feet, log_heat
 
-    def forward(self, cube: Tensor, facing_prior: Tensor) -> tuple[Tensor, ...]:
+    def forward(self, patches: Tensor, facing_prior: Tensor) -> tuple[Tensor, ...]:
         """For tracking: decodes for the likeliest facing, given the picture and the log of a prior."""
-        encoded = self.encode(cube)
+        encoded = self.encode(patches)
         verdict = self.verdict(encoded[-1])
         evidence = verdict[:, 1:].log_softmax(1)
         belief = (evidence + facing_prior).softmax(1)

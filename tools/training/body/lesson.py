@@ -32,6 +32,8 @@ Frames = dict[str, Tensor]  # each (frames, episodes, ...)
 
 
 class BodyLesson:
+    PARTS = 1
+
     def __init__(self, performer: Performer, bodies: list[Body], seed: int) -> None:
         self._performer, self._bodies = performer, bodies
         self._rng = np.random.default_rng(seed)
