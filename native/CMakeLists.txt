@@ -7,7 +7,8 @@ find_package(nanobind CONFIG REQUIRED)
 
 nanobind_add_module(
   _native NOMINSIZE
-  module.cpp cameras.cpp cube.cpp mesh.cpp packets.cpp png_rows.cpp poses.cpp processor.cpp silhouette.cpp traces.cpp triangles.cpp warp.cpp
+  module.cpp cameras.cpp cube.cpp mesh.cpp oni_depth.cpp packets.cpp png_rows.cpp poses.cpp processor.cpp silhouette.cpp
+  traces.cpp triangles.cpp warp.cpp
   body/bindings.cpp body/cues.cpp body/fit.cpp body/layers.cpp body/model.cpp body/plausibility.cpp body/proportions.cpp
   body/rules.cpp body/solver.cpp body/steps.cpp tracking/bindings.cpp tracking/movement.cpp tracking/patches.cpp
   tracking/surface.cpp)

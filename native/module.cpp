@@ -4,6 +4,7 @@
 
 #include "cube.h"
 #include "mesh.h"
+#include "oni_depth.h"
 #include "pictures.h"
 #include "png_rows.h"
 #include "silhouette.h"
@@ -74,6 +75,13 @@ NB_MODULE(_native, module) {
             return rows.size() == 2 * depth.size() + depth.height && unfilter_depth(rows.data(), metres_per_unit, depth);
         },
         "rows"_a, "metres_per_unit"_a, "out"_a.noconvert(), without_gil);
+
+    module.def(
+        "unpack_oni_depth",
+        [](const Array<const std::uint8_t, -1>& bytes, const Array<std::uint16_t, -1, -1>& out) {
+            return unpack_oni_depth(bytes.data(), bytes.size(), out.data(), out.size());
+        },
+        "packed"_a, "out"_a.noconvert(), without_gil);
 
     module.def(
         "score_silhouettes",

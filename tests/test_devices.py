@@ -3,7 +3,6 @@
 import ctypes
 import json
 import logging
-import shutil
 import time
 from contextlib import closing
 
@@ -19,33 +18,9 @@ from hmdmocap.sources.openni_camera import OpenniCamera
 from hmdmocap.sources.openvr_poses import OpenvrPoses
 from hmdmocap.sources.recording import Recording
 from tests.rooms import world
-from tests.support import SAMPLE, eventually, read_jsonl
+from tests.support import SAMPLE, eventually
 
 DEPTH_M = Recording(SAMPLE).frame(0).depth_m
-
-
-def test_oni_file_opens_unmirrored_in_any_order(openni, cases, cli, tmp_path):
-    from openni import openni2
-
-    copies = [shutil.copy(cases / "real.oni", tmp_path / f"{name}.oni") for name in "ab"]
-    recording = Recording(copies[0])
-    frames = list(recording)
-    assert len(frames) == 12 and recording.intrinsics[4:] == (640, 480) and 560 < recording.intrinsics.fx < 590
-    assert np.array_equal(recording.frame(3).depth_m, frames[3].depth_m)
-    with openni2.Device.open_file(bytes(copies[1])) as device, device.create_depth_stream() as stream:
-        device.playback.speed = -1.0
-        stream.start()
-        assert openni2.wait_for_any_stream([stream], 10)
-        with stream.read_frame() as stored:
-            mirrored_mm = np.reshape(stored.get_buffer_as_uint16(), (480, 640))
-            assert np.allclose(mirrored_mm[:, ::-1] / 1000, frames[0].depth_m)
-    assert cli("track", cases / "real.oni", "--out", tmp_path / "out.jsonl").code == 0
-    assert len(read_jsonl(tmp_path / "out.jsonl")) == 12
-
-
-def test_a_file_that_is_no_oni_is_explained(cli, tmp_path):
-    (tmp_path / "x.oni").write_text("hello")
-    cli("track", tmp_path / "x.oni", "--out", tmp_path / "out.jsonl").fails_with("not an OpenNI recording")
 
 
 @pytest.mark.parametrize(("width", "fps"), [(320, 60), (640, 30)])

@@ -16,7 +16,7 @@ from hmdmocap.core.transforms import Array
 from hmdmocap.sources.device_clock import DeviceClock
 
 Resolution = Literal["320x240", "640x480"]
-_MILLIMETRES, _TENTHS = 100, 101  # pixel formats
+_MILLIMETRES, TENTHS = 100, 101  # pixel formats
 
 
 def read_stream(stream: Any, timeout_s: float) -> tuple[float, Array] | None:
@@ -28,7 +28,7 @@ def read_stream(stream: Any, timeout_s: float) -> tuple[float, Array] | None:
     with stream.read_frame() as frame:
         raw = np.frombuffer(frame.get_buffer_as_uint16(), np.uint16, frame.height * frame.stride // 2)
         raw = raw.reshape(frame.height, -1)[:, : frame.width]
-        unit_m = 1e-4 if frame.videoMode.pixelFormat.value == _TENTHS else 1e-3
+        unit_m = 1e-4 if frame.videoMode.pixelFormat.value == TENTHS else 1e-3
         depth_m = np.multiply(raw[:, ::-1] if is_mirrored(stream) else raw, np.float32(unit_m), dtype=np.float32)
         return frame.timestamp / 1e6, depth_m
 
@@ -36,7 +36,7 @@ def read_stream(stream: Any, timeout_s: float) -> tuple[float, Array] | None:
 def is_mirrored(stream: Any) -> bool:
     from openni import openni2
 
-    try:  # a file answers this, though it says that it cannot
+    try:
         return bool(stream.get_mirroring_enabled())
     except openni2.OpenNIError:
         return False
@@ -44,10 +44,13 @@ def is_mirrored(stream: Any) -> bool:
 
 def stream_intrinsics(stream: Any) -> Intrinsics:
     mode = stream.get_video_mode()
-    width, height = mode.resolutionX, mode.resolutionY
-    fx = width / (2 * math.tan(stream.get_horizontal_fov() / 2))
+    return openni_intrinsics(mode.resolutionX, mode.resolutionY, stream.get_horizontal_fov(), stream.get_vertical_fov())
+
+
+def openni_intrinsics(width: int, height: int, horizontal_fov_rad: float, vertical_fov_rad: float) -> Intrinsics:
+    fx = width / (2 * math.tan(horizontal_fov_rad / 2))
     # Drivers give one field of view for all modes. Other shapes than 4:3 are cropped, and their pixels are square.
-    fy = height / (2 * math.tan(stream.get_vertical_fov() / 2)) if 3 * width == 4 * height else fx
+    fy = height / (2 * math.tan(vertical_fov_rad / 2)) if 3 * width == 4 * height else fx
     return Intrinsics(fx, fy, (width - 1) / 2, (height - 1) / 2, width, height)
 
 
@@ -76,7 +79,7 @@ class OpenniCamera:
                 self._resources = stack.pop_all()
         except self._error as error:
             raise HmdmocapError(
-                f"The OpenNI2 camera does not open ({describe(error)}). Close other programs that use it; "
+                f"The OpenNI2 camera does not open ({_describe(error)}). Close other programs that use it; "
                 "on Linux, join the group that its udev rule names."
             ) from None
 
@@ -84,7 +87,7 @@ class OpenniCamera:
         try:
             frame = read_stream(self._stream, timeout_s)
         except self._error as error:
-            raise HmdmocapError(f"The {self.name} failed ({describe(error)}).") from None
+            raise HmdmocapError(f"The {self.name} failed ({_describe(error)}).") from None
         return frame and DepthImage(self._clock.to_ours(frame[0], time.perf_counter()), frame[1], self._intrinsics)
 
     def close(self) -> None:
@@ -111,7 +114,7 @@ class OpenniCamera:
         stream.start()
 
 
-def describe(error: Any) -> str:
+def _describe(error: Any) -> str:
     """An OpenNIError's own words, on one line."""
     words = error.args[1] if len(error.args) > 1 and error.args[1] else error.args[0]
     return " ".join((words.decode(errors="replace") if isinstance(words, bytes) else str(words)).split())
