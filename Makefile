@@ -1,21 +1,27 @@
 PYTHON ?= python3
 BIN := .venv/bin
 # What the build compiles or copies into the package. Python files are installed in place.
-BUILT_FROM := pyproject.toml $(wildcard native/*.* native/*/*.* shaders/* sample_data/*/*.*)
+BUILT_FROM := pyproject.toml $(wildcard native/*.* native/*/*.* shaders/* sample_data/*/*.* web/*.* web/client/* web/example/* web/page/*)
 
-.PHONY: demo test benchmark
+.PHONY: demo test test-windows benchmark
 
 demo: .venv/installed
 	$(BIN)/hmdmocap demo
 
-test: .venv/installed
+test: .venv/installed web/node_modules/.package-lock.json
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
+test-windows: .venv/installed
+	$(BIN)/python -m tools.windows
+
 benchmark: .venv/installed
 	$(BIN)/pytest tests/test_benchmarks.py --benchmark-enable --benchmark-columns=median,iqr,max --benchmark-time-unit=ms
+
+web/node_modules/.package-lock.json: web/package-lock.json | .venv/installed
+	$(BIN)/npm ci --prefix web --ignore-scripts --no-audit --no-fund
 
 .venv/installed: $(BUILT_FROM)
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv

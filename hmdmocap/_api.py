@@ -6,16 +6,27 @@ from hmdmocap.core.camera import Intrinsics
 from hmdmocap.core.errors import HmdmocapError, SourceEnded
 from hmdmocap.core.mount import Mount
 from hmdmocap.core.problems import Problem
-from hmdmocap.core.records import Body, DepthFrame, DepthImage, Hint, Observation, Person, Snapshot, View, WearerPose
+from hmdmocap.core.records import (
+    Body,
+    DepthFrame,
+    DepthImage,
+    Hint,
+    Observation,
+    Person,
+    RoomFrame,
+    Snapshot,
+    View,
+    WearerPose,
+)
 from hmdmocap.core.resources import SAMPLES
 from hmdmocap.core.skeleton import BONES, JOINTS, JointState
+from hmdmocap.core.status import PeerStatus, Status
 from hmdmocap.jobs.replay import track
 from hmdmocap.jobs.silhouetting import build_dictionary, follow_silhouettes
-from hmdmocap.live.headset import Headset, Status
+from hmdmocap.live.headset import Headset
 from hmdmocap.network.reach import Network
 from hmdmocap.outputs.output import Output
 from hmdmocap.outputs.urls import open_output
-from hmdmocap.peer.advice import PeerStatus
 from hmdmocap.peer.pipeline import Stabilization
 from hmdmocap.sources.interfaces import DepthSource, PoseSource
 from hmdmocap.sources.playback import Playback
@@ -46,6 +57,7 @@ __all__ = [
     "Problem",
     "PushedDepth",
     "PushedPoses",
+    "RoomFrame",
     "Snapshot",
     "SourceEnded",
     "Stabilization",

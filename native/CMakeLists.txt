@@ -21,11 +21,18 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES
   target_sources(_native PRIVATE avx2.cpp)
   target_compile_definitions(_native PRIVATE HMDMOCAP_AVX2)
   set_source_files_properties(avx2.cpp PROPERTIES COMPILE_OPTIONS "$<IF:$<BOOL:${MSVC}>,/arch:AVX2,-mavx2;-mfma>")
+  if(MINGW)  # its compiler takes the stack to be aligned for AVX, which Windows does not promise
+    set_property(SOURCE avx2.cpp APPEND PROPERTY COMPILE_OPTIONS -Wa,-muse-unaligned-vector-move)
+  endif()
 endif()
 
 add_library(hmdmocap_openni MODULE openni_driver/driver.cpp openni_driver/properties.cpp)
 set_target_properties(hmdmocap_openni PROPERTIES CXX_VISIBILITY_PRESET hidden)
 
+# The page, with three.js bundled in. Node comes from PyPI, as a build requirement.
+add_custom_target(
+  page ALL "${Python_EXECUTABLE}" "${CMAKE_CURRENT_SOURCE_DIR}/../web/build.py" "${CMAKE_CURRENT_BINARY_DIR}/site" VERBATIM)
+
 install(TARGETS _native LIBRARY DESTINATION hmdmocap)
 install(TARGETS hmdmocap_openni LIBRARY DESTINATION hmdmocap/drivers)
-install(DIRECTORY ../shaders ../sample_data DESTINATION hmdmocap)
+install(DIRECTORY ../shaders ../sample_data "${CMAKE_CURRENT_BINARY_DIR}/site" DESTINATION hmdmocap)

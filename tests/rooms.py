@@ -6,7 +6,8 @@ from functools import cache
 
 import numpy as np
 
-from hmdmocap.core.records import DepthFrame, Observation, Person, View
+from hmdmocap._native import fit_body
+from hmdmocap.core.records import Body, DepthFrame, Observation, Person, View
 from hmdmocap.core.skeleton import JointState
 from hmdmocap.core.transforms import Y, rigid, rotation_about, transform
 from hmdmocap.evaluation.results import read_results
@@ -17,6 +18,7 @@ from hmdmocap.peer.node import Node
 from hmdmocap.sources.recording import Recording
 from tests.support import SAMPLES
 from tools.simulator.sensor import XTION
+from tools.training.body.bones import measure_lengths_m
 
 
 def world(yaw_deg, x, z, y=0.0):
@@ -29,6 +31,12 @@ def sample_motion(name):
     recording, lines = Recording(SAMPLES / name), read_results(SAMPLES / name / "truth.jsonl")
     frames = [(next(b.positions for b in line.bodies if b.id == name), recording.wearer(line.t)) for line in lines]
     return frames + frames[::-1]
+
+
+def sample_body(id_, frame=0):
+    joints = sample_motion("a")[frame][0]
+    joints, rotations = fit_body(joints, np.full(15, 0.02), measure_lengths_m(joints), np.eye(3))
+    return Body(id_, 0, joints, np.full(15, 0.02), np.full(15, JointState.SEEN), rotations)
 
 
 @dataclass
@@ -60,6 +68,8 @@ class Peer:
     clock_s: float = 0.0
     spoil: object = lambda person, time_s: person
     floor_m: object = 0.0
+    is_there: object = lambda time_s: True  # on the network
+    is_tracked: object = lambda time_s: True
 
 
 @dataclass
@@ -67,6 +77,7 @@ class Outcome:
     nodes: dict
     bodies: dict = field(default_factory=dict)  # by peer: for each frame, bodies by id, moved back to the world
     truth: dict = field(default_factory=dict)
+    rooms: dict = field(default_factory=dict)  # by peer: for each frame, T_room_world or None
 
     def error_m(self, peer, who, frames):
         got = np.array([self.bodies[peer][frame][who].joints_world for frame in frames])
@@ -83,14 +94,16 @@ def play(actors, peers, seconds, shared_origin=False, rule="agreement", network=
         name: Node(name, Exchange(name, link, NO_KEY, link.clock), Y, peers[name].floor_m, shared_origin, rule)
         for name, link in links.items()
     }
-    outcome = Outcome(nodes, {name: [] for name in peers}, {name: [] for name in actors})
+    outcome = Outcome(nodes, {name: [] for name in peers}, {name: [] for name in actors}, {name: [] for name in peers})
     for frame in range(-15, round(seconds * 30)):
         network.time_s = time_s = frame / 30
         now, wearers = {name: actor.at(max(frame, 0)) for name, actor in actors.items()}, {}
         for name, peer in peers.items():
             T_own_world, own_s = peer.origin(time_s), time_s + peer.clock_s
+            links[name].is_cut = not peer.is_there(time_s)
             nodes[name].receive(own_s)
-            if frame < 0:
+            if frame < 0 or not peer.is_tracked(time_s):
+                wearers.pop(name, None)
                 continue
             worn = replace(now[name][1].moved(T_own_world), time_s=own_s) if name in actors else None
             wearers[name] = nodes[name].locate(worn)
@@ -116,6 +129,7 @@ def play(actors, peers, seconds, shared_origin=False, rule="agreement", network=
                 own_s, T_world_own = time_s + peers[name].clock_s, np.linalg.inv(peers[name].origin(time_s))
                 node.receive(own_s)
                 outcome.bodies[name].append({body.id: body.moved(T_world_own) for body in node.bodies(own_s)})
+                outcome.rooms[name].append((room := node.room_frame()) and room.moved(T_world_own).T_room_world)
             for name in actors:
                 outcome.truth[name].append(now[name][0])
     return outcome

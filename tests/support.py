@@ -1,19 +1,37 @@
 import json
 import os
+import shutil
 import subprocess
 import sys
 import time
 from pathlib import Path
 
+import cv2
 import numpy as np
 import pytest
 from hypothesis import strategies as st
 
+from hmdmocap.core.records import WearerPose
 from hmdmocap.core.transforms import quaternion_to_matrix, rigid, unit
+from hmdmocap.sources.recording import Recording
 
 ROOT = Path(__file__).parent.parent
+WEB = ROOT / "web"
 SAMPLES = ROOT / "sample_data"
 SAMPLE = SAMPLES / "b"
+
+
+class Still:
+    """A pose source: the sample's headset as it starts."""
+
+    def __init__(self):
+        self._T_world_headset = Recording(SAMPLE).wearer(0).T_world_headset
+
+    def at(self, time_s):
+        return WearerPose(time_s, self._T_world_headset)
+
+    def close(self):
+        pass
 
 
 def vectors(size, limit):
@@ -33,8 +51,18 @@ def unavailable(reason):
     (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
 
 
+def need_namespaces():
+    if sys.platform != "linux" or os.geteuid() or not shutil.which("ip"):
+        unavailable("network namespaces need Linux, root and iproute2")
+
+
+def write_png(path, picture, options=()):
+    """OpenCV's own writer opens paths as ANSI on Windows."""
+    path.write_bytes(cv2.imencode(".png", picture, options)[1])
+
+
 def read_jsonl(path):
-    return [json.loads(line) for line in path.read_text().splitlines()]
+    return [json.loads(line) for line in path.read_bytes().splitlines()]
 
 
 def reference_scores(cases, results, folders, *options):

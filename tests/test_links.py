@@ -22,7 +22,7 @@ from hmdmocap.network.reach import Network
 from hmdmocap.network.room_key import RoomKey
 from hmdmocap.network.zenoh_link import ZenohLink
 from hmdmocap.session.realtime import free_ports
-from tests.support import ROOT, eventually, unavailable
+from tests.support import ROOT, eventually, need_namespaces, unavailable
 from tools.benchmarks.bad_network import BAD_LINK
 from tools.benchmarks.namespaces import two_hosts
 
@@ -68,8 +68,7 @@ class Peer:
 
 class Lan:
     def __init__(self, stack, **faults):
-        if sys.platform != "linux" or os.geteuid() or not shutil.which("ip"):
-            unavailable("network namespaces need Linux, root and iproute2")
+        need_namespaces()
         self.blocks = lambda packet: False
         self.hosts = stack.enter_context(two_hosts(**faults, passes=self._passes))
         self._carriers = {socket.inet_aton(host.address): deque(maxlen=25) for host in self.hosts}
@@ -94,12 +93,14 @@ def have_met(a, b):
     return (a.state["peers"], b.state["peers"]) == (["b"], ["a"]) and min(a.state["heard"], b.state["heard"]) >= 20
 
 
+@pytest.mark.posix
 def test_peers_find_each_other_on_a_bad_lan_and_use_udp(stack):
     lan = Lan(stack, **BAD_LINK)
     a, b = (Peer(stack, name, DISCOVER, host) for name, host in zip("ab", lan.hosts, strict=True))
     eventually(lambda: have_met(a, b) and lan.poses_take_udp())
 
 
+@pytest.mark.posix
 def test_udp_is_tried_again_and_links_come_back_after_a_stall(stack):
     lan = Lan(stack)
     lan.blocks = lambda packet: packet[9] == socket.IPPROTO_UDP and (7461).to_bytes(2) in (packet[20:22], packet[22:24])
@@ -116,6 +117,7 @@ def test_udp_is_tried_again_and_links_come_back_after_a_stall(stack):
     eventually(lambda: have_met(a, b) and lan.poses_take_udp())
 
 
+@pytest.mark.posix
 def test_a_call_whose_subscriptions_were_lost_is_made_again(stack):
     lan, lost = Lan(stack), []
 
@@ -133,6 +135,7 @@ def test_a_call_whose_subscriptions_were_lost_is_made_again(stack):
     assert len(lost) == 2
 
 
+@pytest.mark.posix
 def test_discovery_tells_of_another_key_and_meets_the_first_release(stack, release):
     lan = Lan(stack)
     a = Peer(stack, "a", DISCOVER, lan.hosts[0])

@@ -17,7 +17,7 @@ from hmdmocap.network.room_key import RoomKey
 from hmdmocap.session.realtime import free_ports
 from hmdmocap.sources.recording import Recording
 from tests.decoders import receive_osc
-from tests.support import ROOT, SAMPLE, SAMPLES, eventually, unavailable
+from tests.support import ROOT, SAMPLE, SAMPLES, Still, eventually, unavailable
 
 
 def start(stack, environment, recording, start_s, *arguments):
@@ -87,6 +87,7 @@ def test_a_killed_recording_opens(openni, vr_environment, tmp_path):
     )
 
 
+@pytest.mark.posix
 def test_a_full_disk_ends_a_recording_with_all_that_fitted(cli, tmp_path):
     disk = tmp_path / "disk"
     disk.mkdir()
@@ -114,14 +115,6 @@ class SlowTracker:
 
     def close(self):
         self.closed = True
-
-
-class Still:
-    def at(self, time_s):
-        return hmdmocap.WearerPose(time_s, Recording(SAMPLE).wearer(0).T_world_headset)
-
-    def close(self):
-        pass
 
 
 def test_when_work_falls_behind_old_frames_are_dropped_and_it_closes_cleanly(capfd):

@@ -78,6 +78,7 @@ def test_pictures_become_bvh_and_truth(cli, layout, tmp_path):
 
 @pytest.mark.parametrize("write", [write_trc, write_c3d])
 @pytest.mark.parametrize("labelled", [True, False])
+@pytest.mark.slow
 def test_lab_files_with_gaps_and_ghosts_in_another_world(cli, layout, tmp_path, write, labelled):
     rng = np.random.default_rng(0)
     points = np.concatenate(
@@ -170,6 +171,7 @@ def test_truth_is_brought_to_a_recordings_clock_and_world(cli, tmp_path):
 
 
 @pytest.mark.parametrize("options", [[], ["--markers", "20", "--dof", "20"], ["--dof", "115"]], ids=" ".join)
+@pytest.mark.slow
 def test_score_on_a_clip(cases, capsys, options):
     evaluate_room.main(["markers", str(cases.parent / "motion" / "135_07.bvh.gz"), "--seconds", "1", *options])
     scores = json.loads(capsys.readouterr().out)

@@ -18,7 +18,7 @@ from hmdmocap.outputs.fan import Fan
 from hmdmocap.outputs.urls import open_output
 from hmdmocap.rigs.humans import clip_joints
 from tests.decoders import play_bvh, receive_osc
-from tests.rooms import sample_motion, world
+from tests.rooms import sample_body, sample_motion, world
 from tests.support import SAMPLES, eventually, read_jsonl
 from tools.training.body.bones import measure_lengths_m
 
@@ -37,11 +37,9 @@ HUMANOID = {
 @pytest.fixture(params=[0, 90, 180, 270])
 def person(request):
     """The body, and the direction that it faces."""
-    joints = sample_motion("a")[72][0]
-    joints, rotations = fit_body(joints, np.full(15, 0.02), measure_lengths_m(joints), np.eye(3))
-    T = world(request.param, 1, 2)
-    assert joints[sk.L_FOOT, 1] > joints[sk.R_FOOT, 1] + 0.25
-    return Body("me", 0, joints, np.full(15, 0.02), np.full(15, 2), rotations).moved(T), T[:3, 2]
+    body, T = sample_body("me", 72), world(request.param, 1, 2)
+    assert body.joints_world[sk.L_FOOT, 1] > body.joints_world[sk.R_FOOT, 1] + 0.25
+    return body.moved(T), T[:3, 2]
 
 
 def joint(body, name):

@@ -3,15 +3,21 @@ import os
 import subprocess
 import sys
 import zipfile
+from pathlib import Path
 
+import pytest
+
+import hmdmocap
+from tests.apps import fetch
 from tests.support import ROOT, SAMPLES
 
+PACKAGE = Path(hmdmocap.__file__).parent
 WIRING = ("peer", "live", "session", "jobs", "cli")
 
 
 def test_stages_import_only_the_base():
-    for path in (ROOT / "hmdmocap").glob("*/**/*.py"):
-        stage = path.relative_to(ROOT).parts[1]
+    for path in PACKAGE.glob("*/**/*.py"):
+        stage = path.relative_to(PACKAGE).parts[0]
         modules = [node.module for node in ast.walk(ast.parse(path.read_bytes())) if isinstance(node, ast.ImportFrom)]
         used = {module.split(".")[1] for module in modules if module.startswith("hmdmocap.")}
         assert stage in WIRING or used <= {stage, "core", "formats", "_native"}, path
@@ -19,10 +25,11 @@ def test_stages_import_only_the_base():
 
 def test_samples_and_weights_are_small():
     assert sum(path.stat().st_size for path in SAMPLES.rglob("*") if path.is_file()) <= 8e6
-    assert max(path.stat().st_size for path in (ROOT / "hmdmocap").glob("*/weights/*")) <= 8e6
+    assert max(path.stat().st_size for path in PACKAGE.glob("*/weights/*")) <= 8e6
 
 
-def test_wheel_runs_the_demo_away_from_the_checkout(tmp_path):
+@pytest.mark.system_tools
+def test_wheel_runs_the_demo_and_serves_the_page_away_from_the_checkout(tmp_path):
     subprocess.run([sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", "-w", tmp_path, ROOT], check=True)
     (wheel,) = tmp_path.glob("*.whl")
     with zipfile.ZipFile(wheel) as archive:
@@ -34,3 +41,14 @@ def test_wheel_runs_the_demo_away_from_the_checkout(tmp_path):
     environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(tmp_path / "site"), *libraries])}
     subprocess.run([sys.executable, "-S", "-m", "hmdmocap", "demo"], cwd=tmp_path, env=environment, check=True)
     assert (tmp_path / "hmdmocap-demo" / "demo.gif").stat().st_size > 100_000
+
+    (tmp_path / "settings.toml").write_text("version = 1")
+    host = [sys.executable, "-S", "-m", "hmdmocap", "host", "--address", "127.0.0.1:0", "--settings", "settings.toml"]
+    with subprocess.Popen(host, cwd=tmp_path, env=environment, stdout=subprocess.PIPE, text=True) as process:
+        try:
+            port = int(process.stdout.readline().rpartition(":")[2])
+            for path, words in [("/", b"page.js"), ("/page.js", b"immersive-ar"), ("/three-licence.txt", b"MIT")]:
+                answer, content = fetch(port, path)
+                assert answer.status == 200 and words in content
+        finally:
+            process.terminate()

@@ -244,6 +244,7 @@ def test_being_unseen_and_unaligned_is_said_in_words():
     st.lists(st.tuples(st.sampled_from(mishaps.MISHAPS), st.sampled_from("ab")), min_size=3, max_size=4),
     st.integers(0, 999),
 )
+@pytest.mark.slow
 def test_no_mix_of_mishaps_and_bad_values_poisons_later_bodies(events, seed):
     evening, rng = aligned(), np.random.default_rng(seed)
     for mishap, name in [*events, (mishaps.bad_values, "a")]:

@@ -14,7 +14,7 @@ from hmdmocap.sources.depth_png import BrokenFrame, read_depth
 from hmdmocap.sources.recording import Recording
 from hmdmocap.sources.recording_writer import RecordingWriter
 from hmdmocap.sources.tables import read_frame_list, read_poses
-from tests.support import read_jsonl
+from tests.support import read_jsonl, write_png
 
 
 def edit(path, change):
@@ -99,7 +99,7 @@ def test_any_bytes_give_rising_times_or_a_message(tmp_path, content):
 def test_65535_is_no_reading(recording):
     raw = np.full((240, 320), 2000, np.uint16)
     raw[0] = 65535
-    cv2.imwrite(recording / "depth/000000.png", raw)
+    write_png(recording / "depth/000000.png", raw)
     depth_m = Recording(recording).frame(0).depth_m
     assert not depth_m[0].any() and np.allclose(depth_m[1:], 2)
 
@@ -140,7 +140,7 @@ def retime(path, change):
 
 
 def write_frame(folder, shape, dtype):
-    cv2.imwrite(folder / "depth/000007.png", np.ones(shape, dtype))
+    write_png(folder / "depth/000007.png", np.ones(shape, dtype))
 
 
 FATAL = {
@@ -181,7 +181,7 @@ def test_bad_input_gets_one_message_and_spares_earlier_output(cli, recording, tm
 @pytest.mark.parametrize("row_filter", ["NONE", "SUB", "UP", "AVG", "PAETH"])
 def test_every_png_filter_decodes_as_libpng_wrote_it(tmp_path, row_filter):
     raw = np.random.default_rng(0).integers(0, 65535, (23, 37), np.uint16)
-    cv2.imwrite(tmp_path / "x.png", raw, [cv2.IMWRITE_PNG_FILTER, getattr(cv2, f"IMWRITE_PNG_FILTER_{row_filter}")])
+    write_png(tmp_path / "x.png", raw, [cv2.IMWRITE_PNG_FILTER, getattr(cv2, f"IMWRITE_PNG_FILTER_{row_filter}")])
     assert np.array_equal(read_depth(tmp_path / "x.png", 1), raw)
 
 

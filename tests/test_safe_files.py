@@ -12,11 +12,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from hmdmocap._native import fit_body
 from hmdmocap.core import skeleton as sk
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.mount import Mount
-from hmdmocap.core.records import Body, Snapshot
+from hmdmocap.core.records import Snapshot
 from hmdmocap.formats.bvh import read_bvh
 from hmdmocap.formats.euler import nearest_angles_deg, steadiest_order
 from hmdmocap.formats.files import replacing
@@ -28,18 +27,15 @@ from hmdmocap.outputs.fan import Fan
 from hmdmocap.sources.recording import Recording
 from hmdmocap.sources.recording_writer import RecordingWriter
 from tests.decoders import play_bvh
-from tests.rooms import sample_motion
-from tests.support import ROOT, SAMPLE, read_jsonl, rotations, unavailable
-from tools.training.body.bones import measure_lengths_m
+from tests.rooms import sample_body
+from tests.support import ROOT, SAMPLE, read_jsonl, rotations
 
 ORDERS = ["XYZ", "XZY", "YXZ", "YZX", "ZXY", "ZYX"]
 
 
 @pytest.fixture(scope="module")
 def body():
-    joints = sample_motion("a")[0][0]
-    joints, turns = fit_body(joints, np.full(15, 0.02), measure_lengths_m(joints), np.eye(3))
-    return Body("ana", 0, joints, np.full(15, 0.02), np.full(15, 2), turns)
+    return sample_body("ana")
 
 
 def send(outputs, body, frames, first=0):
@@ -50,10 +46,8 @@ def send(outputs, body, frames, first=0):
 @contextmanager
 def files_end_at(size):
     """Like a full disk, it lets a write through in part, and refuses the next."""
-    try:
-        import resource
-    except ImportError:
-        unavailable("limiting the size of files needs POSIX")
+    import resource
+
     earlier = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (size, earlier[1]))
     try:
@@ -63,6 +57,7 @@ def files_end_at(size):
 
 
 @pytest.mark.parametrize("size", [100, 9_000, 12_345])
+@pytest.mark.posix
 def test_a_full_disk_leaves_whole_frames_or_no_file(body, tmp_path, size):
     take, lines = tmp_path / "take.bvh", tmp_path / "take.jsonl"
     with files_end_at(size), closing(Fan([str(take), str(lines)])) as outputs:
@@ -75,6 +70,7 @@ def test_a_full_disk_leaves_whole_frames_or_no_file(body, tmp_path, size):
         assert take.read_text()[-1] == lines.read_text()[-1] == "\n"
 
 
+@pytest.mark.posix
 def test_a_recording_whose_list_fills_the_disk_opens_without_a_complaint(tmp_path, caplog):
     source = Recording(SAMPLE)
     flat = replace(frame := source.frame(0), depth_m=np.zeros_like(frame.depth_m))
@@ -109,6 +105,7 @@ def test_a_second_writer_leaves_the_first_ones_file_alone(body, cli, recording, 
 
 
 @pytest.mark.parametrize("command", ["track", "stabilize"])
+@pytest.mark.posix
 def test_a_full_disk_spares_an_earlier_result_and_names_it(cli, recording, tmp_path, command):
     out = tmp_path / "results" / "out"
     assert cli(command, recording, "--out", out).code == 0

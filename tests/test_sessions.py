@@ -91,6 +91,7 @@ def test_rules_are_compared_with_the_cameras_off(cli):
     assert scores["agreement"]["mean_cm"] < 0.6 * scores["cameras off"]["mean_cm"]
 
 
+@pytest.mark.slow
 def test_sessions_meet_their_targets(cli, cases):
     def mean_cm(name, *options):
         scores = json.loads(cli("evaluate", cases / "sessions" / name, "--session", "--json", *options).out)
@@ -102,6 +103,7 @@ def test_sessions_meet_their_targets(cli, cases):
     assert mean_cm("trio-apart", "--skip", 5) <= mean_cm("trio", "--shared-origin", "--skip", 5) + 3
 
 
+@pytest.mark.slow
 def test_a_rendered_session_survives_a_wrong_mount_delay_and_floor(cli, cases, tmp_path):
     clean, spoilt = cases / "sessions" / "trio-apart", tmp_path / "session"
     shutil.copytree(clean, spoilt)
@@ -125,6 +127,7 @@ def test_a_rendered_session_survives_a_wrong_mount_delay_and_floor(cli, cases, t
     assert after["found_pct"] >= 99 and after["mean_cm"] < before["mean_cm"] + 1
 
 
+@pytest.mark.slow
 def test_ten_minutes_do_not_grow_memory():
     takes, network, blocks = record_moments(SAMPLES, shared_origin=True), SimulatedNetwork(0.01, 0.005, 0.05), []
     links = [network.connect(), network.connect()]

@@ -3,7 +3,6 @@ import shutil
 import subprocess
 import sys
 
-import cv2
 import numpy as np
 import pytest
 
@@ -14,7 +13,7 @@ from hmdmocap.rigs import figure
 from hmdmocap.rigs.dictionary import Dictionary, clip_poses
 from hmdmocap.session.realtime import free_ports
 from tests.decoders import receive_osc
-from tests.support import ROOT, eventually, read_jsonl
+from tests.support import ROOT, eventually, read_jsonl, write_png
 from tools import evaluate_room
 from tools.make_room_sample import marching
 from tools.simulator import room_rig
@@ -94,6 +93,7 @@ def test_example_drives_an_avatar(udp):
     assert len(knees) > 20 and np.ptp(knees) > 0.3
 
 
+@pytest.mark.slow
 def test_a_rig_gives_legs_to_wearers_who_look_away_from_each_other(cli, poses, tmp_path):
     """A rig follows one person, so each wearer has a booth of their own."""
     starts = {"a": Key(spot_m=(0, -1.5), heading_deg=180), "b": Key(spot_m=(0, 1.5))}
@@ -129,7 +129,7 @@ def test_a_rig_joins_a_live_room(cli, poses):
 def shorten(folder, rig):
     (folder / "short").mkdir()
     for index in range(5):
-        cv2.imwrite(folder / "short" / f"{index}.png", np.zeros((240, 320, 3), np.uint8))
+        write_png(folder / "short" / f"{index}.png", np.zeros((240, 320, 3), np.uint8))
     rig["cameras"][1]["source"] = "short"
 
 
@@ -156,6 +156,7 @@ def test_a_wrong_rig_is_explained(cli, poses, tmp_path, spoil, words):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_score_on_a_clip_that_the_dictionary_lacks(cases, capsys):
     motion = cases.parent / "motion"
     evaluate_room.main(["silhouettes", str(motion / "135_07.bvh.gz"), "--motion", str(motion), "--seconds", "3"])

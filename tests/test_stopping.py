@@ -13,7 +13,7 @@ import pytest
 
 from hmdmocap import Problem, Status
 from hmdmocap.cli import terminal
-from hmdmocap.cli.run import describe
+from hmdmocap.cli.live_options import describe_status
 from hmdmocap.core.stopping import Stopper, console_close_handler, uninterrupted, until_interrupted
 from tests.decoders import play_bvh, receive_osc
 from tests.support import SAMPLES, eventually, read_jsonl, unavailable
@@ -22,8 +22,6 @@ from tests.support import SAMPLES, eventually, read_jsonl, unavailable
 @pytest.fixture
 def start(tmp_path):
     """Starts the command as a shell would, in a group of its own."""
-    if os.name != "posix":
-        unavailable("signals and terminals are tested on POSIX")
     with ExitStack() as stack:
 
         def run(*arguments, **streams):
@@ -118,6 +116,7 @@ def test_a_windows_console_stays_until_the_command_has_tidied_up():
 
 
 @pytest.mark.parametrize("mishap", ["held key", "closed window", "paused terminal", "closed pipe"])
+@pytest.mark.posix
 def test_run_goes_on_and_ends_cleanly(start, udp, tmp_path, mishap):
     import termios
 
@@ -140,6 +139,7 @@ def test_run_goes_on_and_ends_cleanly(start, udp, tmp_path, mishap):
 
 
 @pytest.mark.parametrize("moment", ["loading", "playing"])
+@pytest.mark.posix
 def test_a_stopped_session_switches_trackers_off_and_keeps_earlier_results(start, udp, tmp_path, moment):
     (out := tmp_path / "out").mkdir()
     (out / "a.jsonl").write_text("earlier")
@@ -198,7 +198,7 @@ def test_the_status_shows_problems_and_names_in_any_script(monkeypatch, is_termi
     monkeypatch.setenv("TERM", "xterm")
     with terminal.printing() as printer:
         with terminal.status_line() as show:
-            eventually(lambda: show(describe(status)) or "is low" in screen.getvalue())
+            eventually(lambda: show(describe_status(status)) or "is low" in screen.getvalue())
         printer.flushed().wait()
     for words in ("tracked 29/s", "body 60/s", "seen by: nobody", rf"problem: {name}\u202e\x1b: the floor is low."):
         assert words in screen.getvalue()

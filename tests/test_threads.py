@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pytest
 
 from hmdmocap.rigs.dictionary import Dictionary
 from hmdmocap.session.realtime import free_ports
@@ -33,6 +34,7 @@ print(after_ns - before_ns, rested_ns() - after_ns)
 """
 
 
+@pytest.mark.posix
 def test_the_apps_blas_threads_sleep_through_our_work_and_still_serve_the_app(tmp_path):
     if sys.platform != "linux" or os.cpu_count() < 2:
         unavailable("it needs /proc, and two cores")

@@ -28,6 +28,7 @@ class SteadyFrame:
         self._first_height_m, self._leaps = self.T_steady_world[1, 3], Leaps()
         self._changes = deque([_Change(-math.inf, self.T_steady_world, None)], _CHANGES_KEPT)
         self._T_world_raw: Array | None = None
+        self.mended_s = -math.inf  # when it last took out a leap, whose size it could only estimate
 
     @property
     def runtime_floor_m(self) -> float:
@@ -54,7 +55,7 @@ class SteadyFrame:
         wearer = wearer_world.moved(self.T_steady_world)
         if (T_mended_given := self._leaps.undo(wearer)) is None:
             return wearer
-        _, T_steady_world, T_steady_raw = self._changes[-1]
+        self.mended_s, (_, T_steady_world, T_steady_raw) = time_s, self._changes[-1]
         T_steady_raw = None if T_steady_raw is None else T_mended_given @ T_steady_raw
         self._change(_Change(time_s, T_mended_given @ T_steady_world, T_steady_raw))
         return wearer.moved(T_mended_given)

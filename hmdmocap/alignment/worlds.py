@@ -3,16 +3,14 @@
 import math
 from collections import deque
 from dataclasses import dataclass, field
-from typing import Literal
 
 import numpy as np
 
 from hmdmocap.alignment.aligner import Aligner
 from hmdmocap.alignment.traces import Traces
 from hmdmocap.core.records import Alignment, Report
+from hmdmocap.core.status import AlignmentState
 from hmdmocap.core.transforms import invert
-
-AlignmentState = Literal["shared", "aligned", "relayed", "uncertain"]
 
 _HEARSAY_S, _HEARSAY_EACH_S = 0.5, 0.05  # a peer repeats its alignments in turn, so one that it stops telling is void
 _RELAY_EVERY_S = 0.25

@@ -8,7 +8,21 @@ from typing import Annotated
 
 import typer
 
-from hmdmocap.cli import calibrate, demo, doctor, evaluate, key, record, room, run, session, stabilize, track, view
+from hmdmocap.cli import (
+    calibrate,
+    demo,
+    doctor,
+    evaluate,
+    host,
+    key,
+    record,
+    room,
+    run,
+    session,
+    stabilize,
+    track,
+    view,
+)
 from hmdmocap.cli.printer import Printer
 from hmdmocap.cli.terminal import complain, printing, say
 from hmdmocap.core.errors import HmdmocapError
@@ -17,7 +31,7 @@ from hmdmocap.core.stopping import Stopper
 _LAST_WORDS_S = 2.0  # how long a command that should be gone waits for a paused terminal
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (demo.demo, run.run, key.key, calibrate.calibrate, doctor.doctor, record.record):
+for command in (demo.demo, run.run, host.host, key.key, calibrate.calibrate, doctor.doctor, record.record):
     app.command(rich_help_panel="Live")(command)
 for offline in (track.track, session.session, stabilize.stabilize, evaluate.evaluate, view.view):
     app.command(rich_help_panel="Recordings")(offline)

@@ -7,18 +7,18 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hmdmocap.body.solver import RuleName
+from hmdmocap.core.status import PeerStatus, Status
 from hmdmocap.peer import pipeline
-from hmdmocap.peer.advice import PeerStatus
 from hmdmocap.sources import openni_camera
 
 if TYPE_CHECKING:
     from hmdmocap.live.settings import Settings
 
 Camera = Annotated[
-    str | None, typer.Option(help="auto, openni[:URI], realsense[:SERIAL], none, or a recording to play.")
+    str | None, typer.Option(help="auto, openni[:URI], realsense[:SERIAL], app, none, or a recording to play.")
 ]
 Resolution = Annotated[openni_camera.Resolution | None, typer.Option(help="The smaller runs at 60 frames a second.")]
-Poses = Annotated[str | None, typer.Option(help="auto, openvr, or none for a camera on a tripod.")]
+Poses = Annotated[str | None, typer.Option(help="auto, openvr, app, or none for a camera on a tripod.")]
 Tracker = Annotated[pipeline.TrackerName | None, typer.Option(help="Ours, or your own copy of NiTE 2.")]
 Rule = Annotated[RuleName | None, typer.Option(help="How several views of one person are merged.")]
 Backend = Annotated[pipeline.Backend | None, typer.Option(help="What redraws the depth.")]
@@ -46,3 +46,20 @@ def settings_with(path: Path | None, flags: dict[str, Any], **tables: dict[str, 
 
 def describe_peer(peer: PeerStatus) -> str:
     return f"{peer.name} {peer.alignment}" + (f" ({100 * peer.residual_m:.1f} cm)" if peer.residual_m else "")
+
+
+def describe_status(status: Status) -> str:
+    """A line of figures, and one for each problem."""
+    delay = "" if status.delay_s is None else f", {1000 * status.delay_s:.0f} ms late"
+    parts = [
+        f"camera {status.camera_hz:.0f}/s, tracked {status.tracking_hz:.0f}/s{delay}",
+        f"body {status.body_hz:.0f}/s",
+        f"peers: {', '.join(map(describe_peer, status.peers)) or 'none'}",
+        f"seen by: {', '.join(peer.name for peer in status.peers if peer.sees_us) or 'nobody'}",
+    ]
+    # A few packets are always early or unproved while peers meet.
+    notable = {
+        cause: count for cause, count in status.ignored_packets.items() if cause not in ("unproved", "out of order")
+    }
+    ignored = [f"ignored: {', '.join(f'{count} {cause}' for cause, count in notable.items())}"] if notable else []
+    return "\n".join([" | ".join(parts + ignored), *(f"problem: {problem.message}" for problem in status.problems)])

@@ -8,7 +8,7 @@ import typer
 from hmdmocap.cli import live_options as flags
 from hmdmocap.cli.terminal import say, status_line
 from hmdmocap.core.stopping import until_interrupted
-from hmdmocap.live.headset import Headset, Status
+from hmdmocap.live.headset import Headset
 
 
 def run(
@@ -66,22 +66,5 @@ def run(
     ):
         say(f"Running as {chosen.name}. Ctrl+C stops.")
         while not headset.wait(0) and not stop.wait(0.25):
-            show(describe(headset.status()))
+            show(flags.describe_status(headset.status()))
         headset.wait(0)  # which raises a failure of the last moment
-
-
-def describe(status: Status) -> str:
-    """A line of figures, and one for each problem."""
-    delay = "" if status.delay_s is None else f", {1000 * status.delay_s:.0f} ms late"
-    parts = [
-        f"camera {status.camera_hz:.0f}/s, tracked {status.tracking_hz:.0f}/s{delay}",
-        f"body {status.body_hz:.0f}/s",
-        f"peers: {', '.join(map(flags.describe_peer, status.peers)) or 'none'}",
-        f"seen by: {', '.join(peer.name for peer in status.peers if peer.sees_us) or 'nobody'}",
-    ]
-    # A few packets are always early or unproved while peers meet.
-    notable = {
-        cause: count for cause, count in status.ignored_packets.items() if cause not in ("unproved", "out of order")
-    }
-    ignored = [f"ignored: {', '.join(f'{count} {cause}' for cause, count in notable.items())}"] if notable else []
-    return "\n".join([" | ".join(parts + ignored), *(f"problem: {problem.message}" for problem in status.problems)])

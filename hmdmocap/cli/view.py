@@ -30,5 +30,5 @@ def view(
         )
     replay = Replay(results, recordings or [], port)
     with until_interrupted(seconds) as stop, closing(replay):
-        say(f"Open {replay.viewer.url} in a browser. Ctrl+C stops.")
+        say(f"Open {replay.door.url} in a browser. Ctrl+C stops.")
         replay.serve(stop)

@@ -23,6 +23,18 @@ def is_loopback(host: str) -> bool:
         return host == "localhost"
 
 
+def lan_addresses(ipv6: bool = False) -> list[str]:
+    """This machine's own. Those that home routers give out come first, and those of virtual adapters last."""
+    import ifaddr
+
+    texts = (each.ip if isinstance(each.ip, str) else each.ip[0] for card in ifaddr.get_adapters() for each in card.ips)
+    found = [ipaddress.ip_address(text) for text in dict.fromkeys(texts) if (":" in text) == ipv6]
+    usable = [str(each) for each in found if not (each.is_loopback or each.is_link_local)]
+    return sorted(
+        usable, key=lambda text: (not text.startswith("192.168."), not text.startswith("10."), text.endswith(".1"))
+    )
+
+
 def resolve(host: str) -> list[str]:
     """Its IP addresses. IPv4 comes first, since that is what most programs listen on."""
     # The resolver would read a lone port, or an address that lacks a part, as some other machine's.

@@ -1,11 +1,14 @@
 """Finding and loading OpenNI2, with our own driver among its drivers."""
 
 import atexit
+import ctypes
 import os
 import shutil
 import sys
 import sysconfig
 import tempfile
+import time
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -15,6 +18,7 @@ from hmdmocap.core.resources import DRIVERS
 _LIBRARY = {"win32": "OpenNI2.dll", "darwin": "libOpenNI2.dylib"}.get(sys.platform, "libOpenNI2.so")
 # NiTE's folder comes before the system's, since NiTE must share one copy of OpenNI2 with us.
 _VARIABLES = ("OPENNI2_REDIST64", "OPENNI2_REDIST", "NITE2_REDIST64", "NITE2_REDIST")
+_PREFIX, _LOADING_S = "hmdmocap-openni-", 60.0
 
 
 @cache
@@ -25,13 +29,13 @@ def load_openni() -> Path:
     So both are gathered in a temporary folder. The binding changes the working directory for a moment as it loads.
     """
     library = _find_library()
-    folder = Path(tempfile.mkdtemp(prefix="hmdmocap-openni-"))
+    folder = make_folder()
     atexit.register(shutil.rmtree, folder, ignore_errors=True)  # before the binding's own, so it runs after it
     from openni import openni2
 
     drivers = folder / "OpenNI2" / "Drivers"
     drivers.mkdir(parents=True)
-    theirs = list((library.parent / "OpenNI2" / "Drivers").glob("*"))
+    theirs = list(filter(Path.is_file, (library.parent / "OpenNI2" / "Drivers").glob("*")))
     (ours,) = DRIVERS.glob("*hmdmocap_openni*")
     suffix = ".so.0" if any(path.name.endswith(".so.0") for path in theirs) else Path(_LIBRARY).suffix
     driver = drivers / (ours.stem + suffix)
@@ -50,6 +54,23 @@ def load_openni() -> Path:
         cause = str(error).splitlines()[-1].strip()
         raise HmdmocapError(f"{library} cannot be loaded ({cause}). Install OpenNI 2.2 for this processor.") from None
     return driver
+
+
+def make_folder() -> Path:
+    """A new one that OpenNI2 can name. On Windows it knows only the letters of the system's code page."""
+    parent = Path(tempfile.gettempdir())
+    if sys.platform == "win32":
+        short = ctypes.create_unicode_buffer(32768)
+        ctypes.windll.kernel32.GetShortPathNameW(str(parent), short, len(short))
+        choices = filter(None, (str(parent), short.value, os.environ.get("PUBLIC")))
+        parent = Path(next((each for each in choices if each.encode("mbcs", "replace").decode("mbcs") == each), parent))
+        # A process cannot delete the libraries that it has loaded, so each clears up after those before it.
+        for earlier in parent.glob(f"{_PREFIX}*"):
+            with suppress(OSError):
+                if time.time() - earlier.stat().st_mtime > _LOADING_S:
+                    (earlier / _LIBRARY).unlink(missing_ok=True)  # which fails while its process runs
+                    shutil.rmtree(earlier)
+    return Path(tempfile.mkdtemp(prefix=_PREFIX, dir=parent))
 
 
 def _find_library() -> Path:

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from hmdmocap.core.camera import Intrinsics, in_picture
-from hmdmocap.core.transforms import Array, transform
+from hmdmocap.core.status import Status
+from hmdmocap.core.transforms import Array, invert, transform
 
 MAX_PEOPLE = 32  # in one observation
 MAX_EDGE_M = 0.1  # a larger step between neighbouring pixels parts two surfaces
@@ -34,6 +35,7 @@ class DepthImage:
     time_s: float
     depth_m: Array
     intrinsics: Intrinsics
+    T_world_camera: Array | None = None  # from a headset that knows where its own depth was taken
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,10 +46,11 @@ class DepthFrame:
     depth_m: Array
     view: View
     sensor: View | None = None  # the real camera, if this image was redrawn
+    came_with_pose: bool = False  # so it owes nothing to a mount, and is not calibrated
 
     def moved(self, T_new_world: Array) -> "DepthFrame":
         view, sensor = self.view.moved(T_new_world), self.sensor and self.sensor.moved(T_new_world)
-        return DepthFrame(self.time_s, self.depth_m, view, sensor)
+        return DepthFrame(self.time_s, self.depth_m, view, sensor, self.came_with_pose)
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,6 +143,17 @@ class Body:
 
 
 @dataclass(frozen=True, eq=False)
+class RoomFrame:
+    """The frame that everyone in the room shares, with y up. Peers that give the same `id` mean the same frame."""
+
+    id: str
+    T_room_world: Array
+
+    def moved(self, T_new_world: Array) -> "RoomFrame":
+        return RoomFrame(self.id, self.T_room_world @ invert(T_new_world))
+
+
+@dataclass(frozen=True, eq=False)
 class Snapshot:
     """What an output gets: everyone at one time, in the headset's own world, with y up."""
 
@@ -148,6 +162,8 @@ class Snapshot:
     bodies: tuple[Body, ...]
     frame: DepthFrame | None = None  # its camera's latest
     T_world_raw: Array | None = None  # as in WearerPose
+    room: RoomFrame | None = None  # None while it is not known
+    status: Status | None = None  # renewed a few times a second
 
     def body(self, id: str | None = None) -> Body | None:
         """The wearer's, unless another is named."""
@@ -165,6 +181,16 @@ class Alignment:
 
 
 @dataclass(frozen=True, eq=False)
+class RoomClaim:
+    """Where one peer has the room's frame, and how much its word counts."""
+
+    id: int  # the older frame has the lesser
+    is_shared: bool  # two peers have used it
+    turn: int  # the peer's place in the queue
+    T_steady_room: Array
+
+
+@dataclass(frozen=True, eq=False)
 class Report:
     """What one peer tells the others at one time, in its own world."""
 
@@ -179,6 +205,7 @@ class Report:
     alignment: Alignment | None = None  # each in turn, for peers that have no view of each other
     run: int = 0  # differs each time the sender starts
     moved_worlds: tuple[str, ...] = ()  # after an alignment broke: the peers whose world may have moved
+    room: RoomClaim | None = None  # a few times a second
 
 
 def confidence_of(error_m: Array) -> Array:

@@ -8,4 +8,5 @@ from hmdmocap import _native
 INSTALLED = Path(_native.__file__).parent
 SHADERS = INSTALLED / "shaders"
 DRIVERS = INSTALLED / "drivers"
+SITE = INSTALLED / "site"
 SAMPLES = INSTALLED / "sample_data"

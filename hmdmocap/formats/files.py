@@ -1,14 +1,19 @@
 """Writing files so that a failure leaves what was there before."""
 
 import errno
+import itertools
 import os
 import shutil
+import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.formats.locks import check_unlocked
+
+_HELD_S = 2.0
 
 
 @contextmanager
@@ -17,9 +22,25 @@ def writing(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise HmdmocapError(
-            f"{path} cannot be written: {error.strerror}. Free some space or choose another place."
-        ) from None
+        cure = "Close the program that has it open," if _may_be_held(error) else "Free some space"
+        raise HmdmocapError(f"{path} cannot be written: {error.strerror}. {cure} or choose another place.") from None
+
+
+def move(source: Path, target: Path) -> None:
+    """Windows moves nothing that is open, and its virus scanner opens each new file for a moment."""
+    end_s = time.monotonic() + _HELD_S
+    while True:
+        try:
+            source.replace(target)
+            return
+        except OSError as error:
+            if not _may_be_held(error) or time.monotonic() > end_s:
+                raise
+        time.sleep(0.05)
+
+
+def _may_be_held(error: OSError) -> bool:
+    return sys.platform == "win32" and isinstance(error, PermissionError)
 
 
 @contextmanager
@@ -55,11 +76,23 @@ def replacing(path: Path) -> Iterator[Path]:
             with suppress(OSError):  # there may be no earlier file
                 shutil.copymode(target, draft)
             check_unlocked(path)
-            draft.replace(target)
+            _put_in_place(draft, target)
             sync_folder(target.parent)
         finally:
             with suppress(OSError):
                 draft.unlink()
+
+
+def _put_in_place(draft: Path, target: Path) -> None:
+    try:
+        move(draft, target)
+    except OSError as error:
+        if not _may_be_held(error):
+            raise
+        spares = (target.with_stem(f"{target.stem} ({number})") for number in itertools.count(2))
+        draft.rename(spare := next(each for each in spares if not each.exists()))
+        cause = f"{target} is open in another program, or read-only, so the new one is saved as {spare.name}."
+        raise HmdmocapError(f"{cause} Close that program, and rename it.") from None
 
 
 def is_one_file(a: Path, b: Path) -> bool:

@@ -3,14 +3,14 @@
 import os
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.records import Observation
 from hmdmocap.core.stopping import uninterrupted
 from hmdmocap.evaluation.results import TRUTH_FILE
-from hmdmocap.formats.files import drafting, replacing, sync_file, sync_folder, writing
+from hmdmocap.formats.files import drafting, move, replacing, sync_file, sync_folder, writing
 from hmdmocap.outputs.jsonl import encode_line
 from hmdmocap.peer.pipeline import Pipeline, Stabilization, TrackerName, open_stabilizer, open_tracker
 from hmdmocap.sources.camera_file import CameraFile, read_camera_file
@@ -73,12 +73,15 @@ def write_stabilized(recording: Recording, folder: Path, options: Stabilization,
                     advance()
             for file in filter(Path.is_file, draft.rglob("*")):
                 sync_file(file)
-            with uninterrupted():
+            with uninterrupted(), ExitStack() as undo:  # on Windows, any one file may be held open
                 folder.mkdir(exist_ok=True)
                 for entry in list(draft.iterdir()):
                     if (earlier := folder / entry.name).exists():
-                        earlier.rename(Path(scratch, entry.name))
-                    entry.rename(earlier)
+                        move(earlier, Path(scratch, entry.name))
+                        undo.callback(move, Path(scratch, entry.name), earlier)
+                    move(entry, earlier)
+                    undo.callback(move, earlier, entry)
+                undo.pop_all()
                 sync_folder(folder)
     return writer.frame_count
 

@@ -1,55 +1,72 @@
-"""Replaying a session in the browser, with a time slider."""
+"""Replaying results in the browser, with a time slider."""
 
 import threading
 import time
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from hmdmocap.core.records import GUEST_PREFIX, DepthFrame
-from hmdmocap.core.skeleton import JOINTS
-from hmdmocap.core.transforms import quaternion_to_matrix, rigid, transform, upright
+from hmdmocap.core.records import DepthFrame
+from hmdmocap.core.transforms import matrix_to_quaternion, quaternion_to_matrix, rigid, transform, upright
 from hmdmocap.evaluation.results import Figure, read_results
-from hmdmocap.outputs.viewer import Puppet, Viewer
+from hmdmocap.outputs.app import open_viewer
+from hmdmocap.outputs.door.seat import Lobby, Seat
 from hmdmocap.sources.depth_png import BrokenFrame
 from hmdmocap.sources.recording import Recording
 
 
-class Replay:
+class Replay(Lobby):
     """One result file, and the depth of recordings that share its world and its clock."""
 
     def __init__(self, results: Path, recordings: list[Path], port: int) -> None:
+        super().__init__(Seat(results.stem.encode(errors="replace").decode()))
         self._lines, self._recordings = read_results(results), [Recording(path) for path in recordings]
         first = self._recordings[0] if recordings else None
         self._T_upright_world = upright(first.up, first.camera_file.floor) if first else rigid()
-        self._times_s = np.array([line.t for line in self._lines])
-        self.viewer = Viewer(port=port)
-        gui, self._length_s = self.viewer.server.gui, max(float(np.ptp(self._times_s)), 0.01)
-        self._slider = gui.add_slider("Time (s)", min=0, max=round(self._length_s, 2), step=0.01, initial_value=0)
-        self._playing = gui.add_checkbox("Play", True)
+        self._times_s = np.array([line.t - self._lines[0].t for line in self._lines])
+        self._length_s, self._lock = max(float(self._times_s[-1]), 0.01), threading.Lock()
+        self._at_s, self._playing = 0.0, True
+        self.door = open_viewer("127.0.0.1", port, self)
+
+    def describe(self) -> dict[str, Any]:
+        return {"replay": {"t": self._at_s, "length": self._length_s, "playing": self._playing}}
+
+    def seek(self, time_s: float | None, playing: bool | None) -> None:
+        with self._lock:
+            self._at_s = self._at_s if time_s is None else min(max(time_s, 0), self._length_s)
+            self._playing = self._playing if playing is None else playing
 
     def serve(self, stop: threading.Event) -> None:
         shown, last_s = -1, time.perf_counter()
-        while not stop.wait(1 / 30):
+        while not stop.wait(1 / 60):
             step_s, last_s = time.perf_counter() - last_s, time.perf_counter()
-            if self._playing.value:
-                self._slider.value = round((self._slider.value + step_s) % self._length_s, 3)
-            index = min(int(self._times_s.searchsorted(self._times_s[0] + self._slider.value)), len(self._lines) - 1)
+            with self._lock:
+                self._at_s = (self._at_s + step_s) % self._length_s if self._playing else self._at_s
+            index = min(int(self._times_s.searchsorted(self._at_s)), len(self._lines) - 1)
             if index != shown:
-                shown, line = index, self._lines[index]
-                frames = [frame for recording in self._recordings if (frame := self._frame(recording, line.t))]
-                self.viewer.show([self._puppet(body) for body in line.bodies], frames)
+                self._show(shown := index)
 
     def close(self) -> None:
-        self.viewer.close()
+        self.door.close()
 
-    def _puppet(self, body: Figure) -> Puppet:
-        head, T = body.rotations.get("head"), self._T_upright_world
-        R_world_head = (
-            T[:3, :3] @ quaternion_to_matrix(head) if head and not str(body.id).startswith(GUEST_PREFIX) else None
+    def _show(self, index: int) -> None:
+        line = self._lines[index]
+        frames = [frame for recording in self._recordings if (frame := self._frame(recording, line.t))]
+        self.seat.show(
+            line.t, lambda: {"t": line.t, "bodies": list(map(self._body, line.bodies)), "room": None}, frames
         )
-        seen = np.array([body.state.get(name, "seen") == "seen" for name in JOINTS])
-        return Puppet(str(body.id), transform(T, body.positions), seen, R_world_head)
+
+    def _body(self, body: Figure) -> dict[str, Any]:
+        T = self._T_upright_world
+        joints = {name: transform(T, np.array(at)).tolist() for name, at in body.joints.items() if at}
+        rotations = {
+            name: matrix_to_quaternion(T[:3, :3] @ quaternion_to_matrix(turn)).tolist()
+            for name, turn in body.rotations.items()
+            if any(turn)
+        }
+        state = {name: body.state.get(name, "seen") for name in joints}
+        return {"id": str(body.id), "joints": joints, "state": state, "confidence": {}, "rotations": rotations}
 
     def _frame(self, recording: Recording, time_s: float) -> DepthFrame | None:
         index = int(abs(recording.times_s - time_s).argmin())

@@ -4,7 +4,7 @@ import logging
 import math
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
 
@@ -14,8 +14,10 @@ from hmdmocap.core.mount import Mount
 from hmdmocap.core.problems import Problem, Problems
 from hmdmocap.core.records import DepthFrame, DepthImage, View, WearerPose
 from hmdmocap.core.transforms import Array, Y, Z, level_rotation, rigid
+from hmdmocap.outputs.door.seat import Seat
 from hmdmocap.sources.cameras import NO_FRAMES, PluggableCamera, is_camera_name
 from hmdmocap.sources.checked import CheckedDepth, CheckedPoses
+from hmdmocap.sources.from_app import AppDepth, AppPoses
 from hmdmocap.sources.interfaces import DepthSource, PoseSource
 from hmdmocap.sources.openni_camera import Resolution
 from hmdmocap.sources.openvr_poses import OpenvrPoses
@@ -27,6 +29,12 @@ CameraChoice = DepthSource | str | os.PathLike[str] | None
 PoseChoice = PoseSource | str | None
 _FLOOR_TRIES = 15
 _SILENCE_S = 3.0
+_SILENT_CAMERA = "The camera sends no frames, so you track nobody. Check its cable, and the program that feeds it."
+_SILENT_APP = (
+    "Your headset sends no depth, so you track nobody, though the others can track you. "
+    "On a Quest 3, allow the page to use spatial data."
+)
+_NO_DOOR = "Only `hmdmocap run` takes poses and depth from an app, and only with --send app://. Add that."
 
 log = logging.getLogger(__name__)
 
@@ -37,11 +45,11 @@ class _Board(Problems):
     def __init__(self, clock: Callable[[], float]) -> None:
         super().__init__(clock)
         self.camera: CheckedDepth | None = None
+        self.silence = _SILENT_CAMERA
 
     def watch(self) -> None:
         if self.camera and self._clock() - self.camera.heard_s > _SILENCE_S:
-            cure = "Check its cable, and the program that feeds it."
-            self.report(NO_FRAMES, f"The camera sends no frames, so you track nobody. {cure}")
+            self.report(NO_FRAMES, self.silence)
         elif self.camera:
             self.clear(NO_FRAMES)
 
@@ -79,10 +87,12 @@ class Devices:
         self.camera = None if depth_source is None else CheckedDepth(depth_source, self.problems, clock)
         if not isinstance(depth_source, PluggableCamera):  # which knows the cause, and says it
             self.problems.camera = self.camera
+        if isinstance(depth_source, AppDepth):
+            self.problems.silence = _SILENT_APP
         self.poses: PoseSource | None = None
         if pose_source is not None:
             self.poses = CheckedPoses(pose_source, self.problems, clock)
-            if not isinstance(pose_source, Playback | PushedPoses):  # these know their past better than we could
+            if not isinstance(pose_source, Playback | PushedPoses | AppPoses):  # these know their past best
                 self.poses = RememberedPoses(self.poses, clock)
         # A recording knows its own mount, and its timestamps have had the delay taken off.
         self.mount = (depth_source.mount if isinstance(depth_source, Playback) else None) or mount or Mount()
@@ -97,14 +107,18 @@ class Devices:
         self.problems.watch()
         if isinstance(self.poses, RememberedPoses):
             self.poses.fill()
-        if image is None or (time_s := min(image.time_s - self.mount.delay_s, self._clock())) <= self._last_s:
+        if image is None:
+            return None
+        has_pose = (T_world_camera := image.T_world_camera) is not None
+        if (time_s := min(image.time_s - (0 if has_pose else self.mount.delay_s), self._clock())) <= self._last_s:
             return None
         wearer = self.poses.at(time_s) if self.poses else None
-        T_world_camera = wearer.T_world_headset @ self._T_headset_camera if wearer else self._tripod_pose(image)
-        if T_world_camera is None:
+        if not has_pose:
+            T_world_camera = wearer.T_world_headset @ self._T_headset_camera if wearer else self._tripod_pose(image)
+        if T_world_camera is None or (self.poses and not wearer):
             return None
         self._last_s = time_s
-        return DepthFrame(time_s, image.depth_m, View(image.intrinsics, T_world_camera)), wearer
+        return DepthFrame(time_s, image.depth_m, View(image.intrinsics, T_world_camera), None, has_pose), wearer
 
     def close(self) -> None:
         self._resources.close()
@@ -116,6 +130,19 @@ class Devices:
                 log.warning("The fixed camera sees no floor, so it is taken to be level. Tilt it down a little.")
                 self._T_world_tripod = rigid(level_rotation(-Z, Y))
         return self._T_world_tripod
+
+
+def from_apps(camera: CameraChoice, poses: PoseChoice, seats: Sequence[Seat]) -> tuple[CameraChoice, PoseChoice]:
+    """In place of each choice "app", a source that these seats fill. An app that gives depth gives the poses too."""
+    if seats and (poses == "app" or (camera, poses) == ("app", "auto")):
+        poses = app_poses = AppPoses()
+        for seat in seats:
+            seat.take_poses = app_poses.put
+    if seats and camera == "app":
+        camera = app_depth = AppDepth()
+        for seat in seats:
+            seat.take_depth = app_depth.put
+    return camera, poses
 
 
 def plays_recording(camera: CameraChoice) -> bool:
@@ -130,9 +157,11 @@ def _open_camera(choice: CameraChoice, resolution: Resolution, needed: bool, pro
     if isinstance(choice, str) and is_camera_name(choice):
         return PluggableCamera(choice, resolution, required=needed or choice != "auto", problems=problems)
     if isinstance(choice, str | os.PathLike):
+        if choice == "app" and not Path(choice).exists():
+            raise HmdmocapError(_NO_DOOR)
         if not Path(choice).exists():
             raise HmdmocapError(
-                f"The camera {choice} is unknown. Choose auto, openni, realsense, none, or a recording."
+                f"The camera {choice} is unknown. Choose auto, openni, realsense, app, none, or a recording."
             )
         return Playback(choice)
     return choice
@@ -145,6 +174,10 @@ def _open_poses(choice: PoseChoice, camera: DepthSource | None) -> PoseSource | 
         return OpenvrPoses()
     if choice is None or choice == "none":
         return None
+    if choice == "app":
+        raise HmdmocapError(_NO_DOOR)
     if isinstance(choice, str):
-        raise HmdmocapError(f"The pose source {choice!r} is unknown. Choose auto, openvr, or none for a fixed camera.")
+        raise HmdmocapError(
+            f"The pose source {choice!r} is unknown. Choose auto, openvr, app, or none for a fixed camera."
+        )
     return choice

@@ -19,6 +19,7 @@ from hmdmocap.peer.pipeline import open_tracker
 
 Verdict = Literal["ok", "note", "fail"]
 Finding = tuple[Verdict, str]
+_FROM_APP = "An app is to push this. The page shows whether it does."
 
 
 class Check(NamedTuple):
@@ -47,6 +48,8 @@ def examine(settings: Settings) -> Iterator[Check]:
 def _camera(settings: Settings) -> Finding:
     if settings.camera == "none":
         return "note", "None is chosen. The others will track this headset, but it will track nobody."
+    if settings.camera == "app" and not Path("app").exists():
+        return "note", _FROM_APP
     with closing(Devices(settings.camera, None, None, settings.resolution, need_camera=True)) as devices:
         assert devices.camera
         images, end_s = list[DepthImage](), time.perf_counter() + 4
@@ -66,6 +69,8 @@ def _camera(settings: Settings) -> Finding:
 def _runtime(settings: Settings) -> Finding:
     if settings.poses == "none" or (settings.poses == "auto" and Path(settings.camera).exists()):
         return "ok", "not needed"
+    if settings.poses == "app" or (settings.camera, settings.poses) == ("app", "auto"):
+        return "note", _FROM_APP
     with closing(Devices(None, settings.poses, None, settings.resolution)) as devices:
         wearer = devices.poses.at(time.perf_counter()) if devices.poses else None
     if wearer is None:

@@ -1,56 +1,45 @@
 """The class that an app embeds."""
 
 import logging
+import math
 import os
 import threading
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
+from hmdmocap.alignment.room import Room
 from hmdmocap.body.solver import RuleName
 from hmdmocap.calibration.remembered import RememberedMount
 from hmdmocap.core.errors import HmdmocapError, SourceEnded
 from hmdmocap.core.mailbox import Mailbox
 from hmdmocap.core.mount import Mount
-from hmdmocap.core.problems import Problem, Problems
-from hmdmocap.core.records import Body, DepthFrame, Hint, Observation, Snapshot
+from hmdmocap.core.problems import Problems
+from hmdmocap.core.records import Body, DepthFrame, Hint, Observation, RoomFrame, Snapshot
+from hmdmocap.core.status import Status
 from hmdmocap.core.transforms import Y
-from hmdmocap.live.devices import CameraChoice, Devices, PoseChoice, plays_recording
+from hmdmocap.live.devices import CameraChoice, Devices, PoseChoice, from_apps, plays_recording
 from hmdmocap.live.meter import Meter
 from hmdmocap.live.recorder import Recorder
 from hmdmocap.network.exchange import Exchange
+from hmdmocap.network.link import Link
 from hmdmocap.network.reach import Network
 from hmdmocap.network.room_key import RoomKey
 from hmdmocap.outputs.fan import Fan
 from hmdmocap.outputs.output import Output
-from hmdmocap.peer.advice import PeerStatus
 from hmdmocap.peer.node import Node, WornCamera
 from hmdmocap.peer.pipeline import Pipeline, Stabilization, TrackerName, open_tracker
 from hmdmocap.sources.openni_camera import Resolution
 from hmdmocap.tracking.tracker import Tracker
 
 SOLVE_RATE_HZ = 60
-_SAVE_EVERY_S = 60.0
+_SAVE_EVERY_S, _STATUS_EVERY_S = 60.0, 0.2
+_MEETING_S = 3.0  # within this, the peers who were there before us have been heard
 _WAIT_S = 0.1  # the longest that a thread goes without noticing that it should stop
 
 log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class Status:
-    """Rates and delay are over the last second."""
-
-    camera_hz: float
-    tracking_hz: float
-    body_hz: float  # 0 while the headset is not tracked
-    delay_s: float | None  # from a frame's capture until the others are told
-    dropped_frames: int
-    peers: tuple[PeerStatus, ...]
-    ignored_packets: Mapping[str, int]
-    problems: tuple[Problem, ...] = ()
 
 
 class Headset:
@@ -58,6 +47,8 @@ class Headset:
 
     It closes the sources, tracker and outputs that it is given. It prints nothing, and logs to `hmdmocap`.
     """
+
+    _log_prefix = ""
 
     def __init__(
         self,
@@ -79,8 +70,6 @@ class Headset:
         on_join: Callable[[str], object] | None = None,
         on_leave: Callable[[str], object] | None = None,
     ) -> None:
-        from hmdmocap.network.zenoh_link import ZenohLink
-
         self.name, self._on_join, self._on_leave = name, on_join, on_leave
         self._stabilization = stabilization or Stabilization()
         self._stop, self._frames = threading.Event(), Mailbox[DepthFrame]()
@@ -88,27 +77,33 @@ class Headset:
         self._failure: BaseException | None = None
         self._frame: DepthFrame | None = None
         self._problems = Problems()
-        # A recording brings its own mount, which is not that of this headset's camera.
-        remembers = calibration is not None and not plays_recording(camera)
-        self._memory = RememberedMount(Path(calibration or ""), mount or Mount(), self._problems) if remembers else None
-        mount = self._memory.mount if self._memory else mount
-        room_key = RoomKey.load_if_named(key)
+        room_key, network = RoomKey.load_if_named(key), network or Network()
         with ExitStack() as stack:
-            link = stack.enter_context(closing(ZenohLink(room_key, time.perf_counter, network or Network())))
-            exchange = Exchange(name, link, room_key, time.perf_counter)
+            link, link_boards = self._open_link(room_key, network)
+            exchange = Exchange(name, stack.enter_context(closing(link)), room_key, time.perf_counter)
             self._outputs = stack.enter_context(closing(Fan(outputs)))
+            camera, poses = from_apps(camera, poses, self._outputs.apps)
+            # A recording brings its own mount, which is not that of this headset's camera.
+            remembers = calibration is not None and not plays_recording(camera)
+            self._memory = (
+                RememberedMount(Path(calibration or ""), mount or Mount(), self._problems) if remembers else None
+            )
+            mount = self._memory.mount if self._memory else mount
             self._tracker = stack.enter_context(closing(open_tracker(tracker)))
             self._devices = devices = stack.enter_context(closing(Devices(camera, poses, mount, resolution)))
             has_headset = devices.poses is not None
             worn = WornCamera(devices.mount, devices.poses.at) if devices.poses and devices.camera else None
             floor_m = 0.0 if has_headset else None
-            self._node = Node(name, exchange, Y, floor_m, shared_origin and has_headset, rule, worn, live=True)
+            room = Room(name, time.time(), quiet_s=0 if network == Network() else _MEETING_S)
+            self._node = Node(name, exchange, Y, floor_m, shared_origin and has_headset, rule, worn, True, room)
             if record and not devices.camera:
                 raise HmdmocapError("A recording needs a camera. Choose one, or do not record.")
             self._recorder = stack.enter_context(closing(Recorder(Path(record), devices))) if record else None
             self._resources = stack.pop_all()
-        parts = devices, self._tracker, self._node, link, exchange
-        self._boards = [self._problems, *(part.problems for part in parts), *self._outputs.boards]
+        own_boards = [self._problems, *(part.problems for part in (devices, self._tracker, self._node, exchange))]
+        self._boards = [*own_boards, *link_boards, *self._outputs.boards]
+        for board in own_boards:
+            board.log_prefix = self._log_prefix
         loops = [self._solve, *([self._capture, self._track] if devices.camera else [])]
         self._threads = [
             threading.Thread(target=self._guard, args=[loop], name="hmdmocap", daemon=True) for loop in loops
@@ -119,6 +114,10 @@ class Headset:
     def bodies(self, time_s: float | None = None) -> dict[str, Body]:
         """Everyone by id, in this headset's world, at a time on `time.perf_counter` or else now. It never blocks."""
         return {body.id: body for body in self._node.bodies(time.perf_counter() if time_s is None else time_s)}
+
+    def room_frame(self) -> RoomFrame | None:
+        """The frame that everyone in the room shares. None while it is not known. It never blocks."""
+        return self._node.room_frame()
 
     def status(self) -> Status:
         (tracking_hz, delay_s), ignored = self._tracked.read(), dict(self._node.exchange.ignored)
@@ -151,6 +150,15 @@ class Headset:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def _open_link(self, key: RoomKey, network: Network) -> tuple[Link, list[Problems]]:
+        from hmdmocap.network.zenoh_link import ZenohLink
+
+        link = ZenohLink(key, time.perf_counter, network)
+        return link, [link.problems]
+
+    def _announce(self, name: str, verb: str) -> None:
+        log.info(f"{name} {verb}.")
 
     def _guard(self, loop: Callable[[], None]) -> None:
         try:
@@ -200,6 +208,7 @@ class Headset:
 
     def _solve(self) -> None:
         node, poses, due_s = self._node, self._devices.poses, time.perf_counter()
+        status, status_s = None, -math.inf
         while not self._stop.is_set():
             time.sleep(max(due_s - time.perf_counter(), 0))  # on Windows, far finer than an event's timeout
             now_s = time.perf_counter()
@@ -211,10 +220,14 @@ class Headset:
             if wearer:
                 self._solved.tick(now_s)
             if self._outputs:
-                T_world_raw = pose.T_world_raw if pose else None
-                self._outputs.send(Snapshot(now_s, self.name, tuple(node.bodies(now_s)), self._frame, T_world_raw))
+                if left or joined or now_s - status_s > _STATUS_EVERY_S:
+                    status, status_s = self.status(), now_s
+                bodies, T_world_raw = tuple(node.bodies(now_s)), pose.T_world_raw if pose else None
+                self._outputs.send(
+                    Snapshot(now_s, self.name, bodies, self._frame, T_world_raw, node.room_frame(), status)
+                )
             for names, callback, verb in ((left, self._on_leave, "left"), (joined, self._on_join, "joined")):
                 for name in names:
-                    log.info(f"{name} {verb}.")
+                    self._announce(name, verb)
                     if callback:
                         callback(name)

@@ -11,8 +11,11 @@ from dataclasses import replace
 from itertools import starmap
 from pathlib import Path
 
+import msgspec
+
 from hmdmocap.core.errors import HmdmocapError, SourceEnded
 from hmdmocap.core.records import DepthFrame, WearerPose
+from hmdmocap.core.transforms import invert
 from hmdmocap.formats.files import writing
 from hmdmocap.live.devices import Devices
 from hmdmocap.sources.camera_file import CameraFile
@@ -72,6 +75,9 @@ class Recorder:
         for frame, wearer in starmap(LikeFirst().convert, iter(self._backlog.get, None)):
             if self.error:
                 continue
+            if start_s is None and frame.came_with_pose and wearer:  # a recording has one mount, so the first holds
+                mount = (invert(wearer.T_world_headset) @ frame.view.T_world_camera).round(6).tolist()
+                self.writer.camera = msgspec.structs.replace(self.writer.camera, T_headset_camera=mount)
             start_s = frame.time_s if start_s is None else start_s
             try:
                 self.writer.write(replace(frame, time_s=frame.time_s - start_s))

@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any
 
 import msgspec
-import platformdirs
 import tomlkit
 from tomlkit.exceptions import ParseError, TOMLKitError
 
 from hmdmocap.body.solver import RuleName
 from hmdmocap.calibration.remembered import RememberedMount
+from hmdmocap.core import folders
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.mount import Mount
 from hmdmocap.core.problems import Problems
@@ -52,7 +52,7 @@ _TABLES = {"network": Network, "mount": Mount, "stabilization": Stabilization}
 
 
 def default_path() -> Path:
-    return platformdirs.user_config_path("hmdmocap", appauthor=False, roaming=True) / "settings.toml"
+    return folders.config_folder() / "settings.toml"
 
 
 def default_key_path() -> Path:

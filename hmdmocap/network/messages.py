@@ -8,7 +8,7 @@ import numpy as np
 
 from hmdmocap import _native
 from hmdmocap.core.names import MAX_NAME_CHARS, is_showable
-from hmdmocap.core.records import MAX_PEOPLE, Alignment, Body, Person, Report, WearerPose
+from hmdmocap.core.records import MAX_PEOPLE, Alignment, Body, Person, Report, RoomClaim, WearerPose
 from hmdmocap.core.transforms import Array
 
 MAX_PACKET_BYTES = 20_000
@@ -64,6 +64,7 @@ class Message(msgspec.Struct, array_like=True):
     true_name: Name | None = None  # if `name` is only its plain spelling
     moved_worlds: Annotated[tuple[Name, ...], msgspec.Meta(max_length=4)] = ()
     solved_s: Seconds | None = None  # the time of all but `seen`. Whoever gives it can also read it
+    room: tuple[Count, bool, Count, bytes] | None = None
 
 
 _encode, _decoder = msgspec.msgpack.Encoder().encode, msgspec.msgpack.Decoder(Message)
@@ -94,7 +95,8 @@ def encode(
         alignment = spell(known.peer), _pack(known.T_ours_theirs), float(known.residual_m), float(known.yaw_error_rad)
     name = spell(report.sender)
     true_name = None if name == report.sender else report.sender
-    later_fields = true_name, solved.moved_worlds, float(solved.time_s)
+    room = (claim.id, claim.is_shared, claim.turn, _pack(claim.T_steady_room)) if (claim := solved.room) else None
+    later_fields = true_name, solved.moved_worlds, float(solved.time_s), room
     header = name, run, sequence, float(sent_s), echoes, float(report.time_s)
     return _encode(Message(*header, report.shared_origin, report.floor_known, seen, worn, alignment, *later_fields))
 
@@ -125,6 +127,8 @@ def to_reports(message: Message, to_our_clock: Callable[[float], float]) -> list
         if message.alignment:
             peer, packed, residual_m, yaw_error_rad = message.alignment
             solved["alignment"] = Alignment(peer, _native.unpack_pose(packed), residual_m, yaw_error_rad)
+        if message.room:
+            solved["room"] = RoomClaim(*message.room[:3], _native.unpack_pose(message.room[3]))
     except ValueError as error:
         raise Malformed from error
     solved["moved_worlds"], flags = message.moved_worlds, (message.shared_origin, message.floor_known)

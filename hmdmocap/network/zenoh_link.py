@@ -7,6 +7,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable
+from contextlib import nullcontext
 from functools import partial
 
 import zenoh
@@ -20,6 +21,7 @@ from hmdmocap.network.discovery import Discovery
 from hmdmocap.network.exchange import MAX_PEERS
 from hmdmocap.network.reach import Network, host_and_port
 from hmdmocap.network.room_key import NO_KEY, RoomKey
+from hmdmocap.network.windows_udp import deaf_to_dead_peers
 
 _INBOX_PACKETS = 1024
 _LOOKUP_S = 1.0  # the longest that the start waits for names
@@ -99,7 +101,8 @@ class ZenohLink:
             else:
                 settings = {"listen/endpoints": ours, "scouting/multicast/enabled": network.discover}
         try:
-            return Channel(self._room_id, self._deliver, settings)
+            with deaf_to_dead_peers(host_and_port(address)[1]) if network.listens_on and address else nullcontext():
+                return Channel(self._room_id, self._deliver, settings)
         except zenoh.ZError as error:
             if network.router:
                 raise HmdmocapError(_no_router(network.router)) from None

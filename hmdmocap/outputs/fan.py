@@ -8,6 +8,7 @@ from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.problems import Problems
 from hmdmocap.core.records import Snapshot
 from hmdmocap.formats.files import is_one_file
+from hmdmocap.outputs.app import AppOutput
 from hmdmocap.outputs.files import BvhOutput, JsonlOutput
 from hmdmocap.outputs.output import Output
 from hmdmocap.outputs.urls import open_output
@@ -46,6 +47,7 @@ class Fan:
             self._resources = stack.pop_all()
         own_boards = [getattr(output, "problems", None) for output in self._outputs]
         self.boards = [self.problems, *(board for board in own_boards if isinstance(board, Problems))]
+        self.apps = [output for output in self._outputs if isinstance(output, AppOutput)]
 
     def __bool__(self) -> bool:
         return bool(self._outputs)

@@ -30,7 +30,7 @@ class JsonlOutput:
 
     def send(self, snapshot: Snapshot) -> None:
         self._file = self._file or GrowingFile(self.path)
-        self._file.add(encode_line(snapshot.time_s, snapshot.bodies))
+        self._file.add(encode_line(snapshot.time_s, snapshot.bodies, snapshot.room))
 
     def close(self) -> None:
         if self._file:

@@ -6,7 +6,8 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from hmdmocap.core.records import Body, Person
+from hmdmocap.core.pose_history import pose_row
+from hmdmocap.core.records import Body, Person, RoomFrame
 from hmdmocap.core.skeleton import BONES, JOINTS, JointState
 from hmdmocap.core.transforms import matrix_to_quaternion
 
@@ -14,10 +15,15 @@ VERSION = 1
 _STATE_NAMES = [state.name.lower() for state in JointState]
 
 
-def encode_line(time_s: float, people: Iterable[Person | Body]) -> bytes:
-    return (
-        msgspec.json.encode({"version": VERSION, "t": time_s, "bodies": [_body(person) for person in people]}) + b"\n"
-    )
+def encode_line(time_s: float, people: Iterable[Person | Body], room: RoomFrame | None = None) -> bytes:
+    return msgspec.json.encode(line_of(time_s, people, room)) + b"\n"
+
+
+def line_of(time_s: float, people: Iterable[Person | Body], room: RoomFrame | None = None) -> dict[str, Any]:
+    line = {"version": VERSION, "t": time_s, "bodies": [_body(person) for person in people]}
+    if room:
+        line["room"] = {"id": room.id, "T_room_world": [round(each, 6) for each in pose_row(room.T_room_world)]}
+    return line
 
 
 def _body(person: Person | Body) -> dict[str, Any]:

@@ -10,10 +10,10 @@ from urllib.parse import parse_qsl
 
 from hmdmocap.core.addresses import split_address
 from hmdmocap.core.errors import HmdmocapError
+from hmdmocap.outputs.app import AppOutput, ViewerOutput
 from hmdmocap.outputs.files import BvhOutput, JsonlOutput
 from hmdmocap.outputs.output import Output
 from hmdmocap.outputs.steamvr import SteamvrOutput
-from hmdmocap.outputs.viewer import ViewerOutput
 from hmdmocap.outputs.vmc import VmcOutput
 from hmdmocap.outputs.vrchat import VrchatOutput
 
@@ -22,6 +22,7 @@ _APPS: dict[str, Callable[..., Output]] = {
     "vmc": VmcOutput,
     "steamvr": SteamvrOutput,
     "vmt": SteamvrOutput,
+    "app": AppOutput,
     "viewer": ViewerOutput,
 }
 _FILES: dict[str, Callable[..., Output]] = {"bvh": BvhOutput, "jsonl": JsonlOutput}

@@ -4,9 +4,9 @@ from urllib.parse import parse_qsl
 
 from hmdmocap.core.problems import Problems
 from hmdmocap.core.records import Snapshot
+from hmdmocap.outputs.door.seat import Seat
 from hmdmocap.outputs.files import BvhOutput, JsonlOutput, why_absent
 from hmdmocap.outputs.output import Output
-from hmdmocap.outputs.viewer import ViewerOutput
 
 _KIND = "output has no body"
 _PATIENCE_S = 5.0  # for peers to meet, and a headset to be put on
@@ -24,7 +24,7 @@ class WantedBody:
 
     @staticmethod
     def of(url: str, output: Output, problems: Problems) -> "WantedBody | None":
-        takes_everyone = isinstance(output, JsonlOutput | ViewerOutput)
+        takes_everyone = isinstance(output, JsonlOutput | Seat)
         return None if takes_everyone else WantedBody(url, problems, not isinstance(output, BvhOutput))
 
     def look_in(self, snapshot: Snapshot) -> None:

@@ -2,28 +2,16 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
-from hmdmocap.alignment.worlds import AlignmentState
 from hmdmocap.calibration.floor import Floor
 from hmdmocap.core.problems import Problems
 from hmdmocap.core.records import WearerPose
+from hmdmocap.core.status import PeerStatus
 
 _EVERY_S = 0.25
 _LASTING_S = 2.0  # so that what comes and goes is logged once
 _UNSEEN_S, _UNALIGNED_S, _PUT_DOWN_S, _FLOOR_S = 60.0, 20.0, 3.0, 2.0
 WRONG_FLOOR_M = 0.08
-
-
-@dataclass(frozen=True)
-class PeerStatus:
-    """How things stand with one peer."""
-
-    name: str
-    alignment: AlignmentState
-    residual_m: float | None  # None while the alignment is uncertain
-    round_trip_s: float
-    sees_us: bool
 
 
 class Advice:

@@ -8,18 +8,20 @@ from typing import Any, NamedTuple, get_args
 
 from hmdmocap.alignment.absence import Absences
 from hmdmocap.alignment.identity import Identities
+from hmdmocap.alignment.room import Room
 from hmdmocap.alignment.steady_frame import SteadyFrame
 from hmdmocap.body.solver import RuleName
 from hmdmocap.calibration.mounted import MountedCamera
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.mount import Mount
 from hmdmocap.core.problems import Problems
-from hmdmocap.core.records import Body, DepthFrame, Hint, Observation, Person, Report, View, WearerPose
+from hmdmocap.core.records import Body, DepthFrame, Hint, Observation, Person, Report, RoomFrame, View, WearerPose
 from hmdmocap.core.skeleton import HEAD
-from hmdmocap.core.transforms import Array, apart, transform
+from hmdmocap.core.status import PeerStatus
+from hmdmocap.core.transforms import Array, apart, invert, transform
 from hmdmocap.network.exchange import Exchange
 from hmdmocap.network.outbox import Outbox
-from hmdmocap.peer.advice import WRONG_FLOOR_M, Advice, PeerStatus
+from hmdmocap.peer.advice import WRONG_FLOOR_M, Advice
 from hmdmocap.peer.picture import Motion, Picture
 
 # Reports stamped up to this much after the time being solved count as of that time, since clocks agree only so well.
@@ -48,14 +50,16 @@ class Node:
         rule: RuleName = "agreement",
         camera: WornCamera | None = None,
         live: bool = False,
+        room: Room | None = None,
     ) -> None:
-        """A `live` one solves more often than it tells the others."""
+        """A `live` one solves more often than it tells the others. Without a `room`, all start at the same time."""
         if rule not in get_args(RuleName):
             raise HmdmocapError(f"The fusion rule {rule!r} is unknown. Choose from {', '.join(get_args(RuleName))}.")
         self.name, self.exchange = name, exchange
         self._outbox = Outbox(exchange, holds=live)
         self._shared_origin, self._floor_known = shared_origin, floor_m is not None
         self._frame, self._picture = SteadyFrame(up, floor_m), Picture(name, rule)
+        self._room = room or Room(name, founded_s=0)
         self._identities, self._absences = Identities(), Absences()
         self.problems = Problems(lambda: self._time_s)
         self._advice, self._time_s, self._taken_s = Advice(self.problems), -math.inf, -math.inf
@@ -72,7 +76,7 @@ class Node:
 
         Gives the frame as it was placed, in our own world; None if its pose is not known.
         """
-        stamp_s, camera, picture = frame.time_s, self.camera, self._picture
+        stamp_s, camera, picture = frame.time_s, None if frame.came_with_pose else self.camera, self._picture
         if (placed := self._place(frame)) is None:
             return None
         hints, camera_steady = self._hints(placed.time_s), placed.view.T_world_camera[:3, 3]
@@ -100,6 +104,8 @@ class Node:
         if wearer_world is None:
             return None
         wearer = self._frame.follow(wearer_world)
+        if self._frame.mended_s == wearer.time_s:
+            self._room.slip(wearer.time_s)
         self._picture.trail.add(wearer)
         if wearer.worn:
             self._picture.floor.follow(wearer.time_s, wearer.head_world[1], self._frame.runtime_floor_m)
@@ -110,6 +116,7 @@ class Node:
         self._time_s, news = time_s, self.exchange.receive()
         for name in news.left:
             self._picture.forget(name)
+            self._room.forget(name)
             self.seen_s.pop(name, None)
             self.solved_s.pop(name, None)
         reports = [report for report in self._held if report.sender not in news.left] + news.reports
@@ -124,6 +131,7 @@ class Node:
                 self._held.append(report)
             else:
                 self._picture.add(report, time_s)
+                self._room.add(report)
         self._motions = self._picture.motions(time_s)
         return news.left, news.joined
 
@@ -135,7 +143,9 @@ class Node:
         worn, body = picture.solve(time_s, wearer_steady) or (None, None)
         held = self._outbox.held  # alignments are told in turn, and none may be skipped
         alignment = held.alignment if held else worlds.next_to_tell()
-        report = self._report(time_s, wearer=worn, body=body, alignment=alignment, moved_worlds=worlds.moved_to_tell())
+        self._room.update(time_s, wearer_steady is not None, worlds.alignments)
+        claim, moved = self._room.to_tell(time_s) or (held and held.room), worlds.moved_to_tell()
+        report = self._report(time_s, wearer=worn, body=body, alignment=alignment, moved_worlds=moved, room=claim)
         self._outbox.add_solved(report)
         picture.add(report, time_s)
         if self._advice.is_due(time_s):
@@ -148,6 +158,11 @@ class Node:
         """Everyone, in our own world."""
         (wearers, guests), T_world_steady = self._motions, self._frame.T_world_steady
         return [motion.at(time_s, T_world_steady) for motion in (*wearers, *guests)]
+
+    def room_frame(self) -> RoomFrame | None:
+        if (claim := self._room.placed) is None:
+            return None
+        return RoomFrame(f"{claim.id:x}", invert(claim.T_steady_room) @ self._frame.T_steady_world)
 
     def peers(self) -> list[PeerStatus]:
         worlds = self._picture.worlds
@@ -166,7 +181,7 @@ class Node:
         """In the steady frame, at the time and from the place at which it was really taken."""
         if not (self.camera and self._worn_camera):
             return frame.moved(self._frame.at(frame.time_s))
-        taken_s = frame.time_s - self.camera.lateness_s
+        taken_s = frame.time_s - (0 if frame.came_with_pose else self.camera.lateness_s)
         if (wearer := self._worn_camera.pose_at(taken_s)) is None:
             return None
         T_steady_headset = self._frame.at(taken_s, wearer.T_world_raw) @ wearer.T_world_headset
@@ -175,7 +190,10 @@ class Node:
             if apart_m > 0.05 + 5 * apart_s or apart_rad > 0.1 + 12 * apart_s:
                 return None
         self._taken_s = max(min(taken_s, frame.time_s + SAME_MOMENT_S / 2), self._taken_s + 0.004)
-        view = View(frame.view.intrinsics, T_steady_headset @ self.camera.T_headset_camera)
+        T_headset_camera = self.camera.T_headset_camera
+        if frame.came_with_pose:
+            T_headset_camera = invert(wearer.T_world_headset) @ frame.view.T_world_camera
+        view = View(frame.view.intrinsics, T_steady_headset @ T_headset_camera)
         return DepthFrame(self._taken_s, frame.depth_m, view)
 
     def _tell(self, time_s: float, people: tuple[Person, ...], camera_steady: Array) -> None:

@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from hmdmocap.core.records import Body
+from hmdmocap.core.status import PeerStatus
 from hmdmocap.formats.files import replacing
 from hmdmocap.network.exchange import Exchange
 from hmdmocap.network.room_key import NO_KEY
 from hmdmocap.network.simulated import SimulatedNetwork
-from hmdmocap.peer.advice import PeerStatus
 from hmdmocap.session.outlet import PeerSummary, Progress, open_outlet, urls_by_name
 from hmdmocap.session.player import Player, SessionOptions
 from hmdmocap.session.roster import open_players

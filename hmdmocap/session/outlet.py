@@ -7,12 +7,12 @@ from pathlib import Path
 
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.records import Body, Snapshot
+from hmdmocap.core.status import PeerStatus
 from hmdmocap.core.transforms import upright
 from hmdmocap.formats.files import writing
 from hmdmocap.outputs.fan import Fan, claim
 from hmdmocap.outputs.jsonl import encode_line
 from hmdmocap.outputs.urls import file_of
-from hmdmocap.peer.advice import PeerStatus
 from hmdmocap.session.player import Player
 
 Outlet = Callable[[float, list[Body]], None]
@@ -34,11 +34,13 @@ def open_outlet(name: str, player: Player, out: Path, urls: Sequence[str]) -> It
         T_upright_world = upright(player.up, player.floor_m)
 
         def put(time_s: float, bodies: list[Body]) -> None:
+            room = player.node.room_frame()
             with writing(out):
-                file.write(encode_line(time_s, bodies))
+                file.write(encode_line(time_s, bodies, room))
             if outputs:
-                frame = player.frame and player.frame.moved(T_upright_world)
-                outputs.send(Snapshot(time_s, name, tuple(body.moved(T_upright_world) for body in bodies), frame))
+                frame, room = player.frame and player.frame.moved(T_upright_world), room and room.moved(T_upright_world)
+                upright_bodies = tuple(body.moved(T_upright_world) for body in bodies)
+                outputs.send(Snapshot(time_s, name, upright_bodies, frame, None, room, player.status()))
 
         yield put
 

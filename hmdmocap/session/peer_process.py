@@ -14,12 +14,12 @@ from typing import Any
 
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.records import Body
+from hmdmocap.core.status import PeerStatus
 from hmdmocap.core.stopping import Stopper, until_interrupted
 from hmdmocap.network.exchange import Exchange
 from hmdmocap.network.reach import Network
 from hmdmocap.network.room_key import RoomKey
 from hmdmocap.network.zenoh_link import ZenohLink
-from hmdmocap.peer.advice import PeerStatus
 from hmdmocap.peer.node import SAME_MOMENT_S
 from hmdmocap.session.outlet import Outlet, PeerSummary, open_outlet
 from hmdmocap.session.player import Player, SessionOptions

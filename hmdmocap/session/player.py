@@ -9,6 +9,7 @@ from pathlib import Path
 from hmdmocap.body.solver import RuleName
 from hmdmocap.core.mount import Mount
 from hmdmocap.core.records import DepthFrame, Hint, Observation, WearerPose
+from hmdmocap.core.status import Status
 from hmdmocap.core.transforms import Array, Y
 from hmdmocap.network.exchange import Exchange
 from hmdmocap.peer.node import Node, WornCamera
@@ -52,6 +53,13 @@ class Player(ABC):
         )
         self.node.problems.log_prefix = f"{name}: "
         return self.node
+
+    def status(self) -> Status:
+        """With the recording's own rate."""
+        node, rate_hz = self.node, (len(self.times_s) - 1) / max(float(self.times_s[-1]) - self.start_s, 1e-3)
+        rates_hz = rate_hz, rate_hz * self._options.cameras, rate_hz * (self._wearer is not None)
+        problems = tuple(node.problems.current())
+        return Status(*rates_hz, None, 0, tuple(node.peers()), dict(node.exchange.ignored), problems)
 
     def frames(self) -> Iterator[tuple[int, float]]:
         return enumerate(self.times_s.tolist())

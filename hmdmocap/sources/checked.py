@@ -47,11 +47,12 @@ class CheckedDepth:
                 self._lens = image.intrinsics, _intrinsics(image.intrinsics)
             camera = self._lens[1]
             depth_m = self._readings(image.depth_m, camera)
+            T_world_camera = None if image.T_world_camera is None else rigid_copy(image.T_world_camera, "a pose")
         except BadValue as bad:
             self._report(f"The camera gave {bad}, so that frame is left out.", "frame")
             return None
         time_s = self._time_s(number_or_nan(image.time_s))
-        return None if time_s is None else DepthImage(time_s, depth_m, camera)
+        return None if time_s is None else DepthImage(time_s, depth_m, camera, T_world_camera)
 
     def close(self) -> None:
         self._source.close()

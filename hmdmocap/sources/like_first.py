@@ -1,5 +1,7 @@
 """A recording has one world and one lens, though live frames may change either."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from hmdmocap.core.camera import Intrinsics
@@ -23,7 +25,7 @@ class LikeFirst:
         self._lens = lens = self._lens or frame.view.intrinsics
         if frame.view.intrinsics != lens:
             depth_m = _resampled(frame.depth_m, frame.view.intrinsics, lens)
-            frame = DepthFrame(frame.time_s, depth_m, View(lens, frame.view.T_world_camera))
+            frame = replace(frame, depth_m=depth_m, view=View(lens, frame.view.T_world_camera))
         return frame.moved(self._T_first_world), wearer and wearer.moved(self._T_first_world)
 
 

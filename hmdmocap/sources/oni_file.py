@@ -49,7 +49,7 @@ class OniFile:
             raise HmdmocapError(f"{path} holds no readable depth: its size, lens or code is unknown. {_CURE}")
         if len(frames) < self._stated_count:
             log.warning(f"{path} ends after {len(frames)} of its {self._stated_count} frames.")
-        self.intrinsics = openni_intrinsics(width, height, *np.float32(fovs_rad).tolist())
+        self.intrinsics = openni_intrinsics(width, height, *np.array(fovs_rad, np.float32).tolist())
         self.times_s, positions = np.unique([frame.time_s for frame in frames], return_index=True)
         self._frames = [frames[position] for position in positions]
 

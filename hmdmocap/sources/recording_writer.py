@@ -19,7 +19,7 @@ class RecordingWriter:
     """`camera` describes the world and the unit. The intrinsics are the first frame's."""
 
     def __init__(self, folder: Path, camera: CameraFile, compression: int = 1) -> None:
-        self._folder, self._camera, self._compression = folder, camera, compression
+        self._folder, self.camera, self._compression = folder, camera, compression
         self._resources, self._headed = ExitStack(), set[str]()
         # While the list of frames is open, no other writer can have the folder.
         self._lists = {FRAME_LIST: self._resources.enter_context(closing(GrowingFile(folder / FRAME_LIST)))}
@@ -31,12 +31,12 @@ class RecordingWriter:
             if not self.frame_count:
                 undo.callback(self._remove, POSE_LIST, CAMERA_FILE, IMAGE_FOLDER)
                 (self._folder / IMAGE_FOLDER).mkdir(exist_ok=True)
-                (self._folder / CAMERA_FILE).write_bytes(self._camera.with_intrinsics(frame.view.intrinsics).encode())
+                (self._folder / CAMERA_FILE).write_bytes(self.camera.with_intrinsics(frame.view.intrinsics).encode())
                 sync_file(self._folder / CAMERA_FILE)  # without it, a power cut would cost every frame
             # A frame is listed only once its image and its pose are there.
             undo.callback(self._remove, name)
             (self._folder / name).write_bytes(
-                encode_depth(frame.depth_m, self._camera.units_per_metre, self._compression)
+                encode_depth(frame.depth_m, self.camera.units_per_metre, self._compression)
             )
             self._append_pose(POSE_LIST, frame.time_s, frame.view.T_world_camera)
             self._append(FRAME_LIST, "timestamp path", f"{frame.time_s:.6f} {name}")

@@ -4,6 +4,7 @@ import ctypes
 import os
 import time
 from collections import deque
+from pathlib import Path
 
 import numpy as np
 import openvr
@@ -11,34 +12,15 @@ import openvr
 from hmdmocap.core.transforms import X, invert, rigid, rotation_about
 from tests.stand_ins import compile_library
 
-SOURCE = """
-#include <cstdlib>
-#include <cstring>
-static long setting(const char* name) { return std::atol(std::getenv(name)); }
-struct Core {
-    virtual int Init(int type, const char*) { return type == 3 ? setting("STAND_IN_VR_ERROR") : 1; }
-    virtual void Cleanup() {}
-    virtual int IsInterfaceVersionValid(const char*) { return 0; }
-    virtual void* GetGenericInterface(const char* name, int* error) {
-        const long table = !std::strncmp(name, "FnTable:IVRSystem_", 18) ? setting("STAND_IN_VR_TABLE")
-            : !std::strncmp(name, "FnTable:IVRRenderModels_", 24) ? setting("STAND_IN_VR_MODELS") : 0;
-        *error = table ? 0 : 105;
-        return (void*)table;
-    }
-    virtual bool BIsHmdPresent() { return true; }
-    virtual const char* GetEnglishStringForHmdError(int) { return "stand-in"; }
-    virtual const char* GetIDForVRInitError(int) { return "stand-in"; }
-} core;
-extern "C" void* VRClientCoreFactory(const char* name, int* code) {
-    *code = std::strcmp(name, "IVRClientCore_003") ? 105 : 0;
-    return &core;
-}
-"""
-
 
 def install(folder):
     """Returns the environment in which the loader finds it."""
-    compile_library(SOURCE, folder / "bin" / "linux64" / "vrclient.so")
+    if built := os.environ.get("STAND_IN_VR_FOLDER"):  # by `make test-windows`
+        folder = built
+    else:
+        compile_library(
+            Path(__file__).with_name("vrclient.cpp").read_text(), folder / "bin" / "linux64" / "vrclient.so"
+        )
     paths = dict.fromkeys(("VR_OVERRIDE", "VR_CONFIG_PATH", "VR_LOG_PATH"), str(folder))
     return paths | {"STAND_IN_VR_ERROR": "0"}
 

@@ -1,0 +1,72 @@
+"""`hmdmocap host`"""
+
+from contextlib import closing
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hmdmocap.cli import live_options as flags
+from hmdmocap.cli.terminal import say, status_line
+from hmdmocap.core.addresses import split_address
+from hmdmocap.core.stopping import until_interrupted
+from hmdmocap.outputs.app import APP_PORT
+
+if TYPE_CHECKING:
+    from hmdmocap.live.host import Host
+
+
+def host(
+    address: Annotated[
+        str, typer.Option(help="HOST[:PORT] of the page. 127.0.0.1 keeps other devices out.")
+    ] = f"0.0.0.0:{APP_PORT}",
+    allow_origin: Annotated[
+        list[str] | None, typer.Option(help="A site whose pages may connect, such as https://my.app. Repeatable.")
+    ] = None,
+    pairing: Annotated[bool, typer.Option("--pairing", help="Offer a code on loopback too, as for a tunnel.")] = False,
+    key: flags.Key = None,
+    discover: flags.Discover = None,
+    listen: flags.Listen = None,
+    peer: flags.Peers = None,
+    router: flags.Router = None,
+    rule: flags.Rule = None,
+    seconds: flags.Seconds = None,
+    settings: flags.SettingsFile = None,
+) -> None:
+    """Give whole bodies to standalone headsets, such as the Quest 3, through their browsers."""
+    from hmdmocap.live.host import Host
+
+    network = {"discover": discover, "listen": listen, "peers": peer, "router": router}
+    chosen, (name, port) = (
+        flags.settings_with(settings, {"key": key, "rule": rule}, network=network),
+        split_address(address),
+    )
+    with (
+        until_interrupted(),
+        closing(
+            Host(
+                name.strip("[]"),
+                APP_PORT if port is None else port,
+                origins=allow_origin or (),
+                pairing=pairing,
+                network=chosen.network,
+                key=chosen.key,
+                rule=chosen.rule,
+                stabilization=chosen.stabilization,
+            )
+        ) as room,
+        until_interrupted(seconds) as stop,
+        status_line() as show,
+    ):
+        say(f"{room.door.describe()}\nCtrl+C stops.")
+        while not stop.wait(0.25):
+            room.tend()
+            show(_describe(room))
+
+
+def _describe(room: "Host") -> str:
+    """The code, which would scroll away, and a line for each headset."""
+    invitation = room.door.invitation()
+    lines = [" | ".join([*invitation["urls"][:1], f"code {invitation['code']}"])] if invitation else []
+    for hosted in room.headsets.values():
+        lines.append(f"{hosted.name}: {flags.describe_status(hosted.status()) if hosted.is_present else 'away'}")
+    return "\n".join(lines if room.headsets else [*lines, "No headset has come yet."])

@@ -1,0 +1,34 @@
+"""How a headset and its peers stand."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+from hmdmocap.core.problems import Problem
+
+AlignmentState = Literal["shared", "aligned", "relayed", "uncertain"]
+
+
+@dataclass(frozen=True)
+class PeerStatus:
+    """How things stand with one peer."""
+
+    name: str
+    alignment: AlignmentState
+    residual_m: float | None  # None while the alignment is uncertain
+    round_trip_s: float
+    sees_us: bool
+
+
+@dataclass(frozen=True)
+class Status:
+    """Rates and delay are over the last second."""
+
+    camera_hz: float
+    tracking_hz: float
+    body_hz: float  # 0 while the headset is not tracked
+    delay_s: float | None  # from a frame's capture until the others are told
+    dropped_frames: int
+    peers: tuple[PeerStatus, ...]
+    ignored_packets: Mapping[str, int]
+    problems: tuple[Problem, ...] = ()

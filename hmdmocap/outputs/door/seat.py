@@ -1,0 +1,77 @@
+"""What stands behind the door."""
+
+import time
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any, NamedTuple
+
+from hmdmocap.core.records import DepthFrame, DepthImage, Snapshot, WearerPose
+from hmdmocap.core.status import Status
+from hmdmocap.outputs.door import messages
+from hmdmocap.outputs.door.messages import Refusal
+from hmdmocap.outputs.jsonl import line_of
+
+_OTHER_CLOCK_S = 2.0  # a recording's, and not a thread that was held up
+
+
+class Moment(NamedTuple):
+    line: Callable[[], bytes]  # encoded on the door's thread, and only if someone asks
+    frames: Sequence[DepthFrame]
+
+
+class Seat:
+    """One headset, as apps see it. It is an output, and where `take_poses` or `take_depth` is set, a source too."""
+
+    def __init__(self, name: str = "") -> None:
+        self.name, self.is_closed, self._offset_s = name, False, 0.0
+        self.moment: Moment | None = None
+        self.status: Status | None = None
+        self.take_poses: Callable[[WearerPose], None] | None = None
+        self.take_depth: Callable[[DepthImage], None] | None = None
+        self.listeners: set[Callable[[], object]] = set()
+
+    def send(self, snapshot: Snapshot) -> None:
+        def line() -> dict[str, Any]:
+            return {"room": None, **line_of(snapshot.time_s, snapshot.bodies, snapshot.room)}
+
+        self.name, self.status = snapshot.wearer, snapshot.status
+        self.show(snapshot.time_s, line, [snapshot.frame] if snapshot.frame else [])
+
+    def show(self, time_s: float, line: Callable[[], dict[str, Any]], frames: Sequence[DepthFrame]) -> None:
+        offset_s = time_s - time.perf_counter()
+        self._offset_s = offset_s if abs(offset_s) > _OTHER_CLOCK_S else 0.0
+        self.moment = Moment(cache(lambda: messages.encode("bodies", wearer=self.name, **line())), frames)
+        for wake in self.listeners.copy():
+            wake()
+
+    def clock_s(self) -> float:
+        """Now, on the clock of its lines."""
+        return time.perf_counter() + self._offset_s
+
+    def close(self) -> None:
+        self.is_closed = True
+
+
+class Lobby:
+    """Gives each visitor a seat. This one has a single seat for all."""
+
+    def __init__(self, seat: Seat) -> None:
+        self.seat = seat
+
+    def takes(self) -> list[str]:
+        """The types of message that apps may push."""
+        return [kind for kind, take in (("pose", self.seat.take_poses), ("depth", self.seat.take_depth)) if take]
+
+    def seat_to_watch(self, id_: str, name: str) -> Seat:
+        return self.seat
+
+    def seat_to_wear(self, id_: str, name: str) -> Seat:
+        """It may take a while, or raise Refusal."""
+        return self.seat
+
+    def describe(self) -> dict[str, Any]:
+        """More keys for `status`."""
+        return {}
+
+    def seek(self, time_s: float | None, playing: bool | None) -> None:
+        raise Refusal("not taken", "This headset is live. Only `hmdmocap view` can seek.")

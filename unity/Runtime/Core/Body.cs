@@ -1,0 +1,60 @@
+using System.Collections.Generic;
+using System.Numerics;
+
+namespace Hmdmocap
+{
+    /// <summary>A place and a rotation, in Unity's axes: left-handed, y up, z forward, in metres.</summary>
+    public readonly struct Placement
+    {
+        public Placement(Vector3 position, Quaternion rotation)
+        {
+            Position = position;
+            Rotation = rotation;
+        }
+
+        public Vector3 Position { get; }
+        public Quaternion Rotation { get; }
+
+        /// <summary>Between the door's axes and Unity's, either way.</summary>
+        internal Placement Mirrored() => new Placement(
+            new Vector3(Position.X, Position.Y, -Position.Z),
+            new Quaternion(-Rotation.X, -Rotation.Y, Rotation.Z, Rotation.W));
+
+        internal Placement Inverse()
+        {
+            var back = Quaternion.Inverse(Rotation);
+            return new Placement(Vector3.Transform(-Position, back), back);
+        }
+    }
+
+    /// <summary>A whole person, in the headset's tracking space. docs/conventions.md names the joints and bones.</summary>
+    public sealed class Body
+    {
+        /// <summary>A headset's name, or guest-N for someone without one.</summary>
+        public string Id { get; internal set; }
+        public Dictionary<string, Vector3> Joints { get; } = new Dictionary<string, Vector3>(15);
+
+        /// <summary>The joints that are seen. The others are inferred.</summary>
+        public HashSet<string> Seen { get; } = new HashSet<string>();
+
+        /// <summary>Each is the identity in a T pose that faces +z.</summary>
+        public Dictionary<string, Quaternion> Rotations { get; } = new Dictionary<string, Quaternion>(16);
+    }
+
+    /// <summary>Everyone at one time.</summary>
+    public sealed class Line
+    {
+        /// <summary>On the clock of <see cref="Client.ClockSeconds"/>.</summary>
+        public double Seconds { get; internal set; }
+
+        /// <summary>The id of this headset's own body.</summary>
+        public string Wearer { get; internal set; }
+        public List<Body> Bodies { get; } = new List<Body>();
+
+        /// <summary>Where the frame that the whole room shares lies in the tracking space, if that is known.</summary>
+        public Placement? Room { get; internal set; }
+
+        /// <summary>The same for all who share that frame.</summary>
+        public string RoomId { get; internal set; }
+    }
+}

@@ -1,0 +1,239 @@
+using System;
+using System.Collections.Concurrent;
+using System.Collections.Generic;
+using System.Diagnostics;
+using System.IO;
+using System.Linq;
+using System.Net.Sockets;
+using System.Net.WebSockets;
+using System.Threading;
+using System.Threading.Tasks;
+using Newtonsoft.Json;
+using Newtonsoft.Json.Linq;
+
+namespace Hmdmocap
+{
+    /// <summary>
+    /// Stays connected to hmdmocap's door, on threads of its own, until it is disposed or refused.
+    /// No member waits. Events are raised within <see cref="Poll"/>.
+    /// </summary>
+    public sealed class Client : IDisposable
+    {
+        const int Refused = 4000, RetryMs = 500, SilenceMs = 5000, Echoes = 30, MaxEvents = 1000;
+
+        readonly Uri _door;
+        readonly string _query;
+        readonly Stopwatch _watch = Stopwatch.StartNew();
+        readonly CancellationTokenSource _stop = new CancellationTokenSource();
+        readonly ConcurrentQueue<Action> _events = new ConcurrentQueue<Action>();
+        readonly Outbox _outbox = new Outbox();
+        readonly HashSet<string> _peers = new HashSet<string>();
+        readonly List<Tuple<double, double>> _tripsAndOffsetsS = new List<Tuple<double, double>>();
+        volatile Tuple<double, double> _quickest;
+        string _code, _key, _complaint;
+
+        /// <param name="url">ws:// on the same PC, and wss:// from another device.</param>
+        /// <param name="code">The pairing code, from another device.</param>
+        /// <param name="pairing">An earlier <see cref="Pairing"/>, in place of the code.</param>
+        /// <param name="name">The wearer's, for `hmdmocap host`.</param>
+        /// <param name="id">By which a host knows this headset again.</param>
+        public Client(string url = "ws://127.0.0.1:7462", string code = "", string pairing = "", string name = "", string id = "")
+        {
+            _door = new Uri(url);
+            _code = code ?? "";
+            _query = $"name={Uri.EscapeDataString(name ?? "")}&id=" +
+                Uri.EscapeDataString(string.IsNullOrEmpty(id) ? Guid.NewGuid().ToString("N") : id);
+            Pairing = pairing ?? "";
+            Task.Run(new Func<Task>(KeepConnected));
+        }
+
+        public event Action<string> Joined;
+        public event Action<string> Left;
+
+        /// <summary>With a kind, for programs, and a message that gives the cause and the cure.</summary>
+        public event Action<string, string> Failed;
+
+        /// <summary>The newest line, or null while there is no connection.</summary>
+        public Line Latest { get; private set; }
+
+        /// <summary>The newest status message, or null.</summary>
+        public JObject Status { get; private set; }
+
+        /// <summary>Keep this, and the code is not needed again. It is good only for the PC that gave it.</summary>
+        public string Pairing { get; private set; }
+
+        /// <summary>Now, on the clock of the lines, or null until that is known.</summary>
+        public double? ClockSeconds => LocalSeconds() + _quickest?.Item2;
+
+        public void Poll()
+        {
+            while (_events.TryDequeue(out var raise)) raise();
+        }
+
+        /// <summary>The devices in the tracking space. A controller is given at the palm, or is null.</summary>
+        public void PushPose(Placement headset, Placement? left = null, Placement? right = null, bool worn = true)
+        {
+            var message = new JObject { ["headset"] = Row(headset), ["left"] = Row(left), ["right"] = Row(right), ["worn"] = worn };
+            if (Stamp(message, "pose", 0)) _outbox.PutPose(message);
+        }
+
+        /// <summary>
+        /// Rows from the top, with 0 for no reading, and intrinsics in pixels. Without the pose of the camera, which looks
+        /// along its z, it is taken to be strapped to the headset.
+        /// </summary>
+        public void PushDepth(ushort[] millimetres, int width, double fx, double fy, double cx, double cy, Placement? camera = null, double ageSeconds = 0)
+        {
+            var header = new JObject { ["width"] = width, ["height"] = millimetres.Length / width, ["camera"] = Row(camera) };
+            header.Merge(new JObject { ["fx"] = fx, ["fy"] = fy, ["cx"] = cx, ["cy"] = cy });
+            if (Stamp(header, "depth", ageSeconds)) _outbox.PutDepth(header, millimetres);
+        }
+
+        public void Dispose() => _stop.Cancel();
+
+        double LocalSeconds() => _watch.Elapsed.TotalSeconds;
+
+        bool Stamp(JObject message, string type, double ageSeconds)
+        {
+            var nowS = ClockSeconds;
+            message["type"] = type;
+            message["t"] = nowS - ageSeconds;
+            return nowS != null;
+        }
+
+        static JArray Row(Placement? placement)
+        {
+            if (placement == null) return null;
+            var theirs = placement.Value.Mirrored();
+            var at = theirs.Position;
+            return new JArray(at.X, at.Y, at.Z, theirs.Rotation.X, theirs.Rotation.Y, theirs.Rotation.Z, theirs.Rotation.W);
+        }
+
+        async Task KeepConnected()
+        {
+            for (; !_stop.IsCancellationRequested; await Task.Delay(RetryMs).ConfigureAwait(false))
+            {
+                // After a sleep, a socket may look open for minutes, so silence ends it.
+                using (var alarm = CancellationTokenSource.CreateLinkedTokenSource(_stop.Token))
+                using (var tcp = new TcpClient(_door.HostNameType == UriHostNameType.IPv6 ? AddressFamily.InterNetworkV6 : AddressFamily.InterNetwork))
+                using (alarm.Token.Register(tcp.Close))
+                {
+                    try
+                    {
+                        await Visit(tcp, alarm).ConfigureAwait(false);
+                    }
+                    catch (Exception error) when (!_stop.IsCancellationRequested)
+                    {
+                        var cause = error.GetBaseException().Message.TrimEnd('.');
+                        Complain("unreachable", $"hmdmocap does not answer at {_door} ({cause}). Start it with --send app://.");
+                    }
+                    catch (Exception) when (_stop.IsCancellationRequested)
+                    {
+                        // Closing the socket is how it was stopped.
+                    }
+                    alarm.Cancel();
+                }
+                Forget();
+            }
+        }
+
+        async Task Visit(TcpClient tcp, CancellationTokenSource alarm)
+        {
+            alarm.CancelAfter(SilenceMs);
+            var stream = await Dialer.Connect(tcp, _door, Trusts).ConfigureAwait(false);
+            var query = $"{_query}&code={Uri.EscapeDataString(_code)}&token={Uri.EscapeDataString(Pairing.Split(' ').Last())}";
+            using (var socket = await Dialer.Upgrade(stream, _door, query).ConfigureAwait(false))
+            {
+                _ = _outbox.Run(socket, LocalSeconds, alarm.Token); // it ends with the socket
+                await Listen(socket, alarm).ConfigureAwait(false);
+            }
+        }
+
+        /// <summary>Any PC at first, and from then on only that one.</summary>
+        bool Trusts(string key)
+        {
+            _key = key;
+            if (Pairing.Length == 0 || Pairing.Split(' ')[0] == key) return true;
+            Complain("other PC", $"{_door} is not the PC that this app paired with. If you trust it, pair with its code.");
+            Dispose();
+            return false;
+        }
+
+        async Task Listen(WebSocket socket, CancellationTokenSource alarm)
+        {
+            var buffer = new ArraySegment<byte>(new byte[65536]);
+            var message = new MemoryStream();
+            while (true)
+            {
+                var part = await socket.ReceiveAsync(buffer, alarm.Token).ConfigureAwait(false);
+                alarm.CancelAfter(SilenceMs);
+                if ((int?)part.CloseStatus == Refused) Dispose();
+                if (part.MessageType == WebSocketMessageType.Close) return;
+                message.Write(buffer.Array, 0, part.Count);
+                if (!part.EndOfMessage) continue;
+                if (part.MessageType == WebSocketMessageType.Text) Take(message);
+                message.SetLength(0);
+            }
+        }
+
+        void Take(Stream text)
+        {
+            var json = ReaderOf(text);
+            json.Read();
+            json.Read();
+            var type = json.ReadAsString(); // which is always the first key
+            if (type == "bodies")
+            {
+                Latest = LineReader.Read(json);
+                return;
+            }
+            var message = JObject.Load(ReaderOf(text));
+            var name = (string)message["name"];
+            if (type == "status") Status = message;
+            else if (type == "clock") SetClock((double)message["sent"], (double)message["t"]);
+            else if (type == "error") Complain((string)message["kind"], (string)message["message"]);
+            else if (type == "joined" && _peers.Add(name)) Raise(() => Joined?.Invoke(name));
+            else if (type == "left" && _peers.Remove(name)) Raise(() => Left?.Invoke(name));
+            else if (type == "hello")
+            {
+                if ((string)message["token"] != null) Pairing = $"{_key} {(string)message["token"]}";
+                _code = _complaint = "";
+            }
+        }
+
+        static JsonTextReader ReaderOf(Stream text)
+        {
+            text.Position = 0;
+            return new JsonTextReader(new StreamReader(text)) { DateParseHandling = DateParseHandling.None };
+        }
+
+        void SetClock(double sentS, double theirsS)
+        {
+            var nowS = LocalSeconds();
+            _tripsAndOffsetsS.Add(Tuple.Create(nowS - sentS, theirsS - (nowS + sentS) / 2));
+            if (_tripsAndOffsetsS.Count > Echoes) _tripsAndOffsetsS.RemoveAt(0);
+            _quickest = _tripsAndOffsetsS.Min();
+        }
+
+        void Forget()
+        {
+            Latest = null;
+            Status = null;
+            _quickest = null;
+            _tripsAndOffsetsS.Clear();
+            foreach (var name in _peers) Raise(() => Left?.Invoke(name));
+            _peers.Clear();
+        }
+
+        /// <summary>Once, and not at each try.</summary>
+        void Complain(string kind, string message)
+        {
+            if (kind != _complaint) Raise(() => Failed?.Invoke(kind, message));
+            _complaint = kind;
+        }
+
+        void Raise(Action raise)
+        {
+            if (_events.Count < MaxEvents) _events.Enqueue(raise);
+        }
+    }
+}

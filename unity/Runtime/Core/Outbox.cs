@@ -1,0 +1,64 @@
+using System;
+using System.Net.WebSockets;
+using System.Text;
+using System.Threading;
+using System.Threading.Tasks;
+using Newtonsoft.Json;
+using Newtonsoft.Json.Linq;
+
+namespace Hmdmocap
+{
+    /// <summary>Holds the newest pose and the newest depth until they can go, so that the app never waits.</summary>
+    internal sealed class Outbox
+    {
+        const int ClockEveryMs = 500;
+        volatile TaskCompletionSource<bool> _news;
+        byte[] _pose, _depth;
+
+        public void PutPose(JObject message) => Put(ref _pose, Encode(message));
+
+        public void PutDepth(JObject header, ushort[] millimetres)
+        {
+            var text = Encode(header);
+            var message = new byte[4 + text.Length + 2 * millimetres.Length];
+            BitConverter.GetBytes(text.Length).CopyTo(message, 0);
+            text.CopyTo(message, 4);
+            Buffer.BlockCopy(millimetres, 0, message, 4 + text.Length, 2 * millimetres.Length);
+            Put(ref _depth, message);
+        }
+
+        /// <summary>Also asks for the door's clock, twice a second.</summary>
+        public async Task Run(WebSocket socket, Func<double> localSeconds, CancellationToken stop)
+        {
+            _pose = _depth = null;
+            for (var askedS = double.NegativeInfinity; !stop.IsCancellationRequested;)
+            {
+                var news = _news = new TaskCompletionSource<bool>(TaskCreationOptions.RunContinuationsAsynchronously);
+                if (localSeconds() - askedS > 0.9e-3 * ClockEveryMs)
+                {
+                    askedS = localSeconds();
+                    var question = Encode(new JObject { ["type"] = "clock", ["sent"] = askedS });
+                    await Send(socket, question, WebSocketMessageType.Text, stop).ConfigureAwait(false);
+                }
+                await Send(socket, Interlocked.Exchange(ref _pose, null), WebSocketMessageType.Text, stop).ConfigureAwait(false);
+                await Send(socket, Interlocked.Exchange(ref _depth, null), WebSocketMessageType.Binary, stop).ConfigureAwait(false);
+                await Task.WhenAny(news.Task, Task.Delay(ClockEveryMs, CancellationToken.None)).ConfigureAwait(false);
+            }
+        }
+
+        void Put(ref byte[] slot, byte[] message)
+        {
+            Interlocked.Exchange(ref slot, message);
+            _news?.TrySetResult(true);
+        }
+
+        static Task Send(WebSocket socket, byte[] message, WebSocketMessageType type, CancellationToken stop) =>
+            message == null ? Task.CompletedTask : socket.SendAsync(new ArraySegment<byte>(message), type, true, stop);
+
+        static byte[] Encode(JObject message)
+        {
+            message["version"] = 1;
+            return Encoding.UTF8.GetBytes(message.ToString(Formatting.None));
+        }
+    }
+}

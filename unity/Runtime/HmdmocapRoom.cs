@@ -1,0 +1,110 @@
+using System;
+using System.Collections.Generic;
+using System.Linq;
+using UnityEngine;
+
+namespace Hmdmocap
+{
+    /// <summary>Gives each person an avatar. Put it on the object that is your tracking space, with its floor at 0.</summary>
+    public sealed class HmdmocapRoom : MonoBehaviour
+    {
+        [Tooltip("ws:// on the same PC, and wss:// from another device.")]
+        public string url = "ws://127.0.0.1:7462";
+
+        [Tooltip("From another device, the code that the PC shows. It is needed once.")]
+        public string pairingCode = "";
+
+        [Tooltip("Your name in the room, with `hmdmocap host`.")]
+        public string wearerName = "";
+
+        [Tooltip("A prefab with a humanoid rig. It is copied for each person.")]
+        public Animator avatar;
+
+        [Tooltip("Shrinks your own avatar's head, so that you can see out.")]
+        public bool hideOwnHead = true;
+
+        [Tooltip("Optional. It is kept at the frame that the whole room shares, and is inactive while that is unknown.")]
+        public Transform roomFrame;
+
+        [Tooltip("Optional. With a headset, the poses of these are pushed, so that the PC needs no SteamVR.")]
+        public Transform headset, leftPalm, rightPalm;
+
+        readonly Dictionary<string, Puppet> _puppets = new Dictionary<string, Puppet>();
+        string _pairing;
+
+        /// <summary>With the person's id. The avatar is destroyed when they are gone.</summary>
+        public event Action<string, Animator> AvatarMade;
+
+        /// <summary>Null while this component is disabled.</summary>
+        public Client Client { get; private set; }
+
+        string PairingKey => $"hmdmocap.1.pairing.{url}";
+
+        /// <summary>Forgets the PC that it paired with, and pairs anew.</summary>
+        public void Pair(string code)
+        {
+            pairingCode = code;
+            PlayerPrefs.SetString(PairingKey, "");
+            if (Client == null) return;
+            OnDisable();
+            OnEnable();
+        }
+
+        void OnEnable()
+        {
+            if (avatar != null && (avatar.avatar == null || !avatar.avatar.isHuman))
+            {
+                Debug.LogError($"{avatar.name} is not a humanoid. Set its rig's Animation Type to Humanoid.", this);
+                avatar = null;
+            }
+            _pairing = PlayerPrefs.GetString(PairingKey);
+            Client = new Client(url, pairingCode, _pairing, wearerName, SystemInfo.deviceUniqueIdentifier);
+            Client.Failed += (kind, message) => Debug.LogWarning(message, this);
+        }
+
+        void OnDisable()
+        {
+            Client?.Dispose();
+            Client = null;
+            ShowBodies(null);
+        }
+
+        // After the Animator's own update, so that its clips can still move fingers and face.
+        void LateUpdate()
+        {
+            Client?.Poll();
+            if (Client == null) return;
+            if (Client.Pairing != _pairing) PlayerPrefs.SetString(PairingKey, _pairing = Client.Pairing);
+            if (headset != null) Client.PushPose(headset.PlacementIn(transform), Held(leftPalm), Held(rightPalm));
+            var line = Client.Latest;
+            ShowBodies(line);
+            if (roomFrame == null) return;
+            roomFrame.gameObject.SetActive(line?.Room != null);
+            if (line?.Room == null) return;
+            roomFrame.position = transform.TransformPoint(line.Room.Value.Position.ToUnity());
+            roomFrame.rotation = transform.rotation * line.Room.Value.Rotation.ToUnity();
+        }
+
+        Placement? Held(Transform palm) =>
+            palm != null && palm.gameObject.activeInHierarchy ? palm.PlacementIn(transform) : (Placement?)null;
+
+        void ShowBodies(Line line)
+        {
+            var bodies = line == null || avatar == null ? new List<Body>() : line.Bodies.FindAll(Retargeter.CanPose);
+            foreach (var gone in _puppets.Where(each => !bodies.Exists(body => body.Id == each.Key)).ToArray())
+            {
+                if (gone.Value.Animator != null) Destroy(gone.Value.Animator.gameObject);
+                _puppets.Remove(gone.Key);
+            }
+            foreach (var body in bodies)
+            {
+                if (!_puppets.TryGetValue(body.Id, out var puppet))
+                {
+                    _puppets[body.Id] = puppet = new Puppet(Instantiate(avatar, transform));
+                    AvatarMade?.Invoke(body.Id, puppet.Animator);
+                }
+                puppet.Pose(body, transform, !(hideOwnHead && body.Id == line.Wearer));
+            }
+        }
+    }
+}

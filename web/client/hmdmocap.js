@@ -1,0 +1,273 @@
+// A client for hmdmocap's door, for browsers and Node 22. docs/app-messages.md explains each message.
+// Lengths are metres, in a right-handed world with y up, as in WebXR and three.js.
+
+/** @typedef {[x: number, y: number, z: number]} Position */
+/** @typedef {[x: number, y: number, z: number, w: number]} Rotation */
+/** @typedef {[x: number, y: number, z: number, qx: number, qy: number, qz: number, qw: number]} Pose */
+/**
+ * @typedef {object} Body
+ * @property {string} id A headset's name, or `guest-N`.
+ * @property {Record<string, Position>} joints
+ * @property {Record<string, number>} confidence
+ * @property {Record<string, "seen" | "inferred" | "unknown">} state
+ * @property {Record<string, Rotation>} rotations Of each bone in the world, from a T pose that faces +z.
+ */
+/** @typedef {{ id: string, T_room_world: Pose }} RoomFrame */
+/** @typedef {{ t: number, wearer: string, bodies: Body[], room: RoomFrame | null }} Line */
+/** @typedef {{ kind: string, message: string }} Problem */
+/**
+ * @typedef {object} Peer
+ * @property {string} name
+ * @property {"shared" | "aligned" | "relayed" | "uncertain"} alignment
+ * @property {number | null} residual_m
+ * @property {number | null} round_trip_s
+ * @property {boolean} sees_us
+ */
+/**
+ * @typedef {object} Status
+ * @property {string} name
+ * @property {number} camera_hz
+ * @property {number} tracking_hz
+ * @property {number} body_hz
+ * @property {number | null} delay_s
+ * @property {Peer[]} peers
+ * @property {Problem[]} problems
+ * @property {{ urls: string[], code: string } | null} pairing
+ * @property {{ name: string, present: boolean }[]} [headsets] From `hmdmocap host`.
+ * @property {{ t: number, length: number, playing: boolean }} [replay] From `hmdmocap view`.
+ */
+/**
+ * @typedef {object} Depth
+ * @property {Uint16Array} millimetres Row by row from the top, with 0 for no reading.
+ * @property {number} width
+ * @property {number} height
+ * @property {number} fx
+ * @property {number} fy
+ * @property {number} cx
+ * @property {number} cy
+ * @property {Pose} [camera] Where it was taken, looking along -z.
+ * @property {number} [index] Which of a replay's recordings it is from.
+ */
+/**
+ * @typedef {object} Devices
+ * @property {Pose} headset
+ * @property {Pose | null} [left] At the palm.
+ * @property {Pose | null} [right]
+ * @property {Pose | null} [raw] A frame that recentring leaves in place.
+ * @property {boolean} [worn]
+ */
+/** @typedef {"connecting" | "open" | "closed"} State */
+/**
+ * @typedef {object} Events
+ * @property {Line} bodies
+ * @property {{ name: string }} joined
+ * @property {{ name: string }} left
+ * @property {Status} status
+ * @property {{ name: string, takes: string[], token: string | null }} hello
+ * @property {Depth} depth
+ * @property {Problem} error
+ * @property {State} state
+ */
+/**
+ * @typedef {object} Options
+ * @property {string} [code] The pairing code, from another device.
+ * @property {string} [token] From an earlier `hello`, in place of the code.
+ * @property {string} [name] The wearer's, for `hmdmocap host`.
+ * @property {string} [id] By which a host knows this headset again.
+ */
+
+/**
+ * The pairs of joints that make a stick figure.
+ * @type {ReadonlyArray<readonly [string, string]>}
+ */
+export const LINKS = [
+  ["head", "neck"],
+  ["neck", "torso"],
+  ...["left", "right"].flatMap((side) => {
+    /** @type {(from: string, to: string) => [string, string]} */
+    const limb = (from, to) => [`${side}_${from}`, `${side}_${to}`];
+    /** @type {[string, string][]} */
+    const roots = [
+      ["neck", `${side}_shoulder`],
+      ["torso", `${side}_hip`],
+    ];
+    return [...roots, limb("shoulder", "elbow"), limb("elbow", "hand"), limb("hip", "knee"), limb("knee", "foot")];
+  }),
+];
+
+const VERSION = 1;
+const REFUSED = 4000;
+const TICK_MS = 500;
+const SILENCE_MS = 5000;
+const MAX_UNSENT_BYTES = 65_536;
+
+/** Stays connected, also across sleep and restarts, until `close` or until it is refused. */
+export class Hmdmocap {
+  /** The newest line. Read it in your render loop. @type {Line | null} */
+  line = null;
+  /** @type {Status | null} */
+  status = null;
+  /** @type {State} */
+  state = "connecting";
+
+  #url;
+  #timer;
+  /** @type {WebSocket | null} */
+  #socket = null;
+  #heardMs = 0;
+  /** @type {{ tripMs: number, offsetMs: number }[]} */
+  #echoes = [];
+  /** @type {Set<string>} */
+  #peers = new Set();
+  /** @type {Map<string, Set<(value: any) => void>>} */
+  #listeners = new Map();
+
+  /**
+   * @param {string} [url] Of the door, as http, https, ws or wss.
+   * @param {Options} [options]
+   */
+  constructor(url = "ws://127.0.0.1:7462", options = {}) {
+    this.#url = new URL("/app", url.replace(/^http/, "ws"));
+    for (const [name, value] of Object.entries({ id: Math.random().toString(36).slice(2), ...options })) {
+      if (value) this.#url.searchParams.set(name, value);
+    }
+    this.#timer = setInterval(() => this.#tick(), TICK_MS);
+    this.#connect();
+  }
+
+  /**
+   * @template {keyof Events} Type
+   * @param {Type} type
+   * @param {(value: Events[Type]) => void} listener
+   * @returns {() => void} A function that stops it.
+   */
+  on(type, listener) {
+    const listeners = this.#listeners.get(type) ?? new Set();
+    this.#listeners.set(type, listeners.add(listener));
+    return () => void listeners.delete(listener);
+  }
+
+  /**
+   * Seconds on the clock of the lines, or null until that is known.
+   * @param {number} [timeMs] On `performance.now`.
+   * @returns {number | null}
+   */
+  clock(timeMs = performance.now()) {
+    const [quickest] = [...this.#echoes].sort((a, b) => a.tripMs - b.tripMs);
+    return quickest ? (timeMs + quickest.offsetMs) / 1000 : null;
+  }
+
+  /**
+   * @param {Devices} devices
+   * @param {number} [timeMs] When they were there, on `performance.now`.
+   * @returns {boolean} Whether it was sent.
+   */
+  pushPose(devices, timeMs = performance.now()) {
+    const t = this.clock(timeMs);
+    return t !== null && this.send({ type: "pose", t, ...devices });
+  }
+
+  /**
+   * It is left out while an earlier one is still going, so that none gets old on the way.
+   * @param {Depth} depth
+   * @param {number} [timeMs] When it was taken, on `performance.now`.
+   * @returns {boolean} Whether it was sent.
+   */
+  pushDepth({ millimetres, ...rest }, timeMs = performance.now()) {
+    const [t, socket] = [this.clock(timeMs), this.#socket];
+    if (t === null || socket?.readyState !== WebSocket.OPEN || socket.bufferedAmount > MAX_UNSENT_BYTES) return false;
+    const header = new TextEncoder().encode(JSON.stringify({ type: "depth", version: VERSION, t, ...rest }));
+    const bytes = new Uint8Array(4 + header.length + millimetres.byteLength);
+    new DataView(bytes.buffer).setUint32(0, header.length, true);
+    bytes.set(header, 4);
+    bytes.set(new Uint8Array(millimetres.buffer, millimetres.byteOffset, millimetres.byteLength), 4 + header.length);
+    socket.send(bytes);
+    return true;
+  }
+
+  /**
+   * Any other message, such as `watch`.
+   * @param {{ type: string, [key: string]: unknown }} message
+   * @returns {boolean} Whether it was sent.
+   */
+  send(message) {
+    if (this.#socket?.readyState !== WebSocket.OPEN) return false;
+    this.#socket.send(JSON.stringify({ version: VERSION, ...message }));
+    return true;
+  }
+
+  close() {
+    clearInterval(this.#timer);
+    this.#hangUp("closed");
+  }
+
+  #connect() {
+    const socket = new WebSocket(this.#url);
+    socket.binaryType = "arraybuffer";
+    socket.onopen = () => this.#askClock();
+    socket.onmessage = ({ data }) => this.#receive(data);
+    socket.onclose = ({ code }) => (code === REFUSED ? this.close() : this.#hangUp("connecting"));
+    this.#socket = socket;
+    this.#heardMs = performance.now();
+  }
+
+  /** @param {State} state */
+  #hangUp(state) {
+    if (this.#socket) Object.assign(this.#socket, { onopen: null, onmessage: null, onclose: null }).close();
+    this.#socket = this.line = this.status = null;
+    this.#echoes = [];
+    for (const name of this.#peers) this.#emit("left", { name });
+    this.#peers.clear();
+    this.#become(state);
+  }
+
+  #tick() {
+    // After a sleep, a socket may look open for minutes.
+    if (performance.now() - this.#heardMs > SILENCE_MS) this.#hangUp("connecting");
+    if (this.#socket) this.#askClock();
+    else if (this.state !== "closed") this.#connect();
+  }
+
+  #askClock() {
+    this.send({ type: "clock", sent: performance.now() });
+  }
+
+  /** @param {string | ArrayBuffer} data */
+  #receive(data) {
+    const nowMs = performance.now();
+    this.#heardMs = nowMs;
+    const message = typeof data === "string" ? JSON.parse(data) : decodeDepth(data);
+    if (message.type === "bodies") this.line = message;
+    else if (message.type === "status") this.status = message;
+    else if (message.type === "joined") this.#peers.add(message.name);
+    else if (message.type === "left") this.#peers.delete(message.name);
+    else if (message.type === "clock") {
+      const echo = { tripMs: nowMs - message.sent, offsetMs: 1000 * message.t - (nowMs + message.sent) / 2 };
+      this.#echoes = [...this.#echoes.slice(-30), echo];
+      if (this.#echoes.length < 5) this.#askClock();
+    } else if (message.type === "hello") {
+      if (message.token) this.#url.searchParams.set("token", message.token);
+      this.#url.searchParams.delete("code");
+      this.#become("open");
+    }
+    this.#emit(message.type, message);
+  }
+
+  /** @param {State} state */
+  #become(state) {
+    if (state === this.state || this.state === "closed") return;
+    this.state = state;
+    this.#emit("state", state);
+  }
+
+  /** @type {(type: string, value: unknown) => void} */
+  #emit = (type, value) => {
+    for (const listener of this.#listeners.get(type) ?? []) listener(value);
+  };
+}
+
+/** @param {ArrayBuffer} data */
+function decodeDepth(data) {
+  const end = 4 + new DataView(data).getUint32(0, true);
+  return { ...JSON.parse(new TextDecoder().decode(data.slice(4, end))), millimetres: new Uint16Array(data.slice(end)) };
+}

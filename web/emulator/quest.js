@@ -1,0 +1,90 @@
+// A Quest in a desktop browser, for tests and benchmarks: Meta's emulator, moved and fed by a recording.
+// tools/browsers.py loads it before the page, after the emulator itself.
+
+/** @param {{ hasDepth: boolean, givesDepthPose: boolean, isQuest: boolean }} options */
+globalThis.installQuest = ({ hasDepth, givesDepthPose, isQuest }) => {
+  const config = { ...IWER.metaQuest3, userAgent: isQuest ? IWER.metaQuest3.userAgent : navigator.userAgent };
+  config.supportedFeatures = config.supportedFeatures.filter((name) => hasDepth || name !== "depth-sensing");
+  const device = new IWER.XRDevice(config, { ipd: 0, fovy: Math.PI / 2 });
+  device.installRuntime({ forceInstall: true });
+  const quest = { device, take: null, origin: new DOMMatrix(), frames: 0 };
+  globalThis.quest = quest;
+
+  const { requestReferenceSpace } = XRSession.prototype;
+  XRSession.prototype.requestReferenceSpace = async function (type) {
+    quest.space = await requestReferenceSpace.call(this, type);
+    return quest.space;
+  };
+
+  const matrixOf = ([x, y, z, qx, qy, qz, w]) =>
+    new DOMMatrix([...new XRRigidTransform({ x, y, z }, { x: qx, y: qy, z: qz, w }).matrix]);
+  const place = (part, matrix) => {
+    const { position, orientation } = transformOf(quest.origin.multiply(matrix));
+    part.position.set(position.x, position.y, position.z);
+    part.quaternion.set(orientation.x, orientation.y, orientation.z, orientation.w);
+  };
+  let [headset, shot, depthM, isLeftEye] = [];
+
+  device.installSEM(
+    class {
+      environmentCanvas = document.createElement("canvas");
+      trackedPlanes = new Set();
+      trackedMeshes = new Set();
+
+      render() {
+        const { take } = quest;
+        quest.frames++;
+        isLeftEye = true;
+        if (!take) return;
+        // It plays forward and then back, on the clock that all pages share.
+        const playedS = Math.max(performance.timeOrigin + performance.now() - take.startMs, 0) / 1000;
+        const atS = take.lengthS - Math.abs((playedS % (2 * take.lengthS)) - take.lengthS);
+        const [pose, ...hands] = take.poses[Math.min(Math.round(atS * take.posesHz), take.poses.length - 1)];
+        headset = matrixOf(pose);
+        place(device, headset);
+        for (const [index, side] of ["left", "right"].entries()) {
+          const toGrip = new DOMMatrix([...config.controllerConfig.layout[side].gripOffsetMatrix]);
+          device.controllers[side].connected = Boolean(hands[index]);
+          if (hands[index])
+            place(device.controllers[side], matrixOf(hands[index]).rotate(20.6, 0, 0).multiply(toGrip.inverse()));
+        }
+        const latest = take.shots.findLast(({ t }) => t <= atS);
+        if (latest === shot || !hasDepth) return;
+        shot = latest;
+        const pixels = take.width * take.height;
+        depthM = new Float32Array(new Uint16Array(take.depth, 2 * pixels * shot.index, pixels)).map((mm) => mm / 1000);
+      }
+
+      computeDepthBuffer() {
+        if (!(depthM && isLeftEye)) return null;
+        isLeftEye = false;
+        return { data: depthM.buffer, width: quest.take.width, height: quest.take.height, rawValueToMeters: 1 };
+      }
+    },
+  );
+
+  // The emulator's depth is the eye's. Newer browsers give depth a pose and a lens of its own.
+  for (const { prototype } of givesDepthPose ? [XRWebGLBinding, XRFrame] : []) {
+    const emulated = prototype.getDepthInformation;
+    prototype.getDepthInformation = function (view) {
+      const found = emulated.call(this, view);
+      if (!found) return found;
+      const camera = new DOMMatrix([...view.transform.matrix])
+        .multiply(headset.inverse())
+        .multiply(matrixOf(shot.camera));
+      return Object.assign(found, { transform: transformOf(camera), projectionMatrix: quest.take.projection });
+    };
+  }
+};
+
+function transformOf({ m11, m12, m13, m21, m22, m23, m31, m32, m33, m41, m42, m43 }) {
+  const candidates = [
+    [1 + m11 - m22 - m33, m12 + m21, m13 + m31, m23 - m32],
+    [m12 + m21, 1 - m11 + m22 - m33, m23 + m32, m31 - m13],
+    [m13 + m31, m23 + m32, 1 - m11 - m22 + m33, m12 - m21],
+    [m23 - m32, m31 - m13, m12 - m21, 1 + m11 + m22 + m33],
+  ];
+  const [longest] = candidates.sort((a, b) => Math.hypot(...b) - Math.hypot(...a));
+  const [x, y, z, w] = longest.map((each) => each / Math.hypot(...longest));
+  return new XRRigidTransform({ x: m41, y: m42, z: m43 }, { x, y, z, w });
+}

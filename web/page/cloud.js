@@ -1,0 +1,45 @@
+// A camera's depth as points in the room, with the cone of its view.
+import * as THREE from "three";
+import { toMatrix, unproject } from "./poses.js";
+
+/** @import { Depth } from "hmdmocap" */
+
+const [MAX_POINTS, MAX_RANGE_M, CONE_M] = [160 * 160, 4.5, 0.3];
+
+export class Cloud extends THREE.Group {
+  shownMs = 0;
+  #positions = new THREE.BufferAttribute(new Float32Array(3 * MAX_POINTS), 3);
+  #cone = new THREE.LineSegments(new THREE.BufferGeometry(), new THREE.LineBasicMaterial({ color: "#7db3ff" }));
+  points = new THREE.Points(
+    new THREE.BufferGeometry().setAttribute("position", this.#positions),
+    new THREE.PointsMaterial({ color: "#7f93b8", size: 0.022, transparent: true, opacity: 0.55 }),
+  );
+
+  constructor() {
+    super();
+    this.matrixAutoUpdate = this.points.frustumCulled = this.#cone.frustumCulled = false;
+    this.add(this.points, this.#cone);
+  }
+
+  /** @param {Depth} depth */
+  show(depth) {
+    const { width, height, millimetres, camera } = depth;
+    let count = 0;
+    for (let pixel = 0; pixel < Math.min(millimetres.length, MAX_POINTS); pixel++) {
+      const depthM = millimetres[pixel] / 1000;
+      if (depthM > 0 && depthM < MAX_RANGE_M) {
+        this.#positions.setXYZ(count++, ...unproject(depth, pixel % width, Math.floor(pixel / width), depthM));
+      }
+    }
+    this.#positions.needsUpdate = true;
+    this.points.geometry.setDrawRange(0, count);
+    const corners = [0, 1, 2, 3].map(
+      (turn) => new THREE.Vector3(...unproject(depth, turn % 3 ? width : 0, turn > 1 ? height : 0, CONE_M)),
+    );
+    const edges = corners.flatMap((corner, turn) => [new THREE.Vector3(), corner, corner, corners[(turn + 1) % 4]]);
+    this.#cone.geometry.setFromPoints(edges);
+    if (camera) this.matrix.copy(toMatrix(camera));
+    this.matrixWorldNeedsUpdate = true;
+    this.shownMs = performance.now();
+  }
+}

@@ -1,0 +1,190 @@
+// Everyone as a mannequin, coloured by how each part is known.
+import * as THREE from "three";
+import { RoundedBoxGeometry } from "three/addons/geometries/RoundedBoxGeometry.js";
+import { makeShadowMaterial } from "./floor.js";
+import { Label } from "./label.js";
+
+/** @import { Body } from "hmdmocap" */
+
+export const COLOURS = { seen: "#3ddc97", inferred: "#f5a742", unknown: "#f5a742" };
+const MAX_BODIES = 96;
+const [UP, ORIGIN] = [new THREE.Vector3(0, 1, 0), new THREE.Vector3()];
+const TAPER = 0.76;
+/** @type {[from: string, to: string, radiusM: number][]} */
+const LIMBS = [
+  ["shoulder", "elbow", 0.05],
+  ["elbow", "hand", 0.038],
+  ["hip", "knee", 0.078],
+  ["knee", "foot", 0.058],
+];
+
+/** Many of one shape, drawn at once. */
+class Shapes extends THREE.InstancedMesh {
+  /**
+   * @param {THREE.BufferGeometry} geometry
+   * @param {THREE.Material} material
+   * @param {number} perBody
+   */
+  constructor(geometry, material, perBody) {
+    super(geometry, material, perBody * MAX_BODIES);
+    this.setColorAt(0, new THREE.Color());
+    this.frustumCulled = false;
+    this.count = 0;
+  }
+
+  /**
+   * @param {THREE.Vector3} position
+   * @param {THREE.Quaternion} rotation
+   * @param {number[]} size
+   * @param {string} colour
+   */
+  put(position, rotation, size, colour) {
+    this.setMatrixAt(this.count, new THREE.Matrix4().compose(position, rotation, new THREE.Vector3().fromArray(size)));
+    this.setColorAt(this.count++, new THREE.Color(colour));
+    this.instanceMatrix.needsUpdate = true;
+    if (this.instanceColor) this.instanceColor.needsUpdate = true;
+  }
+}
+
+export class Figures extends THREE.Group {
+  #skin = new THREE.MeshPhongMaterial({ shininess: 24, specular: 0x222222 });
+  #balls = new Shapes(new THREE.SphereGeometry(1, 20, 14), this.#skin, 24);
+  #rods = new Shapes(new THREE.CylinderGeometry(TAPER, 1, 1, 20, 1, true).translate(0, 0.5, 0), this.#skin, 12);
+  #visors = new Shapes(new RoundedBoxGeometry(0.19, 0.095, 0.11, 3, 0.035), this.#skin, 1);
+  #shadows = new Shapes(new THREE.PlaneGeometry().rotateX(-Math.PI / 2), makeShadowMaterial(), 2);
+  /** @type {Map<number, Label>} */
+  #labels = new Map();
+
+  constructor() {
+    super();
+    this.add(this.#balls, this.#rods, this.#visors, this.#shadows);
+  }
+
+  /**
+   * @param {Body[]} bodies
+   * @param {{ id: string, head: THREE.Vector3 } | null} viewer Whose eyes look, and where their head is by now.
+   */
+  show(bodies, viewer = null) {
+    for (const shapes of [this.#balls, this.#rods, this.#visors, this.#shadows]) shapes.count = 0;
+    for (const label of this.#labels.values()) label.visible = false;
+    for (const [index, body] of bodies.slice(0, MAX_BODIES).entries()) {
+      const isOwn = body.id === viewer?.id;
+      // A body is some milliseconds old, which one sees only in one's own.
+      const shift = isOwn
+        ? viewer.head
+            .clone()
+            .sub(new THREE.Vector3(...body.joints.head))
+            .setY(0)
+        : ORIGIN;
+      const joints = Object.fromEntries(
+        Object.entries(body.joints).map(([name, at]) => [name, new THREE.Vector3(...at).add(shift)]),
+      );
+      this.#trunk(body, joints, isOwn);
+      for (const side of ["left", "right"]) this.#limbs(body, joints, side);
+      if (joints.head && !isOwn) this.#head(body, joints, index);
+    }
+  }
+
+  /**
+   * @param {Body} body
+   * @param {Record<string, THREE.Vector3>} joints
+   * @param {boolean} isOwn
+   */
+  #trunk(body, { neck, left_shoulder, right_shoulder, left_hip, right_hip }, isOwn) {
+    if (!(neck && left_shoulder && right_shoulder && left_hip && right_hip)) return;
+    const hips = left_hip.clone().lerp(right_hip, 0.5);
+    const spine = neck.clone().sub(hips);
+    const [shoulders, pelvis] = [left_shoulder.clone().sub(right_shoulder), left_hip.clone().sub(right_hip)];
+    /** @type {[number, THREE.Vector3, number[]][]} */
+    const parts = [
+      [isOwn ? 0.66 : 0.74, shoulders, [0.5 * shoulders.length(), 0.36 * spine.length(), 0.115]],
+      [0.38, shoulders.clone().add(pelvis), [0.13, 0.32 * spine.length(), 0.095]],
+      [0.08, pelvis, [0.5 * pelvis.length() + 0.06, 0.115, 0.11]],
+    ];
+    for (const [share, left, size] of parts) {
+      const rotation = new THREE.Matrix4().lookAt(left.clone().cross(spine), ORIGIN, spine);
+      const turn = new THREE.Quaternion().setFromRotationMatrix(rotation);
+      this.#balls.put(hips.clone().lerp(neck, share), turn, size, colourOf(body, "torso"));
+    }
+  }
+
+  /**
+   * @param {Body} body
+   * @param {Record<string, THREE.Vector3>} joints
+   * @param {string} side
+   */
+  #limbs(body, joints, side) {
+    for (const [from, to, radiusM] of LIMBS) {
+      const [start, end, colour] = [
+        joints[`${side}_${from}`],
+        joints[`${side}_${to}`],
+        colourOf(body, `${side}_${to}`),
+      ];
+      if (!(start && end)) continue;
+      const along = this.#rod(start, end, radiusM, colour);
+      if (to === "hand") this.#balls.put(end, along, [0.04, 0.07, 0.04], colour);
+      if (to === "foot") this.#shadows.put(end.clone().setY(0.002), new THREE.Quaternion(), [0.6, 1, 0.6], "black");
+      const foot = to === "foot" && rotationOf(body, `${side}_foot`);
+      if (foot) this.#balls.put(beside(end, foot, 0, -0.03, 0.055), foot, [0.048, 0.04, 0.125], colour);
+    }
+  }
+
+  /**
+   * @param {Body} body
+   * @param {Record<string, THREE.Vector3>} joints
+   * @param {number} index
+   */
+  #head(body, { head, neck }, index) {
+    const [turn, colour] = [rotationOf(body, "head"), colourOf(body, "head")];
+    if (neck) this.#rod(neck, head, 0.048, colour);
+    this.#balls.put(head, turn ?? new THREE.Quaternion(), [0.085, 0.112, 0.098], colour);
+    if (turn && !body.id.startsWith("guest-"))
+      this.#visors.put(beside(head, turn, 0, 0, 0.085), turn, [1, 1, 1], "#e8ecf3");
+    const label = this.#labels.get(index) ?? new Label(0.13);
+    this.#labels.set(index, label);
+    label.write(body.id);
+    label.position.copy(head).addScaledVector(UP, 0.27);
+    label.visible = true;
+    if (!label.parent) this.add(label);
+  }
+
+  /**
+   * With round ends. Gives its direction.
+   * @param {THREE.Vector3} start
+   * @param {THREE.Vector3} end
+   * @param {number} radiusM
+   * @param {string} colour
+   */
+  #rod(start, end, radiusM, colour) {
+    const along = new THREE.Quaternion().setFromUnitVectors(UP, end.clone().sub(start).normalize());
+    this.#rods.put(start, along, [radiusM, start.distanceTo(end), radiusM], colour);
+    this.#balls.put(start, along, Array(3).fill(radiusM), colour);
+    this.#balls.put(end, along, Array(3).fill(TAPER * radiusM), colour);
+    return along;
+  }
+}
+
+/**
+ * @param {Body} body
+ * @param {string} joint
+ */
+export function colourOf(body, joint) {
+  return COLOURS[body.state[joint]] ?? COLOURS.unknown;
+}
+
+/**
+ * @param {Body} body
+ * @param {string} bone
+ */
+function rotationOf(body, bone) {
+  return body.rotations[bone] ? new THREE.Quaternion(...body.rotations[bone]) : null;
+}
+
+/**
+ * @param {THREE.Vector3} place
+ * @param {THREE.Quaternion} axes
+ * @param {[number, number, number]} offset
+ */
+function beside(place, axes, ...offset) {
+  return new THREE.Vector3(...offset).applyQuaternion(axes).add(place);
+}

@@ -1,0 +1,40 @@
+// A floor of half-metre tiles, and the soft shadow that shows who stands on it.
+import * as THREE from "three";
+
+const [SIDE_M, TILE_M, TEXTURE_PX] = [60, 0.5, 128];
+
+export function makeFloor() {
+  const map = paint((pen) => {
+    pen.fillStyle = "#2f3b52";
+    pen.fillRect(0, 0, TEXTURE_PX, TEXTURE_PX);
+    pen.fillStyle = "#1a212e";
+    pen.fillRect(1, 1, TEXTURE_PX - 2, TEXTURE_PX - 2);
+  });
+  map.wrapS = map.wrapT = THREE.RepeatWrapping;
+  map.repeat.setScalar(SIDE_M / TILE_M);
+  map.anisotropy = 4;
+  const plane = new THREE.PlaneGeometry(SIDE_M, SIDE_M, 15, 15).rotateX(-Math.PI / 2);
+  // It hides nothing, since a floor that was set wrongly would hide the feet.
+  const floor = new THREE.Mesh(plane, new THREE.MeshBasicMaterial({ map, depthWrite: false }));
+  floor.renderOrder = -1;
+  return floor;
+}
+
+export function makeShadowMaterial() {
+  const map = paint((pen) => {
+    const middle = TEXTURE_PX / 2;
+    const fade = pen.createRadialGradient(middle, middle, 0, middle, middle, middle);
+    fade.addColorStop(0, "#000000a0");
+    fade.addColorStop(1, "#00000000");
+    pen.fillStyle = fade;
+    pen.fillRect(0, 0, TEXTURE_PX, TEXTURE_PX);
+  });
+  return new THREE.MeshBasicMaterial({ map, transparent: true, depthWrite: false, fog: false });
+}
+
+/** @param {(pen: CanvasRenderingContext2D) => void} draw */
+function paint(draw) {
+  const canvas = Object.assign(document.createElement("canvas"), { width: TEXTURE_PX, height: TEXTURE_PX });
+  draw(/** @type {CanvasRenderingContext2D} */ (canvas.getContext("2d")));
+  return Object.assign(new THREE.CanvasTexture(canvas), { colorSpace: THREE.SRGBColorSpace });
+}

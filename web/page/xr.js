@@ -1,0 +1,162 @@
+// The room in a headset: it draws everyone, and pushes the wearer's poses and depth.
+import { Matrix4, Vector3 } from "three";
+import { memory } from "./dom.js";
+import { Label } from "./label.js";
+import { fromXr, toMatrix, toPose } from "./poses.js";
+import { DepthReader } from "./xr_depth.js";
+
+/** @import { Hmdmocap, Pose } from "hmdmocap" */
+/** @import { Stage } from "./stage.js" */
+
+const [DEPTH_EVERY_MS, MAX_READS, NOTE_MS, EYES_TO_HEAD_M] = [1000 / 30, 2, 8000, 0.08];
+// A grip points along the handle. SteamVR's axes, which the body model knows, lie this much lower on a Touch controller.
+const GRIP_TO_CONTROLLER = new Matrix4().makeRotationX((-20.6 * Math.PI) / 180);
+
+/** Passthrough comes first, since only that has depth. */
+export async function findMode() {
+  for (const mode of /** @type {XRSessionMode[]} */ (["immersive-ar", "immersive-vr"])) {
+    if (await navigator.xr?.isSessionSupported(mode).catch(() => false)) return mode;
+  }
+  return null;
+}
+
+export class XrRoom {
+  #stage;
+  #client;
+  #reader;
+  #note = new Label(0.04);
+  #notedMs = 0;
+  #depthDueMs = 0;
+  #reads = 0;
+  #lastDepth = 0;
+  /** The types of message that the door takes. @type {string[]} */
+  takes = [];
+
+  /**
+   * @param {Stage} stage
+   * @param {() => Hmdmocap} client The one in use just now.
+   */
+  constructor(stage, client) {
+    this.#stage = stage;
+    this.#client = client;
+    this.#reader = new DepthReader(stage.renderer);
+  }
+
+  /** @param {XRSessionMode} mode */
+  async enter(mode) {
+    const stage = this.#stage;
+    const session = await requestSession(mode);
+    stage.renderer.setAnimationLoop((timeMs, frame) => frame && this.#draw(timeMs, frame));
+    stage.renderer.xr.setReferenceSpaceType("local-floor");
+    stage.renderer.xr.addEventListener("sessionend", this.#leave);
+    await stage.renderer.xr.setSession(session);
+    stage.useHeadset(mode === "immersive-ar");
+    stage.scene.add(this.#note);
+    stage.renderer.xr.getReferenceSpace()?.addEventListener("reset", ({ transform }) => {
+      // Without the transform, the PC takes the leap out by itself.
+      if (transform) memory.set("raw", JSON.stringify(toPose(fromXr(transform.inverse).multiply(toMatrix(rawPose())))));
+    });
+  }
+
+  #leave = () => {
+    this.#stage.renderer.xr.removeEventListener("sessionend", this.#leave);
+    this.#note.removeFromParent();
+    this.#stage.useDesktop();
+  };
+
+  /**
+   * @param {number} timeMs
+   * @param {XRFrame} frame
+   */
+  #draw(timeMs, frame) {
+    const { renderer, scene, camera, figures } = this.#stage;
+    const [space, { line }] = [renderer.xr.getReferenceSpace(), this.#client()];
+    const viewer = space && frame.getViewerPose(space);
+    if (!viewer) return;
+    const headset = fromXr(viewer.transform);
+    if (!viewer.emulatedPosition && frame.session.visibilityState !== "hidden") {
+      const shownMs = frame.predictedDisplayTime ?? timeMs;
+      const posedMs = Math.abs(shownMs - performance.now()) < 200 ? shownMs : performance.now(); // or it is another clock's
+      if (this.takes.includes("pose")) this.#pushPoses(frame, space, headset, posedMs);
+      if (this.takes.includes("depth")) this.#pushDepth(frame, viewer.views[0], posedMs);
+    }
+    const head = new Vector3(0, 0, EYES_TO_HEAD_M).applyMatrix4(headset);
+    figures.show(line?.bodies ?? [], line && { id: line.wearer, head });
+    this.#showNote(headset);
+    const occluder = renderer.xr.getDepthSensingMesh();
+    if (occluder) occluder.visible = false; // it would hide each body inside its person
+    renderer.render(scene, camera);
+  }
+
+  /**
+   * @param {XRFrame} frame
+   * @param {XRReferenceSpace} space
+   * @param {Matrix4} headset
+   * @param {number} timeMs
+   */
+  #pushPoses(frame, space, headset, timeMs) {
+    const [left, right] = ["left", "right"].map((side) => {
+      const grip = [...frame.session.inputSources].find(
+        (each) => each.handedness === side && each.gripSpace,
+      )?.gripSpace;
+      const pose = grip && frame.getPose(grip, space);
+      return pose ? toPose(fromXr(pose.transform).multiply(GRIP_TO_CONTROLLER)) : null;
+    });
+    this.#client().pushPose({ headset: toPose(headset), left, right, raw: rawPose() }, timeMs);
+  }
+
+  /**
+   * @param {XRFrame} frame
+   * @param {XRView} view
+   * @param {number} timeMs
+   */
+  async #pushDepth(frame, view, timeMs) {
+    const hasDepth = frame.session.enabledFeatures?.includes("depth-sensing");
+    if (!hasDepth || timeMs < this.#depthDueMs || this.#reads >= MAX_READS) return;
+    this.#depthDueMs = Math.max(this.#depthDueMs + DEPTH_EVERY_MS, timeMs + DEPTH_EVERY_MS / 4);
+    this.#reads++;
+    const takenMs = Math.min(timeMs, performance.now());
+    const depth = await this.#reader.read(frame, view).finally(() => this.#reads--);
+    // Depth is renewed less often than the display, and an old picture at a new time would be a false one.
+    const sum = depth?.millimetres.reduce((hash, each) => (Math.imul(hash, 31) + each) | 0, 0) ?? 0;
+    if (depth && sum !== this.#lastDepth && this.#client().pushDepth(depth, takenMs)) this.#lastDepth = sum;
+  }
+
+  /**
+   * The dashboard is out of sight, so what is new on it floats below the line of view for a while.
+   * @param {Matrix4} headset
+   */
+  #showNote(headset) {
+    const { state, status } = this.#client();
+    const stranger = status?.peers.find((peer) => peer.alignment === "uncertain");
+    const advice = stranger && `Look at ${stranger.name}, and step about, until their body appears.`;
+    const text = state === "open" ? (advice ?? status?.problems.at(-1)?.message) : "The PC is out of reach.";
+    const place = new Vector3(0, -0.35, -1.2).applyMatrix4(headset);
+    if (text && text !== this.#note.text) {
+      this.#note.write(text);
+      this.#note.position.copy(place);
+      this.#notedMs = performance.now();
+    }
+    this.#note.visible = Boolean(text) && (state !== "open" || performance.now() - this.#notedMs < NOTE_MS);
+    this.#note.position.lerp(place, 0.05);
+  }
+}
+
+/** @param {XRSessionMode} mode */
+function requestSession(mode) {
+  /** @type {XRDepthUsage[]} */
+  const usages = ["cpu-optimized", "gpu-optimized"]; // only a Quest's texture is of a layout that is known to us
+  const usagePreference = /Quest|OculusBrowser/.test(navigator.userAgent) ? usages.reverse() : usages;
+  const depthSensing = { usagePreference, dataFormatPreference: [], matchDepthView: false };
+  const optionalFeatures = ["hand-tracking", ...(mode === "immersive-ar" ? ["depth-sensing"] : [])];
+  const xr = /** @type {XRSystem} */ (navigator.xr);
+  return xr.requestSession(mode, { requiredFeatures: ["local-floor"], optionalFeatures, depthSensing });
+}
+
+/**
+ * The sum of all recentrings. It outlives the page, since the world does.
+ * @returns {Pose}
+ */
+function rawPose() {
+  return JSON.parse(memory.get("raw") || "[0, 0, 0, 0, 0, 0, 1]");
+}
