@@ -4,7 +4,7 @@ import time
 
 import hmdmocap
 
-start_s = time.perf_counter() + 1  # the two samples were recorded together
+start_s = time.perf_counter() + 3  # the two samples were recorded together
 with hmdmocap.Headset(
     "ana",
     camera=hmdmocap.Playback(hmdmocap.SAMPLES / "a", start_s),
@@ -19,6 +19,6 @@ with hmdmocap.Headset(
         network=hmdmocap.Network(peers=["127.0.0.1:7465"]),
         shared_origin=True,
     ):
-        ana.wait(2.5)
+        ana.wait(start_s + 1 - time.perf_counter())
         print(ana.status().peers)
     ana.wait()

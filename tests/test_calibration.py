@@ -57,6 +57,7 @@ def test_mount_and_delay_are_found(cli, tmp_path, settings_file, true, seed):
     ("sensor", "seconds", "limits"),
     [(Stereo, 10, (1.5, 0.04, 0.003)), (Smoothed, 6, (0.5, 0.02, 0.002)), (Misjudged, 5, (0.3, 0.015, 0.001))],
 )
+@pytest.mark.slow
 def test_a_bad_camera_is_calibrated_while_someone_walks_by(cli, tmp_path, sensor, seconds, limits):
     record_looking_around(tmp_path / "take", ON_TOP, sensor=sensor, seconds=seconds, passer_by=True)
     run = cli("calibrate", tmp_path / "take", "--json")

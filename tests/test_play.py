@@ -17,6 +17,8 @@ from tools.simulator import mishaps
 from tools.simulator.evening import Evening, Player, place
 from tools.training.body.bones import measure_lengths_m
 
+pytestmark = pytest.mark.slow
+
 
 def aligned(seconds=5, **first):
     evening = Evening.of_two(**first)
@@ -244,7 +246,6 @@ def test_being_unseen_and_unaligned_is_said_in_words():
     st.lists(st.tuples(st.sampled_from(mishaps.MISHAPS), st.sampled_from("ab")), min_size=3, max_size=4),
     st.integers(0, 999),
 )
-@pytest.mark.slow
 def test_no_mix_of_mishaps_and_bad_values_poisons_later_bodies(events, seed):
     evening, rng = aligned(), np.random.default_rng(seed)
     for mishap, name in [*events, (mishaps.bad_values, "a")]:

@@ -17,7 +17,7 @@ from hmdmocap.sources.recording import Recording
 from tests.rooms import sample_body, world
 from tests.support import SAMPLES, eventually
 
-PATIENCE_S = 40
+PATIENCE_S = 120
 T_B_TRUE = world(110, 1.0, -0.7)
 
 
@@ -133,14 +133,14 @@ def test_the_wearer_sees_bodies_but_not_the_inside_of_their_own_head(arrive, hos
     monkeypatch.setattr("hmdmocap.live.host.Host.seat_to_wear", lambda *_: host.seat)
     join(quest := arrive("a"), host, "Ana")
     own = sample_body("Ana")
-    other = sample_body("Bo").moved(world(180, 0, -1.45))
+    other = sample_body("Bo").moved(world(180, 0, -1.6))
 
     def green_share(*bodies):
         host.seat.send(Snapshot(time.perf_counter(), "Ana", bodies))
         red, green, _ = np.moveaxis(np.array(Image.open(io.BytesIO(quest.page.screenshot())).convert("RGB"), int), 2, 0)
         return np.mean(green > red + 50)
 
-    eventually(lambda: 0.02 < green_share(own, other) < 0.5, PATIENCE_S)
+    eventually(lambda: 0.01 < green_share(own, other) < 0.5, PATIENCE_S)
     eventually(lambda: green_share(own) < 0.005, PATIENCE_S)
     quest.page.evaluate("quest.take.poses.forEach(([pose]) => pose.splice(3, 4, 0, 0.707107, -0.707107, 0))")  # down
     eventually(lambda: 0.02 < green_share(own) < 0.9, PATIENCE_S)

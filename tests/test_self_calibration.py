@@ -18,6 +18,7 @@ from hmdmocap.core.transforms import X, Y, angle_between_rad, rigid, rotation_ab
 from tests.support import eventually
 from tools.simulator.evening import Evening, Player, place
 
+pytestmark = pytest.mark.slow
 BY_EYE = Mount(turn_deg=-5, tilt_deg=22, roll_deg=4, delay_s=0.07)
 
 

@@ -85,6 +85,7 @@ def test_a_line_uses_nothing_from_over_50_ms_later(session):
     assert before[-1] != after[-1]
 
 
+@pytest.mark.slow
 def test_rules_are_compared_with_the_cameras_off(cli):
     scores = json.loads(cli("evaluate", SAMPLES, "--compare", "rules", "--shared-origin", "--json").out)
     assert list(scores) == ["agreement", "best-view", "confidence", "cameras off"]
@@ -144,6 +145,7 @@ def test_ten_minutes_do_not_grow_memory():
     assert len(bodies) == 2 and np.ptp(blocks[1:]) < 300
 
 
+@pytest.mark.slow
 def test_an_evening_goes_on_as_it_began():
     first, *_, last = evening.play(hours=0.03, every_min=1, seed=0)
     assert last.after != first.after and last.found_pct == 100 and last.mean_cm < first.mean_cm + 0.3

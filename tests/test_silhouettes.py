@@ -73,6 +73,7 @@ def test_it_recovers_after_the_person_leaves_and_comes_back_turned(poses, tmp_pa
     assert np.linalg.norm(snapshots[43].bodies[0].joints_world - expected, axis=1).mean() < 0.07
 
 
+@pytest.mark.slow
 def test_steering_plays_the_clip_at_the_persons_slower_pace_and_smoothly(poses):
     free, steered = (
         np.array(

@@ -27,6 +27,7 @@ from tools.simulator.stereo import Stereo
 from tools.simulator.takes import Actor, Take, figures_at, write_take
 from tools.simulator.time_of_flight import TimeOfFlight
 
+pytestmark = pytest.mark.slow
 ADULT = mannequin()
 REST = Key()
 SHELVES = [

@@ -14,7 +14,7 @@ from hmdmocap.core.records import Alignment, Report, RoomClaim
 from hmdmocap.core.transforms import Array, apart, interpolate, rigid
 
 _TELL_EVERY_S = 0.25
-_FOLLOW_S = 1.5  # an alignment is renewed in steps, and a thing on a table should not hop
+_FOLLOW_S = 0.7  # an alignment is renewed in steps, and a thing on a table should not hop
 _FAR_M, _FAR_RAD = 0.1, math.radians(3)  # beyond these, the frame was wrong, and is put right at once
 _GAP_S = 0.5  # of tracking, after which the headset may be in another world
 _YIELD_S, _UNSURE_S = 3.0, 20.0  # after a slip: until everyone is heard again, and until it has surely shown

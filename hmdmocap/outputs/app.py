@@ -47,7 +47,7 @@ def open_viewer(host: str, port: int, lobby: Lobby) -> "Door":
     from hmdmocap.outputs.door.server import Door, PortInUse
 
     if not is_loopback(host):
-        raise HmdmocapError(f"The viewer cannot be on {host}. Use 127.0.0.1, or app:// to let other devices pair.")
+        raise HmdmocapError(f"The viewer has no password, so it cannot be on {host}. Use 127.0.0.1, or else app://.")
     last_port = min(port + _PORTS_TRIED, 65535)
     for each in range(port, last_port):
         with suppress(PortInUse):

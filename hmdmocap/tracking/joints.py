@@ -15,6 +15,7 @@ from hmdmocap.tracking import inputs
 
 _SHARP_M = 0.045
 _MAX_SEEN_M = 0.17  # a joint that may be further off than this was not really seen
+_TOO_NEAR_M = 0.011  # by this the network misplaces a wearer with every sensor, which would draw two worlds together
 _VISOR_M = 0.03  # a visor looks much like a face, so the network puts the head behind one too near
 
 
@@ -53,6 +54,7 @@ class JointEstimator:
         outputs = self._network.run(None, {"patches": inputs.cut_patches(cube[None]), "facing_prior": prior[None]})
         joints_cube, error_m, seen, presence, log_evidence, feet_xz = (output[0].astype(float) for output in outputs)
         if hint:
+            joints_cube[:, 2] += _TOO_NEAR_M
             joints_cube[HEAD, 2] += _VISOR_M * max(hint.left_world @ T_world_cube[:3, 0], 0)
 
         # The network has seen people cut off by the picture's edge, but here we know exactly where that edge is.

@@ -26,8 +26,9 @@ PACKAGES = {"wine": ["wine", "wine64"], "x86_64-w64-mingw32-g++-posix": ["g++-mi
 WINE = {
     "LC_ALL": "C.UTF-8",
     "WINEDEBUG": "-all",
-    # No installers and no debugger's window. Wine 8's own C library lacks functions that numpy calls.
-    "WINEDLLOVERRIDES": "mscoree,mshtml=;winedbg.exe,winemenubuilder.exe=d;ucrtbase=n,b",
+    # No installers and no debugger's window. Wine 8's own C library lacks functions that numpy calls,
+    # and its mount manager makes each look at a file slow.
+    "WINEDLLOVERRIDES": "mscoree,mshtml=;mountmgr.sys,winedbg.exe,winemenubuilder.exe=d;ucrtbase=n,b",
     "WINE_D3D_CONFIG": "renderer=no3d",  # onnxruntime lists the GPUs, and complains if it cannot
     "WINEPREFIX": str(WORK / "wine"),
 }

@@ -1,14 +1,31 @@
 // A Quest in a desktop browser, for tests and benchmarks: Meta's emulator, moved and fed by a recording.
 // tools/browsers.py loads it before the page, after the emulator itself.
 
+const FRAME_MS = 1000 / 30;
+
 /** @param {{ hasDepth: boolean, givesDepthPose: boolean, isQuest: boolean }} options */
 globalThis.installQuest = ({ hasDepth, givesDepthPose, isQuest }) => {
   const config = { ...IWER.metaQuest3, userAgent: isQuest ? IWER.metaQuest3.userAgent : navigator.userAgent };
   config.supportedFeatures = config.supportedFeatures.filter((name) => hasDepth || name !== "depth-sensing");
   const device = new IWER.XRDevice(config, { ipd: 0, fovy: Math.PI / 2 });
   device.installRuntime({ forceInstall: true });
+  device.canvasContainer.style.background = "black"; // in place of the passthrough
   const quest = { device, take: null, origin: new DOMMatrix(), frames: 0 };
   globalThis.quest = quest;
+
+  // With no GPU, two headsets and their host fit on two cores only at 30 frames a second.
+  const timers = new Set();
+  let count = 0;
+  globalThis.requestAnimationFrame = (draw) => {
+    const id = ++count;
+    timers.add(id);
+    setTimeout(
+      () => timers.delete(id) && draw(performance.now()),
+      FRAME_MS - ((performance.timeOrigin + performance.now() + 2) % FRAME_MS) + 2,
+    );
+    return id;
+  };
+  globalThis.cancelAnimationFrame = (id) => timers.delete(id);
 
   const { requestReferenceSpace } = XRSession.prototype;
   XRSession.prototype.requestReferenceSpace = async function (type) {
@@ -27,7 +44,7 @@ globalThis.installQuest = ({ hasDepth, givesDepthPose, isQuest }) => {
 
   device.installSEM(
     class {
-      environmentCanvas = document.createElement("canvas");
+      environmentCanvas = Object.assign(document.createElement("canvas"), { hidden: true });
       trackedPlanes = new Set();
       trackedMeshes = new Set();
 
@@ -52,7 +69,8 @@ globalThis.installQuest = ({ hasDepth, givesDepthPose, isQuest }) => {
         if (latest === shot || !hasDepth) return;
         shot = latest;
         const pixels = take.width * take.height;
-        depthM = new Float32Array(new Uint16Array(take.depth, 2 * pixels * shot.index, pixels)).map((mm) => mm / 1000);
+        depthM = new Float32Array(new Uint16Array(take.depth, 2 * pixels * shot.index, pixels));
+        for (let pixel = 0; pixel < pixels; pixel++) depthM[pixel] /= 1000;
       }
 
       computeDepthBuffer() {

@@ -18,6 +18,15 @@ const LIMBS = [
   ["knee", "foot", 0.058],
 ];
 
+const [FINE, COARSE] = [
+  { sides: 16, rings: 12, visor: new RoundedBoxGeometry(0.19, 0.095, 0.11, 2, 0.035) },
+  { sides: 5, rings: 3, visor: new THREE.BoxGeometry(0.19, 0.095, 0.11) },
+].map(({ sides, rings, visor }) => ({
+  ball: new THREE.SphereGeometry(1, sides, rings),
+  rod: new THREE.CylinderGeometry(TAPER, 1, 1, sides, 1, true).translate(0, 0.5, 0),
+  visor,
+}));
+
 /** Many of one shape, drawn at once. */
 class Shapes extends THREE.InstancedMesh {
   /**
@@ -48,9 +57,9 @@ class Shapes extends THREE.InstancedMesh {
 
 export class Figures extends THREE.Group {
   #skin = new THREE.MeshPhongMaterial({ shininess: 24, specular: 0x222222 });
-  #balls = new Shapes(new THREE.SphereGeometry(1, 20, 14), this.#skin, 24);
-  #rods = new Shapes(new THREE.CylinderGeometry(TAPER, 1, 1, 20, 1, true).translate(0, 0.5, 0), this.#skin, 12);
-  #visors = new Shapes(new RoundedBoxGeometry(0.19, 0.095, 0.11, 3, 0.035), this.#skin, 1);
+  #balls = new Shapes(FINE.ball, this.#skin, 24);
+  #rods = new Shapes(FINE.rod, this.#skin, 12);
+  #visors = new Shapes(FINE.visor, this.#skin, 1);
   #shadows = new Shapes(new THREE.PlaneGeometry().rotateX(-Math.PI / 2), makeShadowMaterial(), 2);
   /** @type {Map<number, Label>} */
   #labels = new Map();
@@ -58,6 +67,12 @@ export class Figures extends THREE.Group {
   constructor() {
     super();
     this.add(this.#balls, this.#rods, this.#visors, this.#shadows);
+  }
+
+  /** @param {boolean} isCoarse */
+  setCoarse(isCoarse) {
+    const { ball, rod, visor } = isCoarse ? COARSE : FINE;
+    [this.#balls.geometry, this.#rods.geometry, this.#visors.geometry] = [ball, rod, visor];
   }
 
   /**

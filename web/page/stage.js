@@ -50,6 +50,7 @@ export class Stage {
   useDesktop() {
     this.scene.fog = new THREE.Fog(BACKGROUND, 6, 15);
     this.floor.visible = true;
+    this.figures.setCoarse(false);
     this.camera.fov = 40;
     this.camera.position.set(4.2, 2.6, 2.6);
     this.#controls.target.set(0, 0.9, 0);

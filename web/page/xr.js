@@ -8,7 +8,8 @@ import { DepthReader } from "./xr_depth.js";
 /** @import { Hmdmocap, Pose } from "hmdmocap" */
 /** @import { Stage } from "./stage.js" */
 
-const [DEPTH_EVERY_MS, MAX_READS, NOTE_MS, EYES_TO_HEAD_M] = [1000 / 30, 2, 8000, 0.08];
+const [DEPTH_EVERY_MS, MAX_READS] = [1000 / 30, 3];
+const [SLOW_MS, NOTE_MS, EYES_TO_HEAD_M] = [25, 8000, 0.08];
 // A grip points along the handle. SteamVR's axes, which the body model knows, lie this much lower on a Touch controller.
 const GRIP_TO_CONTROLLER = new Matrix4().makeRotationX((-20.6 * Math.PI) / 180);
 
@@ -26,6 +27,8 @@ export class XrRoom {
   #reader;
   #note = new Label(0.04);
   #notedMs = 0;
+  #drawnMs = 0;
+  #frameMs = 0;
   #depthDueMs = 0;
   #reads = 0;
   #lastDepth = 0;
@@ -80,6 +83,7 @@ export class XrRoom {
       if (this.takes.includes("pose")) this.#pushPoses(frame, space, headset, posedMs);
       if (this.takes.includes("depth")) this.#pushDepth(frame, viewer.views[0], posedMs);
     }
+    this.#watchPace(timeMs);
     const head = new Vector3(0, 0, EYES_TO_HEAD_M).applyMatrix4(headset);
     figures.show(line?.bodies ?? [], line && { id: line.wearer, head });
     this.#showNote(headset);
@@ -118,8 +122,18 @@ export class XrRoom {
     const takenMs = Math.min(timeMs, performance.now());
     const depth = await this.#reader.read(frame, view).finally(() => this.#reads--);
     // Depth is renewed less often than the display, and an old picture at a new time would be a false one.
-    const sum = depth?.millimetres.reduce((hash, each) => (Math.imul(hash, 31) + each) | 0, 0) ?? 0;
+    const sum = depth ? checksum(depth.millimetres) : 0;
     if (depth && sum !== this.#lastDepth && this.#client().pushDepth(depth, takenMs)) this.#lastDepth = sum;
+  }
+
+  /**
+   * Depth is read back between frames, so a GPU that cannot keep up would make the tracking late. Looks go first.
+   * @param {number} timeMs
+   */
+  #watchPace(timeMs) {
+    this.#frameMs += 0.05 * (Math.min(timeMs - this.#drawnMs, 4 * SLOW_MS) - this.#frameMs);
+    this.#drawnMs = timeMs;
+    if (this.#frameMs > SLOW_MS) this.#stage.figures.setCoarse(true);
   }
 
   /**
@@ -140,6 +154,13 @@ export class XrRoom {
     this.#note.visible = Boolean(text) && (state !== "open" || performance.now() - this.#notedMs < NOTE_MS);
     this.#note.position.lerp(place, 0.05);
   }
+}
+
+/** @param {Uint16Array} values */
+function checksum(values) {
+  let sum = 0;
+  for (let index = 0; index < values.length; index++) sum = (Math.imul(sum, 31) + values[index]) | 0;
+  return sum;
 }
 
 /** @param {XRSessionMode} mode */
