@@ -97,3 +97,12 @@ def test_the_command_says_where_to_go(cli):
     done = cli("host", "--address", "127.0.0.1:0", "--pairing", "--seconds", 0.3)
     assert done.code == 0 and "open https://127.0.0.1:" in done.out and "The pairing code is " in done.out
     cli("host", "--address", "no address").fails_with("HOST:PORT")
+
+
+def test_a_headset_whose_tracking_fails_starts_anew_and_stops_no_other(host, caplog):
+    with ExitStack() as stack:
+        (ana, (failing,)), (_, (other,)) = wear(stack, host, "name=Ana"), wear(stack, host, "name=Bo")
+        failing._node.solve = lambda *_: 1 / 0
+        eventually(lambda: host.tend() or names(host) == ["Bo"])
+        eventually(lambda: ana.push_pose(WEARER) or names(host) == ["Bo", "Ana"])
+        assert not other.wait(0) and "Ana's tracking failed" in caplog.text

@@ -182,6 +182,7 @@ def test_an_unknown_peer_stops_no_other_and_is_taken_up_later(stack, monkeypatch
     eventually(lambda: hears(late, caller) and not problems(caller))
 
 
+@pytest.mark.closed_port
 def test_a_silent_peer_and_another_key_are_told_apart(stack, monkeypatch):
     monkeypatch.setattr(zenoh_link, "_NO_ANSWER_S", 0.3)
     address = f"127.0.0.1:{free_ports(1)[0]}"
@@ -195,6 +196,7 @@ def test_a_silent_peer_and_another_key_are_told_apart(stack, monkeypatch):
     assert "other key" not in problems(friend)
 
 
+@pytest.mark.closed_port
 def test_peers_that_name_each_other_and_themselves_get_each_packet_once(stack):
     addresses = [f"127.0.0.1:{port}" for port in free_ports(2)]
     a, b = (open_link(stack, listen=address, peers=addresses) for address in addresses)

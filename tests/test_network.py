@@ -349,6 +349,7 @@ def assert_they_meet(stack, *reaches):
     pytest.fail("the peers never met")
 
 
+@pytest.mark.closed_port
 def test_peers_meet_over_zenoh_whoever_starts_first():
     address = f"127.0.0.1:{free_ports(1)[0]}"
     with ExitStack() as stack:
@@ -358,10 +359,14 @@ def test_peers_meet_over_zenoh_whoever_starts_first():
             ZenohLink(KEY, time.perf_counter, Network(listen=address))
 
 
+@pytest.mark.closed_port
+def test_a_router_that_is_not_there_is_explained():
+    with pytest.raises(HmdmocapError, match="does not answer"):
+        ZenohLink(KEY, time.perf_counter, Network(router=f"127.0.0.1:{free_ports(1)[0]}"))
+
+
 def test_peers_meet_through_a_router():
     address, config = f"127.0.0.1:{free_ports(1)[0]}", zenoh.Config()
-    with pytest.raises(HmdmocapError, match="does not answer"):
-        ZenohLink(KEY, time.perf_counter, Network(router=address))
     for name, value in {
         "mode": "router",
         "listen/endpoints": [f"tcp/{address}"],

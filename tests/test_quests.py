@@ -142,5 +142,5 @@ def test_the_wearer_sees_bodies_but_not_the_inside_of_their_own_head(arrive, hos
 
     eventually(lambda: 0.01 < green_share(own, other) < 0.5, PATIENCE_S)
     eventually(lambda: green_share(own) < 0.005, PATIENCE_S)
-    quest.page.evaluate("quest.take.poses.forEach(([pose]) => pose.splice(3, 4, 0, 0.707107, -0.707107, 0))")  # down
+    quest.page.evaluate("quest.take.poses.forEach(([pose]) => pose.splice(3, 4, 0, 0.707107, 0.707107, 0))")  # down
     eventually(lambda: 0.02 < green_share(own) < 0.9, PATIENCE_S)

@@ -1,7 +1,6 @@
 """`hmdmocap demo`"""
 
 from functools import partial
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated
 
@@ -30,9 +29,7 @@ def demo(out: Annotated[Path, typer.Option(help="The folder for the results.")] 
         draw_demo(out, out / "demo.gif", advance)
     say(f"Wrote the bodies and an animation, {out / 'demo.gif'}")
     replay = out / "a.jsonl", [SAMPLES / name for name in summaries]
-    if not find_spec("viser"):
-        say("Install the `viewer` extra to see this in 3D, in a browser.")
-    elif is_interactive() and confirm("See it in 3D, in a browser?"):
+    if is_interactive() and confirm("See it in 3D, in a browser?"):
         view(*replay)
     else:
         say(f"To see it in 3D: hmdmocap view {replay[0]}")

@@ -6,6 +6,7 @@ import os
 import secrets
 import threading
 import time
+from collections import deque
 from collections.abc import Iterable
 from contextlib import ExitStack, closing
 from typing import Any
@@ -52,6 +53,14 @@ class Hosted(Headset):
     def is_present(self) -> bool:
         return self.away_s < _AWAY_S
 
+    def has_failed(self) -> bool:
+        """It is logged and not raised, so that the others go on."""
+        try:
+            return self.wait(0)
+        except Exception as error:
+            log.error(f"{self.name}'s tracking failed, and starts anew: {error!r}")
+            return True
+
     def _open_link(self, key: RoomKey, network: Network) -> tuple[Link, list[Problems]]:
         return self._hub.connect(lambda: self.is_present), self._shared_boards
 
@@ -78,6 +87,7 @@ class Host(Lobby):
         self.headsets: dict[str, Hosted] = {}  # by their apps' ids. Replaced whole, so that any thread may read it
         self._options = {"key": key, "rule": rule, "stabilization": stabilization, "network": network}
         self._lock, self._present = threading.Lock(), set[str]()
+        self._dropped: deque[str] = deque(maxlen=MAX_HEADSETS)  # the others still know these names for a moment
         with self._lock, ExitStack() as stack:
             link = ZenohLink(RoomKey.load_if_named(key), time.perf_counter, network or Network())
             self._hub = Hub(stack.enter_context(closing(link)))
@@ -116,10 +126,9 @@ class Host(Lobby):
         return {"headsets": [{"name": each.name, "present": each.is_present} for each in self.headsets.values()]}
 
     def tend(self) -> None:
-        """Raises what stopped a headset, if that was an error."""
         with self._lock:
             for id_, hosted in self.headsets.items():
-                if hosted.wait(0) or hosted.away_s > _KEPT_S:
+                if hosted.has_failed() or hosted.away_s > _KEPT_S:
                     self._drop(id_)
         before, self._present = self._present, {each.name for each in self.headsets.values() if each.is_present}
         for name in sorted(before ^ self._present):
@@ -139,6 +148,7 @@ class Host(Lobby):
             self.headsets[id_],
             {other: each for other, each in self.headsets.items() if other != id_},
         )
+        self._dropped.append(hosted.name)
         hosted.close()
 
     def _make_room(self, name: str) -> None:
@@ -152,8 +162,8 @@ class Host(Lobby):
             raise Refusal("room full", f"This PC already hosts {MAX_HEADSETS} headsets. {cure}", is_final=True)
 
     def _free_name(self, name: str) -> str:
-        taken = {each.name for each in self.headsets.values()}
-        taken |= {peer.name for each in self.headsets.values() for peer in each.status().peers} - self._present  # afar
+        heard = {peer.name for each in self.headsets.values() for peer in each.status().peers}
+        taken = heard.difference(self._dropped) | {each.name for each in self.headsets.values()}
         numbered = (
             f"{name[: MAX_NAME_CHARS - 3] or 'Player'} {number}" for number in itertools.count(2 if name else 1)
         )

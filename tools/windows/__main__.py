@@ -126,7 +126,8 @@ def main() -> int:
     install_tools()
     install_wheel()
     prepare_wine()
-    options = "--numprocesses", 2, "--dist", "loadfile", "-m", "not system_tools and not slow"
+    options = ["--numprocesses", "2", "-m", "not (system_tools or closed_port or slow)"]
+    options += ["-o", "faulthandler_timeout=120", "-o", "faulthandler_exit_on_timeout=true"]  # rather than hang
     return wine(PYTHON / "python.exe", "-m", "pytest", *options, *sys.argv[1:], folder=lay_out_tests())
 
 
