@@ -1,5 +1,6 @@
 """What apps are told through the door, and what they may push."""
 
+import itertools
 import json
 import socket
 import threading
@@ -16,10 +17,11 @@ from websockets.exceptions import ConnectionClosed
 import hmdmocap
 from hmdmocap import Headset, HmdmocapError, Network, RoomFrame, Snapshot
 from hmdmocap.core.pose_history import pose_row, row_pose
-from hmdmocap.core.transforms import transform
+from hmdmocap.core.transforms import Y, transform
 from hmdmocap.outputs.door import messages
 from hmdmocap.outputs.door.messages import Refusal
 from hmdmocap.outputs.jsonl import encode_line
+from hmdmocap.peer.pipeline import Pipeline
 from hmdmocap.session.realtime import free_ports
 from hmdmocap.sources.recording import Recording
 from tests.apps import FLIP, App, write_depth
@@ -250,3 +252,13 @@ def test_the_viewer_takes_the_next_port_and_stays_on_loopback(output):
         assert viewer.door.port > output.door.port
     with pytest.raises(HmdmocapError, match="app://"):
         hmdmocap.open_output("viewer://0.0.0.0")
+
+
+def test_every_lens_that_may_be_pushed_can_be_tracked():
+    rng, sides = np.random.default_rng(0), (8, 9, 64, messages.MAX_SIDE_PX)
+    with closing(Pipeline(FRAME.view.intrinsics, Y, hmdmocap.Stabilization(backend="cpu"))) as pipeline:
+        for step, (width, height, zoom) in enumerate(itertools.product(sides, sides, (0.05, 1, 20))):
+            lens = hmdmocap.Intrinsics(zoom * width, zoom * height, width / 2, height / 2, width, height)
+            depth_m = rng.uniform(0, 3, (height, width)).astype(np.float32)
+            frame = hmdmocap.DepthFrame(step / 30, depth_m, hmdmocap.View(lens, FRAME.view.T_world_camera))
+            assert pipeline.process(frame)[1].time_s == frame.time_s

@@ -144,10 +144,8 @@ class Host(Lobby):
                 self._drop(id_)
 
     def _drop(self, id_: str) -> None:
-        hosted, self.headsets = (
-            self.headsets[id_],
-            {other: each for other, each in self.headsets.items() if other != id_},
-        )
+        hosted = self.headsets[id_]
+        self.headsets = {other: each for other, each in self.headsets.items() if other != id_}
         self._dropped.append(hosted.name)
         hosted.close()
 

@@ -30,8 +30,8 @@ def coarsened(frame: DepthFrame) -> DepthFrame:
     Stereo smears each edge over many fine pixels, whose steps are too small for the mesh to have parted them.
     """
     fx, fy, cx, cy, _, _ = frame.view.intrinsics
-    step = math.ceil(fx / _FINEST_FOCAL_PX)
-    if step == 1:
+    step = min(math.ceil(fx / _FINEST_FOCAL_PX), min(frame.depth_m.shape) // 4)  # the native code takes none smaller
+    if step <= 1:
         return frame
     depth_m = frame.depth_m[::step, ::step].copy()
     valid = depth_m > 0

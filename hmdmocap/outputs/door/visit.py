@@ -87,12 +87,8 @@ class Visit:
             # Sockets hold many seconds of lines. An app answers a ping only once it has read up to it, so waiting
             # for that keeps the old ones from piling up.
             if (rounds := rounds + 1) % _ROUNDS_A_PING == 0:
-                while pong and not pong.done():
-                    if (
-                        not (await asyncio.wait([pong], timeout=_GONE_S))[0]
-                        and time.monotonic() - self._heard_s > _GONE_S
-                    ):
-                        return
+                if pong and not await self._is_answered(pong):
+                    return
                 pong = asyncio.ensure_future(await self._socket.ping())
             alarm = self._loop.call_later(_STATUS_EVERY_S, self._news.set)
             await self._news.wait()
@@ -115,6 +111,14 @@ class Visit:
         await turn_away(
             self._socket, Refusal("replaced", "Another app now pushes for this headset. Close one of them.")
         )
+
+    async def _is_answered(self, pong: asyncio.Future[float]) -> bool:
+        """It waits on for an app that pushes, though that may never read."""
+        while not pong.done():
+            await asyncio.wait([pong], timeout=_GONE_S)
+            if not pong.done() and time.monotonic() - self._heard_s > _GONE_S:
+                return False
+        return True
 
     async def _tell_news(self, with_status: bool) -> None:
         seat, status = self._seat, self._seat.status or _NO_STATUS
