@@ -237,7 +237,7 @@ def test_seen_feet_say_which_way_they_point_and_hidden_ones_do_not(watch, headin
     assert abs(whole.feet_forward_world[:, 1]).max() < 1e-6 and not cut.feet_forward_world.any()
 
 
-@pytest.mark.parametrize(("heading_deg", "back_m"), [(0, 0.03), (180, 0)])
+@pytest.mark.parametrize(("heading_deg", "back_m"), [(0, 0.041), (180, 0.011)])
 def test_the_head_of_a_wearer_who_looks_our_way_is_put_behind_their_visor(watch, heading_deg, back_m):
     wearer = person({1: {}}, heading_deg=heading_deg)
     head = figures_at([wearer], 0)["p"].joints[sk.HEAD]

@@ -24,7 +24,7 @@ def is_loopback(host: str) -> bool:
 
 
 def lan_addresses(ipv6: bool = False) -> list[str]:
-    """This machine's own. Those that home routers give out come first, and those of virtual adapters last."""
+    """This machine's own. The likeliest to be the Wi-Fi's comes first: virtual adapters tend to end in .1."""
     import ifaddr
 
     texts = (each.ip if isinstance(each.ip, str) else each.ip[0] for card in ifaddr.get_adapters() for each in card.ips)

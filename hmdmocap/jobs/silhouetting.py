@@ -8,6 +8,7 @@ from contextlib import closing
 from pathlib import Path
 
 from hmdmocap._native import Proportions
+from hmdmocap.alignment.room import Room
 from hmdmocap.body.guests import as_body
 from hmdmocap.core.evidence import Evidence
 from hmdmocap.core.records import GUEST_PREFIX, Observation, Snapshot
@@ -59,7 +60,8 @@ def join_room(
 
     cameras = read_rig(rig)
     with closing(ZenohLink(key, time.perf_counter, network)) as link:
-        node = Node(name, Exchange(name, link, key, time.perf_counter), cameras.up_world, cameras.floor, shared_origin)
+        exchange = Exchange(name, link, key, time.perf_counter)
+        node = Node(name, exchange, cameras.up_world, cameras.floor, shared_origin, room=Room(name, time.time()))
         for seen in _observe(cameras, rig, dictionary, None, real_time=True):
             node.receive(seen.time_s)
             node.tell(seen, cameras.centres_world[0])

@@ -3,7 +3,6 @@
 import asyncio
 import errno
 import logging
-import os
 import socket
 import threading
 from collections.abc import Iterable
@@ -148,4 +147,4 @@ def _listen(address: str, port: int) -> socket.socket:
         if error.errno == errno.EADDRNOTAVAIL:
             cure = "Give 127.0.0.1, or 0.0.0.0 to let other devices in."
             raise HmdmocapError(f"{start} that is no address of this machine. {cure}") from None
-        raise HmdmocapError(f"{start} {os.strerror(error.errno or 0)}. Choose another port.") from None
+        raise HmdmocapError(f"{start} {error.strerror}. Choose another port.") from None
