@@ -11,9 +11,9 @@ import numpy as np
 from playwright.sync_api import Browser, Page, sync_playwright
 
 from hmdmocap.core.camera import Intrinsics
+from hmdmocap.core.mount import T_HEADSET_STRAIGHT
 from hmdmocap.core.pose_history import pose_row
 from hmdmocap.core.records import MAX_EDGE_M
-from hmdmocap.core.transforms import invert
 from hmdmocap.sources.recording import Recording
 from hmdmocap.stabilize.cpu import CpuRenderer
 
@@ -25,7 +25,6 @@ _FLAGS = [
     f"--host-resolver-rules=MAP {LAPTOP} 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
     *("--no-proxy-server", "--use-angle=swiftshader", "--enable-unsafe-swiftshader"),
 ]
-_FLIP = np.diag([1.0, -1, -1, 1])  # between a camera's axes and an eye's
 _EYE = Intrinsics(160, 160, 159.5, 159.5, 320, 320)
 _POSES_HZ = 240
 _WINDOW_PX = 96  # with no GPU, each pixel costs
@@ -103,14 +102,15 @@ class Quest:
 def _write_take(recording: Recording, depth_file: Path, from_eye: bool) -> dict[str, Any]:
     assert recording.T_headset_camera is not None
     start_s, length_s = float(recording.times_s[0]), float(np.ptp(recording.times_s))
-    lens, T_eye_camera, shots = _EYE if from_eye else recording.intrinsics, _FLIP @ recording.T_headset_camera, []
+    lens, shots = _EYE if from_eye else recording.intrinsics, []
+    T_eye_camera = T_HEADSET_STRAIGHT @ recording.T_headset_camera
     with depth_file.open("wb") as file:
         for index, frame in enumerate(recording):
             depth_m, sensor = frame.depth_m, frame.view.intrinsics
             if from_eye:
                 depth_m = CpuRenderer().draw(depth_m, sensor, T_eye_camera, lens, MAX_EDGE_M)
             file.write(np.rint(1000 * depth_m).astype("<u2").tobytes())
-            camera = pose_row(frame.view.T_world_camera @ invert(_FLIP))
+            camera = pose_row(frame.view.T_world_camera @ T_HEADSET_STRAIGHT)
             shots.append({"t": frame.time_s - start_s, "index": index, "camera": camera})
     wearers = filter(None, map(recording.wearer, (start_s + np.arange(0, length_s, 1 / _POSES_HZ)).tolist()))
     poses = [

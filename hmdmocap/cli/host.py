@@ -36,10 +36,8 @@ def host(
     from hmdmocap.live.host import Host
 
     network = {"discover": discover, "listen": listen, "peers": peer, "router": router}
-    chosen, (name, port) = (
-        flags.settings_with(settings, {"key": key, "rule": rule}, network=network),
-        split_address(address),
-    )
+    chosen = flags.settings_with(settings, {"key": key, "rule": rule}, network=network)
+    name, port = split_address(address)
     with (
         until_interrupted(),
         closing(

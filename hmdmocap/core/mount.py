@@ -9,6 +9,7 @@ from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.transforms import Array, X, Y, Z, rigid, rotation_about, yxz_angles_deg
 
 _R_HEADSET_STRAIGHT = np.diag([1.0, -1, -1])  # a camera that looks where the headset does
+T_HEADSET_STRAIGHT = rigid(_R_HEADSET_STRAIGHT)  # its own inverse
 
 
 @dataclass(frozen=True, kw_only=True)

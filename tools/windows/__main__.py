@@ -16,9 +16,8 @@ import platformdirs
 
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parent.parent
-WORK = (
-    platformdirs.user_cache_path("hmdmocap") / "windows"
-)  # Wine links to /, which no linter should find in a checkout
+# Wine links to /, which no linter should find in a checkout.
+WORK = platformdirs.user_cache_path("hmdmocap") / "windows"
 PYTHON = WORK / "python"
 HOME = WORK / "Zoë の PC"  # the tests run, and keep their files, under a name that no code page holds
 FOLDERS = {"PYTEST_DEBUG_TEMPROOT": HOME / "temp", "STAND_IN_VR_FOLDER": WORK / "steamvr"}
@@ -66,16 +65,7 @@ def install_wheel() -> None:
     )
     (wheel,) = (WORK / "wheel").glob("*.whl")
     run(
-        *(
-            sys.executable,
-            "-m",
-            "uv",
-            "pip",
-            "install",
-            "--quiet",
-            "--python",
-            sys.executable,
-        ),
+        *(sys.executable, "-m", "uv", "pip", "install", "--quiet", "--python", sys.executable),
         *("--python-platform", "x86_64-pc-windows-msvc", "--python-version", "3.11", "--reinstall-package", "hmdmocap"),
         *("--target", PYTHON / "Lib" / "site-packages", "--link-mode", "copy", "--compile-bytecode", f"{wheel}[test]"),
     )

@@ -8,6 +8,7 @@ import msgspec
 import numpy as np
 
 from hmdmocap.core.camera import Intrinsics
+from hmdmocap.core.mount import T_HEADSET_STRAIGHT
 from hmdmocap.core.pose_history import pose_row, row_pose
 from hmdmocap.core.records import DepthFrame, DepthImage, WearerPose
 from hmdmocap.core.transforms import Array
@@ -18,7 +19,6 @@ MAX_MESSAGE_BYTES = 2 * MAX_SIDE_PX**2 + MAX_TEXT_BYTES + 4
 _MAX_LATE_S, _MAX_EARLY_S = 2.0, 0.25
 _PREVIEW_PX = 160
 _LENGTH = struct.Struct("<I")
-_T_DEVICE_CAMERA = np.diag([1.0, -1, -1, 1])  # apps give a camera's pose in a headset's axes
 
 Number = Annotated[float, msgspec.Meta(gt=-1e5, lt=1e5)]
 Pose = tuple[Number, Number, Number, Number, Number, Number, Number]
@@ -72,7 +72,7 @@ class Depth(Incoming):
     cx: Number
     cy: Number
     t: float | None = None
-    camera: Pose | None = None
+    camera: Pose | None = None  # in a headset's axes
 
     def image(self, pixels: memoryview, now_s: float) -> DepthImage:
         if len(pixels) != 2 * self.width * self.height:
@@ -80,7 +80,7 @@ class Depth(Incoming):
             raise Refusal("bad message", f"{cause} Send two for each pixel: millimetres, as little-endian uint16.")
         depth_mm = np.frombuffer(pixels, "<u2").reshape(self.height, self.width)
         lens = Intrinsics(self.fx, self.fy, self.cx, self.cy, self.width, self.height)
-        T_world_camera = self.camera and _matrix(self.camera) @ _T_DEVICE_CAMERA
+        T_world_camera = self.camera and _matrix(self.camera) @ T_HEADSET_STRAIGHT
         time_s = min(_time_s(self.t, now_s), now_s)
         return DepthImage(time_s, np.multiply(depth_mm, np.float32(1e-3), dtype=np.float32), lens, T_world_camera)
 
@@ -119,7 +119,7 @@ def encode_preview(frame: DepthFrame, index: int) -> bytes:
     depth_mm = np.rint(1000 * frame.depth_m[::step, ::step]).clip(0, 65535).astype("<u2")
     sizes = {name: getattr(lens, name) / step for name in ("fx", "fy", "cx", "cy")}
     sizes["height"], sizes["width"] = depth_mm.shape
-    camera = pose_row(frame.view.T_world_camera @ _T_DEVICE_CAMERA)
+    camera = pose_row(frame.view.T_world_camera @ T_HEADSET_STRAIGHT)
     header = encode("depth", t=frame.time_s, index=index, camera=camera, **sizes)
     return _LENGTH.pack(len(header)) + header + depth_mm.tobytes()
 

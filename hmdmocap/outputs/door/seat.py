@@ -2,8 +2,9 @@
 
 import time
 from collections.abc import Callable, Sequence
-from functools import cache
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 from hmdmocap.core.records import DepthFrame, DepthImage, Snapshot, WearerPose
 from hmdmocap.core.status import Status
@@ -14,9 +15,16 @@ from hmdmocap.outputs.jsonl import line_of
 _OTHER_CLOCK_S = 2.0  # a recording's, and not a thread that was held up
 
 
-class Moment(NamedTuple):
-    line: Callable[[], bytes]  # encoded on the door's thread, and only if someone asks
+@dataclass
+class Moment:
+    wearer: str
+    content: Callable[[], dict[str, Any]]
     frames: Sequence[DepthFrame]
+
+    @cached_property
+    def line(self) -> bytes:
+        """Encoded on the door's thread, and only if someone asks."""
+        return messages.encode("bodies", wearer=self.wearer, **self.content())
 
 
 class Seat:
@@ -40,7 +48,7 @@ class Seat:
     def show(self, time_s: float, line: Callable[[], dict[str, Any]], frames: Sequence[DepthFrame]) -> None:
         offset_s = time_s - time.perf_counter()
         self._offset_s = offset_s if abs(offset_s) > _OTHER_CLOCK_S else 0.0
-        self.moment = Moment(cache(lambda: messages.encode("bodies", wearer=self.name, **line())), frames)
+        self.moment = Moment(self.name, line, frames)
         for wake in self.listeners.copy():
             wake()
 

@@ -103,7 +103,7 @@ class Visit:
                 await self._tell_news(is_due)
             if (moment := self._seat.moment) and moment is not told:
                 told = moment
-                await self._socket.send(moment.line(), text=True)
+                await self._socket.send(moment.line, text=True)
             if moment and self._watch.depth and now_s - preview_s >= _PREVIEW_EVERY_S:
                 preview_s = now_s
                 for index, frame in enumerate(moment.frames):
