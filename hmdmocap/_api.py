@@ -24,12 +24,12 @@ from hmdmocap.core.status import PeerStatus, Status
 from hmdmocap.jobs.replay import track
 from hmdmocap.jobs.silhouetting import build_dictionary, follow_silhouettes
 from hmdmocap.live.headset import Headset
+from hmdmocap.live.playback import Playback
 from hmdmocap.network.reach import Network
 from hmdmocap.outputs.output import Output
 from hmdmocap.outputs.urls import open_output
 from hmdmocap.peer.pipeline import Stabilization
 from hmdmocap.sources.interfaces import DepthSource, PoseSource
-from hmdmocap.sources.playback import Playback
 from hmdmocap.sources.pushed import PushedDepth, PushedPoses
 from hmdmocap.tracking.tracker import Tracker
 

@@ -38,6 +38,12 @@ def cases():
 
 
 @pytest.fixture(scope="session")
+def public(cases):
+    """Files from other people's cameras and labs."""
+    return cases.parent / "faults" / "public"
+
+
+@pytest.fixture(scope="session")
 def gpu():
     try:
         renderer = GpuRenderer()

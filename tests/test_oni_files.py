@@ -112,7 +112,7 @@ def test_damage_anywhere_is_explained_or_skipped(cases, tmp_path):
         damaged[rng.integers(start, end, 12)] = rng.integers(0, 256, 12)
         damaged.tofile(tmp_path / "damaged.oni")
         counts.add(count_frames(tmp_path / "damaged.oni"))
-    assert {None, 0, 2} <= counts
+    assert counts == {None, 1, 2}
 
 
 @given(st.binary(max_size=40), st.integers(1, 60))

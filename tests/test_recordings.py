@@ -10,10 +10,10 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from hmdmocap.core.errors import HmdmocapError
-from hmdmocap.sources.depth_png import BrokenFrame, read_depth
+from hmdmocap.sources.depth_image import BrokenFrame, read_depth
 from hmdmocap.sources.recording import Recording
 from hmdmocap.sources.recording_writer import RecordingWriter
-from hmdmocap.sources.tables import read_frame_list, read_poses
+from hmdmocap.sources.tables import read_frame_list, read_pose_rows
 from tests.support import read_jsonl, write_png
 
 
@@ -87,7 +87,7 @@ def test_quaternions_of_either_sign_and_paths_with_spaces(recording):
 @given(st.binary(max_size=200) | st.text('0123456789.,; -e\n#naif/"', max_size=200).map(str.encode))
 def test_any_bytes_give_rising_times_or_a_message(tmp_path, content):
     (tmp_path / "list.txt").write_bytes(content)
-    for read in (lambda path: read_frame_list(path)[0], lambda path: read_poses(path).times_s):
+    for read in (lambda path: read_frame_list(path)[0], lambda path: read_pose_rows(path)[0]):
         try:
             times_s = read(tmp_path / "list.txt")
         except HmdmocapError as error:
@@ -145,7 +145,7 @@ def write_frame(folder, shape, dtype):
 
 FATAL = {
     "no folder": (lambda f: f.rename(f.with_name("gone")), "does not exist"),
-    "no list": (lambda f: (f / "depth.txt").unlink(), "holds no depth.txt"),
+    "no list": (lambda f: [(f / name).unlink() for name in ("depth.txt", "depth/000004.png")], "holds no depth.txt"),
     "empty list": (lambda f: (f / "depth.txt").write_text("# nothing\n"), "no usable line"),
     "no images": (lambda f: (f / "depth").rename(f / "other"), "000000.png is missing"),
     "8-bit": (lambda f: write_frame(f, (240, 320), np.uint8), "000007.png is an 8-bit"),
@@ -157,8 +157,8 @@ FATAL = {
     "other epoch": (lambda f: retime(f / "groundtruth.txt", lambda t: t + 1.7e9), "epochs"),
     "poses in ms": (lambda f: retime(f / "groundtruth.txt", lambda t: 5 + t * 1e3), "different units"),
     "frames in ms": (lambda f: retime(f / "depth.txt", lambda t: t * 1e3), "not in seconds"),
-    "depth unit": (lambda f: set_camera(f, units_per_metre=1), "units_per_metre"),
-    "mistyped key": (lambda f: edit(f / "camera.json", lambda text: text.replace("metre", "meter")), "Did you mean"),
+    "depth unit": (lambda f: set_camera(f, units_per_metre=-1), "units_per_metre"),
+    "mistyped key": (lambda f: edit(f / "camera.json", lambda text: text.replace("metre", "mtre")), "Did you mean"),
     "bad value": (lambda f: set_camera(f, fx=-1), "$.fx"),
     "other resolution": (lambda f: set_camera(f, cx=319.5, cy=239.5), "do not fit"),
     "bad json": (lambda f: (f / "camera.json").write_text("{"), "camera.json is not valid"),

@@ -13,7 +13,7 @@ import pytest
 
 from hmdmocap import Problem, Status
 from hmdmocap.cli import terminal
-from hmdmocap.cli.live_options import describe_status
+from hmdmocap.cli.statuses import describe_status
 from hmdmocap.core.stopping import Stopper, console_close_handler, uninterrupted, until_interrupted
 from tests.decoders import play_bvh, receive_osc
 from tests.support import SAMPLES, eventually, read_jsonl, unavailable

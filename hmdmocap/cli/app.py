@@ -23,6 +23,7 @@ from hmdmocap.cli import (
     track,
     view,
 )
+from hmdmocap.cli.groups import with_groups
 from hmdmocap.cli.printer import Printer
 from hmdmocap.cli.terminal import complain, printing, say
 from hmdmocap.core.errors import HmdmocapError
@@ -32,9 +33,9 @@ _LAST_WORDS_S = 2.0  # how long a command that should be gone waits for a paused
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (demo.demo, run.run, host.host, key.key, calibrate.calibrate, doctor.doctor, record.record):
-    app.command(rich_help_panel="Live")(command)
+    app.command(rich_help_panel="Live")(with_groups(command))
 for offline in (track.track, session.session, stabilize.stabilize, evaluate.evaluate, view.view):
-    app.command(rich_help_panel="Recordings")(offline)
+    app.command(rich_help_panel="Recordings")(with_groups(offline))
 app.add_typer(room.app, name="room", rich_help_panel="Fixed cameras")
 
 

@@ -10,25 +10,27 @@ from typing import Annotated
 
 import typer
 
-from hmdmocap.cli import live_options as flags
+from hmdmocap.cli import options
 from hmdmocap.cli.record import record_with_status
 from hmdmocap.cli.terminal import complain, progress, say
 from hmdmocap.live.devices import Devices
+from hmdmocap.peer.opening import open_recording
 from hmdmocap.sources.recording import Recording
 
 _ROUGH_M = 0.03
 
 
 def calibrate(
+    reading: options.Reading,
     recording: Annotated[Path | None, typer.Argument(help="Use this recording instead of the devices.")] = None,
-    camera: flags.Camera = None,
-    resolution: flags.Resolution = None,
+    camera: options.Camera = None,
+    resolution: options.Resolution = None,
     seconds: Annotated[float, typer.Option(min=2, max=15, help="How long to look around.")] = 10,
     save: Annotated[
         bool | None, typer.Option(help="Store the mount in the settings. By default, only when live.")
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
-    settings: flags.SettingsFile = None,
+    as_json: options.Json = False,
+    settings: options.SettingsFile = None,
 ) -> None:
     """Find the camera's mount and delay while you look around the room."""
     from hmdmocap.jobs.calibrating import calibrate_recording, frames_to_use
@@ -37,14 +39,14 @@ def calibrate(
     applied_s = 0.0  # the delay that the timestamps have had taken off already
     with tempfile.TemporaryDirectory(prefix="hmdmocap-") as scratch:
         if recording is None:
-            chosen = flags.settings_with(settings, {"camera": camera, "resolution": resolution})
+            chosen = options.settings_with(settings, camera=camera, resolution=resolution)
             with closing(Devices(chosen.camera, "auto", chosen.mount, chosen.resolution, need_camera=True)) as devices:
                 complain(
                     "info", f"For {seconds:g} s, look left, right, up and down, briskly, at furniture and corners."
                 )
                 record_with_status(devices, Path(scratch), seconds)
             applied_s = devices.mount.delay_s
-        source = Recording(recording or scratch)
+        source = open_recording(recording, reading.supplied()) if recording else Recording(scratch)
         with progress("Calibrating", len(frames_to_use(source))) as advance:
             found = calibrate_recording(source, advance)
     mount = replace(found.mount, delay_s=found.mount.delay_s + applied_s)

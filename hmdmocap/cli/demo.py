@@ -2,17 +2,15 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Annotated
 
-import typer
-
+from hmdmocap.cli import options
 from hmdmocap.cli.session import show_summaries
 from hmdmocap.cli.terminal import confirm, is_interactive, progress, say
 from hmdmocap.cli.view import view
 from hmdmocap.core.resources import SAMPLES
 
 
-def demo(out: Annotated[Path, typer.Option(help="The folder for the results.")] = Path("hmdmocap-demo")) -> None:
+def demo(out: options.OutFolder = Path("hmdmocap-demo")) -> None:
     """Play a sample of two headsets that capture each other, and save an animation of it."""
     from hmdmocap.jobs import scoring
     from hmdmocap.jobs.demo import draw_demo
@@ -28,8 +26,7 @@ def demo(out: Annotated[Path, typer.Option(help="The folder for the results.")] 
     with progress("Drawing", sum(summary.frames for summary in summaries.values())) as advance:
         draw_demo(out, out / "demo.gif", advance)
     say(f"Wrote the bodies and an animation, {out / 'demo.gif'}")
-    replay = out / "a.jsonl", [SAMPLES / name for name in summaries]
     if is_interactive() and confirm("See it in 3D, in a browser?"):
-        view(*replay)
+        view(out / "a.jsonl", options.Reading(), [SAMPLES / name for name in summaries])
     else:
-        say(f"To see it in 3D: hmdmocap view {replay[0]}")
+        say(f"To see it in 3D: hmdmocap view {out / 'a.jsonl'}")

@@ -6,29 +6,22 @@ from typing import Annotated, Literal
 
 import typer
 
-from hmdmocap.cli.options import (
-    BackendOption,
-    MaxEdgeOption,
-    ModeOption,
-    ReferenceOption,
-    RuleOption,
-    SharedOriginOption,
-)
+from hmdmocap.cli import options
 from hmdmocap.cli.terminal import progress, say, show_table
 from hmdmocap.core.errors import HmdmocapError
-from hmdmocap.core.records import MAX_EDGE_M
 from hmdmocap.formats.files import replacing
-from hmdmocap.peer.pipeline import Stabilization
 
 
 def evaluate(
     recordings: Annotated[list[Path], typer.Argument(help="Recordings with a truth.jsonl, or folders of them.")],
+    levelling: options.Levelling,
+    reading: options.Reading,
     results: Annotated[
         Path | None, typer.Option(help="Score this .jsonl file, or folder of NAME.jsonl files, instead of tracking.")
     ] = None,
     session: Annotated[bool, typer.Option("--session", help="Score every joint of everyone, matched by id.")] = False,
     skip_s: Annotated[float, typer.Option("--skip", min=0, help="Seconds of warm-up to leave out.")] = 0.2,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")] = False,
+    as_json: options.Json = False,
     compare: Annotated[
         Literal["stabilize", "reference", "rules"] | None,
         typer.Option(
@@ -36,12 +29,8 @@ def evaluate(
         ),
     ] = None,
     html: Annotated[Path | None, typer.Option(help="Also write a page with the tables, and plots over time.")] = None,
-    shared_origin: SharedOriginOption = False,
-    rule: RuleOption = "agreement",
-    mode: ModeOption = "mesh",
-    backend: BackendOption = "auto",
-    reference: ReferenceOption = "follow",
-    max_edge_m: MaxEdgeOption = MAX_EDGE_M,
+    shared_origin: options.SharedOrigin = None,
+    rule: options.Rule = None,
 ) -> None:
     """Score tracking against the truth of one or more recordings."""
     from hmdmocap.jobs import scoring  # scipy is slow to import, and `track` does without
@@ -49,9 +38,9 @@ def evaluate(
 
     if results and compare:
         raise HmdmocapError("--compare makes its own results. Leave out --results.")
-    stabilization = Stabilization(mode=mode, backend=backend, reference=reference, max_edge_m=max_edge_m)
-    options = SessionOptions(shared_origin=shared_origin, rule=rule, stabilization=stabilization)
-    conditions, session = scoring.conditions(compare, options), session or compare == "rules"
+    chosen = SessionOptions(stabilization=levelling.stabilization(), supplied=reading.supplied())
+    chosen = options.overridden(chosen, shared_origin=shared_origin, rule=rule)
+    conditions, session = scoring.conditions(compare, chosen), session or compare == "rules"
     folders, outcomes = scoring.find_scorable(recordings), {}
     with progress("Scoring", len(folders) * len(conditions)) as advance:
         for name, each in conditions.items():

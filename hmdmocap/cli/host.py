@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hmdmocap.cli import live_options as flags
+from hmdmocap.cli import options, statuses
 from hmdmocap.cli.terminal import say, status_line
 from hmdmocap.core.addresses import split_address
 from hmdmocap.core.stopping import until_interrupted
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 
 def host(
+    meeting: options.Meeting,
     address: Annotated[
         str, typer.Option(help="HOST[:PORT] of the page. 127.0.0.1 keeps other devices out.")
     ] = f"0.0.0.0:{APP_PORT}",
@@ -23,20 +24,14 @@ def host(
         list[str] | None, typer.Option(help="A site whose pages may connect, such as https://my.app. Repeatable.")
     ] = None,
     pairing: Annotated[bool, typer.Option("--pairing", help="Offer a code on loopback too, as for a tunnel.")] = False,
-    key: flags.Key = None,
-    discover: flags.Discover = None,
-    listen: flags.Listen = None,
-    peer: flags.Peers = None,
-    router: flags.Router = None,
-    rule: flags.Rule = None,
-    seconds: flags.Seconds = None,
-    settings: flags.SettingsFile = None,
+    rule: options.Rule = None,
+    seconds: options.Seconds = None,
+    settings: options.SettingsFile = None,
 ) -> None:
     """Give whole bodies to standalone headsets, such as the Quest 3, through their browsers."""
     from hmdmocap.live.host import Host
 
-    network = {"discover": discover, "listen": listen, "peers": peer, "router": router}
-    chosen = flags.settings_with(settings, {"key": key, "rule": rule}, network=network)
+    chosen = meeting.over(options.settings_with(settings, rule=rule))
     name, port = split_address(address)
     with (
         until_interrupted(),
@@ -66,5 +61,5 @@ def _describe(room: "Host") -> str:
     invitation = room.door.invitation()
     lines = [" | ".join([*invitation["urls"][:1], f"code {invitation['code']}"])] if invitation else []
     for hosted in room.headsets.values():
-        lines.append(f"{hosted.name}: {flags.describe_status(hosted.status()) if hosted.is_present else 'away'}")
+        lines.append(f"{hosted.name}: {statuses.describe_status(hosted.status()) if hosted.is_present else 'away'}")
     return "\n".join(lines if room.headsets else [*lines, "No headset has come yet."])

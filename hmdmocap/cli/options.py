@@ -1,20 +1,134 @@
-"""Arguments that several commands share."""
+"""Every option that several commands have. One that is not given is None, so the settings file or the default holds."""
 
+import math
+import re
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
 from hmdmocap.body.solver import RuleName
-from hmdmocap.peer.pipeline import Backend, Mode, Reference, TrackerName
+from hmdmocap.core.records import MAX_EDGE_M
+from hmdmocap.formats.directions import Direction, parse_direction
+from hmdmocap.peer import pipeline
+from hmdmocap.sources import openni_camera
+from hmdmocap.sources.layouts.known import KINDS
+from hmdmocap.sources.supplied import Supplied
 
-RecordingArgument = Annotated[
-    Path, typer.Argument(help="A folder with depth.txt in it, or an .oni file.", show_default=False)
+if TYPE_CHECKING:
+    from hmdmocap.live.settings import Settings
+
+Stored = TypeVar("Stored", bound=Any)
+
+RecordingArgument = Annotated[Path, typer.Argument(help=f"A recording: {KINDS}.", show_default=False)]
+OutFolder = Annotated[Path, typer.Option(help="The folder to write.")]
+OutFile = Annotated[Path, typer.Option(help="The file to write.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Name = Annotated[str | None, typer.Option(help="Its name in the room.")]
+Send = Annotated[list[str] | None, typer.Option(help="An output, such as vrchat://127.0.0.1:9000. Repeatable.")]
+Seconds = Annotated[float | None, typer.Option(min=0, help="Stop after this long.")]
+SettingsFile = Annotated[Path | None, typer.Option("--settings", help="A TOML file, in place of the usual one.")]
+Camera = Annotated[
+    str | None, typer.Option(help="auto, openni[:URI], realsense[:SERIAL], app, none, or a recording to play.")
 ]
-ModeOption = Annotated[Mode, typer.Option("--stabilize", help="How depth is redrawn from the level camera.")]
-BackendOption = Annotated[Backend, typer.Option(help="What draws it. auto takes a real GPU if that is faster.")]
-ReferenceOption = Annotated[Reference, typer.Option(help="The level camera follows the head, or stays where it began.")]
-MaxEdgeOption = Annotated[float, typer.Option("--max-edge", help="Drop triangles with a longer edge, in metres.")]
-RuleOption = Annotated[RuleName, typer.Option(help="How several views of one person are merged.")]
-SharedOriginOption = Annotated[bool, typer.Option("--shared-origin", help="The headsets' worlds already coincide.")]
-TrackerOption = Annotated[TrackerName, typer.Option(help="Ours, or your own copy of NiTE 2.")]
+Resolution = Annotated[openni_camera.Resolution | None, typer.Option(help="The smaller runs at 60 frames a second.")]
+Poses = Annotated[str | None, typer.Option(help="auto, openvr, app, or none for a camera on a tripod.")]
+Tracker = Annotated[pipeline.TrackerName | None, typer.Option(help="Ours, or your own copy of NiTE 2.")]
+Rule = Annotated[RuleName | None, typer.Option(help="How several views of one person are merged.")]
+SharedOrigin = Annotated[bool | None, typer.Option(help="The headsets' worlds already coincide.")]
+Backend = Annotated[
+    pipeline.Backend | None, typer.Option(help="What redraws the depth. auto takes a real GPU if that is faster.")
+]
+
+_LACKING, _NETWORK = "What the files lack", "The room's network"
+Up = Annotated[str | None, typer.Option(help="The world's up: y, -z, or X,Y,Z.", rich_help_panel=_LACKING)]
+Fps = Annotated[
+    float | None,
+    typer.Option(help="The rate of frames that have no times.", show_default="30", rich_help_panel=_LACKING),
+]
+
+
+@dataclass(frozen=True)
+class Reading:
+    intrinsics: Annotated[str | None, typer.Option(help="FX,FY,CX,CY in pixels.", rich_help_panel=_LACKING)] = None
+    units_per_metre: Annotated[
+        float | None, typer.Option(help="Of depth: 1000 for millimetres.", rich_help_panel=_LACKING)
+    ] = None
+    up: Up = None
+    fps: Fps = None
+    trajectory: Annotated[
+        Path | None, typer.Option(help="The camera's poses: TUM's list, a .log, or matrices.", rich_help_panel=_LACKING)
+    ] = None
+
+    def supplied(self) -> Supplied:
+        return Supplied(
+            intrinsics=None
+            if self.intrinsics is None
+            else tuple(map(_number, re.findall(r"[^\s,;]+", self.intrinsics))),
+            units_per_metre=self.units_per_metre,
+            up=direction(self.up),
+            fps=self.fps,
+            trajectory=self.trajectory,
+        )
+
+
+@dataclass(frozen=True)
+class Levelling:
+    mode: Annotated[
+        pipeline.Mode | None,
+        typer.Option("--stabilize", help="How depth is redrawn from the level camera.", show_default="mesh"),
+    ] = None
+    backend: Backend = None
+    reference: Annotated[
+        pipeline.Reference | None,
+        typer.Option(help="The level camera follows the head, or stays where it began.", show_default="follow"),
+    ] = None
+    max_edge_m: Annotated[
+        float | None,
+        typer.Option("--max-edge", help="Drop triangles with a longer edge, in metres.", show_default=str(MAX_EDGE_M)),
+    ] = None
+
+    def stabilization(self) -> pipeline.Stabilization:
+        return overridden(pipeline.Stabilization(), **vars(self))
+
+
+@dataclass(frozen=True)
+class Meeting:
+    key: Annotated[Path | None, typer.Option(help="The room key's file.", rich_help_panel=_NETWORK)] = None
+    discover: Annotated[bool | None, typer.Option(help="Find peers on the LAN.", rich_help_panel=_NETWORK)] = None
+    listen: Annotated[
+        str | None, typer.Option(help="HOST[:PORT] on which peers may call.", rich_help_panel=_NETWORK)
+    ] = None
+    peer: Annotated[
+        list[str] | None, typer.Option(help="HOST[:PORT] of a peer to call. Repeatable.", rich_help_panel=_NETWORK)
+    ] = None
+    router: Annotated[
+        str | None, typer.Option(help="HOST[:PORT] of a Zenoh router, in place of peers.", rich_help_panel=_NETWORK)
+    ] = None
+
+    def over(self, stored: "Settings") -> "Settings":
+        flags = {"discover": self.discover, "listen": self.listen, "peers": self.peer, "router": self.router}
+        return overridden(stored, key=self.key, network=overridden(stored.network, **flags))
+
+
+def overridden(stored: Stored, **flags: Any) -> Stored:
+    """A dataclass, with those flags in it that were given."""
+    return replace(stored, **{name: value for name, value in flags.items() if value is not None})
+
+
+def settings_with(path: Path | None, **flags: Any) -> "Settings":
+    from hmdmocap.live.settings import load_settings
+
+    return overridden(load_settings(path), **flags)
+
+
+def direction(up: str | None) -> Direction | None:
+    return None if up is None else parse_direction(up, "--up")
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan

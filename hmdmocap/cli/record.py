@@ -4,11 +4,8 @@ import math
 import threading
 from contextlib import closing
 from pathlib import Path
-from typing import Annotated
 
-import typer
-
-from hmdmocap.cli import live_options as flags
+from hmdmocap.cli import options
 from hmdmocap.cli.terminal import say, status_line
 from hmdmocap.core.stopping import until_interrupted
 from hmdmocap.live import recorder
@@ -16,17 +13,17 @@ from hmdmocap.live.devices import Devices
 
 
 def record(
-    out: Annotated[Path, typer.Option(help="A new folder.", show_default=False)],
-    camera: flags.Camera = None,
-    resolution: flags.Resolution = None,
-    poses: flags.Poses = None,
-    seconds: flags.Seconds = None,
-    settings: flags.SettingsFile = None,
+    out: options.OutFolder,
+    camera: options.Camera = None,
+    resolution: options.Resolution = None,
+    poses: options.Poses = None,
+    seconds: options.Seconds = None,
+    settings: options.SettingsFile = None,
 ) -> None:
-    """Record depth and poses, without tracking."""
+    """Record depth and poses into a new folder, without tracking."""
     from hmdmocap.live.settings import starting_mount
 
-    chosen = flags.settings_with(settings, {"camera": camera, "resolution": resolution, "poses": poses})
+    chosen = options.settings_with(settings, camera=camera, resolution=resolution, poses=poses)
     mount = starting_mount(settings, chosen)
     with (
         until_interrupted() as stop,

@@ -7,7 +7,8 @@ from typing import Annotated
 
 import typer
 
-from hmdmocap.cli import live_options as flags
+from hmdmocap.cli import options
+from hmdmocap.cli.groups import with_groups
 from hmdmocap.cli.terminal import progress, say, status_line
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.stopping import until_interrupted
@@ -18,19 +19,18 @@ from hmdmocap.jobs.silhouetting import build_dictionary, follow_silhouettes, joi
 from hmdmocap.network.room_key import RoomKey
 from hmdmocap.outputs.fan import Fan
 from hmdmocap.outputs.jsonl import encode_line
+from hmdmocap.peer.opening import open_recording
 from hmdmocap.rigs.dictionary import MIN_ANGLE_DEG
 from hmdmocap.rigs.spots import THRESHOLD
-from hmdmocap.sources.recording import Recording
 
 app = typer.Typer(no_args_is_help=True, help="Silhouettes as an extra observer, and markers as the reference.")
 RigArgument = Annotated[Path, typer.Argument(help="The rig file.", show_default=False)]
 DictionaryOption = Annotated[Path, typer.Option("--dictionary", help="From `room dictionary`.", show_default=False)]
 
 
-@app.command()
 def dictionary(
     clips: Annotated[list[Path], typer.Argument(help="BVH files, or folders of them.", show_default=False)],
-    out: Annotated[Path, typer.Option(help="The file to write.")] = Path("poses.npz"),
+    out: options.OutFile = Path("poses.npz"),
     min_angle: Annotated[
         float, typer.Option(min=1, max=90, help="Poses closer than this, in degrees, are one.")
     ] = MIN_ANGLE_DEG,
@@ -48,14 +48,13 @@ def dictionary(
     say(f"Wrote {count} poses, mirror images included, to {out}")
 
 
-@app.command()
 def silhouettes(
     rig: RigArgument,
     poses: DictionaryOption,
     out: Annotated[Path | None, typer.Option(help="A .jsonl file to write.")] = None,
-    send: Annotated[list[str] | None, typer.Option(help="An output, such as vmc://127.0.0.1. Repeatable.")] = None,
+    send: options.Send = None,
     steer: Annotated[Path | None, typer.Option(help="Show this BVH clip, at the person's pace.")] = None,
-    seconds: flags.Seconds = None,
+    seconds: options.Seconds = None,
 ) -> None:
     """Follow one person with ordinary cameras."""
     if not (out or send):
@@ -82,30 +81,23 @@ def silhouettes(
     )
 
 
-@app.command()
 def observe(
     rig: RigArgument,
     poses: DictionaryOption,
-    name: Annotated[str, typer.Option(help="This rig's name in the room.")] = "room",
-    key: flags.Key = None,
-    discover: flags.Discover = None,
-    listen: flags.Listen = None,
-    peer: flags.Peers = None,
-    router: flags.Router = None,
-    shared_origin: flags.SharedOrigin = None,
-    seconds: flags.Seconds = None,
-    settings: flags.SettingsFile = None,
+    meeting: options.Meeting,
+    name: options.Name = "room",
+    shared_origin: options.SharedOrigin = None,
+    seconds: options.Seconds = None,
+    settings: options.SettingsFile = None,
 ) -> None:
     """Join a live room as an observer of one person's silhouettes."""
-    network = {"discover": discover, "listen": listen, "peers": peer, "router": router}
-    chosen = flags.settings_with(settings, {"key": key, "shared_origin": shared_origin}, network=network)
+    chosen = meeting.over(options.settings_with(settings, shared_origin=shared_origin))
     with until_interrupted(seconds) as stop:
         say(f"Observing as {name}. Ctrl+C stops.")
         room_key = RoomKey.load_if_named(chosen.key)
-        join_room(rig, poses, name, chosen.network, room_key, chosen.shared_origin, stop)
+        join_room(rig, poses, name or "", chosen.network, room_key, chosen.shared_origin, stop)
 
 
-@app.command()
 def markers(
     source: Annotated[Path, typer.Argument(help="A rig file, or a .c3d or .trc file.", show_default=False)],
     model: Annotated[Path, typer.Option(help="A BVH file. Its first frame is the starting pose.", show_default=False)],
@@ -113,7 +105,7 @@ def markers(
     out: Annotated[Path, typer.Option(help="The folder for motion.bvh and truth.jsonl.", show_default=False)],
     name: Annotated[str, typer.Option(help="The subject's id: their headset's name, to score a session.")] = "subject",
     threshold: Annotated[int, typer.Option(min=10, max=254, help="How bright a marker is, of 255.")] = THRESHOLD,
-    seconds: flags.Seconds = None,
+    seconds: options.Seconds = None,
 ) -> None:
     """Fit any jointed model to optical markers."""
     from hmdmocap.jobs import marking  # scipy is slow to import
@@ -126,16 +118,20 @@ def markers(
     say(f"Found {100 * share:.1f} % of the markers. Wrote {marking.MOTION_FILE} and {TRUTH_FILE} to {out}")
 
 
-@app.command()
 def align(
     truth: Annotated[Path, typer.Argument(help="The truth.jsonl from `room markers`.", show_default=False)],
-    recording: Annotated[Path, typer.Argument(help="A headset's recording of the same movement.", show_default=False)],
+    recording: options.RecordingArgument,
+    reading: options.Reading,
     out: Annotated[Path | None, typer.Option(help="By default, the recording's own truth.jsonl.")] = None,
 ) -> None:
-    """Bring marker truth onto a recording's clock and into its world, for `evaluate`."""
+    """Bring marker truth onto the clock and into the world of a recording of the same movement, for `evaluate`."""
     from hmdmocap.jobs import marking
 
-    source, out = Recording(recording), out or recording / TRUTH_FILE
+    source, out = open_recording(recording, reading.supplied()), out or recording / TRUTH_FILE
     with progress("Tracking", len(source)) as advance:
         match = marking.align_truth(truth, source, out, advance)
     say(f"Offset {match.offset_s:+.3f} s, residual {100 * match.residual_m:.1f} cm. Wrote {out}")
+
+
+for command in (dictionary, silhouettes, observe, markers, align):
+    app.command()(with_groups(command))

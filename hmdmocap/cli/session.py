@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hmdmocap.cli.live_options import describe_peer
-from hmdmocap.cli.options import BackendOption, RuleOption, SharedOriginOption
+from hmdmocap.cli import options
+from hmdmocap.cli.statuses import describe_peer
 from hmdmocap.cli.terminal import complain, progress, say, show_table
 from hmdmocap.peer.pipeline import Stabilization
 
@@ -17,27 +17,29 @@ if TYPE_CHECKING:
 
 def session(
     folder: Annotated[Path, typer.Argument(help="A folder with one recording for each headset.", show_default=False)],
-    out: Annotated[Path, typer.Option(help="The folder for each headset's NAME.jsonl.", show_default=False)],
-    shared_origin: SharedOriginOption = False,
+    out: options.OutFolder,
+    reading: options.Reading,
+    shared_origin: options.SharedOrigin = None,
     send: Annotated[list[str] | None, typer.Option(help="NAME=URL: an output of one headset. Repeatable.")] = None,
-    rule: RuleOption = "agreement",
+    rule: options.Rule = None,
     cameras: Annotated[
         bool, typer.Option(help="Without them, bodies come from headsets and controllers alone.")
     ] = True,
-    backend: BackendOption = "auto",
+    backend: options.Backend = None,
     simulated_time: Annotated[
         bool, typer.Option("--simulated-time", help="In one process, repeatably, and as fast as it goes.")
     ] = False,
 ) -> None:
-    """Play recordings as headsets that share a room: one process each, in real time."""
+    """Play recordings as headsets that share a room: one process each, in real time. Each writes NAME.jsonl."""
     from hmdmocap.session.offline import simulate_session
     from hmdmocap.session.player import SessionOptions
     from hmdmocap.session.realtime import play_session
 
-    stabilization = Stabilization(backend=backend)
-    options = SessionOptions(shared_origin=shared_origin, rule=rule, cameras=cameras, stabilization=stabilization)
+    stabilization = options.overridden(Stabilization(), backend=backend)
+    chosen = SessionOptions(cameras=cameras, stabilization=stabilization, supplied=reading.supplied())
+    chosen = options.overridden(chosen, shared_origin=shared_origin, rule=rule)
     play = simulate_session if simulated_time else play_session
-    show_summaries(play(folder, out, options, partial(progress, "Playing"), send or []))
+    show_summaries(play(folder, out, chosen, partial(progress, "Playing"), send or []))
     say(f"Wrote each headset's bodies to {out}")
 
 

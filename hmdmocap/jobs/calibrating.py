@@ -9,7 +9,7 @@ from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.mount import Mount
 from hmdmocap.core.records import DepthFrame
 from hmdmocap.core.transforms import invert
-from hmdmocap.sources.depth_png import BrokenFrame
+from hmdmocap.sources.depth_image import BrokenFrame
 from hmdmocap.sources.recording import Recording
 
 _MAX_SECONDS = 30.0
@@ -31,9 +31,7 @@ def calibrate_recording(recording: Recording, advance: Callable[[], None]) -> Ca
     first_s, last_s = recording.times_s[0] - MAX_DELAY_S, recording.times_s[chosen[-1]] + MAX_DELAY_S
     times_s = times_s[(times_s > first_s) & (times_s < last_s)]
     if len(times_s) < 20:
-        raise HmdmocapError(
-            f"{recording.folder} has too few poses to calibrate. Record the headset as it looks around."
-        )
+        raise HmdmocapError(f"{recording.path} has too few poses to calibrate. Record the headset as it looks around.")
 
     def frames() -> Iterator[DepthFrame]:
         for index in chosen:

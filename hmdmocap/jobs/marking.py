@@ -111,7 +111,7 @@ def align_truth(truth: Path, recording: Recording, out: Path, advance: Callable[
     found = (synchronise(reference, path) for path in _paths_in(recording, advance)) if len(lines) > 1 else ()
     if (match := min(filter(None, found), key=lambda each: each.unexplained, default=None)) is None:
         raise HmdmocapError(
-            f"{truth} and {recording.folder} show no one movement clearly. "
+            f"{truth} and {recording.path} show no one movement clearly. "
             "In both, swing a forearm for a few seconds, unevenly, in view of the headset or holding its controller."
         )
     moved = transform(match.T_other_reference, reference.at(recording.times_s - match.offset_s))

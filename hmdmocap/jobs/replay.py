@@ -12,9 +12,11 @@ from hmdmocap.core.stopping import uninterrupted
 from hmdmocap.evaluation.results import TRUTH_FILE
 from hmdmocap.formats.files import drafting, move, replacing, sync_file, sync_folder, writing
 from hmdmocap.outputs.jsonl import encode_line
+from hmdmocap.peer.opening import open_recording
 from hmdmocap.peer.pipeline import Pipeline, Stabilization, TrackerName, open_stabilizer, open_tracker
-from hmdmocap.sources.camera_file import CameraFile, read_camera_file
-from hmdmocap.sources.recording import CAMERA_FILE, CONTROLLER_LISTS, FRAME_LIST, POSE_LIST, Recording
+from hmdmocap.sources.camera_file import CAMERA_FILE, CameraFile, read_camera_facts
+from hmdmocap.sources.layouts.tum import FRAME_LIST, POSE_LIST
+from hmdmocap.sources.recording import CONTROLLER_LISTS, Recording
 from hmdmocap.sources.recording_writer import RecordingWriter
 from hmdmocap.stabilize.reference import covering_intrinsics
 from hmdmocap.tracking.tracker import Tracker
@@ -27,14 +29,14 @@ def track(
     tracker: Tracker | TrackerName = "hmdmocap",
 ) -> Iterator[Observation]:
     """The people in each frame of a recording, in its world."""
-    recording = recording if isinstance(recording, Recording) else Recording(recording)
+    recording = recording if isinstance(recording, Recording) else open_recording(recording)
     options = stabilization or Stabilization()
     with (
         closing(open_tracker(tracker)) as opened,
         closing(Pipeline(recording.intrinsics, recording.up, options, opened)) as pipeline,
     ):
         for frame in recording:
-            yield pipeline.process(frame)[1]
+            yield recording.unmirrored(pipeline.process(frame)[1])
 
 
 def write_tracked(
@@ -42,7 +44,7 @@ def write_tracked(
 ) -> tuple[int, int]:
     """Writes a line for each frame, and returns how many frames and people there were."""
     own_files = (FRAME_LIST, POSE_LIST, CAMERA_FILE, TRUTH_FILE, *CONTROLLER_LISTS)
-    if any(path.resolve() == (recording.folder / name).resolve() for name in ("", *own_files)):
+    if any(path.resolve() == (recording.path / name).resolve() for name in ("", *own_files)):
         raise HmdmocapError(f"{path} is part of the recording. Name another file to write.")
     frames, ids = 0, set()
     with replacing(path) as draft, draft.open("wb") as file:
@@ -91,7 +93,7 @@ def _check_replaceable(recording: Recording, folder: Path) -> None:
         return
     if not folder.is_dir():
         raise HmdmocapError(f"{folder} is a file. Name a folder to write.")
-    if folder.samefile(recording.folder):
+    if folder.samefile(recording.path):
         raise HmdmocapError(f"{folder} is the recording being read. Name another folder.")
-    if any(folder.iterdir()) and not read_camera_file(folder / CAMERA_FILE).stabilized:
+    if any(folder.iterdir()) and not read_camera_facts(folder / CAMERA_FILE).get("stabilized"):
         raise HmdmocapError(f"{folder} holds files that `stabilize` did not write. Name a new or empty folder.")

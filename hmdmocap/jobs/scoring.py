@@ -17,11 +17,11 @@ from hmdmocap.evaluation import metrics, page
 from hmdmocap.evaluation.pairing import Pairing
 from hmdmocap.evaluation.results import TRUTH_FILE, Line, decode_lines, read_results
 from hmdmocap.outputs.jsonl import encode_line
+from hmdmocap.peer.opening import open_recording
 from hmdmocap.peer.pipeline import Mode, Pipeline, Reference
 from hmdmocap.session.offline import play_offline
 from hmdmocap.session.player import SessionOptions
 from hmdmocap.session.roster import open_players
-from hmdmocap.sources.recording import Recording
 
 
 @dataclass
@@ -86,12 +86,12 @@ def stored_results(folders: list[Path], results: Path) -> Results:
 
 def tracked_results(options: SessionOptions) -> Results:
     def lines_of(folder: Path) -> list[Line]:
-        recording, lines = Recording(folder), []
+        recording, lines = open_recording(folder, options.supplied), []
         with closing(Pipeline(recording.intrinsics, recording.up, options.stabilization)) as pipeline:
             start_s = time.perf_counter()
             for frame in recording:
                 results.stages_s["read"].append(time.perf_counter() - start_s)
-                lines.append(encode_line(frame.time_s, pipeline.process(frame)[1].people))
+                lines.append(encode_line(frame.time_s, recording.unmirrored(pipeline.process(frame)[1]).people))
                 for stage, spent_s in pipeline.spent_s.items():
                     results.stages_s[stage].append(spent_s)
                 start_s = time.perf_counter()

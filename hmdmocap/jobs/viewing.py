@@ -12,16 +12,16 @@ from hmdmocap.core.transforms import matrix_to_quaternion, quaternion_to_matrix,
 from hmdmocap.evaluation.results import Figure, read_results
 from hmdmocap.outputs.app import open_viewer
 from hmdmocap.outputs.door.seat import Lobby, Seat
-from hmdmocap.sources.depth_png import BrokenFrame
+from hmdmocap.sources.depth_image import BrokenFrame
 from hmdmocap.sources.recording import Recording
 
 
 class Replay(Lobby):
     """One result file, and the depth of recordings that share its world and its clock."""
 
-    def __init__(self, results: Path, recordings: list[Path], port: int) -> None:
+    def __init__(self, results: Path, recordings: list[Recording], port: int) -> None:
         super().__init__(Seat(results.stem.encode(errors="replace").decode()))
-        self._lines, self._recordings = read_results(results), [Recording(path) for path in recordings]
+        self._lines, self._recordings = read_results(results), recordings
         first = self._recordings[0] if recordings else None
         self._T_upright_world = upright(first.up, first.camera_file.floor) if first else rigid()
         self._times_s = np.array([line.t - self._lines[0].t for line in self._lines])

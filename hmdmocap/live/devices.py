@@ -14,6 +14,7 @@ from hmdmocap.core.mount import Mount
 from hmdmocap.core.problems import Problem, Problems
 from hmdmocap.core.records import DepthFrame, DepthImage, View, WearerPose
 from hmdmocap.core.transforms import Array, Y, Z, level_rotation, rigid
+from hmdmocap.live.playback import Playback
 from hmdmocap.outputs.door.seat import Seat
 from hmdmocap.sources.cameras import NO_FRAMES, PluggableCamera, is_camera_name
 from hmdmocap.sources.checked import CheckedDepth, CheckedPoses
@@ -21,7 +22,6 @@ from hmdmocap.sources.from_app import AppDepth, AppPoses
 from hmdmocap.sources.interfaces import DepthSource, PoseSource
 from hmdmocap.sources.openni_camera import Resolution
 from hmdmocap.sources.openvr_poses import OpenvrPoses
-from hmdmocap.sources.playback import Playback
 from hmdmocap.sources.pushed import PushedPoses
 from hmdmocap.sources.remembered import RememberedPoses
 

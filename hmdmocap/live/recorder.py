@@ -19,8 +19,8 @@ from hmdmocap.core.transforms import invert
 from hmdmocap.formats.files import writing
 from hmdmocap.live.devices import Devices
 from hmdmocap.sources.camera_file import CameraFile
+from hmdmocap.sources.layouts.tum import FRAME_LIST
 from hmdmocap.sources.like_first import LikeFirst
-from hmdmocap.sources.recording import FRAME_LIST
 from hmdmocap.sources.recording_writer import RecordingWriter
 
 _BACKLOG_FRAMES = 120

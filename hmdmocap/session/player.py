@@ -13,9 +13,10 @@ from hmdmocap.core.status import Status
 from hmdmocap.core.transforms import Array, Y
 from hmdmocap.network.exchange import Exchange
 from hmdmocap.peer.node import Node, WornCamera
+from hmdmocap.peer.opening import open_recording
 from hmdmocap.peer.pipeline import Pipeline, Stabilization
-from hmdmocap.sources.depth_png import BrokenFrame
-from hmdmocap.sources.recording import Recording
+from hmdmocap.sources.depth_image import BrokenFrame
+from hmdmocap.sources.supplied import NOTHING_SUPPLIED, Supplied
 
 # A peer's pose may be interpolated from a sample this much later. With two SAME_MOMENT_S on top, one for the view and
 # one for the body made from it, a line still uses nothing captured more than 50 ms after its time.
@@ -30,6 +31,7 @@ class SessionOptions:
     rule: RuleName = "agreement"
     cameras: bool = True
     stabilization: Stabilization = field(default_factory=Stabilization)
+    supplied: Supplied = NOTHING_SUPPLIED  # of every recording
 
 
 class Player(ABC):
@@ -84,7 +86,7 @@ class Player(ABC):
 class RecordingPlayer(Player):
     def __init__(self, folder: Path, options: SessionOptions) -> None:
         super().__init__(options)
-        self.recording = recording = Recording(folder, POSE_LOOKAHEAD_S)
+        self.recording = recording = open_recording(folder, options.supplied, POSE_LOOKAHEAD_S)
         self.times_s, self.up, self.floor_m = recording.times_s, recording.up, recording.camera_file.floor
         self.pipeline = Pipeline(recording.intrinsics, Y, options.stabilization)
         self._skipped, self._first_cause = 0, ""

@@ -6,20 +6,24 @@ from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.names import check_name
 from hmdmocap.network.exchange import MAX_PEERS
 from hmdmocap.session.player import Player, RecordingPlayer, SessionOptions
-from hmdmocap.sources.image_folder import FRAME_LIST
+from hmdmocap.sources.layouts.known import KINDS, layout_of
+from hmdmocap.sources.layouts.tum import FRAME_LIST
 
 RIG_FILE = "rig.json"
 
 
 def find_recordings(folder: Path) -> dict[str, Path]:
-    """Each sub-folder that is a recording or holds a rig, and each .oni file, by its name."""
+    """Each sub-folder that or file that is a recording, and each sub-folder that holds a rig, by its name."""
     if not folder.is_dir():
         raise HmdmocapError(f"{folder} is not a folder. Name the folder that holds one recording for each headset.")
-    found = {check_name(file.parent.name): file.parent for file in sorted(folder.glob(f"*/{FRAME_LIST}"))}
-    found |= {check_name(file.stem): file for file in sorted(folder.glob("*.oni")) if file.stem not in found}
+    if (folder / "depth").is_dir() and not (folder / "depth" / FRAME_LIST).exists() and layout_of(folder):
+        raise HmdmocapError(f"{folder} is one recording. Name the folder above the recordings.")
+    paths = [path for path in sorted(folder.iterdir()) if layout_of(path)]
+    found = {check_name(path.name): path for path in paths if path.is_dir()}
+    found |= {check_name(path.stem): path for path in paths if path.is_file() and path.stem not in found}
     found |= {check_name(file.parent.name): file for file in sorted(folder.glob(f"*/{RIG_FILE}"))}
     if not found:
-        raise HmdmocapError(f"{folder} has no sub-folder with a {FRAME_LIST}. Name the folder above the recordings.")
+        raise HmdmocapError(f"{folder} holds no recording: {KINDS}. Name the folder above the recordings.")
     if len(found) > MAX_PEERS:
         raise HmdmocapError(f"{folder} holds {len(found)} recordings, and a room holds {MAX_PEERS} peers. Split it.")
     for other in folder.glob("*/groundtruth.txt"):

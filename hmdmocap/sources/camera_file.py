@@ -12,12 +12,13 @@ import numpy as np
 from hmdmocap.core.camera import Intrinsics
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.transforms import is_rigid
+from hmdmocap.formats.directions import parse_direction
 from hmdmocap.formats.json_file import read_json
 from hmdmocap.sources.openvr_grips import TYPICAL_PALM_M
+from hmdmocap.sources.spellings import Facts, foreign_facts
 
 CAMERA_FILE = "camera.json"
 VERSION = 1
-_TUM = Intrinsics(525.0, 525.0, 319.5, 239.5, 640, 480)
 
 log = logging.getLogger(__name__)
 Positive = Annotated[float, msgspec.Meta(gt=0, lt=1e9)]
@@ -30,7 +31,7 @@ class CameraFile(msgspec.Struct, kw_only=True, frozen=True):
 
     version: int = VERSION
     fx: Positive | None = None
-    fy: Positive | None = None
+    fy: Number | None = None  # negative if the camera's y points up
     cx: Number | None = None
     cy: Number | None = None
     units_per_metre: Positive = 5000.0
@@ -40,26 +41,6 @@ class CameraFile(msgspec.Struct, kw_only=True, frozen=True):
     palm_m: tuple[Number, Number, Number] = (0.0, 0.0, 0.0)  # in the axes of a controller's poses
     stabilized: bool = False
 
-    def intrinsics(self, path: Path, width: int, height: int) -> Intrinsics:
-        """What is not given is TUM's, scaled to the image."""
-        if self.fx is None and self.fy is None and (width, height) != (_TUM.width, _TUM.height):
-            log.warning(f"{path} gives no focal length, so a Kinect's field of view is assumed. Add fx, fy, cx and cy.")
-        fx = self.fx or self.fy or _TUM.fx * width / _TUM.width
-        cx = (width - 1) / 2 if self.cx is None else self.cx
-        cy = (height - 1) / 2 if self.cy is None else self.cy
-        camera = Intrinsics(fx, self.fy or fx, cx, cy, width, height)
-        spans = np.array([width / camera.fx, height / camera.fy])
-        # A levelled picture may lie wholly off its axis; a real camera's never does.
-        centred = self.stabilized or (
-            0 <= cx <= width - 1 and 0 <= cy <= height - 1 and max(cx / width, cy / height) < 0.95
-        )
-        if not centred or spans.min() < 0.05 or spans.max() > 20:
-            raise HmdmocapError(
-                f"{path}: fx {camera.fx:g}, fy {camera.fy:g}, cx {cx:g} and cy {cy:g} do not fit images of "
-                f"{width}x{height}. Give them in pixels, for this resolution."
-            )
-        return camera
-
     def with_intrinsics(self, camera: Intrinsics) -> "CameraFile":
         return msgspec.structs.replace(self, fx=camera.fx, fy=camera.fy, cx=camera.cx, cy=camera.cy)
 
@@ -68,17 +49,29 @@ class CameraFile(msgspec.Struct, kw_only=True, frozen=True):
         return msgspec.json.format(msgspec.json.encode(given), indent=0) + b"\n"
 
 
-def read_camera_file(path: Path) -> CameraFile:
-    if not path.exists():
-        return CameraFile()
-    camera, keys = read_json(path, CameraFile, VERSION, "docs/recordings.md")
-    absent = {name.lower(): name for name in CameraFile.__struct_fields__ if name not in keys}
-    for key in keys - set(CameraFile.__struct_fields__):
-        # Other programs may keep their own keys here, but a near miss would silently get a default.
-        if meant := difflib.get_close_matches(key.strip().lower(), absent, 1, 0.75):
-            raise HmdmocapError(f"{path} has the unknown key {key!r}. Did you mean {absent[meant[0]]!r}?")
-    if np.linalg.norm(camera.up) < 1e-6:
-        raise HmdmocapError(f"{path}: `up` is zero. Give the world's up vector, such as [0, 1, 0].")
+_KEYS = CameraFile.__struct_fields__
+
+
+def read_camera_facts(path: Path) -> Facts:
+    """Only what it states, in whichever program's words."""
+    if not path.is_file():
+        return {}
+    facts = Facts()
+
+    def tidy(table: Facts) -> Facts:
+        foreign, understood = foreign_facts(path, table)
+        facts.update(foreign | {key: table[key] for key in _KEYS if table.get(key) is not None})
+        absent = {name.lower(): name for name in _KEYS if name not in facts}
+        for key in table.keys() - understood - set(_KEYS):
+            # Other programs may keep their own keys here, but a near miss would silently get a default.
+            if meant := difflib.get_close_matches(key.strip().lower(), absent, 1, 0.75):
+                raise HmdmocapError(f"{path} has the unknown key {key!r}. Did you mean {absent[meant[0]]!r}?")
+        return facts | ({"up": parse_direction(facts["up"], f"{path}: `up`")} if "up" in facts else {})
+
+    camera, keys = read_json(path, CameraFile, VERSION, "docs/recordings.md", tidy)
+    facts |= {key: getattr(camera, key) for key in _KEYS if key in facts}
+    if camera.fy == 0:
+        raise HmdmocapError(f"{path}: `fy` is zero. Give the focal length in pixels.")
     if camera.T_headset_camera:
         T = np.array(camera.T_headset_camera)
         if not is_rigid(T) or np.linalg.norm(T[:3, 3]) > 1:
@@ -94,8 +87,8 @@ def read_camera_file(path: Path) -> CameraFile:
             f"{path.parent} seems to hold SteamVR's raw controller poses, so the palms are put 11 cm behind them. "
             f'If they are palms already, add "palm_m": [0, 0, 0] to {path.name}.'
         )
-        return msgspec.structs.replace(camera, palm_m=TYPICAL_PALM_M)
-    return camera
+        facts["palm_m"] = TYPICAL_PALM_M
+    return facts
 
 
 def _has_drivers_lens(camera: CameraFile) -> bool:

@@ -1,54 +1,82 @@
-"""Reading a recording in the TUM RGB-D layout, one frame at a time."""
+"""Reading a recording of any layout, one frame at a time."""
 
+import copy
 import logging
 import math
 import os
 from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property, partial
 from pathlib import Path
 
+import msgspec
 import numpy as np
 
 from hmdmocap.core.errors import HmdmocapError
-from hmdmocap.core.pose_history import HAND, HEAD, MAX_EXTRAPOLATION_S, PoseHistory, pose_row, row_pose
-from hmdmocap.core.records import DepthFrame, View, WearerPose
+from hmdmocap.core.pose_history import HAND, PoseHistory, pose_row, row_pose
+from hmdmocap.core.records import DepthFrame, Observation, View, WearerPose
+from hmdmocap.core.skeleton import MIRRORED
 from hmdmocap.core.transforms import Array, Y, Z, invert, level_rotation, rigid, unit
-from hmdmocap.sources.camera_file import CAMERA_FILE, CameraFile, read_camera_file
-from hmdmocap.sources.depth_png import BrokenFrame
-from hmdmocap.sources.image_folder import FRAME_LIST, ImageFolder
-from hmdmocap.sources.oni_file import OniFile
-from hmdmocap.sources.tables import read_poses
+from hmdmocap.sources.camera_file import CAMERA_FILE, CameraFile, read_camera_facts
+from hmdmocap.sources.depth_image import BrokenFrame, check_size
+from hmdmocap.sources.layouts.known import require_layout
+from hmdmocap.sources.lenses import choose_lens
+from hmdmocap.sources.supplied import NOTHING_SUPPLIED, Supplied
+from hmdmocap.sources.tables import read_pose_rows
+from hmdmocap.sources.timing import frame_times_and_poses
+from hmdmocap.sources.trajectories import read_trajectory
 
-POSE_LIST = "groundtruth.txt"
 CONTROLLER_LISTS = ("left_controller.txt", "right_controller.txt")
 
 log = logging.getLogger(__name__)
 
 
 class Recording:
-    """A folder of depth images and camera poses, or an .oni file. Iterating gives its frames in order of time."""
+    """Depth images and camera poses. Iterating gives its frames in order of time.
 
-    def __init__(self, folder: str | os.PathLike[str], lookahead_s: float = math.inf) -> None:
-        self._lookahead_s = lookahead_s
-        self.folder = folder = Path(folder)
-        self._images: ImageFolder | OniFile
-        if folder.suffix.lower() == ".oni" and folder.is_file():
-            self.camera_file, self._images = CameraFile(units_per_metre=1000, up=(0, 1, 0)), OniFile(folder)
-        elif (folder / FRAME_LIST).is_file():
-            self.camera_file = read_camera_file(folder / CAMERA_FILE)
-            self._images = ImageFolder(folder, self.camera_file)
-        else:
-            cause = (
-                f"holds no {FRAME_LIST}" if folder.is_dir() else "is a file" if folder.exists() else "does not exist"
-            )
-            raise HmdmocapError(
-                f"{folder} {cause}. Name a recording: a folder with {FRAME_LIST} in it, or an .oni file."
-            )
-        self.times_s, self.intrinsics = self._images.times_s, self._images.intrinsics
-        self.up, mount = unit(np.array(self.camera_file.up)), self.camera_file.T_headset_camera
+    It takes the settings at their word. `open_recording` also holds them against the data.
+    """
+
+    def __init__(
+        self, path: str | os.PathLike[str], lookahead_s: float = math.inf, supplied: Supplied = NOTHING_SUPPLIED
+    ) -> None:
+        self.path, self._lookahead_s = Path(path), lookahead_s
+        self._contents = contents = require_layout(self.path).read(self.path)
+        sayings = [contents.usual, contents.stated, read_camera_facts(self.path / CAMERA_FILE), supplied.facts()]
+        facts = {key: value for each in sayings for key, value in each.items()}
+        self.stated = {key for each in sayings[1:] for key in each}  # by files or by the user
+        self.knows_up = "up" in facts
+        camera = msgspec.convert({"up": (0, 1, 0)} | facts, CameraFile)
+        self.camera_file, mount = camera, camera.T_headset_camera
         self.T_headset_camera = None if mount is None else row_pose(pose_row(np.array(mount)))  # made exactly rigid
-        self.poses = self._read_camera_poses()
-        self._controllers = [self._read_controller(folder / name) for name in CONTROLLER_LISTS]
-        self._T_controller_palm = rigid(translation=self.camera_file.palm_m)
+        self._T_controller_palm = rigid(translation=camera.palm_m)
+
+        height, width = self._first_image().shape
+        lens = choose_lens(self.path, sayings, width, height, camera.stabilized)
+        read_poses = partial(read_trajectory, supplied.trajectory) if supplied.trajectory else contents.trajectory
+        trajectory = read_poses() if read_poses else None
+        self.times_s, poses = frame_times_and_poses(self.path, contents, trajectory, facts.get("fps"))
+        self.has_poses, self.poses = poses is not None, poses or self._fixed_pose()
+        # Under a negative `fy`, the poses are those of a camera that has the last row at its top.
+        self.is_flipped = lens.fy < 0 and self.has_poses
+        self.intrinsics = lens._replace(fy=abs(lens.fy), cy=height - 1 - lens.cy if self.is_flipped else lens.cy)
+        self._controllers = [self._read_controller(self.path / name) for name in CONTROLLER_LISTS]
+
+    @property
+    def up(self) -> Array:
+        return unit(np.array(self.camera_file.up, float))
+
+    @cached_property
+    def is_mirrored(self) -> bool:
+        """Whether its world is left-handed: the camera's y points up, and yet the top of the picture is up too."""
+        return self.is_flipped and sum(float(T[:3, 1] @ self.up) for T in self.camera_poses()) > 0
+
+    def with_settings(self, units_per_metre: float, up: Array) -> "Recording":
+        other, (x, y, z) = copy.copy(self), up.tolist()
+        other.camera_file = msgspec.structs.replace(self.camera_file, units_per_metre=units_per_metre, up=(x, y, z))
+        vars(other).pop("is_mirrored", None)
+        return other
 
     def __len__(self) -> int:
         return len(self.times_s)
@@ -66,14 +94,46 @@ class Recording:
             self.warn_of_skipped(skipped, first_cause)
 
     def warn_of_skipped(self, skipped: int, first_cause: str) -> None:
-        log.warning(f"{self.folder}: skipped {skipped} of {len(self)} frames. The first: {first_cause}.")
+        log.warning(f"{self.path}: skipped {skipped} of {len(self)} frames. The first: {first_cause}.")
 
     def frame(self, index: int) -> DepthFrame:
         """Raises BrokenFrame if its image or its pose is missing."""
         time_s, camera = float(self.times_s[index]), self.intrinsics
         if (T_world_camera := self.poses.at(time_s, self._lookahead_s)) is None:
-            raise BrokenFrame(f"{POSE_LIST} has no pose near {time_s:.3f} s")
-        return DepthFrame(time_s, self._images.read(index), View(camera, T_world_camera))
+            raise BrokenFrame(f"there is no pose near {time_s:.3f} s")
+        depth_m = self._contents.read(index, self.camera_file.units_per_metre)
+        if depth_m.shape != (camera.height, camera.width):
+            raise HmdmocapError(
+                f"{self._contents.name_of(index)} is {depth_m.shape[1]}x{depth_m.shape[0]}, but the first frame is "
+                f"{camera.width}x{camera.height}. Put frames of each size in a recording of their own."
+            )
+        return DepthFrame(time_s, depth_m[::-1].copy() if self.is_flipped else depth_m, View(camera, T_world_camera))
+
+    def sample(self, count: int) -> list[DepthFrame]:
+        """The first readable frame of each of so many parts."""
+        frames = []
+        for part in np.array_split(np.arange(len(self)), count):
+            for index in part[:200]:
+                with suppress(BrokenFrame):
+                    frames.append(self.frame(index))
+                    break
+        return frames
+
+    def unmirrored(self, seen: Observation) -> Observation:
+        """In a left-handed world people look like their mirror images, so their left and right are exchanged back."""
+        if not self.is_mirrored:
+            return seen
+        people = (
+            replace(
+                person,
+                joints_world=person.joints_world[MIRRORED],
+                error_m=person.error_m[MIRRORED],
+                states=person.states[MIRRORED],
+                feet_forward_world=person.feet_forward_world[::-1],
+            )
+            for person in seen.people
+        )
+        return replace(seen, people=tuple(people))
 
     def wearer(self, time_s: float) -> WearerPose | None:
         """The headset, and the controllers at the palms. None if the camera is not worn, or has no pose then."""
@@ -88,35 +148,30 @@ class Recording:
         """`T_world_camera` of each frame that has one."""
         return (pose for time_s in self.times_s if (pose := self.poses.at(time_s)) is not None)
 
-    def _read_camera_poses(self) -> PoseHistory:
-        path, times_s = self.folder / POSE_LIST, self.times_s
-        if not path.exists():
-            log.warning(f"{self.folder} has no poses, so the camera is taken to be fixed and level, at the origin.")
-            T_world_camera = rigid(level_rotation(Y if abs(self.up[2]) > 0.7 else -Z, self.up))
-            return PoseHistory.still(T_world_camera, times_s[0], times_s[-1])
-        poses = read_poses(path, HEAD)
-        first_s, last_s = poses.times_s[[0, -1]]
-        beyond = np.mean((times_s < first_s - MAX_EXTRAPOLATION_S) | (times_s > last_s + MAX_EXTRAPOLATION_S))
-        sampled_s = times_s[:: len(times_s) // 200 + 1]
-        if beyond <= 0.1 and np.mean([poses.covers(time_s) for time_s in sampled_s]) >= 0.5:
-            return poses
-        if last_s - first_s > 200 * (times_s[-1] - times_s[0]) > 0 and beyond:
-            cure = "The timestamps seem to be in different units: write both in seconds."
-        elif beyond == 1:
-            cure = "The timestamps seem to be on different clocks or epochs: shift one file onto the other's."
-        else:
-            cure = f"Remove the frames without a pose from {FRAME_LIST}, or delete {POSE_LIST} if the camera was fixed."
-        raise HmdmocapError(
-            f"{path}: the poses ({len(poses.times_s)}, from {first_s:.3f} to {last_s:.3f} s) do not cover the frames "
-            f"({times_s[0]:.3f} to {times_s[-1]:.3f} s). {cure}"
-        )
+    def _first_image(self) -> Array:
+        first_cause = ""
+        for part in np.array_split(np.arange(len(self._contents.stamps)), 5):
+            for index in part[:200]:
+                try:
+                    image = self._contents.read(index, 1000)
+                except BrokenFrame as broken:
+                    first_cause = first_cause or str(broken)
+                else:
+                    check_size(self._contents.name_of(index), *image.shape[::-1])
+                    return image
+        raise HmdmocapError(f"{self.path} has no readable image: {first_cause}. Restore the images from a copy.")
+
+    def _fixed_pose(self) -> PoseHistory:
+        log.warning(f"{self.path} has no poses, so the camera is taken to be fixed and level, at the origin.")
+        T_world_camera = rigid(level_rotation(Y if abs(self.up[2]) > 0.7 else -Z, self.up))
+        return PoseHistory.still(T_world_camera, self.times_s[0], self.times_s[-1])
 
     def _read_controller(self, path: Path) -> PoseHistory | None:
         """A controller may be off for any part of a recording, or for all of it."""
-        if not path.exists():
+        if not path.is_file():
             return None
         try:
-            poses = read_poses(path, HAND)
+            poses = PoseHistory(*read_pose_rows(path), HAND)
         except HmdmocapError as error:
             log.warning(f"{error} Going on without this controller.")
             return None

@@ -8,9 +8,10 @@ from hmdmocap.core.records import DepthFrame
 from hmdmocap.core.transforms import Array
 from hmdmocap.formats.files import sync_file, writing
 from hmdmocap.formats.growing_file import GrowingFile
-from hmdmocap.sources.camera_file import CameraFile
-from hmdmocap.sources.depth_png import encode_depth
-from hmdmocap.sources.recording import CAMERA_FILE, CONTROLLER_LISTS, FRAME_LIST, POSE_LIST
+from hmdmocap.sources.camera_file import CAMERA_FILE, CameraFile
+from hmdmocap.sources.depth_image import encode_depth
+from hmdmocap.sources.layouts.tum import FRAME_LIST, POSE_LIST
+from hmdmocap.sources.recording import CONTROLLER_LISTS
 
 IMAGE_FOLDER = "depth"
 

@@ -11,7 +11,6 @@ from typing import TypeVar
 import numpy as np
 
 from hmdmocap.core.errors import HmdmocapError
-from hmdmocap.core.pose_history import Agility, PoseHistory
 from hmdmocap.core.transforms import Array
 from hmdmocap.formats.text import read_lines
 
@@ -37,13 +36,14 @@ def read_frame_list(path: Path) -> tuple[Array, list[str]]:
     return times_s, [names[time_s] for time_s in times_s.tolist()]
 
 
-def read_poses(path: Path, agility: Agility | None = None) -> PoseHistory:
+def read_pose_rows(path: Path) -> tuple[Array, Array]:
+    """Rising timestamps, and `tx ty tz qx qy qz qw` for each."""
     values = array("d")
     for row in _rows(path, _parse_pose, "timestamp tx ty tz qx qy qz qw"):
         values.extend(row)
     rows = np.frombuffer(values).reshape(-1, 8)
     times_s, firsts = np.unique(rows[:, 0], return_index=True)
-    return PoseHistory(times_s, rows[firsts, 1:], agility)
+    return times_s, rows[firsts, 1:]
 
 
 def _rows(path: Path, parse: Callable[[str], Row], layout: str) -> Iterator[Row]:

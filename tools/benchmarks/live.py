@@ -26,15 +26,15 @@ import numpy as np
 
 from hmdmocap._native import Sighting
 from hmdmocap.body.sightings import ReportedPerson
-from hmdmocap.cli import live_options
 from hmdmocap.cli import main as hmdmocap
+from hmdmocap.cli import statuses as wording
 from hmdmocap.core.records import Snapshot
 from hmdmocap.core.status import Status
 from hmdmocap.live import devices
 from hmdmocap.live.headset import Headset
+from hmdmocap.live.playback import Playback
 from hmdmocap.network.reach import Network
 from hmdmocap.session.realtime import free_ports
-from hmdmocap.sources.playback import Playback
 from hmdmocap.sources.recording import Recording
 from tools.benchmarks.bare_points import BarePoints
 from tools.benchmarks.memory import resident_mb
@@ -73,7 +73,7 @@ def _beside(work: Callable[[], object], measure: Callable[[], Figures]) -> Figur
 
 def command(start_s: float, folder: Path, address: str) -> Figures:
     """The command itself, but that its recording starts together with the peer's."""
-    (from_s, to_s), statuses, describe = _window_s(start_s, folder), list[Status](), live_options.describe_status
+    (from_s, to_s), statuses, describe = _window_s(start_s, folder), list[Status](), wording.describe_status
 
     class Timed(Playback):
         def __init__(self, recording: Path) -> None:
@@ -89,7 +89,7 @@ def command(start_s: float, folder: Path, address: str) -> Figures:
             settings = Path(stack.enter_context(tempfile.TemporaryDirectory()), "settings.toml")
             settings.write_text(f'name = "p0"\n[network]\nlisten = "{address}"\n')
             stack.enter_context(patch.object(devices, "Playback", Timed))
-            stack.enter_context(patch.object(live_options, "describe_status", note))
+            stack.enter_context(patch.object(wording, "describe_status", note))
             nowhere = stack.enter_context(open(os.devnull, "w"))
             stack.enter_context(redirect_stdout(nowhere))
             stack.enter_context(redirect_stderr(nowhere))

@@ -46,7 +46,7 @@ def sample_take(name: str) -> list[Moment]:
     """Forward and then back, so that it loops."""
     recording, other = Recording(hmdmocap.SAMPLES / name), hmdmocap.SAMPLES / ("b" if name == "a" else "a")
     moments = []
-    for line, seen in zip(read_results(recording.folder / TRUTH_FILE), hmdmocap.track(other), strict=True):
+    for line, seen in zip(read_results(recording.path / TRUTH_FILE), hmdmocap.track(other), strict=True):
         wearer = recording.wearer(line.t)
         assert wearer
         joints = next(body.positions for body in line.bodies if body.id == name)

@@ -8,8 +8,8 @@ from hmdmocap.core.errors import SourceEnded
 from hmdmocap.core.mount import Mount
 from hmdmocap.core.records import DepthImage, WearerPose
 from hmdmocap.core.transforms import upright
-from hmdmocap.sources.depth_png import BrokenFrame
-from hmdmocap.sources.recording import Recording
+from hmdmocap.peer.opening import open_recording
+from hmdmocap.sources.depth_image import BrokenFrame
 
 _LEAD_S = 0.5
 
@@ -21,7 +21,7 @@ class Playback:
     """
 
     def __init__(self, recording: str | os.PathLike[str], start_s: float | None = None) -> None:
-        self._recording = source = Recording(recording)
+        self._recording = source = open_recording(recording)
         self.mount = None if source.T_headset_camera is None else Mount.from_matrix(source.T_headset_camera)
         self._offset_s = (time.perf_counter() + _LEAD_S if start_s is None else start_s) - float(source.times_s[0])
         self._T_upright_world = upright(source.up, source.camera_file.floor)

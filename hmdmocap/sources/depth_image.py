@@ -1,5 +1,6 @@
-"""Depth images as 16-bit PNG files."""
+"""Depth images as 16-bit PNG or PGM files."""
 
+import re
 import stat
 import struct
 from contextlib import suppress
@@ -15,10 +16,11 @@ from hmdmocap.core.transforms import Array
 
 MIN_SIDE_PX, MAX_SIDE_PX = 8, 8192
 NO_READING = 65535  # as well as 0
-_SIGNATURE = b"\x89PNG\r\n\x1a\n"
+PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _HEADER = struct.Struct(">IIBBxxB")
 _MAX_FILE_BYTES = 3 * MAX_SIDE_PX**2
 _CURE = "Export the depth as 16-bit, single-channel PNG."
+_PGM_HEADER = re.compile(rb"P([25])" + 3 * rb"(?:\s|#[^\n]*\n)+(\d{1,9})" + rb"\s")
 
 
 class BrokenFrame(Exception):
@@ -26,7 +28,7 @@ class BrokenFrame(Exception):
 
 
 def read_depth(path: Path, units_per_metre: float) -> Array:
-    """Float32 metres. Decoded with libdeflate and our own row filters, in a third of libpng's time."""
+    """Float32 metres."""
     try:
         status = path.stat()
         if not stat.S_ISREG(status.st_mode) or status.st_size > _MAX_FILE_BYTES:
@@ -37,12 +39,34 @@ def read_depth(path: Path, units_per_metre: float) -> Array:
         raise BrokenFrame(f"{path} is missing") from None
     except OSError as error:
         raise BrokenFrame(f"{path} cannot be read ({error.strerror})") from None
+    return decode_depth(path, content, units_per_metre)
+
+
+def holds_depth(path: Path) -> bool:
+    """By its header."""
+    try:
+        with path.open("rb") as file:
+            start = file.read(512)
+    except OSError:
+        return False
+    pgm = _PGM_HEADER.match(start)
+    return int(pgm[4]) > 255 if pgm else start.startswith(PNG_SIGNATURE) and start[24:26] == b"\x10\0"
+
+
+def in_metres(units: Array, units_per_metre: float) -> Array:
+    return np.multiply(units * (units != NO_READING), np.float32(1 / units_per_metre), dtype=np.float32)
+
+
+def decode_depth(path: Path, content: bytes, units_per_metre: float) -> Array:
+    """A PNG is decoded with libdeflate and our own row filters, in a third of libpng's time."""
+    if pgm := _PGM_HEADER.match(content):
+        return in_metres(_pgm_units(path, pgm), units_per_metre)
     header, packed = _split(path, content)
     width, height, bits, colour_type, interlaced = _HEADER.unpack(header)
     _check_header(path, width, height, bits, colour_type)
     if interlaced:  # rare, so left to libpng
         if (raw := cv2.imdecode(np.frombuffer(content, np.uint8), cv2.IMREAD_ANYDEPTH)) is not None:
-            return (raw * (raw != NO_READING) / units_per_metre).astype(np.float32)
+            return in_metres(raw, units_per_metre)
     else:
         depth_m = np.empty((height, width), np.float32)
         with suppress(deflate.DeflateError, ValueError):
@@ -58,11 +82,26 @@ def encode_depth(depth_m: Array, units_per_metre: float, compression: int = 1) -
     return cv2.imencode(".png", raw, [cv2.IMWRITE_PNG_COMPRESSION, compression])[1].tobytes()
 
 
+def _pgm_units(path: Path, header: re.Match[bytes]) -> Array:
+    kind, width, height, most = map(int, header.groups())
+    _check_header(path, width, height, 16 if most > 255 else 8, 0)
+    try:
+        if kind == 2:
+            return np.array(header.string[header.end() :].split()[: width * height], np.uint16).reshape(height, width)
+        units = np.frombuffer(header.string, ">u2", width * height, header.end()).reshape(height, width)
+    except (ValueError, OverflowError):
+        raise BrokenFrame(f"{path} is damaged or cut short") from None
+    # The high byte is due first, but many a program writes its memory as it is. It is the one that varies less.
+    pairs = units[::8].copy().view(np.uint8).reshape(-1, 2)
+    first_changes, second_changes = np.count_nonzero(np.diff(pairs, axis=0), axis=0)
+    return units.view("<u2") if first_changes > 1.5 * second_changes else units
+
+
 def _split(path: Path, content: bytes) -> tuple[memoryview, bytes]:
     """The header and the compressed rows, with every chunk's checksum tested."""
-    if not content.startswith(_SIGNATURE):
-        raise BrokenFrame(f"{path} is not a PNG file")
-    position, view = len(_SIGNATURE), memoryview(content)
+    if not content.startswith(PNG_SIGNATURE):
+        raise BrokenFrame(f"{path} is no PNG or PGM file")
+    position, view = len(PNG_SIGNATURE), memoryview(content)
     chunks: dict[bytes, list[memoryview]] = {}
     while b"IEND" not in chunks:
         end = position + 8 + int.from_bytes(view[position : position + 4])
@@ -80,6 +119,10 @@ def _check_header(path: Path, width: int, height: int, bits: int, colour_type: i
         raise HmdmocapError(f"{path} is a colour image, not a depth image. {_CURE}")
     if bits != 16:
         raise HmdmocapError(f"{path} is an {bits}-bit image, too coarse to hold depth. {_CURE}")
+    check_size(path, width, height)
+
+
+def check_size(path: Path | str, width: int, height: int) -> None:
     if not MIN_SIDE_PX <= min(width, height) <= max(width, height) <= MAX_SIDE_PX:
         raise HmdmocapError(
             f"{path} is {width}x{height} pixels, but a side must be {MIN_SIDE_PX} to {MAX_SIDE_PX}. Scale the images."

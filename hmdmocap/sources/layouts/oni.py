@@ -11,8 +11,10 @@ import numpy as np
 from hmdmocap import _native
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.transforms import Array
-from hmdmocap.sources.depth_png import MAX_SIDE_PX, MIN_SIDE_PX, BrokenFrame
+from hmdmocap.sources.depth_image import MAX_SIDE_PX, MIN_SIDE_PX, BrokenFrame
+from hmdmocap.sources.layouts.contents import MILLIMETRES, Contents
 from hmdmocap.sources.openni_camera import TENTHS, openni_intrinsics
+from hmdmocap.sources.spellings import LENS_KEYS
 
 _FILE_HEADER = struct.Struct("<4sBBH16x")
 # Each record: its mark, its kind, its stream, the size of itself and its fields, and that of its payload.
@@ -32,7 +34,23 @@ class _Frame(NamedTuple):
     properties: dict[bytes, bytes]  # as they stood then
 
 
-class OniFile:
+def recognises(path: Path) -> bool:
+    return path.suffix.lower() == ".oni"
+
+
+def read(path: Path) -> Contents:
+    file = _OniFile(path)
+    return Contents(
+        stamps=file.times_s,
+        are_seconds=True,
+        read=file.read,
+        name_of=lambda index: f"frame {index + 1} of {path}",
+        usual={},
+        stated=MILLIMETRES | dict(zip(LENS_KEYS[:4], file.intrinsics, strict=False)),
+    )
+
+
+class _OniFile:
     def __init__(self, path: Path) -> None:
         self._path, self._codec, self._stated_count = path, b"", 0
         try:
@@ -53,7 +71,7 @@ class OniFile:
         self.times_s, positions = np.unique([frame.time_s for frame in frames], return_index=True)
         self._frames = [frames[position] for position in positions]
 
-    def read(self, index: int) -> Array:
+    def read(self, index: int, units_per_metre: float) -> Array:
         (_, offset, size, properties), camera = self._frames[index], self.intrinsics
         is_cropped, *window = struct.unpack_from("<I4H", properties.get(b"xnCropping", b"").ljust(12, b"\0"))
         left, top, width, height = window if is_cropped else (0, 0, camera.width, camera.height)
@@ -65,7 +83,8 @@ class OniFile:
         except (OSError, ValueError, IndexError):
             raise BrokenFrame(f"frame {index + 1} of {self._path} is damaged") from None
         is_mirrored = any(properties.get(b"xnMirror", b""))
-        unit_m = 1e-4 if int.from_bytes(properties.get(b"oniPixelFormat", b"")[:4], "little") == TENTHS else 1e-3
+        is_tenths = int.from_bytes(properties.get(b"oniPixelFormat", b"")[:4], "little") == TENTHS
+        unit_m = (0.1 if is_tenths else 1) / units_per_metre
         return np.multiply(units[:, ::-1] if is_mirrored else units, np.float32(unit_m), dtype=np.float32)
 
     def _list_frames(self, file: BinaryIO) -> Iterator[_Frame]:

@@ -1,0 +1,24 @@
+"""A headset's status, in words."""
+
+from hmdmocap.core.status import PeerStatus, Status
+
+
+def describe_peer(peer: PeerStatus) -> str:
+    return f"{peer.name} {peer.alignment}" + (f" ({100 * peer.residual_m:.1f} cm)" if peer.residual_m else "")
+
+
+def describe_status(status: Status) -> str:
+    """A line of figures, and one for each problem."""
+    delay = "" if status.delay_s is None else f", {1000 * status.delay_s:.0f} ms late"
+    parts = [
+        f"camera {status.camera_hz:.0f}/s, tracked {status.tracking_hz:.0f}/s{delay}",
+        f"body {status.body_hz:.0f}/s",
+        f"peers: {', '.join(map(describe_peer, status.peers)) or 'none'}",
+        f"seen by: {', '.join(peer.name for peer in status.peers if peer.sees_us) or 'nobody'}",
+    ]
+    # A few packets are always early or unproved while peers meet.
+    notable = {
+        cause: count for cause, count in status.ignored_packets.items() if cause not in ("unproved", "out of order")
+    }
+    ignored = [f"ignored: {', '.join(f'{count} {cause}' for cause, count in notable.items())}"] if notable else []
+    return "\n".join([" | ".join(parts + ignored), *(f"problem: {problem.message}" for problem in status.problems)])

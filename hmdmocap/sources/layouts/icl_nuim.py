@@ -1,0 +1,25 @@
+"""ICL-NUIM's "TUM RGB-D compatible" archives: `depth/N.png`, and poses by frame number in `NAME.gt.freiburg`."""
+
+from functools import partial
+from pathlib import Path
+
+from hmdmocap.sources.layouts.contents import Contents
+from hmdmocap.sources.layouts.image_files import find_series
+from hmdmocap.sources.spellings import Facts
+from hmdmocap.sources.trajectories import read_pose_list
+
+# It was rendered in a left-handed world, from a camera whose y points up.
+_LENS: Facts = {"fx": 481.2, "fy": -480.0, "cx": 319.5, "cy": 239.5, "size": (640, 480)}
+_USUAL: Facts = _LENS | {"units_per_metre": 5000.0, "up": (0.0, 1.0, 0.0)}
+_POSES = "*.freiburg"
+
+
+def recognises(path: Path) -> bool:
+    return any(path.glob(_POSES)) and find_series(path / "depth") is not None
+
+
+def read(path: Path) -> Contents:
+    series = find_series(path / "depth")
+    assert series
+    poses = min(path.glob(_POSES), key=lambda file: (".gt." not in file.name, file.name))  # SLAM results may lie beside
+    return series.contents(_USUAL, trajectory=partial(read_pose_list, poses))
