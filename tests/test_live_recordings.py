@@ -87,7 +87,7 @@ def test_late_frames_are_recorded_with_their_palms_in_one_world_through_a_drag_a
         return replace(looking_about(time_s), T_world_raw=rigid()).moved(T_world_raw)
 
     take, start_s = recorded(Slope(wearer_at, late_s=0.25), tmp_path / "take")
-    assert len(take) > 30 and json.loads((take.folder / "camera.json").read_text())["palm_m"] == [0, 0, 0]
+    assert len(take) > 30 and json.loads((take.path / "camera.json").read_text())["palm_m"] == [0, 0, 0]
     for time_s in take.times_s:
         got, true = take.wearer(time_s), looking_about(start_s + time_s)
         assert np.allclose(got.T_world_headset, true.T_world_headset, atol=0.002)

@@ -19,7 +19,7 @@ from hmdmocap import HmdmocapError, build_dictionary, follow_silhouettes
 from hmdmocap.core.skeleton import TORSO
 from hmdmocap.core.transforms import Array, rigid
 from hmdmocap.formats.bvh import find_clips, read_bvh
-from hmdmocap.jobs.marking import open_clouds
+from hmdmocap.jobs.marker_sources import rig_clouds
 from hmdmocap.rigs.humans import anchored_joints, human_anchors
 from hmdmocap.rigs.kinematics import Model
 from hmdmocap.rigs.marker_tracker import MarkerTracker
@@ -48,7 +48,7 @@ def try_markers(path: Path, folder: Path, options: argparse.Namespace, seed: int
 
     # The product is told the skeleton, the layout and the first pose, but not where that is.
     model = Model(replace(clip, root_positions=np.zeros((1, 3)), rotations=clip.rotations[:1]), bones, offsets)
-    clouds, samples = open_clouds(rig_path, []), defaultdict(list)
+    clouds, samples = rig_clouds(rig_path), defaultdict(list)
     tracker, start_s = MarkerTracker(model, clouds.up), time.process_time()
     for index, (points, _) in enumerate(clouds.frames):
         fitting_s = time.process_time()
@@ -73,9 +73,9 @@ def try_silhouettes(path: Path, folder: Path, options: argparse.Namespace, seed:
     posed = list(map(from_clip(body, motion, (0, 0), rng.uniform(0, 360)), times_s))
     truth = np.array([body.joints(pose) + hips for pose, hips in posed])
     rig = room_rig.ring_rig(4, (640, 480), truth[:, TORSO], (2.2, 1.2))
-    rig_path = room_rig.film(
-        rig, folder, (body.skin(pose).moved(rigid(translation=hips)) for pose, hips in posed), seed
-    )
+    rig.floor = None if options.no_floor else rig.floor
+    meshes = (body.skin(pose).moved(rigid(translation=hips)) for pose, hips in posed)
+    rig_path = room_rig.film(rig, folder, meshes, seed, room_rig.Light(options.shadows, options.drift, options.grey))
 
     samples, start_s = defaultdict(list), time.process_time()
     for snapshot, joints in zip(follow_silhouettes(rig_path, folder.parent / "poses.npz"), truth, strict=True):
@@ -102,6 +102,10 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument("--motion", type=Path, help="the clips for the dictionary; those under test are left out")
     parser.add_argument("--markers", type=int, choices=[20, 40], default=40)
     parser.add_argument("--dof", type=int, choices=[20, 40, 96, 115], default=96, help="the clips' own model has 96")
+    parser.add_argument("--shadows", action="store_true", help="two lamps cast them on the floor")
+    parser.add_argument("--drift", action="store_true", help="exposure and white balance wander")
+    parser.add_argument("--grey", action="store_true", help="the room and the clothes")
+    parser.add_argument("--no-floor", action="store_true", help="the rig file does not give its height")
     parser.add_argument("--seconds", type=float, default=10)
     options = parser.parse_args(arguments)
     if options.kind == "silhouettes" and not options.motion:

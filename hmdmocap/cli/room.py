@@ -9,23 +9,62 @@ import typer
 
 from hmdmocap.cli import options
 from hmdmocap.cli.groups import with_groups
-from hmdmocap.cli.terminal import progress, say, status_line
+from hmdmocap.cli.terminal import complain, progress, say, show_table, status_line
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.stopping import until_interrupted
 from hmdmocap.evaluation.results import TRUTH_FILE
 from hmdmocap.formats.bvh import find_clips
+from hmdmocap.formats.directions import show_direction
 from hmdmocap.formats.files import replacing
-from hmdmocap.jobs.silhouetting import build_dictionary, follow_silhouettes, join_room
+from hmdmocap.jobs.silhouetting import Watch, build_dictionary, join_room
 from hmdmocap.network.room_key import RoomKey
 from hmdmocap.outputs.fan import Fan
 from hmdmocap.outputs.jsonl import encode_line
 from hmdmocap.peer.opening import open_recording
+from hmdmocap.rigs.calibrations import read_calibration
 from hmdmocap.rigs.dictionary import MIN_ANGLE_DEG
+from hmdmocap.rigs.rig_files import Extras, encode_rig, rig_from
 from hmdmocap.rigs.spots import THRESHOLD
+from hmdmocap.rigs.videos_beside import find_sources
 
 app = typer.Typer(no_args_is_help=True, help="Silhouettes as an extra observer, and markers as the reference.")
-RigArgument = Annotated[Path, typer.Argument(help="The rig file.", show_default=False)]
+RigArgument = Annotated[
+    Path, typer.Argument(help="A rig file, or a calibration with its videos near it.", show_default=False)
+]
 DictionaryOption = Annotated[Path, typer.Option("--dictionary", help="From `room dictionary`.", show_default=False)]
+
+
+def rig(
+    calibration: Annotated[Path, typer.Argument(help="Pose2Sim's, Anipose's or Caliscope's .toml, or a .qca.txt.")],
+    out: options.OutFile = Path("rig.json"),
+    source: Annotated[
+        list[str] | None,
+        typer.Option(help="A video, a folder of images or a live camera's number. One for each camera."),
+    ] = None,
+    metres_per_unit: Annotated[float | None, typer.Option(min=1e-9, help="0.001 for millimetres.")] = None,
+    up: options.Up = None,
+    fps: options.Fps = None,
+) -> None:
+    """Make a rig file from another program's calibration."""
+    if out.exists():
+        raise HmdmocapError(f"{out} exists already. Move it away, or name another file with --out.")
+    found = read_calibration(calibration)
+    given = [int(each) if each.isdecimal() and not Path(each).exists() else Path(each) for each in source or ()]
+    if not (sources := given or find_sources(calibration, list(found.cameras))):
+        complain("info", f"No videos were found near {calibration}. Correct each `source` in {out}, or give --source.")
+        sources = [out.parent / f"cam{number}.mp4" for number in range(1, len(found.cameras) + 1)]
+    extras = Extras(sources=sources, up=options.direction(up), fps=fps, metres_per_unit=metres_per_unit)
+    made = rig_from(calibration, found, extras, out.parent)
+    with replacing(out) as draft:
+        draft.write_bytes(encode_rig(made))
+    rows = [
+        [name, camera.source, "{}x{}".format(*camera.image_size), *(f"{each:.2f}" for each in centre)]
+        for name, camera, centre in zip(found.cameras, made.cameras, made.centres_world, strict=True)
+    ]
+    show_table(["camera", "source", "size", "x", "y", "z"], rows)
+    residual = f" Its own residual is {found.residual}." if found.residual else ""
+    floor = "is not known" if made.floor is None else "is taken to be at 0"
+    say(f"Up is {show_direction(made.up_world)}, and the floor {floor}.{residual} Wrote {out}")
 
 
 def dictionary(
@@ -59,7 +98,7 @@ def silhouettes(
     """Follow one person with ordinary cameras."""
     if not (out or send):
         raise HmdmocapError("The result has nowhere to go. Add --out or --send.")
-    frames = found = 0
+    frames, found, watch = 0, 0, Watch(rig, poses, steer)
     with (
         until_interrupted(seconds) as stop,
         ExitStack() as stack,
@@ -67,7 +106,7 @@ def silhouettes(
         status_line() as show,
     ):
         file = stack.enter_context(stack.enter_context(replacing(out)).open("wb")) if out else None
-        for snapshot in follow_silhouettes(rig, poses, steer=steer, real_time=bool(send)):
+        for snapshot in watch.snapshots(real_time=bool(send)):
             outputs.send(snapshot)
             if file:
                 file.write(encode_line(snapshot.time_s, snapshot.bodies))
@@ -75,10 +114,10 @@ def silhouettes(
             show(f"{frames} frames")
             if stop.is_set():
                 break
-    say(
-        f"Found the person in {found} of {frames} frames."
-        + ("" if found else " Check the rig's poses and backgrounds.")
+    verdict = (
+        f", with a residual of {watch.observer.residual:.0%}." if found else ". Check the rig's poses and backgrounds."
     )
+    say(f"Found the person in {found} of {frames} frames{verdict}")
 
 
 def observe(
@@ -99,23 +138,31 @@ def observe(
 
 
 def markers(
-    source: Annotated[Path, typer.Argument(help="A rig file, or a .c3d or .trc file.", show_default=False)],
-    model: Annotated[Path, typer.Option(help="A BVH file. Its first frame is the starting pose.", show_default=False)],
-    layout: Annotated[Path, typer.Option(help="Each marker's bone and offset.", show_default=False)],
-    out: Annotated[Path, typer.Option(help="The folder for motion.bvh and truth.jsonl.", show_default=False)],
+    source: Annotated[Path, typer.Argument(help="A .c3d or .trc file, or a rig.", show_default=False)],
+    out: options.OutFolder,
+    model: Annotated[
+        Path | None, typer.Option(help="A BVH file, whose first frame is the starting pose.", show_default="our body")
+    ] = None,
+    layout: Annotated[
+        Path | None, typer.Option(help="Each marker's bone and offset.", show_default="Plug-in Gait")
+    ] = None,
+    subject: Annotated[str | None, typer.Option(help="Whose labels to use, in a file with several people.")] = None,
     name: Annotated[str, typer.Option(help="The subject's id: their headset's name, to score a session.")] = "subject",
     threshold: Annotated[int, typer.Option(min=10, max=254, help="How bright a marker is, of 255.")] = THRESHOLD,
     seconds: options.Seconds = None,
 ) -> None:
-    """Fit any jointed model to optical markers."""
-    from hmdmocap.jobs import marking  # scipy is slow to import
-    from hmdmocap.rigs.layout import read_subject
+    """Fit a body, or any jointed model, to optical markers. It writes motion.bvh and truth.jsonl."""
+    from hmdmocap.jobs.marker_sources import open_fitting  # scipy is slow to import
+    from hmdmocap.jobs.marking import MOTION_FILE, write_motion
 
-    subject = read_subject(model, layout)
-    clouds = marking.open_clouds(source, subject.marker_names, threshold)
-    with until_interrupted(seconds) as stop, progress("Fitting", clouds.count) as advance:
-        share = marking.write_motion(subject, clouds, out, name, stop, advance)
-    say(f"Found {100 * share:.1f} % of the markers. Wrote {marking.MOTION_FILE} and {TRUTH_FILE} to {out}")
+    fitting = open_fitting(source, model, layout, subject, threshold)
+    with until_interrupted(seconds) as stop, progress("Fitting", fitting.count) as advance:
+        write_motion(fitting, out, name, stop, advance)
+    misfit = fitting.misfit
+    say(
+        f"Found {100 * misfit.found_share:.1f} % of the markers, and fitted {misfit.fitted_frames} of {misfit.frames} "
+        f"frames with a residual of {100 * misfit.residual_m:.1f} cm. Wrote {MOTION_FILE} and {TRUTH_FILE} to {out}"
+    )
 
 
 def align(
@@ -125,13 +172,13 @@ def align(
     out: Annotated[Path | None, typer.Option(help="By default, the recording's own truth.jsonl.")] = None,
 ) -> None:
     """Bring marker truth onto the clock and into the world of a recording of the same movement, for `evaluate`."""
-    from hmdmocap.jobs import marking
+    from hmdmocap.jobs.truth_alignment import align_truth
 
     source, out = open_recording(recording, reading.supplied()), out or recording / TRUTH_FILE
     with progress("Tracking", len(source)) as advance:
-        match = marking.align_truth(truth, source, out, advance)
+        match = align_truth(truth, source, out, advance)
     say(f"Offset {match.offset_s:+.3f} s, residual {100 * match.residual_m:.1f} cm. Wrote {out}")
 
 
-for command in (dictionary, silhouettes, observe, markers, align):
+for command in (rig, dictionary, silhouettes, observe, markers, align):
     app.command()(with_groups(command))

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -53,6 +54,11 @@ _decoder = msgspec.json.Decoder(Line, strict=False)
 
 def decode_lines(lines: Iterable[bytes]) -> list[Line]:
     return [_decoder.decode(line) for line in lines]
+
+
+def encode_truth(time_s: float, name: str, joints: dict[str, Array], more: dict[str, Any]) -> bytes:
+    body = {"id": name, "joints": {joint: place.round(4).tolist() for joint, place in joints.items()}} | more
+    return msgspec.json.encode({"version": VERSION, "t": time_s, "bodies": [body] if joints else []}) + b"\n"
 
 
 def read_results(path: Path) -> list[Line]:

@@ -1,6 +1,8 @@
 """Reading BVH motion files."""
 
 import gzip
+import logging
+import re
 import zlib
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +15,11 @@ from hmdmocap.formats.text import read_text
 
 MAX_BONES = 500
 _MAX_CHARS = 500_000_000
+# A bone's name runs to the end of its line, since Biped's have spaces in them.
+_WORD = re.compile(r"(?i)\b(?:ROOT|JOINT)[ \t]+[^{\r\n]*|[{}]|[^\s{}]+")
+_MOTION_HEADER = re.compile(r"(?i)\s*Frames\s*:?\s*(\S+)\s+Frame\s*Time\s*:?\s*(\S+)")
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,40 +50,42 @@ class Clip:
 
 def find_clips(paths: list[Path]) -> list[Path]:
     """The files themselves, and the clips in the folders."""
-    found = [
-        file
-        for path in paths
-        for file in (sorted([*path.glob("*.bvh"), *path.glob("*.bvh.gz")]) if path.is_dir() else [path])
-    ]
+    found = [file for path in paths for file in (sorted(filter(_is_clip, path.iterdir())) if path.is_dir() else [path])]
     if not found:
         raise HmdmocapError(f"{paths[0]} holds no .bvh or .bvh.gz file. Name a folder of motion clips.")
     return found
 
 
+def _is_clip(path: Path) -> bool:
+    return path.name.lower().endswith((".bvh", ".bvh.gz")) and not path.name.startswith("._")  # macOS's shadow of one
+
+
 def read_bvh(path: Path) -> Clip:
     """Reads a .bvh or .bvh.gz file. A hierarchy with no motion gets one frame, at rest."""
     try:
-        packed = path.suffix == ".gz"
+        packed = path.suffix.lower() == ".gz"
         text = gzip.decompress(path.read_bytes()).decode("utf-8-sig") if packed else read_text(path, _MAX_CHARS)
-        hierarchy, _, motion = text.partition("MOTION")
-        return _parse(hierarchy.split(), motion.replace(":", " ").split())
+        hierarchy, *motion = re.split(
+            r"(?i)(?<=\})\s*MOTION\b", text if "." in text else text.replace(",", "."), maxsplit=1
+        )
+        return _parse(path, _WORD.findall(hierarchy), "".join(motion))
     except (OSError, EOFError, zlib.error, ValueError, IndexError, StopIteration) as error:
         raise HmdmocapError(f"{path} cannot be read as BVH ({error}). Export it again, or leave it out.") from None
 
 
-def _parse(hierarchy: list[str], motion: list[str]) -> Clip:
+def _parse(path: Path, hierarchy: list[str], motion: str) -> Clip:
     names: list[str] = []
     parents: list[int] = []
     offsets: list[list[float]] = []
     channels: list[tuple[int, str]] = []
     open_bones = [-1]
     words, end_site = iter(hierarchy), -2
-    for word in words:
-        if word in ("ROOT", "JOINT"):
-            names.append(next(words))
+    for word, *name in (each.split(maxsplit=1) for each in words):
+        if (word := word.upper()) in ("ROOT", "JOINT"):
+            names.append((name[0] if name else next(words)).strip())
             parents.append(open_bones[-1])
             open_bones.append(len(names) - 1)
-        elif word == "End":
+        elif word in ("END", "ENDSITE"):
             open_bones.append(end_site)
         elif word == "}":
             open_bones.pop()
@@ -87,14 +96,11 @@ def _parse(hierarchy: list[str], motion: list[str]) -> Clip:
 
     if not 0 < len(names) == len(offsets) <= MAX_BONES or parents.count(-1) != 1 or min(parents) < -1 or not channels:
         raise ValueError(f"it must have one ROOT, and 1 to {MAX_BONES} bones with an OFFSET each")
-    numbers = np.array(motion[5:], float)
-    if not np.isfinite(numbers).all() or not np.isfinite(offsets).all():
+    values, frame_time_s = _read_motion(path, motion, len(channels))
+    if not np.isfinite(values).all() or not np.isfinite(offsets).all():
         raise ValueError("it holds a value that is not a number")
-    frames = len(numbers) // len(channels)  # which leaves out a last line cut short
-    values = numbers[: frames * len(channels)].reshape(frames, -1) if frames else np.zeros((1, len(channels)))
-    frame_time_s = float(motion[4]) if len(motion) > 4 and 0 < float(motion[4]) < 10 else 1 / 30
     axes: list[tuple[int, ...]] = [()] * len(names)
-    root_positions = np.tile(offsets[0], (len(values), 1))
+    root_positions, placed = np.tile(offsets[0], (len(values), 1)), np.zeros((len(names), 3))
     rotations = np.tile(np.eye(3), (len(values), len(names), 1, 1))
     for (bone, channel), column in zip(channels, values.T, strict=True):
         axis = "xyz".index(channel[0])
@@ -103,7 +109,29 @@ def _parse(hierarchy: list[str], motion: list[str]) -> Clip:
             axes[bone] += (axis,)
         elif bone == 0:
             root_positions[:, axis] = column
-    return Clip(names, parents, np.array(offsets), axes, frame_time_s, root_positions, rotations)
+        else:
+            placed[bone, axis] = np.median(column)
+    # Where a bone has position channels, they replace its offset. Some programs fill them with zeros instead.
+    is_placed = np.linalg.norm(placed, axis=1, keepdims=True) > 0.5 * np.linalg.norm(offsets, axis=1, keepdims=True)
+    return Clip(names, parents, np.where(is_placed, placed, offsets), axes, frame_time_s, root_positions, rotations)
+
+
+def _read_motion(path: Path, motion: str, width: int) -> tuple[Array, float]:
+    """A row for each frame, and the time between them."""
+    if not (header := _MOTION_HEADER.match(motion)):
+        if len(motion.split()) > width:
+            raise ValueError("MOTION is not followed by Frames and Frame Time")
+        return np.zeros((1, width)), 1 / 30
+    stated, frame_time_s = float(header[1]), float(header[2])
+    rows = [row for line in motion[header.end() :].splitlines() if (row := line.split())]
+    numbers = np.array([value for row in rows for value in row], float)
+    # A frame may run over several lines. But after a line that lacks a value, each would be given to another channel.
+    if len(numbers) != stated * width and (odd := [k for k, row in enumerate(rows[:-1]) if len(row) != width]):
+        raise ValueError(f"frame {odd[0] + 1} has {len(rows[odd[0]])} values for {width} channels")
+    if (frames := len(numbers) // width) < stated - 1:
+        log.warning(f"{path} ends after {frames} of its {stated:g} frames.")
+    values = numbers[: frames * width].reshape(frames, width) if frames else np.zeros((1, width))
+    return values, frame_time_s if 0 < frame_time_s < 10 else 1 / 30
 
 
 def _about_axis(axis: int, angles_rad: Array) -> Array:

@@ -20,7 +20,7 @@ from hmdmocap.network.room_key import RoomKey
 from hmdmocap.peer.node import Node
 from hmdmocap.rigs.dictionary import MIN_ANGLE_DEG, Dictionary
 from hmdmocap.rigs.footage import Footage
-from hmdmocap.rigs.rig import Rig, read_rig
+from hmdmocap.rigs.rig_files import read_rig
 from hmdmocap.rigs.silhouettes import SilhouetteObserver
 
 PathLike = str | os.PathLike[str]
@@ -41,16 +41,32 @@ def follow_silhouettes(
 
     With `steer`, they set the place and pace of that BVH clip instead. With `real_time`, files play at their own rate.
     """
-    cameras, proportions = read_rig(Path(rig)), Proportions()
-    T_upright_world = upright(cameras.up_world, cameras.floor)
-    for seen in _observe(cameras, Path(rig), Path(dictionary), Path(steer) if steer else None, real_time):
-        bodies = []
-        for person in seen.people:
-            joints = transform(T_upright_world, person.joints_world)
-            steady = Evidence(joints, 0.3 * person.error_m, person.states)  # as its bones are
-            proportions.learn(steady, joints[HEAD, 1], 1 / cameras.fps)
-            bodies.append(as_body(_ID, seen.time_s, Evidence(joints, person.error_m, person.states), proportions))
-        yield Snapshot(seen.time_s, _ID, tuple(bodies))
+    yield from Watch(Path(rig), Path(dictionary), Path(steer) if steer else None).snapshots(real_time)
+
+
+class Watch:
+    def __init__(self, path: Path, dictionary: Path, steer: Path | None = None) -> None:
+        self._path, self.rig = path, read_rig(path)
+        self.observer = SilhouetteObserver(self.rig, path, Dictionary.load(dictionary), steer)
+
+    def observations(self, real_time: bool) -> Iterator[Observation]:
+        with closing(Footage(self.rig, self._path)) as footage:
+            start_s = time.perf_counter() if real_time and not footage.is_live else 0.0
+            for time_s, pictures in footage:
+                if start_s:
+                    time.sleep(max(start_s + time_s - time.perf_counter(), 0))
+                yield self.observer.observe(start_s + time_s, pictures)
+
+    def snapshots(self, real_time: bool) -> Iterator[Snapshot]:
+        T_upright_world, proportions = upright(self.rig.up_world, self.rig.floor), Proportions()
+        for seen in self.observations(real_time):
+            bodies = []
+            for person in seen.people:
+                joints = transform(T_upright_world, person.joints_world)
+                steady = Evidence(joints, 0.3 * person.error_m, person.states)  # as its bones are
+                proportions.learn(steady, joints[HEAD, 1], 1 / self.rig.fps)
+                bodies.append(as_body(_ID, seen.time_s, Evidence(joints, person.error_m, person.states), proportions))
+            yield Snapshot(seen.time_s, _ID, tuple(bodies))
 
 
 def join_room(
@@ -58,23 +74,14 @@ def join_room(
 ) -> None:
     from hmdmocap.network.zenoh_link import ZenohLink
 
-    cameras = read_rig(rig)
+    watch = Watch(rig, dictionary)
+    cameras = watch.rig
     with closing(ZenohLink(key, time.perf_counter, network)) as link:
         exchange = Exchange(name, link, key, time.perf_counter)
         node = Node(name, exchange, cameras.up_world, cameras.floor, shared_origin, room=Room(name, time.time()))
-        for seen in _observe(cameras, rig, dictionary, None, real_time=True):
+        for seen in watch.observations(real_time=True):
             node.receive(seen.time_s)
             node.tell(seen, cameras.centres_world[0])
             node.solve(seen.time_s, None)
             if stop.is_set():
                 break
-
-
-def _observe(rig: Rig, path: Path, dictionary: Path, steer: Path | None, real_time: bool) -> Iterator[Observation]:
-    observer = SilhouetteObserver(rig, path, Dictionary.load(dictionary), steer)
-    with closing(Footage(rig, path)) as footage:
-        start_s = time.perf_counter() if real_time and not footage.is_live else 0.0
-        for time_s, pictures in footage:
-            if start_s:
-                time.sleep(max(start_s + time_s - time.perf_counter(), 0))
-            yield observer.observe(start_s + time_s, pictures)

@@ -2,7 +2,7 @@
 
 import re
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing
 from pathlib import Path
 
@@ -28,11 +28,22 @@ def read_picture(path: Path, grey: bool = False) -> Array:
     return picture
 
 
+def in_natural_order(paths: Iterable[Path]) -> list[Path]:
+    """2 before 10."""
+    return sorted(paths, key=lambda path: re.sub(r"\d+", lambda digits: digits[0].zfill(20), path.name))
+
+
+def video_rate_hz(path: Path) -> float | None:
+    if not path.is_file():
+        return None
+    with closing(_Video(path, (0, 0), 0)) as video:
+        return video.rate_hz if 1 <= video.rate_hz <= 1000 else None
+
+
 class _Folder:
     def __init__(self, folder: Path) -> None:
         files = [path for path in folder.iterdir() if path.suffix.lower() in _IMAGE_SUFFIXES and path.name[0] != "."]
-        files.sort(key=lambda path: re.sub(r"\d+", lambda digits: digits[0].zfill(20), path.name))  # 2 before 10
-        self.count, self._files = len(files), iter(files)
+        self.count, self._files = len(files), iter(in_natural_order(files))
 
     def grab(self) -> bool:
         self._file = next(self._files, None)
@@ -53,6 +64,7 @@ class _Video:
             what = f"Camera {source}" if isinstance(source, int) else source
             raise HmdmocapError(f"{what} does not open. Check that it is there, and that no other program uses it.")
         self.count = 0 if isinstance(source, int) else int(self._capture.get(cv2.CAP_PROP_FRAME_COUNT))
+        self.rate_hz = float(self._capture.get(cv2.CAP_PROP_FPS))
         if isinstance(source, int):
             wishes = {cv2.CAP_PROP_FRAME_WIDTH: size[0], cv2.CAP_PROP_FRAME_HEIGHT: size[1], cv2.CAP_PROP_FPS: fps}
             for name, value in (wishes | {cv2.CAP_PROP_BUFFERSIZE: 1}).items():

@@ -22,8 +22,12 @@ class Pose:
 class Model:
     """Its degrees of freedom are the root's position, and each rotation channel of the hierarchy."""
 
-    def __init__(self, clip: Clip, marker_bones: Array, marker_offsets: Array) -> None:
+    def __init__(
+        self, clip: Clip, marker_bones: Array, marker_offsets: Array, stiffness_m: Array | None = None
+    ) -> None:
+        """`stiffness_m` is (bones, 3): what draws each back to the first frame's pose about each axis, per radian."""
         self.clip, self.marker_bones, self._marker_offsets = clip, marker_bones, marker_offsets
+        self.stiffness_m = np.full((len(clip.names), 3), _RELAX) if stiffness_m is None else stiffness_m
         freedoms = [
             (bone, axis, len(axes) == 2 and k == 1)
             for bone, axes in enumerate(clip.axes)
@@ -37,6 +41,8 @@ class Model:
             below[bone] |= below[parent]
         depths = below.sum(axis=1)
         self._levels = [np.flatnonzero(depths == depth) for depth in range(2, depths.max() + 1)]
+        self.is_below = below  # [bone, other]: whether it is the other, or hangs from it
+        self.relax_m = np.concatenate([np.full(3, _RELAX), self.stiffness_m[self._bones, self._axes]])
         self._ancestry, self._moves = below.astype(float), below[marker_bones][:, self._bones]
         self.start = Pose(clip.root_positions[0], clip.rotations[0], np.zeros(self.freedoms))
 
@@ -75,28 +81,56 @@ class Model:
             toward, bone = self.clip.offsets[bone], self.clip.parents[bone]
         return starts
 
-    def fit(self, pose: Pose, markers: Array, points: Array, last: Pose, scale_m: float, steps: int = 2) -> Pose:
+    def fit(
+        self,
+        pose: Pose,
+        markers: Array,
+        points: Array,
+        last: Pose,
+        scale_m: float,
+        steps: int = 2,
+        weights: Array | float = 1.0,
+    ) -> Pose:
         """Inverse kinematics: moves these markers toward these points, heeding less those more than `scale_m` off."""
+        stiffness = np.diag(_HOLD**2 + self.relax_m**2 + _DAMPING**2 * min(scale_m / 0.01, 10) ** 2 / 4)
         for _ in range(steps):
-            starts, rotations = self.bones(pose)
-            placed = self._place_markers(starts, rotations)[markers]
-            frames = np.vstack([rotations, np.eye(3)[None]])[
-                np.where(self._in_bone, self._bones, self._parents[self._bones])
-            ]
-            axes = frames[np.arange(len(frames)), :, self._axes]
-            turning = np.cross(axes, placed[:, None] - starts[self._bones]) * self._moves[markers, :, None]
-            slopes = np.concatenate([np.tile(np.eye(3), (len(markers), 1, 1)), turning], axis=1)
+            placed, slopes = self.slopes(pose, markers)
             misses = points - placed
-            trust = 1 / np.sqrt(1 + (misses**2).sum(axis=1, keepdims=True) / scale_m**2)
-            slopes = (slopes * trust[..., None]).transpose(1, 0, 2).reshape(self.freedoms, -1)
-
-            bent = self.start.rotations @ pose.rotations.transpose(0, 2, 1)
-            back = (bent - bent.transpose(0, 2, 1))[:, [2, 0, 1], [1, 2, 0]] / 2
-            back = np.concatenate([np.zeros(3), back[self._bones, self._axes] * (self._bones > 0)])
-            pull = slopes @ (misses * trust).ravel() + _HOLD**2 * (last.travel - pose.travel) + _RELAX**2 * back
-            stiffness = _HOLD**2 + _RELAX**2 + _DAMPING**2 * min(scale_m / 0.01, 10) ** 2 / 4
-            pose = self.stepped(pose, np.linalg.solve(slopes @ slopes.T + stiffness * np.eye(self.freedoms), pull))
+            trust = np.repeat(weights / np.sqrt(1 + (misses**2).sum(axis=1) / scale_m**2), 3)
+            slopes *= trust
+            pull = slopes @ (misses.ravel() * trust) + _HOLD**2 * (last.travel - pose.travel)
+            pull += self.relax_m**2 * self.slack_rad(pose)
+            pose = self.stepped(pose, np.linalg.solve(slopes @ slopes.T + stiffness, pull))
         return pose
+
+    def slopes(self, pose: Pose, markers: Array) -> tuple[Array, Array]:
+        """Where these markers are, and how they move with each degree of freedom: (freedoms, markers * 3)."""
+        starts, rotations = self.bones(pose)
+        placed = self._place_markers(starts, rotations)[markers]
+        frames = np.vstack([rotations, np.eye(3)[None]])[
+            np.where(self._in_bone, self._bones, self._parents[self._bones])
+        ]
+        axes = frames[np.arange(len(frames)), :, self._axes]
+        turning = np.cross(axes, placed[:, None] - starts[self._bones]) * self._moves[markers, :, None]
+        slopes = np.concatenate([np.tile(np.eye(3), (len(markers), 1, 1)), turning], axis=1)
+        return placed, slopes.transpose(1, 0, 2).reshape(self.freedoms, -1)
+
+    def offset_slopes(self, pose: Pose, markers: Array) -> Array:
+        """(markers, offsets, 3, 3): how they move with each bone's offset, and then with each marker's."""
+        rotations, bones = self.bones(pose)[1], self.marker_bones
+        reached = np.hstack([self.is_below[bones[markers]] & (self._parents >= 0), np.eye(len(bones))[markers]])
+        return reached[..., None, None] * rotations[np.concatenate([self._parents, bones])]
+
+    def slack_rad(self, pose: Pose) -> Array:
+        """The step toward the starting pose, but for the root's."""
+        bent = self.start.rotations @ pose.rotations.transpose(0, 2, 1)
+        back = (bent - bent.transpose(0, 2, 1))[:, [2, 0, 1], [1, 2, 0]] / 2
+        return np.concatenate([np.zeros(3), back[self._bones, self._axes] * (self._bones > 0)])
+
+    def strain_m2(self, pose: Pose) -> float:
+        """What that step is worth, in squared errors of markers."""
+        cosines = (np.einsum("bij,bij->b", self.start.rotations, pose.rotations) - 1) / 2
+        return float((2 * (1 - cosines) * self.stiffness_m.mean(axis=1) ** 2)[1:].sum())
 
     def _place_markers(self, starts: Array, rotations: Array) -> Array:
         return starts[self.marker_bones] + np.einsum("mij,mj->mi", rotations[self.marker_bones], self._marker_offsets)

@@ -1,6 +1,7 @@
 """The marker layout file: where on the model each marker sits."""
 
 import difflib
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated
@@ -9,6 +10,7 @@ import msgspec
 import numpy as np
 
 from hmdmocap.core.errors import HmdmocapError
+from hmdmocap.core.transforms import Array
 from hmdmocap.formats.bvh import read_bvh
 from hmdmocap.formats.json_file import read_json
 from hmdmocap.rigs.humans import Anchor, human_anchors
@@ -36,6 +38,8 @@ class Subject:
     model: Model
     marker_names: list[str]
     joints: dict[str, Anchor]
+    hinges: Sequence[tuple[int, Array, Array]] = ()  # a bone, its direction, and the only way that it swings
+    needs_near_markers: bool = False  # then a joint is given only while a marker on a bone beside it is there
 
 
 def read_subject(model_path: Path, layout_path: Path) -> Subject:

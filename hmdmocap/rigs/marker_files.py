@@ -1,7 +1,8 @@
 """3D markers from a lab's C3D and TRC files."""
 
+import logging
+import re
 import struct
-import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,57 +10,67 @@ import numpy as np
 
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.transforms import Array
-from hmdmocap.formats.text import read_lines
+from hmdmocap.rigs.c3d_file import read_c3d
+from hmdmocap.rigs.trc_file import read_trc
 
-_METRES = {"mm": 0.001, "cm": 0.01, "m": 1.0, "in": 0.0254}
+SUFFIXES = (".c3d", ".trc")
+_METRES = {"mm": 0.001, "cm": 0.01, "dm": 0.1, "m": 1.0, "in": 0.0254, "ft": 0.3048}
+# A unit's field is often four letters long, whatever was typed into it.
+_SPELLED_OUT = {"mil": "mm", "cen": "cm", "dec": "dm", "met": "m", "inc": "in", "fee": "ft", "foo": "ft"}
+# Vicon stores what it computes as points too, among them the origin and three axes of each bone.
+_VICONS_BONE = re.compile(r"(^|[:_ ])([LR](FE|TI|FO|TO|CL|HU|RA|HN)|PEL|HED|TRX)[OALP]$")
+_VICONS_RESULT = re.compile(r"(Angles?V?|Force|Moment|Power|GRF|CentreOfMass(Floor)?)$")
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
 class MarkerTake:
-    labels: list[str]
+    path: Path
+    labels: list[str]  # as they stand, with any subject's prefix
     rate_hz: float
     points: Array  # (frames, labels, 3) in metres, NaN where missing
+    computed: Array  # which labels are a lab's results, and no markers
 
 
 def read_markers(path: Path) -> MarkerTake:
     try:
-        labels, rate_hz, unit, points = _read_c3d(path) if path.suffix.lower() == ".c3d" else _read_trc(path)
-    except (OSError, ValueError, LookupError, AssertionError, AttributeError, StopIteration, struct.error) as error:
-        raise HmdmocapError(f"{path} cannot be read ({str(error) or 'it is cut short'}). Export it again.") from None
-    if (unit := unit.strip().lower()) not in _METRES or not 0 < rate_hz < 1e5 or not len(points):
-        raise HmdmocapError(f"{path} has {len(points)} frames at {rate_hz:g} Hz in {unit!r}. Export it in mm, cm or m.")
-    points[(points == 0).all(axis=2)] = np.nan  # some programs write a hidden marker so
-    return MarkerTake([label.strip().rpartition(":")[2] for label in labels], rate_hz, points * _METRES[unit])
+        if path.suffix.lower() == ".c3d":
+            labels, rate_hz, unit, points, results = read_c3d(path)
+        else:
+            (labels, rate_hz, unit, points), results = read_trc(path), set()
+    except OSError as error:
+        raise HmdmocapError(f"{path} cannot be read: {error.strerror}. Check the path and its permissions.") from None
+    except (ValueError, LookupError, StopIteration, struct.error) as error:
+        cause = str(error) if isinstance(error, ValueError) else "it is cut short"
+        raise HmdmocapError(f"{path} cannot be read ({cause}). Export it again.") from None
+    points[(points == 0).all(axis=2) | ~(abs(points) < 9e5).all(axis=2)] = (
+        np.nan
+    )  # programs hide a marker in either way
+    if not 0 < rate_hz < 1e5 or np.isnan(points).all():
+        raise HmdmocapError(f"{path} has {len(points)} frames at {rate_hz:g} Hz, with nothing to fit. Export it again.")
+    computed = np.array([label in results or _is_vicons(label, labels) for label in labels])
+    return MarkerTake(path, labels, rate_hz, points * _metres_per_unit(path, unit, points[:, ~computed]), computed)
 
 
-def _read_c3d(path: Path) -> tuple[list[str], float, str, Array]:
-    try:
-        import c3d
-    except ImportError:
-        raise HmdmocapError("C3D support is not installed. Install hmdmocap with its `c3d` extra.") from None
-    with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
-        reader = c3d.Reader(file)
-        frames = [np.where(points[:, 3:4] < 0, np.nan, points[:, :3]) for _, points, _ in reader.read_frames()]
-        unit, count = reader.get("POINT:UNITS"), int(reader.point_used)
-        labels = [*reader.point_labels, *[""] * count][:count]
-        return labels, float(reader.point_rate), unit.string_value if unit else "mm", np.array(frames, float)
+def extent_m(points: Array) -> float:
+    """How far the cloud usually spreads."""
+    seen = np.isfinite(points[..., 0])
+    full = np.flatnonzero(seen.sum(axis=1) >= 0.7 * seen.sum(axis=1).max())
+    spreads = [np.ptp(points[frame, seen[frame]], axis=0).max() for frame in full[:: len(full) // 20 + 1]]
+    return float(np.median(spreads))
 
 
-def _read_trc(path: Path) -> tuple[list[str], float, str, Array]:
-    lines = (line.split("\t") if "\t" in line else line.split() for _, line in read_lines(path))
-    if not next(lines)[0].startswith("PathFileType"):
-        raise ValueError("it does not begin with PathFileType")
-    header = dict(zip(next(lines), next(lines), strict=False))
-    labels, _ = [label for label in next(lines)[2:] if label.strip()], next(lines)
-    frames = []
-    for cells in lines:  # whose last, empty cells are gone
-        values = [float(cell.replace(",", ".")) if cell.strip() else np.nan for cell in cells[2:]]
-        frames.append(values + [np.nan] * (-len(values) % 3))
-    width = max([3 * len(labels), *map(len, frames)])
-    points = np.array([row + [np.nan] * (width - len(row)) for row in frames]).reshape(len(frames), width // 3, 3)
-    return (
-        labels + [""] * (width // 3 - len(labels)),
-        float(header["DataRate"].replace(",", ".")),
-        header["Units"],
-        points,
-    )
+def _is_vicons(label: str, labels: list[str]) -> bool:
+    """LCLA is a marker on the collar bone, unless it comes with LCLO."""
+    return bool(_VICONS_RESULT.search(label) or (_VICONS_BONE.search(label) and f"{label[:-1]}O" in labels))
+
+
+def _metres_per_unit(path: Path, stated: str, points: Array) -> float:
+    word = next(iter(re.findall("[a-z]+", stated.lower())), "")
+    if unit := word if word in _METRES else _SPELLED_OUT.get(word[:3]):
+        return _METRES[unit]
+    extent = extent_m(points) if np.isfinite(points).any() else 1
+    unit = "m" if extent < 15 else "cm" if extent < 300 else "mm"
+    log.warning(f"{path} gives its unit as {word!r}. By the spread of its markers, it is taken to be {unit}.")
+    return _METRES[unit]

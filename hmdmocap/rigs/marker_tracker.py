@@ -9,6 +9,8 @@ from scipy.spatial.distance import cdist
 
 from hmdmocap.core.transforms import Array, rotation_about, rotation_between
 from hmdmocap.rigs.kinematics import Model, Pose
+from hmdmocap.rigs.labelled import find_pose
+from hmdmocap.rigs.layout import Subject
 
 LABEL_M = 0.035  # the farthest that a point may be from the marker that it is taken for
 _GATES_M = (0.16, 0.07, LABEL_M)
@@ -28,7 +30,7 @@ class Labelled:
 
 
 class MarkerTracker:
-    """It starts from the model's first frame, at any place and heading."""
+    """It starts from the pose that labels give, or else from the model's first frame, at any place and heading."""
 
     def __init__(self, model: Model, up: Array) -> None:
         self._model, self._up = model, up
@@ -109,6 +111,9 @@ class MarkerTracker:
         return best
 
     def _first_guesses(self) -> list[Pose]:
+        named = np.flatnonzero(self._known >= 0)
+        if len(named) >= max(2 * _MIN_SHARE * len(self._model.marker_bones), 3):
+            return [find_pose(Subject(self._model, [], {}), self._known[named], self._points[named])]
         start, middle = self._model.start, np.median(self._points, axis=0)
         rest = self._model.markers(start)
         # A model has y or z up, whichever way it is taller, and the room may have another.

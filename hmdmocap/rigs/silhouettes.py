@@ -1,5 +1,6 @@
 """A rig of ordinary cameras as the observer of one person."""
 
+import logging
 from pathlib import Path
 
 import numpy as np
@@ -14,13 +15,17 @@ from hmdmocap.rigs.footage import read_picture
 from hmdmocap.rigs.foreground import Subtractor, cut_windows
 from hmdmocap.rigs.pose_search import PoseSearch
 from hmdmocap.rigs.rig import Rig
+from hmdmocap.rigs.shadows import Shadows
 from hmdmocap.rigs.steering import Steering
 
 # Each joint's usual error on rendered clips, when the silhouettes match well.
 _ERRORS_M = np.array([4, 3, 5, 5, 7, 7, 11, 11, 3, 5, 5, 5, 5, 6, 6]) / 100
 _GOOD_SCORE, _NOBODY_SCORE = 0.72, 0.3
+_POOR_SCORE, _JUDGED_AFTER = 0.5, 30
 _TYPICAL_HEIGHT_M = 1.6
 _WINDOW_HEIGHTS = 1.5
+
+log = logging.getLogger(__name__)
 
 
 class SilhouetteObserver:
@@ -31,15 +36,23 @@ class SilhouetteObserver:
         self._T_upright_world = upright(rig.up_world, rig.floor)
         self._steering = Steering(*clip_poses(steer)) if steer else None
         self._subtractors: list[Subtractor] = []
+        self._shadows = Shadows(None if rig.floor is None else 0.0)
         self._filter: PointFilter | None = None
-        self._time_s = 0.0
+        self._time_s, self._scores, self._searches = 0.0, 0.0, 0
+
+    @property
+    def residual(self) -> float | None:
+        """How far the body's outlines differed from the silhouettes, if there were any: 0 if nowhere."""
+        return 1 - self._scores / self._searches if self._searches else None
 
     def observe(self, time_s: float, pictures: list[Array]) -> Observation:
         """In the rig's world."""
         self._subtractors = self._subtractors or [self._subtractor(*each) for each in enumerate(pictures)]
         search, elapsed_s, self._time_s = self._search, max(time_s - self._time_s, 1e-3), time_s
-        windows = cut_windows(self._subtractors, pictures, _WINDOW_HEIGHTS * search.height_m)
+        windows = cut_windows(self._subtractors, self._shadows, pictures, _WINDOW_HEIGHTS * search.height_m)
         joints = search.update(windows) if windows else None
+        if joints is not None:
+            self._count(search.score)
         if joints is None or search.score < _NOBODY_SCORE:
             self._filter = None
             search.forget()
@@ -52,6 +65,14 @@ class SilhouetteObserver:
             joints = self._steering.follow(joints, search.height_m, elapsed_s)
         states = np.where((error_m < 0.15) & (self._steering is None), JointState.SEEN, JointState.INFERRED)
         return Observation(time_s, (Person(1, transform(invert(self._T_upright_world), joints), error_m, states),))
+
+    def _count(self, score: float) -> None:
+        self._scores, self._searches = self._scores + score, self._searches + 1
+        if self._searches == _JUDGED_AFTER and self._scores / self._searches < _POOR_SCORE:
+            log.warning(
+                f"{self._path}: a body fits the silhouettes badly, with a residual of {self.residual:.0%}. Check `up`, "
+                "that each video is its camera's and was not turned, and that the backgrounds show the room empty."
+            )
 
     def _subtractor(self, index: int, first: Array) -> Subtractor:
         camera = self._rig.cameras[index]

@@ -7,7 +7,7 @@ import numpy as np
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.rigs.dictionary import Dictionary
 from hmdmocap.rigs.footage import Footage
-from hmdmocap.rigs.rig import read_rig
+from hmdmocap.rigs.rig_files import read_rig
 from hmdmocap.rigs.silhouettes import SilhouetteObserver
 from hmdmocap.session.player import Player, SessionOptions
 

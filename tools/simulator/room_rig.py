@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import cv2
@@ -12,10 +13,13 @@ from hmdmocap.core.camera import Intrinsics
 from hmdmocap.core.records import View
 from hmdmocap.core.transforms import Array, X, Y, invert, length, level_rotation, rigid, rotation_about
 from hmdmocap.rigs.rig import Rig, RigCamera
+from hmdmocap.rigs.rig_files import encode_rig
 from tools.simulator.sensor import render
 from tools.simulator.shapes import Mesh
 
 _DISTORTION = [-0.12, 0.03, 0.001, -0.001, 0.0]
+# How far each lamp's shadow runs in x and z for a metre of height, and the share of blue, green and red that it takes.
+_LAMPS = [((0.9, 0.4), np.array([0.36, 0.4, 0.42])), ((-0.3, 0.6), np.array([0.22, 0.2, 0.2]))]
 
 
 def ring_rig(count: int, size: tuple[int, int], path: Array, heights_m: tuple[float, ...], fps: float = 30) -> Rig:
@@ -47,7 +51,7 @@ def ring_rig(count: int, size: tuple[int, int], path: Array, heights_m: tuple[fl
 
 def write_rig(rig: Rig, folder: Path) -> Path:
     folder.mkdir(parents=True, exist_ok=True)
-    (folder / "rig.json").write_bytes(msgspec.json.format(msgspec.json.encode(rig), indent=0) + b"\n")
+    (folder / "rig.json").write_bytes(encode_rig(rig))
     return folder / "rig.json"
 
 
@@ -74,26 +78,49 @@ def _texture(rng: np.random.Generator, size: tuple[int, int]) -> Array:
     return (125 + 34 * layers[0] + 20 * layers[1] + 10 * layers[2]).clip(0, 255).astype(np.uint8)
 
 
-def film(rig: Rig, folder: Path, people: Iterable[Mesh], seed: int = 0) -> Path:
+@dataclass(frozen=True)
+class Light:
+    """What makes a real room harder."""
+
+    shadows: bool = False  # on the floor, from two lamps
+    drift: bool = False  # each camera's exposure and white balance wander by up to a third
+    grey: bool = False  # the room and the clothes, which then look like a shadow
+
+
+def _on_floor(mesh: Mesh, slant: tuple[float, float]) -> Mesh:
+    """Its shadow."""
+    return replace(mesh, vertices=mesh.vertices + np.outer(mesh.vertices[:, 1], (slant[0], -0.999, slant[1])))
+
+
+def film(rig: Rig, folder: Path, people: Iterable[Mesh], seed: int = 0, light: Light | None = None) -> Path:
     """Writes the rig file, each camera's background and its pictures. The clothes match the background in places."""
-    rng, meshes = np.random.default_rng(seed), list(people)
-    for camera in rig.cameras:
+    rng, meshes, light = np.random.default_rng(seed), list(people), light or Light()
+    for number, camera in enumerate(rig.cameras):
         (width, height), (matrix, distortion) = camera.image_size, camera.lens
-        background, clothes = (
-            _texture(rng, (width, height)),
-            _texture(rng, (width, height)) // 2,
-        )
-        clothes, add_noise = clothes + np.array([45, 5, 0], np.uint8), noise_source(rng, background.shape, 4)
+        background = _texture(rng, (width, height))
+        clothes = _texture(rng, (width, height)) // 2 + np.array([45, 5, 0], np.uint8)
+        if light.grey:
+            background, clothes = (each[..., [1, 1, 1]] // 2 + base for each, base in ((background, 90), (clothes, 55)))
+        add_noise = noise_source(rng, background.shape, 4)
         pixels = np.indices((height, width), np.float32)[::-1].transpose(1, 2, 0).reshape(-1, 1, 2)
-        straight = cv2.undistortPoints(pixels, matrix, distortion, P=matrix).reshape(height, width, 2)
+        straight = camera.optics.undistortPoints(pixels, matrix, distortion, P=matrix).reshape(height, width, 2)
         view = View(
             Intrinsics(matrix[0, 0], matrix[1, 1], matrix[0, 2], matrix[1, 2], width, height), camera.T_world_camera
         )
         camera.background = f"{camera.source}-empty.jpg"
         save_jpeg(folder / camera.background, add_noise(background))
         for index, mesh in enumerate(meshes):
-            mask = cv2.remap(render(view, [mesh], [1])[1], straight, None, cv2.INTER_NEAREST)
-            save_jpeg(
-                folder / str(camera.source) / f"{index}.jpg", add_noise(cv2.copyTo(clothes, mask, background.copy()))
+            shapes = [mesh, *(_on_floor(mesh, slant) for slant, _ in _LAMPS if light.shadows)]
+            body, *shades = (
+                cv2.remap(render(view, [each], [1])[1], straight, None, cv2.INTER_NEAREST) for each in shapes
             )
+            picture = background.astype(np.float32)
+            for shade, (_, blocked) in zip(shades, _LAMPS, strict=False):
+                picture *= 1 - cv2.GaussianBlur(shade.astype(np.float32), (0, 0), width / 300)[..., None] * blocked
+            picture[body > 0] = clothes[body > 0]
+            if light.drift:
+                picture *= (
+                    1 + np.array([0.25, 0.3, 0.35]) * math.sin(index / rig.fps * (0.6 + 0.2 * number)) * (-1) ** number
+                )
+            save_jpeg(folder / str(camera.source) / f"{index}.jpg", add_noise(cv2.convertScaleAbs(picture)))
     return write_rig(rig, folder)

@@ -1,0 +1,89 @@
+"""The points of a C3D file."""
+
+import logging
+import math
+import struct
+import warnings
+from importlib.util import find_spec
+from itertools import count, takewhile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hmdmocap.core.errors import HmdmocapError
+from hmdmocap.core.transforms import Array
+
+_BLOCK = 512
+_INTEL, _SGI = 84, 86
+# These list the points that are no places.
+_RESULT_GROUPS = ("ANGLES", "FORCES", "MOMENTS", "POWERS", "SCALARS", "REACTIONS", "MODELED_MARKERS")
+
+log = logging.getLogger(__name__)
+
+
+def read_c3d(path: Path) -> tuple[list[str], float, str, Array, set[str]]:
+    """Labels, rate, unit, points (frames, labels, 3), and the labels of results. Raises ValueError."""
+    is_sgi, stated_frames = _check_structure(path)
+    has_ezc3d = not is_sgi and find_spec("ezc3d")
+    if not (has_ezc3d or find_spec("c3d")):
+        raise HmdmocapError(f"{path} needs C3D support. Install hmdmocap with its `c3d` extra.")
+    try:
+        texts, rate_hz, points = _by_ezc3d(path) if has_ezc3d else _by_c3d(path)
+    except Exception as error:  # they raise whatever they happen to meet
+        raise ValueError(str(error).partition("\n")[0].removesuffix(": iostream error")) from None
+    if len(points) < stated_frames - 1:
+        log.warning(f"{path} ends after {len(points)} of its {stated_frames} frames.")
+    # A parameter holds at most 255 labels.
+    parts = takewhile(texts.__contains__, (f"LABELS{number if number > 1 else ''}" for number in count(1)))
+    labels = [label.replace("\0", " ").strip() for part in parts for label in texts[part]] + [""] * points.shape[1]
+    results = {label.strip() for group in _RESULT_GROUPS for label in texts.get(group, ())}
+    return labels[: points.shape[1]], rate_hz, " ".join(texts.get("UNITS", ())), points, results - {""}
+
+
+def _by_ezc3d(path: Path) -> tuple[dict[str, list[str]], float, Array]:
+    import ezc3d
+
+    take = ezc3d.c3d(str(path), ignore_bad_formatting=True)
+    values = {name: each.get("value") for name, each in take["parameters"]["POINT"].items()}
+    texts = {name: value for name, value in values.items() if isinstance(value, list)}
+    return texts, float(take["header"]["points"]["frame_rate"]), take["data"]["points"][:3].T.copy()
+
+
+def _by_c3d(path: Path) -> tuple[dict[str, list[str]], float, Array]:
+    import c3d
+
+    with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
+        reader = c3d.Reader(file)
+        frames = [np.where(points[:, 3:4] < 0, np.nan, points[:, :3]) for _, points, _ in reader.read_frames()]
+        found: dict[str, Any] = {
+            name: reader.get(f"POINT:{name}") for name in ("LABELS", "LABELS2", "UNITS", *_RESULT_GROUPS)
+        }
+        texts = {name: np.ravel(each.string_array).tolist() for name, each in found.items() if each}
+        return texts, float(reader.point_rate), np.array(frames, float).reshape(len(frames), -1, 3)
+
+
+def _check_structure(path: Path) -> tuple[bool, int]:
+    """Whether it has SGI's byte order, and its stated length. A parameter that runs off the end makes ezc3d spin."""
+    with path.open("rb") as file:
+        header = file.read(_BLOCK)
+        if len(header) < _BLOCK or header[1] != 0x50 or header[0] < 2:
+            raise ValueError("it is no C3D file")
+        file.seek(_BLOCK * (header[0] - 1))
+        section = file.read(_BLOCK * 4096)
+    if not _INTEL <= section[3] <= _SGI:
+        raise ValueError("its kind of processor is unknown")
+    order, start = ">" if section[3] == _SGI else "<", 4
+    while section[start]:
+        name_size, group = struct.unpack_from("bb", section, start)
+        start += 2 + abs(name_size)
+        (step,) = struct.unpack_from(f"{order}H", section, start)
+        if group > 0:
+            item_size, rank = struct.unpack_from("bB", section, start + 2)
+            if math.prod(max(side, 1) for side in section[start + 4 : start + 4 + rank]) * abs(item_size) > 2**22:
+                raise ValueError("a parameter is damaged")
+        if not step:
+            break
+        start += step
+    first, last = struct.unpack_from(f"{order}HH", header, 6)
+    return order == ">", last - first + 1
