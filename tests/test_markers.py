@@ -1,5 +1,5 @@
 import json
-import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,7 +8,8 @@ from hmdmocap.core.transforms import quaternion_to_matrix, rigid, transform
 from hmdmocap.evaluation.results import read_results
 from hmdmocap.formats.bvh import read_bvh
 from tests.decoders import play_bvh
-from tests.support import ROOT, SAMPLE, read_jsonl, unavailable
+from tests.lab_files import write_c3d, write_trc
+from tests.support import ROOT, SAMPLE, read_jsonl
 from tools import evaluate_room
 from tools.simulator import marker_rig, room_rig
 
@@ -26,36 +27,6 @@ def layout(tmp_path):
     markers = {f"M{k}": {"bone": CLIP.names[bone], "offset": OFFSETS[k].tolist()} for k, bone in enumerate(BONES)}
     (tmp_path / "layout.json").write_text(json.dumps({"markers": markers}))
     return tmp_path / "layout.json"
-
-
-def write_trc(path, labels, points_mm):
-    lines = [
-        "PathFileType\t4\t(X/Y/Z)\tx.trc",
-        "DataRate\tCameraRate\tNumFrames\tNumMarkers\tUnits",
-        f"30\t30\t{len(points_mm)}\t{len(labels)}\tmm",
-    ]
-    lines += ["Frame#\tTime\t" + "\t\t\t".join(labels), "\t\tX1\tY1\tZ1", ""]
-    for index, frame in enumerate(points_mm):
-        lines.append(
-            "\t".join([str(index + 1), str(index / 30), *("" if np.isnan(x) else str(x) for x in frame.ravel())])
-        )
-    path.write_bytes("\r\n".join(lines).encode("utf-8-sig"))
-
-
-def write_c3d(path, labels, points_mm):
-    try:
-        import c3d
-    except ImportError:
-        unavailable("the c3d extra is not installed")
-    writer = c3d.Writer(point_rate=30, point_units="mm")
-    for frame in points_mm:
-        residuals = np.where(np.isnan(frame[:, :1]), -1, 1)
-        writer.add_frames(
-            [(np.hstack([np.nan_to_num(frame), residuals, 0 * residuals]).astype(np.float32), np.zeros((0, 0)))]
-        )
-    writer.set_point_labels(labels)
-    with path.open("wb") as file, warnings.catch_warnings(action="ignore"):
-        writer.write(file)
 
 
 def check_result(folder, T_world_clip):
@@ -138,6 +109,30 @@ def test_wrong_files_are_explained(cli, layout, tmp_path):
     run(tmp_path / "x.trc").fails_with("never fitted")
     layout.write_text(layout.read_text().replace("LeftForeArm", "LeftForearm"))
     run(tmp_path / "x.trc").fails_with("'LeftForearm'", "Did you mean 'LeftForeArm'")
+
+
+def test_labelled_markers_may_start_in_any_pose(cli, layout, tmp_path):
+    rotations = CLIP.rotations[:3].copy()
+    for name, turn in {"Hips": [1, 0, 0, 1], "LeftArm": [0, 1, 1, 1], "RightUpLeg": [-1, 0, 0, 1]}.items():
+        rotations[:, CLIP.names.index(name)] = quaternion_to_matrix(turn)
+    clip = replace(CLIP, root_positions=CLIP.root_positions[:3], rotations=rotations)
+    starts = clip.positions(turns := clip.world_rotations())
+    markers = starts[:, BONES] + np.einsum("fmij,mj->fmi", turns[:, BONES], OFFSETS)
+    write_trc(tmp_path / "x.trc", [f"M{k}" for k in range(40)], 1000 * markers)
+    run = cli("room", "markers", tmp_path / "x.trc", "--model", MODEL, "--layout", layout, "--out", tmp_path / "out")
+    joints = read_jsonl(tmp_path / "out/truth.jsonl")[0]["bodies"][0]["joints"]
+    assert "residual of 0." in run.out
+    assert np.allclose(joints["right_foot"], starts[0, CLIP.names.index("RightFoot")], atol=0.01)
+
+
+@pytest.mark.parametrize("labelled", [True, False])
+@pytest.mark.parametrize("metres_per_unit", [0.01, 1.5])
+def test_a_model_of_the_wrong_size_is_an_error_with_its_cause(cli, layout, tmp_path, labelled, metres_per_unit):
+    layout.write_text(json.dumps(json.loads(layout.read_text()) | {"metres_per_unit": metres_per_unit}))
+    write_trc(tmp_path / "x.trc", [f"{'M' if labelled else '*'}{k}" for k in range(40)], 1000 * MARKERS[:2])
+    run = cli("room", "markers", tmp_path / "x.trc", "--model", MODEL, "--layout", layout, "--out", tmp_path / "out")
+    run.fails_with("Correct metres_per_unit")
+    assert not (tmp_path / "out/truth.jsonl").exists()
 
 
 def test_truth_is_brought_to_a_recordings_clock_and_world(cli, tmp_path):

@@ -11,6 +11,7 @@ from hmdmocap.core import skeleton as sk
 from hmdmocap.core.transforms import rigid
 from hmdmocap.rigs import figure
 from hmdmocap.rigs.dictionary import Dictionary, clip_poses
+from hmdmocap.rigs.footage import read_picture
 from hmdmocap.session.realtime import free_ports
 from tests.decoders import receive_osc
 from tests.support import ROOT, eventually, read_jsonl, write_png
@@ -71,6 +72,33 @@ def test_it_recovers_after_the_person_leaves_and_comes_back_turned(poses, tmp_pa
     assert [bool(each.bodies) for each in snapshots] == [True] * 15 + [False] * 5 + [True] * 30
     expected = true_joints(43 / 30) * (-1, 1, -1) + (0.5, 0, 0)
     assert np.linalg.norm(snapshots[43].bodies[0].joints_world - expected, axis=1).mean() < 0.07
+
+
+@pytest.mark.parametrize(
+    ("light", "floor_m", "fisheye"),
+    [(room_rig.Light(True, True), 0, False), (room_rig.Light(True, True, True), None, True)],
+    ids=["in colour", "grey on grey, through fisheyes, with no floor given"],
+)
+def test_shadows_on_the_floor_and_a_drifting_exposure_are_not_taken_for_the_person(
+    poses, tmp_path, light, floor_m, fisheye
+):
+    rig, times_s = room_rig.ring_rig(4, (320, 240), np.zeros((1, 3)), (2.2, 1.2), fps=15), np.arange(30) / 15
+    rig.floor = floor_m
+    for camera in rig.cameras if fisheye else ():
+        camera.fisheye, camera.dist_coeffs = True, [-0.1, 0, 0, 0]
+    meshes = (BODY.skin(pose).moved(rigid(translation=hips)) for pose, hips in map(MARCH, times_s))
+    snapshots = hmdmocap.follow_silhouettes(room_rig.film(rig, tmp_path, meshes, light=light), poses)
+    errors = [each.bodies[0].joints_world - true_joints(each.time_s) for each in snapshots]
+    assert np.linalg.norm(errors, axis=2).mean() < 0.08
+
+
+def test_pictures_that_were_turned_after_the_calibration_get_a_warning(cli, poses, tmp_path):
+    meshes = (BODY.skin(pose).moved(rigid(translation=hips)) for pose, hips in map(MARCH, np.arange(32) / 30))
+    rig = room_rig.film(room_rig.ring_rig(3, (320, 240), np.zeros((1, 3)), (2.2, 1.2)), tmp_path, meshes)
+    for path in tmp_path.rglob("*.jpg"):
+        room_rig.save_jpeg(path, read_picture(path)[::-1, ::-1])
+    run = cli("room", "silhouettes", rig, "--dictionary", poses, "--out", tmp_path / "out")
+    assert "was not turned" in run.err
 
 
 @pytest.mark.slow

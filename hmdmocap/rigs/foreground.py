@@ -11,7 +11,7 @@ from hmdmocap.rigs.shadows import Changes, Shadows
 
 WINDOW = 64
 _WORKING_WIDTH = 320
-_THRESHOLD = 18  # of 255, in any colour
+_THRESHOLD, _FAINT = 18, 11  # of 255, in any colour
 _MIN_AREA = 0.002  # of the picture
 _GLARE = 250  # brighter pixels are clipped, and say nothing of the exposure
 _LEARN_EVERY, _LEARNING = 4, 0.08
@@ -39,20 +39,21 @@ class Subtractor:
         picture, self._frames = self._straighten(picture), self._frames + 1
         gains = _gains(picture[::8, ::8].reshape(-1, 3), self._background[::8, ::8].reshape(-1, 3))
         expected = cv2.convertScaleAbs(cv2.transform(self._background, np.diag(gains)))
-        mask = cv2.threshold(_brightest(cv2.absdiff(picture, expected)), _THRESHOLD, 255, cv2.THRESH_BINARY)[1]
+        difference = _brightest(cv2.absdiff(picture, expected))
+        mask, faint = (cv2.threshold(difference, each, 255, cv2.THRESH_BINARY)[1] for each in (_THRESHOLD, _FAINT))
         if not self._frames % _LEARN_EVERY:
             is_bare = ~cv2.dilate(mask, np.ones((9, 9), np.uint8)) & cv2.inRange(_brightest(picture), 0, _GLARE)
             cv2.accumulateWeighted(
                 cv2.transform(picture.astype(np.float32), np.diag(1 / gains)), self._background, _LEARNING, is_bare
             )
-        changed = np.flatnonzero(mask)
+        changed = np.flatnonzero(mask > 0)
         now, before = (each.reshape(-1, 3)[changed].astype(np.float32) for each in (picture, expected))
         light = np.einsum("nc,nc->n", now, before) / (np.einsum("nc,nc->n", before, before) + 1)
         is_darkened = (
             (light > _DARKEST) & (light < 1) & (abs(now - light[:, None] * before).max(axis=1, initial=0) < _TINT)
         )
         return Changes(
-            self.centre, self.projection, mask, np.column_stack(np.divmod(changed[is_darkened], mask.shape[1]))
+            self.centre, self.projection, mask, faint, np.column_stack(np.divmod(changed[is_darkened], mask.shape[1]))
         )
 
     def _straighten(self, picture: Array) -> Array:
@@ -70,15 +71,17 @@ def _brightest(picture: Array) -> Array:
     return cv2.max(cv2.max(blue, green), red)
 
 
-def _silhouette(changed: Array, shadow: Array) -> Array:
-    """0 or 255, without specks far smaller than the largest part."""
-    mask = changed.copy()
-    mask[shadow[:, 0], shadow[:, 1]] = 0
+def _silhouette(changes: Changes, shadow: Array) -> Array:
+    """0 or 255, without specks, and without the tips of shadows that only this camera sees."""
+    mask = changes.mask.copy()
+    mask[*shadow.T] = 0
     mask = cv2.morphologyEx(mask, cv2.MORPH_CLOSE, np.ones((3, 3), np.uint8))
-    _, labels, stats, _ = cv2.connectedComponentsWithStats(mask)
-    areas = stats[:, cv2.CC_STAT_AREA] * (np.arange(len(stats)) > 0)
-    kept = (areas > 0.04 * areas.max()) & (areas.max() > _MIN_AREA * mask.size)
-    return (255 * kept).astype(np.uint8)[labels]
+    (count, labels), filled = cv2.connectedComponents(mask), np.flatnonzero(mask > 0)
+    areas = np.bincount(parts := labels.ravel()[filled], minlength=count)
+    lit = areas - np.bincount(labels[*changes.darkened.T], minlength=count)
+    kept = (areas > 0.04 * areas.max()) & ((lit > 0.3 * areas) | (areas > 0.3 * areas.max()))
+    mask.ravel()[filled[~kept[parts] | (areas.max() < _MIN_AREA * mask.size)]] = 0
+    return mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +100,7 @@ def cut_windows(
     views, rays = [], []
     changes = [subtractor.changes(picture) for subtractor, picture in zip(subtractors, pictures, strict=True)]
     for subtractor, changed, shadow in zip(subtractors, changes, shadows.find(changes), strict=True):
-        mask = _silhouette(changed.mask, shadow)
+        mask = _silhouette(changed, shadow)
         if (moments := cv2.moments(mask))["m00"]:
             ray = np.linalg.solve(subtractor.projection[:, :3], (moments["m10"], moments["m01"], moments["m00"]))
             views.append((subtractor, mask))

@@ -65,7 +65,7 @@ def _spellings(name: str) -> dict[str, int]:
     """Its last word, its last two, and so on, each with how many are left. Those may be any namespace."""
     words = [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", re.split("[:|]", name)[-1])]
     words = [word for word in words if word not in _FILLERS]
-    is_link = name.startswith("__")  # MakeHuman's way from a parent's end to the start of the bone that it is named for
+    is_link = re.search("(^|[:|_])__", name)  # MakeHuman's, which only leads to the bone that it is named for
     return {} if is_link else {"".join(words[start:]): start for start in range(len(words))}
 
 

@@ -9,7 +9,7 @@ from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.rigs.labelled import Fitted
 
 MAX_RESIDUAL_M = 0.025  # skin alone slides by about 1 cm
-_STRAY_M = 0.045
+_STRAY_M, _MIN_TAKEN = 0.045, 0.6
 
 log = logging.getLogger(__name__)
 
@@ -43,7 +43,7 @@ class Misfit:
             raise HmdmocapError(f"{self._source}: the markers never fitted the model. {self._cause()}")
         # Without labels, a point that is far off is not taken at all, so a wrong model shows as few markers found.
         taken = self._counts.sum() / self._on_offer
-        if self.residual_m > MAX_RESIDUAL_M or (taken < 0.6 and self.residual_m > MAX_RESIDUAL_M / 2.5):
+        if self.residual_m > MAX_RESIDUAL_M or taken < _MIN_TAKEN:
             raise HmdmocapError(
                 f"{self._source}: the model takes {100 * taken:.0f} % of the markers, and misses them by "
                 f"{100 * self.residual_m:.1f} cm on average. {self._cause()}"

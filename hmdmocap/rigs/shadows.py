@@ -11,7 +11,7 @@ import numpy as np
 
 from hmdmocap.core.transforms import Array
 
-_SLACK = np.ones((7, 7), np.uint8)  # in pixels, for errors of the calibration and of the floor's height
+_SLACK = np.ones((5, 5), np.uint8)  # in pixels, for errors of the calibration and of the floor's height
 _STEP_M, _DEEPEST_M = 0.04, 4.0  # of the search for a floor, below the highest camera
 _SAMPLES, _EAGER_FRAMES, _EVERY = 60, 20, 15
 
@@ -23,6 +23,7 @@ class Changes:
     centre: Array  # of its camera, with y up
     projection: Array
     mask: Array  # 0 or 255
+    faint: Array  # the same, with what changed only a little
     darkened: Array  # (n, 2): the rows and columns that have their old colour, only darker
 
 
@@ -37,9 +38,11 @@ class Shadows:
         if not any(len(view.darkened) for view in views):
             return [view.darkened for view in views]
         floor_m = self._floor_m(views) if self._stated_m is None else self._stated_m
-        masks = [cv2.dilate(view.mask, _SLACK) for view in views]
+        masks = [cv2.dilate(view.faint, _SLACK) for view in views]
         votes = (_votes(view, view.darkened, np.array([floor_m]), views, masks) for view in views)
-        return [view.darkened[against[0] == 0] for view, (_, against) in zip(views, votes, strict=True)]
+        return [
+            view.darkened[(pro[0] > 0) & (against[0] == 0)] for view, (pro, against) in zip(views, votes, strict=True)
+        ]
 
     def _floor_m(self, views: list[Changes]) -> float:
         heights_m = max(view.centre[1] for view in views) - _STEP_M * np.arange(1, len(self._agreement) + 1)

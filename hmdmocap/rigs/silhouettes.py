@@ -21,7 +21,7 @@ from hmdmocap.rigs.steering import Steering
 # Each joint's usual error on rendered clips, when the silhouettes match well.
 _ERRORS_M = np.array([4, 3, 5, 5, 7, 7, 11, 11, 3, 5, 5, 5, 5, 6, 6]) / 100
 _GOOD_SCORE, _NOBODY_SCORE = 0.72, 0.3
-_POOR_SCORE, _JUDGED_AFTER = 0.5, 30
+_POOR_SCORE, _JUDGED_AFTER = 0.57, 30
 _TYPICAL_HEIGHT_M = 1.6
 _WINDOW_HEIGHTS = 1.5
 
