@@ -14,16 +14,12 @@ from hmdmocap.rigs.kinematics import Pose
 from hmdmocap.rigs.marker_files import read_markers
 from tests.lab_files import write_c3d, write_trc
 from tests.support import read_jsonl
+from tools.evaluate_gait import mean_errors_cm
 
 LEGS = [side + name for name in ["ASI", "PSI", "THI", "KNE", "TIB", "ANK", "HEE", "TOE"] for side in "LR"]
 UPPER = [side + name for name in ["FHD", "BHD", "SHO", "ELB", "WRA", "WRB", "FIN"] for side in "LR"]
 WHOLE = [*LEGS, *UPPER, "C7", "T10", "CLAV", "STRN", "RBAK"]
 LAB = rigid(quaternion_to_matrix([0.6, 0.3, 0.3, 0.6]), (2, -1, 0.9))
-CENTRES = {
-    f"{side}_{joint}": side[0].upper() + point
-    for side in ("left", "right")
-    for joint, point in {"hip": "FEP", "knee": "FEO", "foot": "TIO"}.items()
-}
 
 
 def act(names, size=1.0, frames=30, seed=0):
@@ -115,12 +111,8 @@ def test_real_takes_agree_with_vicons_own_centres_without_reading_them(cli, publ
     take = read_markers(public / f"{name}.c3d")
     assert cli("room", "markers", take.path, "--out", tmp_path / "lab").code == 0
     lines, labels = read_jsonl(tmp_path / "lab/truth.jsonl"), [label.rpartition(":")[2] for label in take.labels]
-    for joint, label in CENTRES.items():
-        pairs = zip(lines, take.points[:, labels.index(label)], strict=True)
-        apart_m = [
-            np.linalg.norm(line["bodies"][0]["joints"][joint] - at) for line, at in pairs if np.isfinite(at).all()
-        ]
-        assert np.mean(apart_m) < 0.03, joint
+    errors_cm = mean_errors_cm(take.path, tmp_path / "lab/truth.jsonl")
+    assert max(errors_cm["hip"], errors_cm["knee"], errors_cm["foot"]) < 3
 
     is_result = np.array(
         [len(label) > 4 or label[1:3] in ("FE", "FO", "EL", "RX", "ED", "HN", "HU", "RA") for label in labels]

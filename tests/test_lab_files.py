@@ -33,6 +33,10 @@ TRCS = {
     "commas": lambda text: text.replace("\t", ","),
     "decimal commas": lambda text: re.sub(r"(\d)\.(\d)", r"\1,\2", text.replace("\t", ";")),
     "NaN": lambda text: rows_changed(text, lambda rows: [re.sub(r"\t(?=\t|$)", "\tNaN", row) for row in rows]),
+    "thousands": lambda text: re.sub(r"\t1(\d{3}\.)", r"\t1,\1", text),
+    "remarks": lambda text: rows_changed(
+        text.replace("last", "last\t\t\tnote"), lambda rows: [f"{row}\tok" for row in rows]
+    ),
     "unsorted and repeated": lambda text: rows_changed(text, lambda rows: rows[::-1] + rows[:2]),
 }
 

@@ -57,6 +57,7 @@ UNTIDY = {
     "tabs": lambda text: text.replace(" ", "\t").encode(),
     "decimal commas": lambda text: re.sub(r"(\d)\.(\d)", r"\1,\2", text.replace(" ", ";")).encode(),
     "quotes": lambda text: re.sub(r"[^\s#]+", r'"\g<0>"', text).replace(" ", ",").encode(),
+    "remarks": lambda text: text.replace("\n", " fine\n").encode(),
     "blank, unsorted and repeated": lambda text: "\n\n".join(text.splitlines()[::-1] * 2).encode(),
 }
 
@@ -69,6 +70,13 @@ def test_untidy_lists_read_like_clean_ones(recording, caplog, rewrite):
     (recording / "camera.json").write_bytes((recording / "camera.json").read_text().encode("utf-16"))
     assert_same_frames(list(Recording(recording)), clean)
     assert not caplog.records
+
+
+def test_a_heading_says_where_each_value_is(recording):
+    clean = list(Recording(recording))
+    rows = map_rows((recording / "groundtruth.txt").read_text(), lambda row: [*row[:4], row[7], *row[4:7], 0.5])
+    (recording / "groundtruth.txt").write_text("#time [s], p_x [m], p_y, p_z, q_w, q_x, q_y, q_z, quality\n" + rows)
+    assert_same_frames(list(Recording(recording)), clean)
 
 
 def test_quaternions_of_either_sign_and_paths_with_spaces(recording):

@@ -107,6 +107,7 @@ def test_a_calibration_gives_the_same_cameras_directly_and_as_a_rig_file(cli, tm
 
 def test_a_person_is_followed_straight_from_a_calibration(cli, tmp_path):
     path, *_ = lay_out(tmp_path, anipose)
+    path.write_text(path.read_text("utf-16").replace("[320.0,", "[328.0,"))  # as a codec pads it
     cli("room", "dictionary", ROOM, "--out", tmp_path / "poses.npz")
     run = cli("room", "silhouettes", path, "--dictionary", tmp_path / "poses.npz", "--out", tmp_path / "out")
     joints = read_jsonl(tmp_path / "out")[-1]["bodies"][0]["joints"]

@@ -39,6 +39,8 @@ def open_recording(
     if recording.has_poses and not recording.knows_up:
         recording = recording.with_settings(units, estimate_up(frames, _held_directions(recording)))
         log.info(f"{path} does not say which way is up. By its surfaces, it is {show_direction(recording.up)}.")
+    if recording.is_mirrored:
+        log.info(f"{path} has a left-handed world. Except in `track` and `evaluate`, people are their mirror images.")
     spread_m = _spread_m(frames)
     other_units, other_up = _other_units(units, spread_m), _other_up(recording, frames)
     readings = [

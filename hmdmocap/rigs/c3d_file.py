@@ -24,14 +24,8 @@ log = logging.getLogger(__name__)
 
 def read_c3d(path: Path) -> tuple[list[str], float, str, Array, set[str]]:
     """Labels, rate, unit, points (frames, labels, 3), and the labels of results. Raises ValueError."""
-    is_sgi, stated_frames = _check_structure(path)
-    has_ezc3d = not is_sgi and find_spec("ezc3d")
-    if not (has_ezc3d or find_spec("c3d")):
-        raise HmdmocapError(f"{path} needs C3D support. Install hmdmocap with its `c3d` extra.")
-    try:
-        texts, rate_hz, points = _by_ezc3d(path) if has_ezc3d else _by_c3d(path)
-    except Exception as error:  # they raise whatever they happen to meet
-        raise ValueError(str(error).partition("\n")[0].removesuffix(": iostream error")) from None
+    stated_frames = _check_structure(path)
+    texts, rate_hz, points = _by_any(path)
     if len(points) < stated_frames - 1:
         log.warning(f"{path} ends after {len(points)} of its {stated_frames} frames.")
     # A parameter holds at most 255 labels.
@@ -39,6 +33,20 @@ def read_c3d(path: Path) -> tuple[list[str], float, str, Array, set[str]]:
     labels = [label.replace("\0", " ").strip() for part in parts for label in texts[part]] + [""] * points.shape[1]
     results = {label.strip() for group in _RESULT_GROUPS for label in texts.get(group, ())}
     return labels[: points.shape[1]], rate_hz, " ".join(texts.get("UNITS", ())), points, results - {""}
+
+
+def _by_any(path: Path) -> tuple[dict[str, list[str]], float, Array]:
+    """ezc3d opens most, but has no wheels for Linux on ARM, and refuses SGI's byte order."""
+    causes = []
+    for name, read in {"ezc3d": _by_ezc3d, "c3d": _by_c3d}.items():
+        try:
+            if find_spec(name):
+                return read(path)
+        except Exception as error:  # they raise whatever they happen to meet
+            causes.append(str(error).partition("\n")[0].removesuffix(": iostream error"))
+    if not causes:
+        raise HmdmocapError(f"{path} needs C3D support. Install hmdmocap with its `c3d` extra.")
+    raise ValueError(causes[0])
 
 
 def _by_ezc3d(path: Path) -> tuple[dict[str, list[str]], float, Array]:
@@ -63,8 +71,8 @@ def _by_c3d(path: Path) -> tuple[dict[str, list[str]], float, Array]:
         return texts, float(reader.point_rate), np.array(frames, float).reshape(len(frames), -1, 3)
 
 
-def _check_structure(path: Path) -> tuple[bool, int]:
-    """Whether it has SGI's byte order, and its stated length. A parameter that runs off the end makes ezc3d spin."""
+def _check_structure(path: Path) -> int:
+    """Returns its stated length. A parameter that runs off the end makes ezc3d spin."""
     with path.open("rb") as file:
         header = file.read(_BLOCK)
         if len(header) < _BLOCK or header[1] != 0x50 or header[0] < 2:
@@ -86,4 +94,4 @@ def _check_structure(path: Path) -> tuple[bool, int]:
             break
         start += step
     first, last = struct.unpack_from(f"{order}HH", header, 6)
-    return order == ">", last - first + 1
+    return last - first + 1

@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from hmdmocap.core.errors import HmdmocapError
-from hmdmocap.formats.text import read_text
+from hmdmocap.formats.text import read_lines, read_text
 
 _MAX_CHARS = 50_000_000  # Caliscope once kept every corner that it saw in the same file
 _SUBPIXELS = 64  # in which Qualisys counts
@@ -27,7 +27,8 @@ class Calibration:
 
 
 def is_calibration(path: Path) -> bool:
-    return path.suffix.lower() in (".toml", ".txt", ".xml", ".qca")
+    """Our own files are JSON."""
+    return path.suffix.lower() != ".json" and not next(read_lines(path, _MAX_CHARS), (0, "{"))[1].startswith("{")
 
 
 def read_calibration(path: Path) -> Calibration:
@@ -65,7 +66,7 @@ def _read_toml(path: Path, document: dict[str, Any]) -> Calibration:
         cameras[key if name in cameras else name] = {ours: table[theirs] for theirs, ours in _TOML_KEYS.items()} | {
             "dist_coeffs": table.get("distortions", []),
             "fisheye": bool(table.get("fisheye")),
-            "quarter_turns": table.get("rotation_count", 0) % 4,
+            "quarter_turns": int(table.get("rotation_count", 0)) % 4,
         }
         errors_px.append(table.get("error"))
     errors_px = [

@@ -14,6 +14,7 @@ from hmdmocap.core.transforms import Array
 from hmdmocap.rigs.rig import Rig
 
 _IMAGE_SUFFIXES = {".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff", ".pgm", ".ppm"}
+_BLOCK_PX = 16
 _SPARE_FRAMES = 2  # recorders seldom stop on the very same frame
 
 
@@ -26,6 +27,18 @@ def read_picture(path: Path, grey: bool = False) -> Array:
     if picture is None:
         raise HmdmocapError(f"{path} is damaged, or no image. Replace it with a copy of the frame before.")
     return picture
+
+
+def padded_to(size: tuple[int, int], picture: Array) -> Array | None:
+    """None unless the sizes differ only by a codec's padding, as 1080 and 1088 do."""
+    width_px, height_px = (wanted - side for wanted, side in zip(size, picture.shape[1::-1], strict=True))
+    if not (width_px or height_px):
+        return picture
+    if max(abs(width_px), abs(height_px)) >= _BLOCK_PX:
+        return None
+    return cv2.copyMakeBorder(
+        picture[: size[1], : size[0]], 0, max(height_px, 0), 0, max(width_px, 0), cv2.BORDER_CONSTANT
+    )
 
 
 def in_natural_order(paths: Iterable[Path]) -> list[Path]:
@@ -117,12 +130,12 @@ class Footage:
         pictures = []
         for camera, source in zip(self._rig.cameras, self._sources, strict=True):
             picture = source.retrieve(self._grey)
-            if picture is None or picture.shape[1::-1] != camera.image_size:
+            if picture is None or (sized := padded_to(camera.image_size, picture)) is None:
                 got = "no picture" if picture is None else f"{picture.shape[1]}x{picture.shape[0]}"
                 raise HmdmocapError(
                     f"{camera.source} gives {got}, but {self._path} says {camera.image_size}. Calibrate at its size."
                 )
-            pictures.append(picture)
+            pictures.append(sized)
         return pictures
 
     def close(self) -> None:

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
+from os.path import normpath
 from pathlib import Path
 from typing import Any
 
@@ -121,7 +122,7 @@ def _checked(path: Path, rig: Rig) -> Rig:
 
 def _with_videos_rate(rig: Rig, folder: Path) -> Rig:
     source = rig.cameras[0].source
-    rate_hz = None if isinstance(source, int) else video_rate_hz(folder / source.replace("\\", "/"))
+    rate_hz = None if isinstance(source, int) else video_rate_hz(Path(normpath(folder / source.replace("\\", "/"))))
     if rate_hz is None or abs(rate_hz - rig.fps) < 0.01:
         return rig
     log.info(f"The rig gives no `fps`, so that of {source} is used: {rate_hz:.5g}.")

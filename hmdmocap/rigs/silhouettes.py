@@ -11,7 +11,7 @@ from hmdmocap.core.records import Observation, Person
 from hmdmocap.core.skeleton import JointState
 from hmdmocap.core.transforms import Array, invert, transform, upright
 from hmdmocap.rigs.dictionary import Dictionary, clip_poses
-from hmdmocap.rigs.footage import read_picture
+from hmdmocap.rigs.footage import padded_to, read_picture
 from hmdmocap.rigs.foreground import Subtractor, cut_windows
 from hmdmocap.rigs.pose_search import PoseSearch
 from hmdmocap.rigs.rig import Rig
@@ -76,7 +76,9 @@ class SilhouetteObserver:
 
     def _subtractor(self, index: int, first: Array) -> Subtractor:
         camera = self._rig.cameras[index]
-        background = read_picture(self._path.parent / camera.background) if camera.background else first
-        if background.shape != first.shape:
+        background = (
+            read_picture(self._path.parent / camera.background.replace("\\", "/")) if camera.background else first
+        )
+        if (sized := padded_to(camera.image_size, background)) is None:
             raise HmdmocapError(f"{camera.background} is not the size of its camera's pictures. Take it again.")
-        return Subtractor(camera, self._T_upright_world, background)
+        return Subtractor(camera, self._T_upright_world, sized)

@@ -11,7 +11,7 @@ import numpy as np
 from hmdmocap.core.transforms import Array
 from hmdmocap.formats.text import read_lines
 
-_MISSING = ("", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-")
+_MISSING = ("", "nan", "-nan", "na", "n/a", "null", "none", "-")
 _NUMBER_FIRST = re.compile(r"""["']?[-+]?\d[\d.,]*["']?([\s,;]|$)""")
 
 log = logging.getLogger(__name__)
@@ -30,12 +30,16 @@ def read_trc(path: Path) -> tuple[list[str], float, str, Array]:
     values = [word for cell in cells(next(lines)[1]) for word in cell.split()]  # which some programs part by two tabs
     header = dict(zip(" ".join(cells(keys)).lower().split(), values, strict=False))
     labels = _labels(cells(next(lines)[1])[2:])
+    if (stated := header.get("nummarkers", "")).isdecimal() and 0 < int(stated) == len(labels) - 1:
+        labels.pop()  # the heading of some other column
     rows, widths = array("d"), list[int]()
     for number, line in lines:
         if not widths and not _NUMBER_FIRST.match(line):  # the line of X1 Y1 Z1
+            if "".join(re.findall(r"\b([XYZ])\d", line.upper())[:3]) not in ("", "XYZ"):
+                raise ValueError(f"line {number} does not have the columns in the order X, Y, Z")
             continue
         try:
-            row = [np.nan if cell.lower() in _MISSING else float(cell.replace(",", ".")) for cell in cells(line)]
+            row = _numbers(cells(line), "." in line, 2 + 3 * len(labels))
         except ValueError as error:
             raise ValueError(f"line {number}: {error}") from None
         if not gap and len(row) < 2 + 3 * len(labels) and next(lines, None):
@@ -51,6 +55,24 @@ def read_trc(path: Path) -> tuple[list[str], float, str, Array]:
     rate_hz = _rate_hz(path, float(header["datarate"].replace(",", ".")), table[:, 1])
     points = table[:, 2 : 2 + 3 * markers].reshape(len(table), markers, 3)
     return list(islice(chain(labels, [""] * markers), markers)), rate_hz, header.get("units", ""), points
+
+
+def _numbers(cells: list[str], has_points: bool, labelled: int) -> list[float]:
+    """Beside decimal points, a comma can only part thousands. Text after the last marker is a remark."""
+    row = []
+    for cell in cells:
+        try:
+            row.append(float(cell))
+        except ValueError:
+            if cell.lower() in _MISSING or cell.startswith("#"):  # as a spreadsheet's errors do
+                row.append(np.nan)
+            elif re.fullmatch(r"-?\d{1,3}(,\d{3})+(\.\d*)?" if has_points else r"-?\d*,\d+([eE][-+]?\d+)?", cell):
+                row.append(float(cell.replace(",", "" if has_points else ".")))
+            elif len(row) >= labelled > 2:
+                break
+            else:
+                raise ValueError(f"{cell!r} is no number") from None
+    return row
 
 
 def _labels(cells: list[str]) -> list[str]:

@@ -23,7 +23,7 @@ def choose_lens(path: Path, sayings: list[Facts], width: int, height: int, is_st
     cure = f"Give fx, fy, cx and cy in pixels, for this resolution: in {CAMERA_FILE}, or with --intrinsics."
     if not {"fx", "fy"} & lens.keys():
         lens["fx"] = _KINECT_FOCAL_PX * width / _KINECT_SIZE[0]
-        if (width, height) != _KINECT_SIZE:
+        if (width, height) != _KINECT_SIZE or not sayings[0].get("is_kinect"):
             log.warning(f"{path} gives no focal length, so a Kinect's field of view is assumed. {cure}")
     fx = lens.get("fx") or abs(lens["fy"])
     cx, cy = lens.get("cx", (width - 1) / 2), lens.get("cy", (height - 1) / 2)

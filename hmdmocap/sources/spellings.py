@@ -10,7 +10,7 @@ import numpy as np
 
 from hmdmocap.core.errors import HmdmocapError
 
-# Keys of `camera.json`, and two more: `fps`, and the `size` of the images for which the intrinsics are.
+# Keys of `camera.json`, and three more: `fps`, `is_kinect`, and the `size` for which the intrinsics are.
 Facts = dict[str, Any]
 LENS_KEYS = ("fx", "fy", "cx", "cy", "size")
 

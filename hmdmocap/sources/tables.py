@@ -5,6 +5,7 @@ import math
 import re
 from array import array
 from collections.abc import Callable, Iterator
+from itertools import islice
 from pathlib import Path
 from typing import TypeVar
 
@@ -19,6 +20,8 @@ MAX_POSITION_M = 1e5
 _MAX_HEADER_LINES = 20
 _STARTS_WITH_NUMBER = re.compile(r"""["']?[-+]?\.?\d[\d.eE+-]*(["',;\s]|$)""")
 _FRAME = re.compile(r"""["']?([-+]?\d+,\d+(?=["';\s])|[^"',;\s]+)["']?[,;\s]+["']?(.*?)["']?[,;\s]*""")
+_MORE_COLUMNS = re.compile(r"""(?i)(?<=\.p[ng][gm])["']?[,;\s].*""")
+_POSE_NAMES = ("x", "y", "z", "qx", "qy", "qz", "qw")
 
 log = logging.getLogger(__name__)
 Row = TypeVar("Row")
@@ -38,12 +41,22 @@ def read_frame_list(path: Path) -> tuple[Array, list[str]]:
 
 def read_pose_rows(path: Path) -> tuple[Array, Array]:
     """Rising timestamps, and `tx ty tz qx qy qz qw` for each."""
-    values = array("d")
-    for row in _rows(path, _parse_pose, "timestamp tx ty tz qx qy qz qw"):
+    values, columns = array("d"), _pose_columns(path)
+    for row in _rows(path, lambda line: _parse_pose(line, columns), "timestamp tx ty tz qx qy qz qw"):
         values.extend(row)
     rows = np.frombuffer(values).reshape(-1, 8)
     times_s, firsts = np.unique(rows[:, 0], return_index=True)
     return times_s, rows[firsts, 1:]
+
+
+def _pose_columns(path: Path) -> list[int] | None:
+    """Where a heading puts the position and the quaternion, if it names them all. Some programs write `qw` first."""
+    for _, line in islice(read_lines(path, MAX_LINE_CHARS), _MAX_HEADER_LINES):
+        names = [re.sub("[^a-z]", "", cell) for cell in re.split(r"[,;\s]+", re.sub(r"[\[(].*?[])]", "", line.lower()))]
+        names = [re.sub("^(t|p|pos)(?=[xyz]$)", "", name) for name in names if name]
+        if names[:1] and names[0].startswith(("t", "stamp", "frame")) and set(_POSE_NAMES) <= set(names[1:]):
+            return [0, *map(names.index, _POSE_NAMES)]
+    return None
 
 
 def _rows(path: Path, parse: Callable[[str], Row], layout: str) -> Iterator[Row]:
@@ -75,14 +88,18 @@ def _parse_frame(line: str) -> tuple[float, str]:
     match = _FRAME.fullmatch(line)
     if not match or not match[2] or not math.isfinite(time_s := float(match[1].replace(",", "."))):
         raise ValueError(line)
-    return time_s, match[2].replace("\\", "/")
+    return time_s, _MORE_COLUMNS.sub("", match[2]).replace("\\", "/")
 
 
-def _parse_pose(line: str) -> list[float]:
+def _parse_pose(line: str, columns: list[int] | None) -> list[float]:
     line = line.replace('"', " ").replace("'", " ").replace(";", " ")
     cells = line.replace(",", " ").split()
-    if len(cells) != 8:  # perhaps the commas are decimal ones
+    if len(cells) != 8 and "." not in line and len(line.split()) >= 8:  # the commas are decimal ones
         cells = line.replace(",", ".").split()
+    if columns and len(cells) > max(columns):
+        cells = [cells[column] for column in columns]
+    elif len(cells) > 8 and not _STARTS_WITH_NUMBER.match(cells[8]):  # a remark
+        cells = cells[:8]
     row = [float(cell) for cell in cells]
     if len(row) != 8 or not math.isfinite(sum(row)):
         raise ValueError(line)

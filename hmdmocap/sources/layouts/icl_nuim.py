@@ -3,6 +3,7 @@
 from functools import partial
 from pathlib import Path
 
+from hmdmocap.formats.text import read_lines
 from hmdmocap.sources.layouts.contents import Contents
 from hmdmocap.sources.layouts.image_files import find_series
 from hmdmocap.sources.spellings import Facts
@@ -15,11 +16,19 @@ _POSES = "*.freiburg"
 
 
 def recognises(path: Path) -> bool:
-    return any(path.glob(_POSES)) and find_series(path / "depth") is not None
+    return (any(path.glob(_POSES)) or _lists_by_number(path / "associations.txt")) and bool(find_series(path / "depth"))
 
 
 def read(path: Path) -> Contents:
     series = find_series(path / "depth")
     assert series
-    poses = min(path.glob(_POSES), key=lambda file: (".gt." not in file.name, file.name))  # SLAM results may lie beside
-    return series.contents(_USUAL, trajectory=partial(read_pose_list, poses))
+    poses = sorted(path.glob(_POSES), key=lambda file: (".gt." not in file.name, file.name))  # results may lie beside
+    return series.contents(_USUAL, trajectory=partial(read_pose_list, poses[0]) if poses else None)
+
+
+def _lists_by_number(path: Path) -> bool:
+    """Other data sets have this file too, but with timestamps."""
+    return path.is_file() and next(read_lines(path), (0, ""))[1].split()[:2] in (
+        ["0", "depth/0.png"],
+        ["1", "depth/1.png"],
+    )

@@ -23,8 +23,11 @@ KINDS = f"a folder with {tum.FRAME_LIST} or numbered 16-bit images in it, or an 
 
 
 def layout_of(path: Path) -> Layout | None:
-    layouts = _FOLDERS if path.is_dir() else _FILES if path.is_file() else []
-    return next((layout for layout in layouts if layout.recognises(path)), None)
+    try:
+        layouts = _FOLDERS if path.is_dir() else _FILES if path.is_file() else []
+        return next((layout for layout in layouts if layout.recognises(path)), None)
+    except PermissionError:  # a drive's own folders may lie among a session's
+        return None
 
 
 def require_layout(path: Path) -> Layout:

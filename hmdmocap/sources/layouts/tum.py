@@ -11,7 +11,7 @@ from hmdmocap.sources.tables import read_frame_list
 from hmdmocap.sources.trajectories import Trajectory, read_pose_list
 
 FRAME_LIST, POSE_LIST = "depth.txt", "groundtruth.txt"
-USUAL: Facts = {"units_per_metre": 5000.0, "up": (0.0, 0.0, 1.0)}
+USUAL: Facts = {"units_per_metre": 5000.0, "up": (0.0, 0.0, 1.0), "is_kinect": True}
 
 
 def recognises(path: Path) -> bool:
