@@ -80,7 +80,7 @@ def test_a_replay_follows_its_slider(page, tmp_path):
     players = {name: RecordingPlayer(SAMPLES / name, SessionOptions(shared_origin=True)) for name in "ab"}
     lines = [encode_line(time_s, bodies) for name, time_s, bodies in play_offline(players) if name == "a"]
     (tmp_path / "a.jsonl").write_bytes(b"".join(lines))
-    with closing(Replay(tmp_path / "a.jsonl", [SAMPLES / "a", SAMPLES / "b"], 0)) as replay:
+    with closing(Replay(tmp_path / "a.jsonl", [Recording(SAMPLES / name) for name in "ab"], 0)) as replay:
         stop = threading.Event()
         (thread := threading.Thread(target=replay.serve, args=[stop])).start()
         try:

@@ -58,7 +58,7 @@ def rig(
     with replacing(out) as draft:
         draft.write_bytes(encode_rig(made))
     rows = [
-        [name, camera.source, "{}x{}".format(*camera.image_size), *(f"{each:.2f}" for each in centre)]
+        [name, camera.source, "{}x{}".format(*camera.image_size), *(f"{each:z.2f}" for each in centre)]
         for name, camera, centre in zip(found.cameras, made.cameras, made.centres_world, strict=True)
     ]
     show_table(["camera", "source", "size", "x", "y", "z"], rows)

@@ -4,6 +4,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Annotated
 
+import numpy as np
 import typer
 
 from hmdmocap.cli import options
@@ -29,7 +30,9 @@ def view(
         raise HmdmocapError(
             "Without a terminal, nobody could stop the viewer. Say how long to serve it with --seconds."
         )
-    replay = Replay(results, [open_recording(path, reading.supplied()) for path in recordings or ()], port)
+    supplied = reading.supplied()
+    opened = [open_recording(path, supplied) for path in recordings or ()]
+    replay = Replay(results, opened, port, np.array(supplied.up or (0.0, 1.0, 0.0)))
     with until_interrupted(seconds) as stop, closing(replay):
         say(f"Open {replay.door.url} in a browser. Ctrl+C stops.")
         replay.serve(stop)

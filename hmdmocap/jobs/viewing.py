@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hmdmocap.core.records import DepthFrame
-from hmdmocap.core.transforms import matrix_to_quaternion, quaternion_to_matrix, rigid, transform, upright
+from hmdmocap.core.transforms import Array, Y, matrix_to_quaternion, quaternion_to_matrix, transform, upright
 from hmdmocap.evaluation.results import Figure, read_results
 from hmdmocap.outputs.app import open_viewer
 from hmdmocap.outputs.door.seat import Lobby, Seat
@@ -17,13 +17,13 @@ from hmdmocap.sources.recording import Recording
 
 
 class Replay(Lobby):
-    """One result file, and the depth of recordings that share its world and its clock."""
+    """One result file, and the depth of recordings that share its world and its clock. `up` is for when there are none."""
 
-    def __init__(self, results: Path, recordings: list[Recording], port: int) -> None:
+    def __init__(self, results: Path, recordings: list[Recording], port: int, up: Array = Y) -> None:
         super().__init__(Seat(results.stem.encode(errors="replace").decode()))
         self._lines, self._recordings = read_results(results), recordings
         first = self._recordings[0] if recordings else None
-        self._T_upright_world = upright(first.up, first.camera_file.floor) if first else rigid()
+        self._T_upright_world = upright(first.up, first.camera_file.floor) if first else upright(up, None)
         self._times_s = np.array([line.t - self._lines[0].t for line in self._lines])
         self._length_s, self._lock = max(float(self._times_s[-1]), 0.01), threading.Lock()
         self._at_s, self._playing = 0.0, True

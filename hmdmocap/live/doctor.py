@@ -119,7 +119,8 @@ def _ports(settings: Settings) -> Finding:
         return "ok", f"{network.listens_on} is free. A firewall must let its TCP and UDP port in."
     if network.peers or network.router:
         return "ok", "It only calls out."
-    return "note", "This headset is alone. Make a key with `hmdmocap key`, and use --discover or --peer."
+    first = "" if settings.key else "make a key with `hmdmocap key`, and "
+    return "note", f"The settings name no peers. To meet others, {first}give `run` --discover or --peer."
 
 
 def _outputs(settings: Settings) -> Finding:
