@@ -79,6 +79,12 @@ def test_a_wrong_setting_is_put_right_and_named(recording, caplog, spoil, settin
     assert np.allclose(last_joints(recording), expected, atol=0.01) and setting in caplog.text
 
 
+def test_poses_in_millimetres_are_named(recording, caplog):
+    write_poses(recording, lambda T: rigid(T[:3, :3], 1000 * T[:3, 3]))
+    Recording(recording)
+    assert "positions in metres" in caplog.text
+
+
 def test_a_camera_that_really_hangs_upside_down_is_left_alone(recording, caplog):
     expected = last_joints(recording)
     write_camera(recording, "T_headset_camera", "floor")

@@ -17,7 +17,7 @@ from hmdmocap.sources.recording import Recording
 
 
 class Replay(Lobby):
-    """One result file, and the depth of recordings that share its world and its clock. `up` is for when there are none."""
+    """One result file, and the depth of recordings that share its world and its clock. Without any, `up` holds."""
 
     def __init__(self, results: Path, recordings: list[Recording], port: int, up: Array = Y) -> None:
         super().__init__(Seat(results.stem.encode(errors="replace").decode()))

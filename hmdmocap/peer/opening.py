@@ -74,17 +74,15 @@ def _spread_m(frames: list[DepthFrame]) -> Array:
     """The near, middle and far depth; those of an ordinary room if there is none."""
     sampled_m = np.concatenate([[], *(frame.depth_m[::4, ::4].ravel() for frame in frames)])
     readings_m = np.sort(sampled_m[sampled_m > 0])
-    return (
-        readings_m[(np.array([0.05, 0.5, 0.95]) * len(readings_m)).astype(int)]
-        if len(readings_m)
-        else np.arange(1.0, 4)
-    )
+    if not len(readings_m):
+        return np.array([1.0, 2.0, 3.0])
+    return readings_m[(np.array([0.05, 0.5, 0.95]) * len(readings_m)).astype(int)]
 
 
 def _other_units(units: float, spread_m: Array) -> list[float]:
     """The likeliest first."""
     near_m, middle_m, far_m = spread_m
-    if 2 < far_m < 12 and (near_m < 2.2 or far_m < 7):
+    if near_m > 0.5 and 2 < far_m < 12 and (near_m < 2.2 or far_m < 7):
         return []
     # People of half or twice the size may still be found, so units that close are not told apart.
     others = (other for other in (1000.0, 5000.0, 10000.0) if not 0.4 < other / units < 2.5)
@@ -102,7 +100,7 @@ def _likeliest_units(recording: Recording, spread_m: Array, others: list[float])
     )
     if not 0.25 < middle_m < 12:
         raise HmdmocapError(advice)
-    if far_m < 0.9 or near_m < 0.25 or near_m > 5 or far_m > 12:
+    if far_m < 0.9 or near_m < (0.35 if 1000 in others else 0.25) or near_m > 5 or far_m > 12:
         log.warning(advice)
     return units
 

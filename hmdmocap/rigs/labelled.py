@@ -47,7 +47,7 @@ def find_pose(subject: Subject, markers: Array, points: Array, weights: Array | 
     for bone in sorted(doubted):
         for marker in markers[model.is_below[bones, bone]][-1:]:
             trials = (settled(start, (0.3, 0.1, _SCALE_M)) for start in model.unwound(best[1], marker))
-            best = min(best, *trials, best, key=lambda trial: trial[0])
+            best = min([best, *trials], key=lambda trial: trial[0])
     return best[1]
 
 

@@ -46,7 +46,13 @@ def frame_times_and_poses(
     poses = PoseHistory(pose_times_s[known], rows[known], HEAD)
     if trajectory.stamps is not None:
         _check_cover(trajectory.path, poses, times_s)
+    _check_pace(trajectory.path, poses.times_s, rows[known, :3])
     return times_s, poses
+
+
+def _check_pace(path: Path, times_s: Array, positions: Array) -> None:
+    if (span := np.ptp(positions, axis=0).max()) > 20 and span > 8 * np.ptp(times_s):
+        log.warning(f"{path}: the camera goes {span:.0f} m in {np.ptp(times_s):.1f} s. Write its positions in metres.")
 
 
 def _are_whole(stamps: Array) -> bool:
