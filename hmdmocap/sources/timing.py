@@ -51,8 +51,9 @@ def frame_times_and_poses(
 
 
 def _check_pace(path: Path, times_s: Array, positions: Array) -> None:
-    if (span := np.ptp(positions, axis=0).max()) > 20 and span > 8 * np.ptp(times_s):
-        log.warning(f"{path}: the camera goes {span:.0f} m in {np.ptp(times_s):.1f} s. Write its positions in metres.")
+    if (span := np.ptp(positions, axis=0).max()) > 5 and span > 8 * np.ptp(times_s):
+        pace = f"{span:.0f} m in {np.ptp(times_s):.1f} s"
+        log.warning(f"{path}: the camera goes {pace}. Write its positions in metres, or give the true --fps.")
 
 
 def _are_whole(stamps: Array) -> bool:
