@@ -2,8 +2,12 @@
 
 import logging
 import math
+import shutil
 import struct
+import tempfile
 import warnings
+from collections.abc import Iterator
+from contextlib import chdir, contextmanager
 from importlib.util import find_spec
 from itertools import count, takewhile
 from pathlib import Path
@@ -52,10 +56,23 @@ def _by_any(path: Path) -> tuple[dict[str, list[str]], float, Array]:
 def _by_ezc3d(path: Path) -> tuple[dict[str, list[str]], float, Array]:
     import ezc3d
 
-    take = ezc3d.c3d(str(path), ignore_bad_formatting=True)
+    with _under_a_plain_name(path) as name:
+        take = ezc3d.c3d(name, ignore_bad_formatting=True)
     values = {name: each.get("value") for name, each in take["parameters"]["POINT"].items()}
     texts = {name: value for name, value in values.items() if isinstance(value, list)}
     return texts, float(take["header"]["points"]["frame_rate"]), take["data"]["points"][:3].T.copy()
+
+
+@contextmanager
+def _under_a_plain_name(path: Path) -> Iterator[str]:
+    """On Windows, ezc3d opens only ASCII paths. That of the temporary folder may hold the user's name too."""
+    if str(path).isascii():
+        yield str(path)
+        return
+    with tempfile.TemporaryDirectory(prefix="hmdmocap-") as folder:
+        shutil.copyfile(path, Path(folder, "take.c3d"))
+        with chdir(folder):
+            yield "take.c3d"
 
 
 def _by_c3d(path: Path) -> tuple[dict[str, list[str]], float, Array]:
