@@ -43,6 +43,10 @@ def agreement(session: Path, results: Path) -> Agreement:
     peers = [truth_in_room(session / path.stem, path) for path in sorted(results.glob("*.jsonl"))]
     moments = [moment for pair in combinations(peers, 2) for moment in zip(*pair, strict=False)]
     known = [(ours, theirs) for ours, theirs in moments if ours is not None and theirs is not None]
+    if not known:
+        sys.exit(
+            f"No two peers in {results} have the room's frame after the first {SKIP_S:g} s. Play a longer session."
+        )
     apart_m = [np.linalg.norm((ours - theirs)[:, TORSO], axis=1).mean() for ours, theirs in known]
     return Agreement(len(known) / len(moments), np.array(apart_m), np.array([_turn_deg(*each) for each in known]))
 
