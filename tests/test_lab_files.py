@@ -28,6 +28,7 @@ def rows_changed(text, change):
 
 TRCS = {
     "doubled tabs": lambda text: text.replace("30\t30\t12\t4\t", "  30.0\t\t  30.0\t\t 12\t\t 4\t\t "),
+    "a stale count": lambda text: text.replace("12\t4\t", "12\t3\t"),
     "trailing tabs": lambda text: text.replace("\n", "\t\n"),
     "no line of axes": lambda text: text.replace("\t\tX1\tY1\tZ1\n\n", ""),
     "commas": lambda text: text.replace("\t", ","),

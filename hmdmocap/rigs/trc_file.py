@@ -30,8 +30,8 @@ def read_trc(path: Path) -> tuple[list[str], float, str, Array]:
     values = [word for cell in cells(next(lines)[1]) for word in cell.split()]  # which some programs part by two tabs
     header = dict(zip(" ".join(cells(keys)).lower().split(), values, strict=False))
     labels = _labels(cells(next(lines)[1])[2:])
-    if (stated := header.get("nummarkers", "")).isdecimal() and 0 < int(stated) == len(labels) - 1:
-        labels.pop()  # the heading of some other column
+    # One label more than is stated may head some other column. It is a marker's if it has three values.
+    fewest = len(labels) - (header.get("nummarkers") == str(len(labels) - 1))
     rows, widths = array("d"), list[int]()
     for number, line in lines:
         if not widths and not _NUMBER_FIRST.match(line):  # the line of X1 Y1 Z1
@@ -39,14 +39,14 @@ def read_trc(path: Path) -> tuple[list[str], float, str, Array]:
                 raise ValueError(f"line {number} does not have the columns in the order X, Y, Z")
             continue
         try:
-            row = _numbers(cells(line), "." in line, 2 + 3 * len(labels))
+            row = _numbers(cells(line), "." in line, 2 + 3 * fewest)
         except ValueError as error:
             raise ValueError(f"line {number}: {error}") from None
-        if not gap and len(row) < 2 + 3 * len(labels) and next(lines, None):
+        if not gap and len(row) < 2 + 3 * fewest and next(lines, None):
             raise ValueError(f"line {number} lacks some values, and has no tabs to show which")
         rows.extend(row)
         widths.append(len(row))
-    markers = max(len(labels), (max(widths, default=0) - 2) // 3)
+    markers = max(fewest, (max(widths, default=0) - 2) // 3)
     table = np.full((len(widths), max(2 + 3 * markers, *widths, 0)), np.nan)  # a row's last, empty cells are gone
     table[np.arange(table.shape[1]) < np.array(widths)[:, None]] = rows
     if len(table) < float(header.get("numframes", "0").replace(",", ".")):
