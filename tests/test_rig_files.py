@@ -146,6 +146,11 @@ def rewritten(folder, change):
     return read_rig(folder / "rig.json")
 
 
+def test_paths_may_have_backslashes(tmp_path):
+    rig = rewritten(tmp_path, lambda table: table["cameras"][0].update(source="a\\b.mp4", background="a\\b.jpg"))
+    assert (rig.cameras[0].source, rig.cameras[0].background) == ("a/b.mp4", "a/b.jpg")
+
+
 def test_opencvs_arrays_may_stay_nested(tmp_path):
     def nest(table):
         for camera in table["cameras"]:

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import msgspec
 
 from hmdmocap.core.errors import HmdmocapError
-from hmdmocap.formats.text import CUT_SHORT, MAX_LINE_CHARS, NOT_UTF8, is_utf8, read_text
+from hmdmocap.formats.text import CUT_SHORT, MAX_LINE_CHARS, NOT_UTF8, as_unicode, is_utf8, read_text
 
 Content = TypeVar("Content")
 Table = dict[str, Any]
@@ -44,7 +44,7 @@ def read_json_object(path: Path, max_chars: int = MAX_LINE_CHARS) -> Table:
 
 
 def _decode(text: str) -> Table:
-    return msgspec.json.decode(text.encode(errors="surrogateescape").decode(errors="replace"), type=Table)
+    return msgspec.json.decode(as_unicode(text), type=Table)
 
 
 @contextmanager

@@ -73,6 +73,11 @@ def is_utf8(text: str) -> bool:
     return not _UNDECODED.search(text)
 
 
+def as_unicode(text: str) -> str:
+    """With the replacement character for each byte that was no character, as parsers need it."""
+    return text.encode(errors="surrogateescape").decode(errors="replace")
+
+
 def _encoding(start: bytes) -> str:
     if start in (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE):
         return "utf-32"

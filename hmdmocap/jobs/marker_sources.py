@@ -13,7 +13,7 @@ from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.transforms import Array
 from hmdmocap.rigs import spots
 from hmdmocap.rigs.footage import Footage
-from hmdmocap.rigs.gait_body import GaitBody, gait_body
+from hmdmocap.rigs.gait_body import gait_body
 from hmdmocap.rigs.labelled import Fitted, follow_labels
 from hmdmocap.rigs.labels import gait_markers, layout_columns
 from hmdmocap.rigs.layout import Subject, read_subject
@@ -118,8 +118,9 @@ def _fit_their_model(source: Path, subject: Subject, clouds: Clouds, layout: Pat
 def _fit_our_body(take: MarkerTake, person: str | None) -> Fitting:
     names, points = gait_markers(take, person)
     body = gait_body(names)
-    points = points * _unit_slip(take.path, body, points)
     size = body_size(body, points)
+    slip = _unit_slip(take.path, size)
+    size, points = slip * size, slip * points
     if is_mirror_image(body, size, points):
         raise HmdmocapError(
             f"{take.path}: the markers fit only the mirror image of a person. "
@@ -131,8 +132,7 @@ def _fit_our_body(take: MarkerTake, person: str | None) -> Fitting:
     return Fitting(subject, follow_labels(subject, points, take.rate_hz), len(points), take.rate_hz, misfit)
 
 
-def _unit_slip(path: Path, body: GaitBody, points: Array) -> float:
-    size = body_size(body, points)
+def _unit_slip(path: Path, size: float) -> float:
     if _SIZES[0] < size < _SIZES[1]:
         return 1.0
     slip = min(_UNIT_SLIPS, key=lambda each: abs(math.log(max(size * each, 1e-30))))

@@ -1,7 +1,6 @@
 """Other programs' camera calibrations: the TOML of Pose2Sim, Anipose and Caliscope, and the XML of Qualisys."""
 
 import logging
-import re
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,7 +10,8 @@ from xml.etree import ElementTree
 import numpy as np
 
 from hmdmocap.core.errors import HmdmocapError
-from hmdmocap.formats.text import read_lines, read_text
+from hmdmocap.core.mount import T_HEADSET_STRAIGHT
+from hmdmocap.formats.text import as_unicode, read_lines, read_text
 
 _MAX_CHARS = 50_000_000  # Caliscope once kept every corner that it saw in the same file
 _SUBPIXELS = 64  # in which Qualisys counts
@@ -32,7 +32,7 @@ def is_calibration(path: Path) -> bool:
 
 
 def read_calibration(path: Path) -> Calibration:
-    text = read_text(path, _MAX_CHARS).encode(errors="surrogateescape").decode(errors="replace")
+    text = as_unicode(read_text(path, _MAX_CHARS))
     try:
         found = _read_qualisys(text) if text.lstrip().startswith("<") else _read_toml(path, tomllib.loads(text))
     except (
@@ -76,7 +76,7 @@ def _read_toml(path: Path, document: dict[str, Any]) -> Calibration:
 
 
 def _read_qualisys(text: str) -> Calibration:
-    if re.search("<!ENTITY", text):
+    if "<!ENTITY" in text:
         raise ValueError("it declares XML entities")
     every = [each for each in ElementTree.fromstring(text.strip()).iter("camera") if each.get("active") != "0"]
     # A lab's marker cameras are in the same file. If it has video cameras, those are the ones that leave pictures.
@@ -93,8 +93,8 @@ def _qualisys_camera(camera: ElementTree.Element) -> dict[str, Any]:
     fx, fy, cx, cy = (float(lens[name + axis]) / _SUBPIXELS for name in ("focalLength", "centerPoint") for axis in "UV")
     # The window is on the whole sensor, also when the video is smaller.
     scale = int(camera.get("video_resolution", "1080p").removesuffix("p")) / 1080
-    # Its camera has y up and looks along -z. The matrix is world to camera, and the position is the camera's own.
-    rotation = np.array([[float(pose[f"r{row}{column}"]) for column in "123"] for row in "123"]) * [[1], [-1], [-1]]
+    # Its camera has a headset's axes. The matrix is world to camera, and the position is the camera's own.
+    rotation = T_HEADSET_STRAIGHT[:3, :3] @ [[float(pose[f"r{row}{column}"]) for column in "123"] for row in "123"]
     names = (
         "radialDistortion1",
         "radialDistortion2",

@@ -145,7 +145,7 @@ class Footage:
         camera = self._rig.cameras[index]
         if isinstance(camera.source, int):
             return _Video(camera.source, camera.image_size, self._rig.fps)
-        path = self._path.parent / camera.source.replace("\\", "/")
+        path = self._path.parent / camera.source
         if not path.exists():
             raise HmdmocapError(f"{path} does not exist. Correct the source of camera {index + 1} in {self._path}.")
         return _Folder(path) if path.is_dir() else _Video(path, camera.image_size, self._rig.fps)

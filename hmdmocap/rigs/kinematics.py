@@ -71,7 +71,7 @@ class Model:
         for _ in range(3):
             if bone == 0:
                 break
-            relaxed = np.where(self._ancestry[:, bone, None, None] > 0, self.start.rotations, pose.rotations)
+            relaxed = np.where(self.is_below[:, bone, None, None], self.start.rotations, pose.rotations)
             for angle_rad in (0, np.pi / 2, -np.pi / 2, np.pi) if len(self.clip.axes[bone]) == 3 else ():
                 # The bone keeps its direction, and takes its twist afresh from the starting pose.
                 swing = rotation_between(relaxed[bone] @ toward, pose.rotations[bone] @ toward)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.interpolate import CubicSpline
+from scipy.spatial.transform import Rotation
 
 from hmdmocap.core.transforms import Array
 from hmdmocap.rigs.kinematics import Model, Pose
@@ -100,8 +101,7 @@ def _placed_by_root(model: Model, markers: Array, points: Array) -> Pose:
     start, rest = model.start, model.markers(model.start)[markers]
     weights = 0.1 ** model.is_below[model.marker_bones[markers]].sum(axis=1)
     middle, rest_middle = np.average(points, 0, weights), np.average(rest, 0, weights)
-    u, _, vt = np.linalg.svd((weights[:, None] * (points - middle)).T @ (rest - rest_middle))
-    turn = u * (1, 1, np.linalg.det(u @ vt)) @ vt
+    turn = Rotation.align_vectors(points - middle, rest - rest_middle, weights)[0].as_matrix()
     rotations = np.vstack([turn @ start.rotations[:1], start.rotations[1:]])
     return Pose(middle + turn @ (start.root - rest_middle), rotations, start.travel)
 

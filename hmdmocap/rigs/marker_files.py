@@ -44,9 +44,8 @@ def read_markers(path: Path) -> MarkerTake:
     except (ValueError, LookupError, StopIteration, struct.error) as error:
         cause = str(error) if isinstance(error, ValueError) else "it is cut short"
         raise HmdmocapError(f"{path} cannot be read ({cause}). Export it again.") from None
-    points[(points == 0).all(axis=2) | ~(abs(points) < 9e5).all(axis=2)] = (
-        np.nan
-    )  # programs hide a marker in either way
+    # Programs hide a marker in either way.
+    points[(points == 0).all(axis=2) | ~(abs(points) < 9e5).all(axis=2)] = np.nan
     if not 0 < rate_hz < 1e5 or np.isnan(points).all():
         raise HmdmocapError(f"{path} has {len(points)} frames at {rate_hz:g} Hz, with nothing to fit. Export it again.")
     computed = np.array([label in results or _is_vicons(label, labels) for label in labels])

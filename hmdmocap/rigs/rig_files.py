@@ -82,14 +82,16 @@ def _tidied(path: Path, table: Table) -> Table:
     tidy: Table = {"up": parse_direction(table["up"], f"{path}: `up`")} if "up" in table else {}
     if isinstance(cameras, list):
         tidy["cameras"] = [
-            {key: _flat(key, value) for key, value in each.items()} if isinstance(each, dict) else each
+            {key: _plain(key, value) for key, value in each.items()} if isinstance(each, dict) else each
             for each in cameras
         ]
     return table | tidy
 
 
-def _flat(key: str, value: Any) -> Any:
+def _plain(key: str, value: Any) -> Any:
     """OpenCV's arrays have a dimension to spare, and a rotation may be a matrix. Anything else is refused later."""
+    if key in ("source", "background") and isinstance(value, str):
+        return value.replace("\\", "/")
     if key not in ("image_size", "camera_matrix", "dist_coeffs", "rvec", "tvec"):
         return value
     try:
@@ -122,7 +124,7 @@ def _checked(path: Path, rig: Rig) -> Rig:
 
 def _with_videos_rate(rig: Rig, folder: Path) -> Rig:
     source = rig.cameras[0].source
-    rate_hz = None if isinstance(source, int) else video_rate_hz(Path(normpath(folder / source.replace("\\", "/"))))
+    rate_hz = None if isinstance(source, int) else video_rate_hz(Path(normpath(folder / source)))
     if rate_hz is None or abs(rate_hz - rig.fps) < 0.01:
         return rig
     log.info(f"The rig gives no `fps`, so that of {source} is used: {rate_hz:.5g}.")

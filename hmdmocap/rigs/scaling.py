@@ -23,7 +23,7 @@ def body_size(body: GaitBody, points: Array) -> float:
     expected_m = pdist(model.markers(model.start))
     sure = near & (np.maximum(body.spreads_m[first], body.spreads_m[second]) < 0.15 * expected_m)
     ratios = np.array([pdist(frame) / np.maximum(expected_m, 0.01) for frame in points[_telling_frames(points)]])
-    candidates = (ratios[:, pairs][np.isfinite(ratios[:, pairs])] for pairs in (sure, near | ~near))
+    candidates = (ratios[:, pairs][np.isfinite(ratios[:, pairs])] for pairs in (sure, np.ones_like(sure)))
     return float(np.median(next((each for each in candidates if len(each)), [1.0])))
 
 

@@ -76,9 +76,7 @@ class SilhouetteObserver:
 
     def _subtractor(self, index: int, first: Array) -> Subtractor:
         camera = self._rig.cameras[index]
-        background = (
-            read_picture(self._path.parent / camera.background.replace("\\", "/")) if camera.background else first
-        )
+        background = read_picture(self._path.parent / camera.background) if camera.background else first
         if (sized := padded_to(camera.image_size, background)) is None:
             raise HmdmocapError(f"{camera.background} is not the size of its camera's pictures. Take it again.")
         return Subtractor(camera, self._T_upright_world, sized)

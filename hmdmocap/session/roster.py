@@ -13,7 +13,7 @@ RIG_FILE = "rig.json"
 
 
 def find_recordings(folder: Path) -> dict[str, Path]:
-    """Each sub-folder that or file that is a recording, and each sub-folder that holds a rig, by its name."""
+    """Each sub-folder or file that is a recording, and each sub-folder that holds a rig, by its name."""
     if not folder.is_dir():
         raise HmdmocapError(f"{folder} is not a folder. Name the folder that holds one recording for each headset.")
     if (folder / "depth").is_dir() and not (folder / "depth" / FRAME_LIST).exists() and layout_of(folder):

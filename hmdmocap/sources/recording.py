@@ -4,11 +4,11 @@ import copy
 import logging
 import math
 import os
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
+from typing import TypeVar
 
 import msgspec
 import numpy as np
@@ -30,6 +30,7 @@ from hmdmocap.sources.trajectories import read_trajectory
 CONTROLLER_LISTS = ("left_controller.txt", "right_controller.txt")
 
 log = logging.getLogger(__name__)
+Read = TypeVar("Read")
 
 
 class Recording:
@@ -111,13 +112,7 @@ class Recording:
 
     def sample(self, count: int) -> list[DepthFrame]:
         """The first readable frame of each of so many parts."""
-        frames = []
-        for part in np.array_split(np.arange(len(self)), count):
-            for index in part[:200]:
-                with suppress(BrokenFrame):
-                    frames.append(self.frame(index))
-                    break
-        return frames
+        return list(_first_of_each_part(self.frame, len(self), count, []))
 
     def unmirrored(self, seen: Observation) -> Observation:
         """In a left-handed world people look like their mirror images, so their left and right are exchanged back."""
@@ -149,17 +144,15 @@ class Recording:
         return (pose for time_s in self.times_s if (pose := self.poses.at(time_s)) is not None)
 
     def _first_image(self) -> Array:
-        first_cause = ""
-        for part in np.array_split(np.arange(len(self._contents.stamps)), 5):
-            for index in part[:200]:
-                try:
-                    image = self._contents.read(index, 1000)
-                except BrokenFrame as broken:
-                    first_cause = first_cause or str(broken)
-                else:
-                    check_size(self._contents.name_of(index), *image.shape[::-1])
-                    return image
-        raise HmdmocapError(f"{self.path} has no readable image: {first_cause}. Restore the images from a copy.")
+        def read(index: int) -> Array:
+            image = self._contents.read(index, self.camera_file.units_per_metre)
+            check_size(self._contents.name_of(index), *image.shape[::-1])
+            return image
+
+        causes: list[str] = []
+        for image in _first_of_each_part(read, len(self._contents.stamps), 5, causes):
+            return image
+        raise HmdmocapError(f"{self.path} has no readable image: {causes[0]}. Restore the images from a copy.")
 
     def _fixed_pose(self) -> PoseHistory:
         log.warning(f"{self.path} has no poses, so the camera is taken to be fixed and level, at the origin.")
@@ -178,3 +171,14 @@ class Recording:
         if poses.times_s[0] > self.times_s[-1] or poses.times_s[-1] < self.times_s[0]:
             log.warning(f"{path} has no pose during the frames. Write its timestamps in seconds, on the frames' clock.")
         return poses
+
+
+def _first_of_each_part(read: Callable[[int], Read], length: int, parts: int, causes: list[str]) -> Iterator[Read]:
+    """Broken frames are passed over, and their `causes` noted."""
+    for part in np.array_split(np.arange(length), parts):
+        for index in part[:200]:
+            try:
+                yield read(index)
+                break
+            except BrokenFrame as broken:
+                causes.append(str(broken))

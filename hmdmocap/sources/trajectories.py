@@ -5,6 +5,7 @@ import math
 import re
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -38,12 +39,14 @@ def read_trajectory(path: Path) -> Trajectory:
         except (KeyError, TypeError, ValueError):
             raise HmdmocapError(f"{path} is no trajectory. Write it with Open3D's own function for those.") from None
         return _of_matrices(path, [invert(np.ascontiguousarray(each.T)) for each in columns])
-    lines = [numbers for _, line in read_lines(path, MAX_LINE_CHARS) if (numbers := _numbers_in(line))]
-    widths = {len(line) for line in lines[:5]}
+    unread = (numbers for _, line in read_lines(path, MAX_LINE_CHARS) if (numbers := _numbers_in(line)))
+    lines = list(islice(unread, 5))
+    widths = {len(line) for line in lines}
     if widths in ({12}, {16}):
-        return _of_matrices(path, [_matrix(line) for line in lines])
+        return _of_matrices(path, [_matrix(line) for line in (*lines, *unread)])
     if 4 not in widths:
         return read_pose_list(path)
+    lines += unread
     step = 4 if widths == {4} else 5  # with a line of frame numbers ahead of each
     blocks = (lines[end - 4 : end] for end in range(step, len(lines) + 1, step))
     return _of_matrices(path, [_matrix([value for line in block for value in line]) for block in blocks])

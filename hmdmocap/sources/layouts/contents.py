@@ -25,6 +25,17 @@ class Contents:
     trajectory: Callable[[], Trajectory] | None = None  # not read if the user names another
 
 
+def in_one_file(path: Path, times_s: Array, read: Callable[[int, float], Array], stated: Facts) -> Contents:
+    return Contents(
+        stamps=times_s,
+        are_seconds=True,
+        read=read,
+        name_of=lambda index: f"frame {index + 1} of {path}",
+        usual=MILLIMETRES,
+        stated=stated,
+    )
+
+
 class Layout(Protocol):
     """A module is one."""
 

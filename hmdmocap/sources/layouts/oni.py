@@ -12,7 +12,7 @@ from hmdmocap import _native
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.transforms import Array
 from hmdmocap.sources.depth_image import MAX_SIDE_PX, MIN_SIDE_PX, BrokenFrame
-from hmdmocap.sources.layouts.contents import MILLIMETRES, Contents
+from hmdmocap.sources.layouts.contents import MILLIMETRES, Contents, in_one_file
 from hmdmocap.sources.openni_camera import TENTHS, openni_intrinsics
 from hmdmocap.sources.spellings import LENS_KEYS
 
@@ -40,14 +40,8 @@ def recognises(path: Path) -> bool:
 
 def read(path: Path) -> Contents:
     file = _OniFile(path)
-    return Contents(
-        stamps=file.times_s,
-        are_seconds=True,
-        read=file.read,
-        name_of=lambda index: f"frame {index + 1} of {path}",
-        usual={},
-        stated=MILLIMETRES | dict(zip(LENS_KEYS[:4], file.intrinsics, strict=False)),
-    )
+    lens = dict(zip(LENS_KEYS[:4], file.intrinsics, strict=False))
+    return in_one_file(path, file.times_s, file.read, MILLIMETRES | lens)
 
 
 class _OniFile:

@@ -13,7 +13,7 @@ import numpy as np
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.transforms import Array
 from hmdmocap.sources.depth_image import BrokenFrame, in_metres
-from hmdmocap.sources.layouts.contents import MILLIMETRES, Contents
+from hmdmocap.sources.layouts.contents import Contents, in_one_file
 from hmdmocap.sources.spellings import Facts, lens_facts
 
 _DEPTH_TOPIC = re.compile(r"((/device_\d+/sensor_\d+)/Depth_\d+)/image/data(/compressedDepth)?")
@@ -71,14 +71,7 @@ def depth_topic(path: Path, topics: Iterable[str]) -> tuple[str, str, str]:
 def file_contents(path: Path, times_ns: Array, read_frame: Callable[[int, float], Array], stated: Facts) -> Contents:
     if not len(times_ns):
         raise HmdmocapError(f"{path} {_NO_DEPTH}")
-    return Contents(
-        stamps=times_ns / 1e9,
-        are_seconds=True,
-        read=read_frame,
-        name_of=lambda index: f"frame {index + 1} of {path}",
-        usual=MILLIMETRES,
-        stated=stated,
-    )
+    return in_one_file(path, times_ns / 1e9, read_frame, stated)
 
 
 @contextmanager
