@@ -150,6 +150,26 @@ def test_options_supply_what_a_bare_folder_lacks(cli, tmp_path):
     assert run.code == 1 and "has 3 poses" in run.err
 
 
+def test_a_lens_or_a_unit_out_of_all_bounds_is_explained(cli, tmp_path):
+    open3d(tmp_path)
+    cli("track", tmp_path, "--out", tmp_path / "out", "--intrinsics", "1e12").fails_with("--intrinsics")
+    (tmp_path / "config.json").write_text('{"depth_scale": 1e-12}')
+    cli("track", tmp_path, "--out", tmp_path / "out").fails_with(tmp_path.name, "units_per_metre")
+    assert cli("track", tmp_path, "--out", tmp_path / "out", "--units-per-metre", 1000).code == 0
+
+
+def test_a_name_that_is_nearly_a_layouts_is_no_recording(cli, tmp_path):
+    (tmp_path / "frame-0.depth.pnm").touch()
+    cli("track", tmp_path, "--out", tmp_path / "out").fails_with("no depth images")
+
+
+@pytest.mark.parametrize("name", ["camera.json", "left_controller.txt"])
+def test_a_folder_in_the_place_of_a_file_is_named(cli, tmp_path, name):
+    open3d(tmp_path)
+    (tmp_path / name).mkdir()
+    assert f"{name} cannot be read" in cli("track", tmp_path, "--out", tmp_path / "out").err
+
+
 @pytest.mark.parametrize(
     ("names", "times_s"),
     [

@@ -125,6 +125,7 @@ def test_a_calibration_without_videos_or_cameras_is_explained(cli, tmp_path):
         ("[project]\nname = 1", "0 calibrated cameras"),
         ("<camera/>", "lacks 'intrinsic'"),
         ("=", "line 1"),
+        (qualisys(tmp_path)[0].read_text().replace("right='327'", "right='inf'"), "infinity"),
     ]:
         path.write_text(text)
         cli("room", "rig", path, "--out", tmp_path / "other.json").fails_with(path.name, words)

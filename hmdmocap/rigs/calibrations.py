@@ -40,7 +40,7 @@ def read_calibration(path: Path) -> Calibration:
         TypeError,
         KeyError,
         AttributeError,
-        ZeroDivisionError,
+        ArithmeticError,
         RecursionError,
         ElementTree.ParseError,
     ) as error:

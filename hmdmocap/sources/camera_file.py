@@ -54,7 +54,7 @@ _KEYS = CameraFile.__struct_fields__
 
 def read_camera_facts(path: Path) -> Facts:
     """Only what it states, in whichever program's words."""
-    if not path.is_file():
+    if not path.exists():
         return {}
     facts = Facts()
 

@@ -48,7 +48,11 @@ class Recording:
         facts = {key: value for each in sayings for key, value in each.items()}
         self.stated = {key for each in sayings[1:] for key in each}  # by files or by the user
         self.knows_up = "up" in facts
-        camera = msgspec.convert({"up": (0, 1, 0)} | facts, CameraFile)
+        try:
+            camera = msgspec.convert({"up": (0, 1, 0)} | facts, CameraFile)
+        except msgspec.ValidationError as error:
+            cure = "Give the right one as an option: see docs/other-recordings.md."
+            raise HmdmocapError(f"{self.path} states a value that no camera has ({error}). {cure}") from None
         self.camera_file, mount = camera, camera.T_headset_camera
         self.T_headset_camera = None if mount is None else row_pose(pose_row(np.array(mount)))  # made exactly rigid
         self._T_controller_palm = rigid(translation=camera.palm_m)
@@ -152,7 +156,8 @@ class Recording:
         causes: list[str] = []
         for image in _first_of_each_part(read, len(self._contents.stamps), 5, causes):
             return image
-        raise HmdmocapError(f"{self.path} has no readable image: {causes[0]}. Restore the images from a copy.")
+        cure = "Check that the paths lead to the images, or restore those from a copy."
+        raise HmdmocapError(f"{self.path} has no readable image: {causes[0]}. {cure}")
 
     def _fixed_pose(self) -> PoseHistory:
         log.warning(f"{self.path} has no poses, so the camera is taken to be fixed and level, at the origin.")
@@ -161,7 +166,7 @@ class Recording:
 
     def _read_controller(self, path: Path) -> PoseHistory | None:
         """A controller may be off for any part of a recording, or for all of it."""
-        if not path.is_file():
+        if not path.exists():
             return None
         try:
             poses = PoseHistory(*read_pose_rows(path), HAND)

@@ -1,6 +1,5 @@
 """What the user says of a recording, beyond what its files do."""
 
-import math
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -23,7 +22,7 @@ class Supplied:
                 raise HmdmocapError(f"{flag} cannot be {value:g}. Give a number above 0.")
         lens = self.intrinsics
         if lens is not None and not (
-            len(lens) in (1, 2, 4) and math.isfinite(sum(lens)) and lens[0] > 0 and all(lens[:2])
+            len(lens) in (1, 2, 4) and sum(map(abs, lens)) < 1e9 and lens[0] > 0 and all(lens[:2])
         ):
             raise HmdmocapError("--intrinsics is not a lens. Give fx,fy,cx,cy in pixels, such as 525,525,319.5,239.5.")
 

@@ -14,7 +14,7 @@ _LENS_FILE = "camera-intrinsics.txt"  # 3DMatch's
 
 
 def recognises(path: Path) -> bool:
-    return any(_take_in(path).glob("frame-*[0-9].depth.p[ng][gm]"))
+    return any(file.suffix.lower() in (".png", ".pgm") for file in _take_in(path).glob("frame-*[0-9].depth.???"))
 
 
 def read(path: Path) -> Contents:
