@@ -224,8 +224,10 @@ def test_it_closes_with_apps_and_idle_sockets_at_the_door_and_frees_its_port(cap
     assert not [record for record in caplog.records if record.levelname != "INFO"]
 
 
-def test_a_session_serves_one_headset_on_its_recordings_clock(cli, tmp_path):
-    (port,), lines = free_ports(1), []
+def test_a_session_serves_one_headset_on_its_recordings_clock(cli, tmp_path, monkeypatch):
+    (port, *others), lines = free_ports(3), []
+    # The door's port is still free when the session chooses its peers', so the system may offer it.
+    monkeypatch.setattr("hmdmocap.session.realtime.free_ports", lambda count: [port, *others][:count])
 
     def listen():
         while not lines:

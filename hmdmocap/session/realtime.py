@@ -34,7 +34,8 @@ def play_session(
     recordings = find_recordings(folder)
     urls = urls_by_name(sends, list(recordings), out)
     context, key = multiprocessing.get_context("spawn"), RoomKey.generate()
-    addresses = [f"127.0.0.1:{port}" for port in free_ports(len(recordings))]
+    ports = free_ports(len(recordings) + len(sends))  # those of the outputs are still free, and may be among them
+    addresses = [f"127.0.0.1:{port}" for port in ports if not any(f":{port}" in url for url in sends)]
     with ExitStack() as stack:
         names: dict[Any, str] = {}
         drafts = [stack.enter_context(replacing(out / f"{name}.jsonl")) for name in recordings]
