@@ -214,8 +214,11 @@ def test_any_text_is_read_or_refused_as_an_image_and_as_a_trajectory(tmp_path, h
     (tmp_path / "x").write_bytes(header + text.encode())
     try:
         assert read_depth(tmp_path / "x", 1000).shape == (8, 8)
-        assert read_trajectory(tmp_path / "x").rows.shape[1] == 7
     except (BrokenFrame, HmdmocapError) as error:
+        assert str(tmp_path / "x") in str(error)
+    try:
+        assert read_trajectory(tmp_path / "x").rows.shape[1] == 7
+    except HmdmocapError as error:
         assert str(tmp_path / "x") in str(error)
 
 
