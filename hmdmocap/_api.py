@@ -18,19 +18,19 @@ from hmdmocap.core.records import (
     View,
     WearerPose,
 )
-from hmdmocap.core.resources import SAMPLES
 from hmdmocap.core.skeleton import BONES, JOINTS, JointState
 from hmdmocap.core.status import PeerStatus, Status
-from hmdmocap.jobs.replay import track
-from hmdmocap.jobs.silhouetting import build_dictionary, follow_silhouettes
+from hmdmocap.devices.interfaces import DepthSource, PoseSource
+from hmdmocap.devices.pushed import PushedDepth, PushedPoses
+from hmdmocap.dispatch.urls import open_output
+from hmdmocap.jobs.follow_silhouettes import build_dictionary, follow_silhouettes
+from hmdmocap.jobs.track import track
 from hmdmocap.live.headset import Headset
 from hmdmocap.live.playback import Playback
-from hmdmocap.network.reach import Network
+from hmdmocap.network.config import Network
 from hmdmocap.outputs.output import Output
-from hmdmocap.outputs.urls import open_output
 from hmdmocap.peer.pipeline import Stabilization
-from hmdmocap.sources.interfaces import DepthSource, PoseSource
-from hmdmocap.sources.pushed import PushedDepth, PushedPoses
+from hmdmocap.system.resources import SAMPLES
 from hmdmocap.tracking.tracker import Tracker
 
 __all__ = [

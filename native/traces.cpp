@@ -1,4 +1,4 @@
-// One sample of a person's path, as hmdmocap/alignment/traces.py keeps it.
+// One sample of a person's path, as hmdmocap/alignment/trajectories.py keeps it.
 #include "arrays.h"
 #include "body/skeleton.h"
 

@@ -9,9 +9,9 @@ from hypothesis import settings
 
 from hmdmocap.cli import main
 from hmdmocap.core.errors import HmdmocapError
-from hmdmocap.core.openni_library import load_openni
-from hmdmocap.sources.recording import Recording
+from hmdmocap.datasets.recording import Recording
 from hmdmocap.stabilize.gpu import GpuRenderer
+from hmdmocap.system.openni_library import load_openni
 from tests.support import ROOT, SAMPLE, SAMPLES, WEB, unavailable
 
 settings.register_profile("quick", derandomize=True, max_examples=60, deadline=None, database=None)
@@ -115,7 +115,7 @@ def cli(capfd):
 def settings_file(tmp_path, monkeypatch):
     """No test sees or changes the user's own settings."""
     path = tmp_path / "config" / "settings.toml"
-    monkeypatch.setattr("hmdmocap.core.folders.config_folder", lambda: path.parent)
+    monkeypatch.setattr("hmdmocap.system.folders.config_folder", lambda: path.parent)
     return path
 
 

@@ -10,8 +10,8 @@ from hmdmocap.core.camera import Intrinsics
 from hmdmocap.core.mount import Mount
 from hmdmocap.core.records import DepthFrame, View
 from hmdmocap.core.transforms import Y, rigid, rotation_about
-from hmdmocap.sources.camera_file import CameraFile
-from hmdmocap.sources.recording_writer import RecordingWriter
+from hmdmocap.datasets.camera_file import CameraFile
+from hmdmocap.datasets.recording_writer import RecordingWriter
 from tools.simulator.furniture import random_furniture
 from tools.simulator.sensor import XTION, Faults, Sensor, render
 from tools.simulator.shapes import box, join

@@ -10,12 +10,12 @@ from hmdmocap._native import fit_body
 from hmdmocap.core.records import Body, DepthFrame, Observation, Person, View
 from hmdmocap.core.skeleton import JointState
 from hmdmocap.core.transforms import Y, rigid, rotation_about, transform
+from hmdmocap.datasets.recording import Recording
 from hmdmocap.evaluation.results import read_results
 from hmdmocap.network.exchange import Exchange
 from hmdmocap.network.room_key import NO_KEY
 from hmdmocap.network.simulated import SimulatedNetwork
 from hmdmocap.peer.node import Node
-from hmdmocap.sources.recording import Recording
 from tests.support import SAMPLES
 from tools.simulator.sensor import XTION
 from tools.training.body.bones import measure_lengths_m
@@ -111,12 +111,12 @@ def play(actors, peers, seconds, shared_origin=False, rule="agreement", network=
             in_view = peer.sees(time_s) if callable(peer.sees) else peer.sees
 
             def perceive(frame, hints, peer=peer, in_view=in_view, now=now, camera_world=camera_world, time_s=time_s):
-                T_steady_world, people = frame.view.T_world_camera @ rigid(translation=-np.array(camera_world)), []
+                T_odom_world, people = frame.view.T_world_camera @ rigid(translation=-np.array(camera_world)), []
                 for who in in_view:
                     joints = now[who][0] + rng.normal(0, 0.008, (15, 3))
                     seen = Person(list(actors).index(who), joints, np.full(15, 0.025), np.full(15, JointState.SEEN))
                     seen = peer.spoil(seen, time_s)
-                    people.append(replace(seen, joints_world=transform(T_steady_world, seen.joints_world)))
+                    people.append(replace(seen, joints_world=transform(T_odom_world, seen.joints_world)))
                 return Observation(frame.time_s, tuple(people))
 
             view = View(XTION, T_own_world @ rigid(translation=camera_world))

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from hmdmocap.core.records import WearerPose
 from hmdmocap.core.transforms import quaternion_to_matrix, rigid, unit
-from hmdmocap.sources.recording import Recording
+from hmdmocap.datasets.recording import Recording
 
 ROOT = Path(__file__).parent.parent
 WEB = ROOT / "web"

@@ -10,11 +10,11 @@ import pytest
 from hmdmocap import Stabilization, _native
 from hmdmocap._native import FacingBelief
 from hmdmocap.core.transforms import invert, rigid
-from hmdmocap.outputs.jsonl import encode_line
+from hmdmocap.datasets.recording import Recording
+from hmdmocap.formats.result_lines import encode_line
 from hmdmocap.peer.pipeline import Pipeline
-from hmdmocap.sources.recording import Recording
 from hmdmocap.stabilize.cpu import CpuRenderer
-from hmdmocap.tracking.finder import Finder
+from hmdmocap.tracking.detector import Detector
 from hmdmocap.tracking.joints import JointEstimator
 from hmdmocap.tracking.learned import WEIGHTS
 from tests.support import SAMPLE
@@ -63,7 +63,7 @@ def test_peer_opencv_image_warp(benchmark):
 
 
 def test_find_people(benchmark):
-    assert benchmark(Finder(WEIGHTS).propose, LEVEL, [], 8)
+    assert benchmark(Detector(WEIGHTS).propose, LEVEL, [], 8)
 
 
 def test_joints_of_one_person(benchmark):

@@ -12,7 +12,9 @@ from tests.apps import fetch
 from tests.support import ROOT, SAMPLES
 
 PACKAGE = Path(hmdmocap.__file__).parent
-WIRING = ("peer", "live", "session", "jobs", "cli")
+BASE = {"core", "formats", "system", "_native"}
+ON_THE_CAMERA_RIG = ("silhouettes", "markers")
+WIRING = ("peer", "dispatch", "live", "session", "jobs", "cli")
 
 
 def test_stages_import_only_the_base():
@@ -20,7 +22,8 @@ def test_stages_import_only_the_base():
         stage = path.relative_to(PACKAGE).parts[0]
         modules = [node.module for node in ast.walk(ast.parse(path.read_bytes())) if isinstance(node, ast.ImportFrom)]
         used = {module.split(".")[1] for module in modules if module.startswith("hmdmocap.")}
-        assert stage in WIRING or used <= {stage, "core", "formats", "_native"}, path
+        allowed = BASE | {stage} | ({"camera_rig"} if stage in ON_THE_CAMERA_RIG else set())
+        assert stage in WIRING or used <= allowed, path
 
 
 def test_samples_and_weights_are_small():

@@ -6,16 +6,20 @@ import time
 
 import numpy as np
 
+from hmdmocap import Network
 from hmdmocap.core.records import Alignment, Person, Report
 from hmdmocap.network.exchange import Exchange
-from hmdmocap.network.reach import Network
 from hmdmocap.network.room_key import RoomKey
-from hmdmocap.network.zenoh_link import ZenohLink
+
+try:
+    from hmdmocap.network.zenoh_transport import ZenohTransport
+except ImportError:  # a release has it under another name
+    from hmdmocap.network.zenoh_link import ZenohLink as ZenohTransport
 
 
 def main(name, secret, network):
     key = RoomKey(secret.encode().ljust(32))
-    link = ZenohLink(key, time.perf_counter, Network(**network))
+    link = ZenohTransport(key, time.perf_counter, Network(**network))
     exchange, heard, told_of = Exchange(name, link, key, time.perf_counter), 0, {}
     for _ in range(1200):
         for _ in range(5):

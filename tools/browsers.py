@@ -14,7 +14,7 @@ from hmdmocap.core.camera import Intrinsics
 from hmdmocap.core.mount import T_HEADSET_STRAIGHT
 from hmdmocap.core.pose_history import pose_row
 from hmdmocap.core.records import MAX_EDGE_M
-from hmdmocap.sources.recording import Recording
+from hmdmocap.datasets.recording import Recording
 from hmdmocap.stabilize.cpu import CpuRenderer
 
 WEB = Path(__file__).resolve().parent.parent / "web"

@@ -19,10 +19,10 @@ from hmdmocap import HmdmocapError, build_dictionary, follow_silhouettes
 from hmdmocap.core.skeleton import TORSO
 from hmdmocap.core.transforms import Array, rigid
 from hmdmocap.formats.bvh import find_clips, read_bvh
-from hmdmocap.jobs.marker_sources import rig_clouds
-from hmdmocap.rigs.humans import anchored_joints, human_anchors
-from hmdmocap.rigs.kinematics import Model
-from hmdmocap.rigs.marker_tracker import MarkerTracker
+from hmdmocap.formats.bvh_joints import anchored_joints, human_anchors
+from hmdmocap.markers.fitting import rig_clouds
+from hmdmocap.markers.kinematics import Model
+from hmdmocap.markers.marker_tracker import MarkerTracker
 from tools.simulator import marker_rig, room_rig
 from tools.simulator.acting import from_clip
 from tools.simulator.mannequin import mannequin

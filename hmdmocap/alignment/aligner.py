@@ -6,7 +6,7 @@ import numpy as np
 
 from hmdmocap.alignment import moments
 from hmdmocap.alignment.search import MAX_YAW_ERROR_RAD, search, watched_s, yaw_error_rad
-from hmdmocap.alignment.traces import TICK_S, TICKS, Spell, Traces
+from hmdmocap.alignment.trajectories import TICK_S, TICKS, Spell, Traces
 from hmdmocap.core.records import Alignment
 from hmdmocap.core.transforms import Array
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from hmdmocap.alignment import moments
 from hmdmocap.alignment.moments import Fit
-from hmdmocap.alignment.traces import TICK_S, WEARER
+from hmdmocap.alignment.trajectories import TICK_S, WEARER
 from hmdmocap.core.skeleton import HEAD
 from hmdmocap.core.transforms import Array, length, transform
 

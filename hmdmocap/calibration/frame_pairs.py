@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from hmdmocap.calibration.head_path import HeadPath
+from hmdmocap.calibration.pose_spline import PoseSpline
 from hmdmocap.core.camera import Intrinsics
 from hmdmocap.core.transforms import Array, rigid
 
@@ -53,10 +53,10 @@ class Take:
     times_s: Array
     planes: Array  # (frames, rows, columns, 4), with zeros where there is no surface
     camera: Intrinsics
-    path: HeadPath
+    path: PoseSpline
 
     @staticmethod
-    def of(times_s: Array, surfaces: list[Array], camera: Intrinsics, path: HeadPath) -> "Take":
+    def of(times_s: Array, surfaces: list[Array], camera: Intrinsics, path: PoseSpline) -> "Take":
         planes = np.zeros((len(surfaces), camera.height, camera.width, 4), np.float32)
         for plane, surface in zip(planes, surfaces, strict=True):
             found = surface[..., 2] > 0

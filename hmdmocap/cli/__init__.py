@@ -8,7 +8,7 @@ _BLAS_SETTINGS = "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THRE
 def main(arguments: list[str] | None = None) -> None:
     """Without `arguments` it is the whole process, and keeps signals from disturbing even the interpreter's exit."""
     try:
-        from hmdmocap.core.stopping import Stopper
+        from hmdmocap.system.shutdown import Stopper
     except KeyboardInterrupt:
         raise SystemExit(130) from None
     with Stopper(owns_process=arguments is None) as stopper:

@@ -27,7 +27,7 @@ from hmdmocap.cli.groups import with_groups
 from hmdmocap.cli.printer import Printer
 from hmdmocap.cli.terminal import complain, printing, say
 from hmdmocap.core.errors import HmdmocapError
-from hmdmocap.core.stopping import Stopper
+from hmdmocap.system.shutdown import Stopper
 
 _LAST_WORDS_S = 2.0  # how long a command that should be gone waits for a paused terminal
 

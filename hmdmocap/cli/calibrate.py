@@ -13,9 +13,9 @@ import typer
 from hmdmocap.cli import options
 from hmdmocap.cli.record import record_with_status
 from hmdmocap.cli.terminal import complain, progress, say
+from hmdmocap.datasets.recording import Recording
 from hmdmocap.live.devices import Devices
-from hmdmocap.peer.opening import open_recording
-from hmdmocap.sources.recording import Recording
+from hmdmocap.peer.recording_loader import open_recording
 
 _ROUGH_M = 0.03
 
@@ -33,7 +33,7 @@ def calibrate(
     settings: options.SettingsFile = None,
 ) -> None:
     """Find the camera's mount and delay while you look around the room."""
-    from hmdmocap.jobs.calibrating import calibrate_recording, frames_to_use
+    from hmdmocap.jobs.calibrate import calibrate_recording, frames_to_use
     from hmdmocap.live.settings import default_path, save_mount
 
     applied_s = 0.0  # the delay that the timestamps have had taken off already
@@ -46,7 +46,7 @@ def calibrate(
                 )
                 record_with_status(devices, Path(scratch), seconds)
             applied_s = devices.mount.delay_s
-        source = open_recording(recording, reading.supplied()) if recording else Recording(scratch)
+        source = open_recording(recording, reading.overrides()) if recording else Recording(scratch)
         with progress("Calibrating", len(frames_to_use(source))) as advance:
             found = calibrate_recording(source, advance)
     mount = replace(found.mount, delay_s=found.mount.delay_s + applied_s)

@@ -33,12 +33,12 @@ def evaluate(
     rule: options.Rule = None,
 ) -> None:
     """Score tracking against the truth of one or more recordings."""
-    from hmdmocap.jobs import scoring  # scipy is slow to import, and `track` does without
+    from hmdmocap.jobs import evaluate as scoring  # scipy is slow to import, and `track` does without
     from hmdmocap.session.player import SessionOptions
 
     if results and compare:
         raise HmdmocapError("--compare makes its own results. Leave out --results.")
-    chosen = SessionOptions(stabilization=levelling.stabilization(), supplied=reading.supplied())
+    chosen = SessionOptions(stabilization=levelling.stabilization(), overrides=reading.overrides())
     chosen = options.overridden(chosen, shared_origin=shared_origin, rule=rule)
     conditions, session = scoring.conditions(compare, chosen), session or compare == "rules"
     folders, outcomes = scoring.find_scorable(recordings), {}

@@ -5,18 +5,18 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from hmdmocap.app_server.outputs import APP_PORT
 from hmdmocap.cli import options, statuses
 from hmdmocap.cli.terminal import say, status_line
-from hmdmocap.core.addresses import split_address
-from hmdmocap.core.stopping import until_interrupted
-from hmdmocap.outputs.app import APP_PORT
+from hmdmocap.system.addresses import split_address
+from hmdmocap.system.shutdown import until_interrupted
 
 if TYPE_CHECKING:
     from hmdmocap.live.host import Host
 
 
 def host(
-    meeting: options.Meeting,
+    network_options: options.NetworkOptions,
     address: Annotated[
         str, typer.Option(help="HOST[:PORT] of the page. 127.0.0.1 keeps other devices out.")
     ] = f"0.0.0.0:{APP_PORT}",
@@ -31,7 +31,7 @@ def host(
     """Give whole bodies to standalone headsets, such as the Quest 3, through their browsers."""
     from hmdmocap.live.host import Host
 
-    chosen = meeting.over(options.settings_with(settings, rule=rule))
+    chosen = network_options.over(options.settings_with(settings, rule=rule))
     name, port = split_address(address)
     with (
         until_interrupted(),
@@ -50,7 +50,7 @@ def host(
         until_interrupted(seconds) as stop,
         status_line() as show,
     ):
-        say(f"{room.door.describe()}\nCtrl+C stops.")
+        say(f"{room.server.describe()}\nCtrl+C stops.")
         while not stop.wait(0.25):
             room.tend()
             show(_describe(room))
@@ -58,7 +58,7 @@ def host(
 
 def _describe(room: "Host") -> str:
     """The code, which would scroll away, and a line for each headset."""
-    invitation = room.door.invitation()
+    invitation = room.server.invitation()
     lines = [" | ".join([*invitation["urls"][:1], f"code {invitation['code']}"])] if invitation else []
     for hosted in room.headsets.values():
         lines.append(f"{hosted.name}: {statuses.describe_status(hosted.status()) if hosted.is_present else 'away'}")

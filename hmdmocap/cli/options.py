@@ -10,11 +10,11 @@ import typer
 
 from hmdmocap.body.solver import RuleName
 from hmdmocap.core.records import MAX_EDGE_M
+from hmdmocap.datasets.layouts.known import KINDS
+from hmdmocap.datasets.overrides import Overrides
+from hmdmocap.devices import openni_camera
 from hmdmocap.formats.directions import Direction, parse_direction
 from hmdmocap.peer import pipeline
-from hmdmocap.sources import openni_camera
-from hmdmocap.sources.layouts.known import KINDS
-from hmdmocap.sources.supplied import Supplied
 
 if TYPE_CHECKING:
     from hmdmocap.live.settings import Settings
@@ -61,8 +61,8 @@ class Reading:
         Path | None, typer.Option(help="The camera's poses: TUM's list, a .log, or matrices.", rich_help_panel=_LACKING)
     ] = None
 
-    def supplied(self) -> Supplied:
-        return Supplied(
+    def overrides(self) -> Overrides:
+        return Overrides(
             intrinsics=None
             if self.intrinsics is None
             else tuple(map(_number, re.findall(r"[^\s,;]+", self.intrinsics))),
@@ -94,7 +94,7 @@ class Levelling:
 
 
 @dataclass(frozen=True)
-class Meeting:
+class NetworkOptions:
     key: Annotated[Path | None, typer.Option(help="The room key's file.", rich_help_panel=_NETWORK)] = None
     discover: Annotated[bool | None, typer.Option(help="Find peers on the LAN.", rich_help_panel=_NETWORK)] = None
     listen: Annotated[

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from hmdmocap.cli import options
 from hmdmocap.cli.terminal import say, status_line
-from hmdmocap.core.stopping import until_interrupted
 from hmdmocap.live import recorder
 from hmdmocap.live.devices import Devices
+from hmdmocap.system.shutdown import until_interrupted
 
 
 def record(

@@ -7,25 +7,25 @@ from typing import Annotated
 
 import typer
 
+from hmdmocap.camera_rig.calibration_files import read_calibration
+from hmdmocap.camera_rig.rig_files import Extras, encode_rig, rig_from
+from hmdmocap.camera_rig.video_search import find_sources
 from hmdmocap.cli import options
 from hmdmocap.cli.groups import with_groups
 from hmdmocap.cli.terminal import complain, progress, say, show_table, status_line
 from hmdmocap.core.errors import HmdmocapError
-from hmdmocap.core.stopping import until_interrupted
+from hmdmocap.dispatch.dispatcher import Dispatcher
 from hmdmocap.evaluation.results import TRUTH_FILE
 from hmdmocap.formats.bvh import find_clips
 from hmdmocap.formats.directions import show_direction
 from hmdmocap.formats.files import replacing
-from hmdmocap.jobs.silhouetting import Watch, build_dictionary, join_room
+from hmdmocap.formats.result_lines import encode_line
+from hmdmocap.jobs.follow_silhouettes import SilhouetteFollower, build_dictionary, join_room
+from hmdmocap.markers.triangulation import THRESHOLD
 from hmdmocap.network.room_key import RoomKey
-from hmdmocap.outputs.fan import Fan
-from hmdmocap.outputs.jsonl import encode_line
-from hmdmocap.peer.opening import open_recording
-from hmdmocap.rigs.calibrations import read_calibration
-from hmdmocap.rigs.dictionary import MIN_ANGLE_DEG
-from hmdmocap.rigs.rig_files import Extras, encode_rig, rig_from
-from hmdmocap.rigs.spots import THRESHOLD
-from hmdmocap.rigs.videos_beside import find_sources
+from hmdmocap.peer.recording_loader import open_recording
+from hmdmocap.silhouettes.dictionary import MIN_ANGLE_DEG
+from hmdmocap.system.shutdown import until_interrupted
 
 app = typer.Typer(no_args_is_help=True, help="Silhouettes as an extra observer, and markers as the reference.")
 RigArgument = Annotated[
@@ -98,15 +98,15 @@ def silhouettes(
     """Follow one person with ordinary cameras."""
     if not (out or send):
         raise HmdmocapError("The result has nowhere to go. Add --out or --send.")
-    frames, found, watch = 0, 0, Watch(rig, poses, steer)
+    frames, found, follower = 0, 0, SilhouetteFollower(rig, poses, steer)
     with (
         until_interrupted(seconds) as stop,
         ExitStack() as stack,
-        closing(Fan(send or (), taken=[out] if out else [])) as outputs,
+        closing(Dispatcher(send or (), taken=[out] if out else [])) as outputs,
         status_line() as show,
     ):
         file = stack.enter_context(stack.enter_context(replacing(out)).open("wb")) if out else None
-        for snapshot in watch.snapshots(real_time=bool(send)):
+        for snapshot in follower.snapshots(real_time=bool(send)):
             outputs.send(snapshot)
             if file:
                 file.write(encode_line(snapshot.time_s, snapshot.bodies))
@@ -115,7 +115,9 @@ def silhouettes(
             if stop.is_set():
                 break
     verdict = (
-        f", with a residual of {watch.observer.residual:.0%}." if found else ". Check the rig's poses and backgrounds."
+        f", with a residual of {follower.observer.residual:.0%}."
+        if found
+        else ". Check the rig's poses and backgrounds."
     )
     say(f"Found the person in {found} of {frames} frames{verdict}")
 
@@ -123,14 +125,14 @@ def silhouettes(
 def observe(
     rig: RigArgument,
     poses: DictionaryOption,
-    meeting: options.Meeting,
+    network_options: options.NetworkOptions,
     name: options.Name = "room",
     shared_origin: options.SharedOrigin = None,
     seconds: options.Seconds = None,
     settings: options.SettingsFile = None,
 ) -> None:
     """Join a live room as an observer of one person's silhouettes."""
-    chosen = meeting.over(options.settings_with(settings, shared_origin=shared_origin))
+    chosen = network_options.over(options.settings_with(settings, shared_origin=shared_origin))
     with until_interrupted(seconds) as stop:
         say(f"Observing as {name}. Ctrl+C stops.")
         room_key = RoomKey.load_if_named(chosen.key)
@@ -152,8 +154,8 @@ def markers(
     seconds: options.Seconds = None,
 ) -> None:
     """Fit a body, or any jointed model, to optical markers. It writes motion.bvh and truth.jsonl."""
-    from hmdmocap.jobs.marker_sources import open_fitting  # scipy is slow to import
-    from hmdmocap.jobs.marking import MOTION_FILE, write_motion
+    from hmdmocap.jobs.fit_markers import MOTION_FILE, write_motion
+    from hmdmocap.markers.fitting import open_fitting  # scipy is slow to import
 
     fitting = open_fitting(source, model, layout, subject, threshold)
     with until_interrupted(seconds) as stop, progress("Fitting", fitting.count) as advance:
@@ -172,9 +174,9 @@ def align(
     out: Annotated[Path | None, typer.Option(help="By default, the recording's own truth.jsonl.")] = None,
 ) -> None:
     """Bring marker truth onto the clock and into the world of a recording of the same movement, for `evaluate`."""
-    from hmdmocap.jobs.truth_alignment import align_truth
+    from hmdmocap.jobs.align_truth import align_truth
 
-    source, out = open_recording(recording, reading.supplied()), out or recording / TRUTH_FILE
+    source, out = open_recording(recording, reading.overrides()), out or recording / TRUTH_FILE
     with progress("Tracking", len(source)) as advance:
         match = align_truth(truth, source, out, advance)
     say(f"Offset {match.offset_s:+.3f} s, residual {100 * match.residual_m:.1f} cm. Wrote {out}")

@@ -7,12 +7,12 @@ import typer
 
 from hmdmocap.cli import options, statuses
 from hmdmocap.cli.terminal import say, status_line
-from hmdmocap.core.stopping import until_interrupted
 from hmdmocap.live.headset import Headset
+from hmdmocap.system.shutdown import until_interrupted
 
 
 def run(
-    meeting: options.Meeting,
+    network_options: options.NetworkOptions,
     name: options.Name = None,
     camera: options.Camera = None,
     resolution: options.Resolution = None,
@@ -29,7 +29,9 @@ def run(
     """Run one headset, live. Flags override the settings file."""
     from hmdmocap.live.settings import calibration_path
 
-    chosen = meeting.over(options.settings_with(settings, name=name, camera=camera, resolution=resolution, poses=poses))
+    chosen = network_options.over(
+        options.settings_with(settings, name=name, camera=camera, resolution=resolution, poses=poses)
+    )
     chosen = options.overridden(chosen, send=send, shared_origin=shared_origin, tracker=tracker, rule=rule)
     # The outer block keeps a request to stop from breaking into the opening and closing of devices and outputs.
     with (

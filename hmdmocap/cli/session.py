@@ -31,12 +31,12 @@ def session(
     ] = False,
 ) -> None:
     """Play recordings as headsets that share a room: one process each, in real time. Each writes NAME.jsonl."""
-    from hmdmocap.session.offline import simulate_session
     from hmdmocap.session.player import SessionOptions
     from hmdmocap.session.realtime import play_session
+    from hmdmocap.session.simulated import simulate_session
 
     stabilization = options.overridden(Stabilization(), backend=backend)
-    chosen = SessionOptions(cameras=cameras, stabilization=stabilization, supplied=reading.supplied())
+    chosen = SessionOptions(cameras=cameras, stabilization=stabilization, overrides=reading.overrides())
     chosen = options.overridden(chosen, shared_origin=shared_origin, rule=rule)
     play = simulate_session if simulated_time else play_session
     show_summaries(play(folder, out, chosen, partial(progress, "Playing"), send or []))

@@ -4,8 +4,8 @@ import time
 
 from hmdmocap.cli import options
 from hmdmocap.cli.terminal import progress, say
-from hmdmocap.jobs import replay
-from hmdmocap.peer.opening import open_recording
+from hmdmocap.jobs.track import write_tracked
+from hmdmocap.peer.recording_loader import open_recording
 
 
 def track(
@@ -17,9 +17,9 @@ def track(
 ) -> None:
     """Find the people in a recording, and write their skeletons in its world, as .jsonl."""
     stabilization = levelling.stabilization()
-    source, start_s = open_recording(recording, reading.supplied()), time.perf_counter()
+    source, start_s = open_recording(recording, reading.overrides()), time.perf_counter()
     with progress("Tracking", len(source)) as advance:
-        frames, people = replay.write_tracked(source, out, stabilization, tracker or "hmdmocap", advance)
+        frames, people = write_tracked(source, out, stabilization, tracker or "hmdmocap", advance)
     rate = frames / (time.perf_counter() - start_s)
     who = "1 person" if people == 1 else f"{people} people"
     say(f"Tracked {who} in {frames} frames ({rate:.0f} a second). Wrote {out}")

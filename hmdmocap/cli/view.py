@@ -10,8 +10,8 @@ import typer
 from hmdmocap.cli import options
 from hmdmocap.cli.terminal import is_interactive, say
 from hmdmocap.core.errors import HmdmocapError
-from hmdmocap.core.stopping import until_interrupted
-from hmdmocap.peer.opening import open_recording
+from hmdmocap.peer.recording_loader import open_recording
+from hmdmocap.system.shutdown import until_interrupted
 
 
 def view(
@@ -24,15 +24,15 @@ def view(
     seconds: options.Seconds = None,
 ) -> None:
     """Replay results in the browser, with a time slider. Without a terminal, it needs --seconds."""
-    from hmdmocap.jobs.viewing import Replay
+    from hmdmocap.jobs.view import Replay
 
     if seconds is None and not is_interactive():
         raise HmdmocapError(
             "Without a terminal, nobody could stop the viewer. Say how long to serve it with --seconds."
         )
-    supplied = reading.supplied()
-    opened = [open_recording(path, supplied) for path in recordings or ()]
-    replay = Replay(results, opened, port, np.array(supplied.up or (0.0, 1.0, 0.0)))
+    overrides = reading.overrides()
+    opened = [open_recording(path, overrides) for path in recordings or ()]
+    replay = Replay(results, opened, port, np.array(overrides.up or (0.0, 1.0, 0.0)))
     with until_interrupted(seconds) as stop, closing(replay):
-        say(f"Open {replay.door.url} in a browser. Ctrl+C stops.")
+        say(f"Open {replay.server.url} in a browser. Ctrl+C stops.")
         replay.serve(stop)

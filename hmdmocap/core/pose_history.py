@@ -20,7 +20,7 @@ class Agility(NamedTuple):
     speed_m_s: float
     turn_rad_s: float
 
-    def leaps(self, T_before: Array, T_after: Array, step_s: float) -> bool:
+    def jumps(self, T_before: Array, T_after: Array, step_s: float) -> bool:
         """Whether it cannot have gone from one pose to the other, so that it was at none between them."""
         apart_m, apart_rad = apart(T_before, T_after)
         return apart_rad > 0.05 + self.turn_rad_s * step_s or apart_m > 0.03 + self.speed_m_s * step_s
@@ -69,7 +69,7 @@ class PoseHistory:
             return self._pose(before)
         T_before, T_after, step_s = self._pose(before), self._pose(after), self._times_s[after] - self._times_s[before]
         share = (time_s - self._times_s[before]) / step_s
-        if self._agility and self._agility.leaps(T_before, T_after, step_s):
+        if self._agility and self._agility.jumps(T_before, T_after, step_s):
             return T_after if share > 1e-3 else T_before
         # Beyond an end, two samples that are close in time would magnify their noise.
         return interpolate(T_before, T_after, min(max(share, -4.0), 5.0))

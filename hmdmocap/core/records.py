@@ -11,6 +11,7 @@ from hmdmocap.core.transforms import Array, invert, transform
 MAX_PEOPLE = 32  # in one observation
 MAX_EDGE_M = 0.1  # a larger step between neighbouring pixels parts two surfaces
 EYES_TO_HEAD_M = 0.08
+TYPICAL_PALM_M = (0.0, 0.0, 0.11)  # in the axes of SteamVR's controller poses. A Touch has 10.2 cm and an Index 13
 GUEST_PREFIX = "guest-"
 
 
@@ -187,7 +188,7 @@ class RoomClaim:
     id: int  # the older frame has the lesser
     is_shared: bool  # two peers have used it
     turn: int  # the peer's place in the queue
-    T_steady_room: Array
+    T_odom_room: Array
 
 
 @dataclass(frozen=True, eq=False)

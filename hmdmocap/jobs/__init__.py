@@ -1,1 +1,1 @@
-"""Whole tasks, which the API and the commands call."""
+"""What the commands and the API do with files, from start to end: a module for each task."""

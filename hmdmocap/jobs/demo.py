@@ -6,14 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from hmdmocap.core.resources import SAMPLES
 from hmdmocap.core.skeleton import JOINTS, JointState
 from hmdmocap.core.transforms import Array
+from hmdmocap.datasets.recording import Recording
+from hmdmocap.evaluation.animation import Sketch, depth_panel, save_gif, stage_panel
 from hmdmocap.evaluation.results import Figure, read_results
-from hmdmocap.outputs.animation import Sketch, depth_panel, save_gif, stage_panel
 from hmdmocap.peer.pipeline import Pipeline, Stabilization
 from hmdmocap.session.roster import find_recordings
-from hmdmocap.sources.recording import Recording
+from hmdmocap.system.resources import SAMPLES
 
 _EVERY = 2  # frames
 

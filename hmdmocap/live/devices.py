@@ -8,22 +8,22 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
 
+from hmdmocap.app_server.endpoint import Endpoint
 from hmdmocap.calibration.tripod import pose_over_floor
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.mount import Mount
 from hmdmocap.core.problems import Problem, Problems
 from hmdmocap.core.records import DepthFrame, DepthImage, View, WearerPose
 from hmdmocap.core.transforms import Array, Y, Z, level_rotation, rigid
+from hmdmocap.devices.cameras import NO_FRAMES, PluggableCamera, is_camera_name
+from hmdmocap.devices.from_app import AppDepth, AppPoses
+from hmdmocap.devices.interfaces import DepthSource, PoseSource
+from hmdmocap.devices.openni_camera import Resolution
+from hmdmocap.devices.openvr_poses import OpenvrPoses
+from hmdmocap.devices.polled_poses import PolledPoses
+from hmdmocap.devices.pushed import PushedPoses
+from hmdmocap.devices.validated import ValidatedDepth, ValidatedPoses
 from hmdmocap.live.playback import Playback
-from hmdmocap.outputs.door.seat import Seat
-from hmdmocap.sources.cameras import NO_FRAMES, PluggableCamera, is_camera_name
-from hmdmocap.sources.checked import CheckedDepth, CheckedPoses
-from hmdmocap.sources.from_app import AppDepth, AppPoses
-from hmdmocap.sources.interfaces import DepthSource, PoseSource
-from hmdmocap.sources.openni_camera import Resolution
-from hmdmocap.sources.openvr_poses import OpenvrPoses
-from hmdmocap.sources.pushed import PushedPoses
-from hmdmocap.sources.remembered import RememberedPoses
 
 CameraChoice = DepthSource | str | os.PathLike[str] | None
 PoseChoice = PoseSource | str | None
@@ -34,17 +34,17 @@ _SILENT_APP = (
     "Your headset sends no depth, so you track nobody, though the others can track you. "
     "On a Quest 3, allow the page to use spatial data."
 )
-_NO_DOOR = "Only `hmdmocap run` takes poses and depth from an app, and only with --send app://. Add that."
+_NO_SERVER = "Only `hmdmocap run` takes poses and depth from an app, and only with --send app://. Add that."
 
 log = logging.getLogger(__name__)
 
 
-class _Board(Problems):
+class _DeviceProblems(Problems):
     """Looks for silence when it is read, too, since a camera that hangs holds up the thread that would tell."""
 
     def __init__(self, clock: Callable[[], float]) -> None:
         super().__init__(clock)
-        self.camera: CheckedDepth | None = None
+        self.camera: ValidatedDepth | None = None
         self.silence = _SILENT_CAMERA
 
     def watch(self) -> None:
@@ -73,7 +73,7 @@ class Devices:
         need_camera: bool = False,
         clock: Callable[[], float] = time.perf_counter,
     ) -> None:
-        self.problems, self._clock = _Board(clock), clock
+        self.problems, self._clock = _DeviceProblems(clock), clock
         with ExitStack() as stack:
             depth_source = _open_camera(camera, resolution, need_camera, self.problems)
             if depth_source is not None:
@@ -84,16 +84,16 @@ class Devices:
             if depth_source is None and (need_camera or pose_source is None):
                 raise HmdmocapError("There is nothing to do without a camera here. Choose one with --camera.")
             self._resources = stack.pop_all()
-        self.camera = None if depth_source is None else CheckedDepth(depth_source, self.problems, clock)
+        self.camera = None if depth_source is None else ValidatedDepth(depth_source, self.problems, clock)
         if not isinstance(depth_source, PluggableCamera):  # which knows the cause, and says it
             self.problems.camera = self.camera
         if isinstance(depth_source, AppDepth):
             self.problems.silence = _SILENT_APP
         self.poses: PoseSource | None = None
         if pose_source is not None:
-            self.poses = CheckedPoses(pose_source, self.problems, clock)
+            self.poses = ValidatedPoses(pose_source, self.problems, clock)
             if not isinstance(pose_source, Playback | PushedPoses | AppPoses):  # these know their past best
-                self.poses = RememberedPoses(self.poses, clock)
+                self.poses = PolledPoses(self.poses, clock)
         # A recording knows its own mount, and its timestamps have had the delay taken off.
         self.mount = (depth_source.mount if isinstance(depth_source, Playback) else None) or mount or Mount()
         self._T_headset_camera = self.mount.T_headset_camera
@@ -105,7 +105,7 @@ class Devices:
         assert self.camera
         image = self.camera.read(timeout_s)
         self.problems.watch()
-        if isinstance(self.poses, RememberedPoses):
+        if isinstance(self.poses, PolledPoses):
             self.poses.fill()
         if image is None:
             return None
@@ -132,16 +132,18 @@ class Devices:
         return self._T_world_tripod
 
 
-def from_apps(camera: CameraChoice, poses: PoseChoice, seats: Sequence[Seat]) -> tuple[CameraChoice, PoseChoice]:
+def from_apps(
+    camera: CameraChoice, poses: PoseChoice, endpoints: Sequence[Endpoint]
+) -> tuple[CameraChoice, PoseChoice]:
     """In place of each choice "app", a source that these seats fill. An app that gives depth gives the poses too."""
-    if seats and (poses == "app" or (camera, poses) == ("app", "auto")):
+    if endpoints and (poses == "app" or (camera, poses) == ("app", "auto")):
         poses = app_poses = AppPoses()
-        for seat in seats:
-            seat.take_poses = app_poses.put
-    if seats and camera == "app":
+        for endpoint in endpoints:
+            endpoint.take_poses = app_poses.put
+    if endpoints and camera == "app":
         camera = app_depth = AppDepth()
-        for seat in seats:
-            seat.take_depth = app_depth.put
+        for endpoint in endpoints:
+            endpoint.take_depth = app_depth.put
     return camera, poses
 
 
@@ -158,7 +160,7 @@ def _open_camera(choice: CameraChoice, resolution: Resolution, needed: bool, pro
         return PluggableCamera(choice, resolution, required=needed or choice != "auto", problems=problems)
     if isinstance(choice, str | os.PathLike):
         if choice == "app" and not Path(choice).exists():
-            raise HmdmocapError(_NO_DOOR)
+            raise HmdmocapError(_NO_SERVER)
         if not Path(choice).exists():
             raise HmdmocapError(
                 f"The camera {choice} is unknown. Choose auto, openni, realsense, app, none, or a recording."
@@ -175,7 +177,7 @@ def _open_poses(choice: PoseChoice, camera: DepthSource | None) -> PoseSource | 
     if choice is None or choice == "none":
         return None
     if choice == "app":
-        raise HmdmocapError(_NO_DOOR)
+        raise HmdmocapError(_NO_SERVER)
     if isinstance(choice, str):
         raise HmdmocapError(
             f"The pose source {choice!r} is unknown. Choose auto, openvr, app, or none for a fixed camera."

@@ -10,11 +10,11 @@ import numpy as np
 
 from hmdmocap.core.errors import HmdmocapError, SourceEnded
 from hmdmocap.core.records import DepthImage
+from hmdmocap.dispatch.dispatcher import Dispatcher
 from hmdmocap.live.devices import Devices
 from hmdmocap.live.settings import Settings
 from hmdmocap.network.room_key import RoomKey
-from hmdmocap.network.zenoh_link import ZenohLink
-from hmdmocap.outputs.fan import Fan
+from hmdmocap.network.zenoh_transport import ZenohTransport
 from hmdmocap.peer.pipeline import open_tracker
 
 Verdict = Literal["ok", "note", "fail"]
@@ -112,7 +112,7 @@ def _mount(settings: Settings) -> Finding:
 
 def _ports(settings: Settings) -> Finding:
     network, key = settings.network, RoomKey.load_if_named(settings.key)
-    with closing(ZenohLink(key, time.perf_counter, network)) as link:
+    with closing(ZenohTransport(key, time.perf_counter, network)) as link:
         if problems := link.problems.current():
             return "fail", " ".join(problem.message for problem in problems)
     if network.listens_on:
@@ -124,5 +124,5 @@ def _ports(settings: Settings) -> Finding:
 
 
 def _outputs(settings: Settings) -> Finding:
-    Fan(settings.send).close()
+    Dispatcher(settings.send).close()
     return ("ok", ", ".join(settings.send)) if settings.send else ("note", "None. Add one, such as --send vrchat://")

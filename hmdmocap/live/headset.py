@@ -10,28 +10,28 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Self
 
-from hmdmocap.alignment.room import Room
+from hmdmocap.alignment.room_frame import RoomFrameConsensus
 from hmdmocap.body.solver import RuleName
-from hmdmocap.calibration.remembered import RememberedMount
+from hmdmocap.calibration.saved import SavedCalibration
 from hmdmocap.core.errors import HmdmocapError, SourceEnded
-from hmdmocap.core.mailbox import Mailbox
 from hmdmocap.core.mount import Mount
 from hmdmocap.core.problems import Problems
 from hmdmocap.core.records import Body, DepthFrame, Hint, Observation, RoomFrame, Snapshot
 from hmdmocap.core.status import Status
 from hmdmocap.core.transforms import Y
+from hmdmocap.devices.openni_camera import Resolution
+from hmdmocap.dispatch.dispatcher import Dispatcher
 from hmdmocap.live.devices import CameraChoice, Devices, PoseChoice, from_apps, plays_recording
 from hmdmocap.live.meter import Meter
 from hmdmocap.live.recorder import Recorder
+from hmdmocap.network.config import Network
 from hmdmocap.network.exchange import Exchange
-from hmdmocap.network.link import Link
-from hmdmocap.network.reach import Network
 from hmdmocap.network.room_key import RoomKey
-from hmdmocap.outputs.fan import Fan
+from hmdmocap.network.transport import Transport
 from hmdmocap.outputs.output import Output
 from hmdmocap.peer.node import Node, WornCamera
 from hmdmocap.peer.pipeline import Pipeline, Stabilization, TrackerName, open_tracker
-from hmdmocap.sources.openni_camera import Resolution
+from hmdmocap.system.mailbox import Mailbox
 from hmdmocap.tracking.tracker import Tracker
 
 SOLVE_RATE_HZ = 60
@@ -79,14 +79,14 @@ class Headset:
         self._problems = Problems()
         room_key, network = RoomKey.load_if_named(key), network or Network()
         with ExitStack() as stack:
-            link, link_boards = self._open_link(room_key, network)
+            link, transport_lists = self._open_link(room_key, network)
             exchange = Exchange(name, stack.enter_context(closing(link)), room_key, time.perf_counter)
-            self._outputs = stack.enter_context(closing(Fan(outputs)))
+            self._outputs = stack.enter_context(closing(Dispatcher(outputs)))
             camera, poses = from_apps(camera, poses, self._outputs.apps)
             # A recording brings its own mount, which is not that of this headset's camera.
             remembers = calibration is not None and not plays_recording(camera)
             self._memory = (
-                RememberedMount(Path(calibration or ""), mount or Mount(), self._problems) if remembers else None
+                SavedCalibration(Path(calibration or ""), mount or Mount(), self._problems) if remembers else None
             )
             mount = self._memory.mount if self._memory else mount
             self._tracker = stack.enter_context(closing(open_tracker(tracker)))
@@ -94,16 +94,16 @@ class Headset:
             has_headset = devices.poses is not None
             worn = WornCamera(devices.mount, devices.poses.at) if devices.poses and devices.camera else None
             floor_m = 0.0 if has_headset else None
-            room = Room(name, time.time(), quiet_s=0 if network == Network() else _MEETING_S)
+            room = RoomFrameConsensus(name, time.time(), quiet_s=0 if network == Network() else _MEETING_S)
             self._node = Node(name, exchange, Y, floor_m, shared_origin and has_headset, rule, worn, True, room)
             if record and not devices.camera:
                 raise HmdmocapError("A recording needs a camera. Choose one, or do not record.")
             self._recorder = stack.enter_context(closing(Recorder(Path(record), devices))) if record else None
             self._resources = stack.pop_all()
-        own_boards = [self._problems, *(part.problems for part in (devices, self._tracker, self._node, exchange))]
-        self._boards = [*own_boards, *link_boards, *self._outputs.boards]
-        for board in own_boards:
-            board.log_prefix = self._log_prefix
+        own_lists = [self._problems, *(part.problems for part in (devices, self._tracker, self._node, exchange))]
+        self._problem_lists = [*own_lists, *transport_lists, *self._outputs.problem_lists]
+        for problem_list in own_lists:
+            problem_list.log_prefix = self._log_prefix
         loops = [self._solve, *([self._capture, self._track] if devices.camera else [])]
         self._threads = [
             threading.Thread(target=self._guard, args=[loop], name="hmdmocap", daemon=True) for loop in loops
@@ -122,7 +122,7 @@ class Headset:
     def status(self) -> Status:
         (tracking_hz, delay_s), ignored = self._tracked.read(), dict(self._node.exchange.ignored)
         rates_hz = self._captured.read()[0], tracking_hz, self._solved.read()[0]
-        problems = tuple(problem for board in self._boards for problem in board.current())
+        problems = tuple(problem for problem_list in self._problem_lists for problem in problem_list.current())
         return Status(*rates_hz, delay_s, self._frames.dropped, tuple(self._node.peers()), ignored, problems)
 
     def wait(self, timeout_s: float | None = None) -> bool:
@@ -151,10 +151,10 @@ class Headset:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _open_link(self, key: RoomKey, network: Network) -> tuple[Link, list[Problems]]:
-        from hmdmocap.network.zenoh_link import ZenohLink
+    def _open_link(self, key: RoomKey, network: Network) -> tuple[Transport, list[Problems]]:
+        from hmdmocap.network.zenoh_transport import ZenohTransport
 
-        link = ZenohLink(key, time.perf_counter, network)
+        link = ZenohTransport(key, time.perf_counter, network)
         return link, [link.problems]
 
     def _announce(self, name: str, verb: str) -> None:

@@ -11,22 +11,22 @@ from collections.abc import Iterable
 from contextlib import ExitStack, closing
 from typing import Any
 
+from hmdmocap.app_server.endpoint import Endpoint, Registry
+from hmdmocap.app_server.messages import Refusal
+from hmdmocap.app_server.server import AppServer
 from hmdmocap.body.solver import RuleName
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.names import MAX_NAME_CHARS, check_name
 from hmdmocap.core.problems import Problems
 from hmdmocap.core.status import Status
+from hmdmocap.devices.from_app import AppDepth, AppPoses
 from hmdmocap.live.headset import Headset
+from hmdmocap.network.config import Network
 from hmdmocap.network.hub import Hub
-from hmdmocap.network.link import Link
-from hmdmocap.network.reach import Network
 from hmdmocap.network.room_key import RoomKey
-from hmdmocap.network.zenoh_link import ZenohLink
-from hmdmocap.outputs.door.messages import Refusal
-from hmdmocap.outputs.door.seat import Lobby, Seat
-from hmdmocap.outputs.door.server import Door
+from hmdmocap.network.transport import Transport
+from hmdmocap.network.zenoh_transport import ZenohTransport
 from hmdmocap.peer.pipeline import Stabilization
-from hmdmocap.sources.from_app import AppDepth, AppPoses
 
 MAX_HEADSETS = 8
 _AWAY_S = 5.0  # without a pose, after which the others are told that it has left
@@ -38,12 +38,12 @@ log = logging.getLogger(__name__)
 class Hosted(Headset):
     """It speaks through the host's link."""
 
-    def __init__(self, name: str, wished_name: str, hub: Hub, boards: list[Problems], **options: Any) -> None:
-        self.wished_name, self.seat, self._hub, self._shared_boards = wished_name, Seat(name), hub, boards
+    def __init__(self, name: str, wished_name: str, hub: Hub, problem_lists: list[Problems], **options: Any) -> None:
+        self.wished_name, self.endpoint, self._hub, self._shared_lists = wished_name, Endpoint(name), hub, problem_lists
         self._poses, self._opened_s, depth = AppPoses(), time.perf_counter(), AppDepth()
-        self.seat.take_poses, self.seat.take_depth = self._poses.put, depth.put
+        self.endpoint.take_poses, self.endpoint.take_depth = self._poses.put, depth.put
         self._log_prefix = f"{name}: "
-        super().__init__(name, camera=depth, poses=self._poses, outputs=[self.seat], **options)
+        super().__init__(name, camera=depth, poses=self._poses, outputs=[self.endpoint], **options)
 
     @property
     def away_s(self) -> float:
@@ -61,14 +61,14 @@ class Hosted(Headset):
             log.error(f"{self.name}'s tracking failed, and starts anew: {error!r}")
             return True
 
-    def _open_link(self, key: RoomKey, network: Network) -> tuple[Link, list[Problems]]:
-        return self._hub.connect(lambda: self.is_present), self._shared_boards
+    def _open_link(self, key: RoomKey, network: Network) -> tuple[Transport, list[Problems]]:
+        return self._hub.connect(lambda: self.is_present), self._shared_lists
 
     def _announce(self, name: str, verb: str) -> None:
         """The host does so, once for all."""
 
 
-class Host(Lobby):
+class Host(Registry):
     """Call `tend` now and then, and `close` at the end."""
 
     def __init__(
@@ -83,34 +83,34 @@ class Host(Lobby):
         rule: RuleName = "agreement",
         stabilization: Stabilization | None = None,
     ) -> None:
-        super().__init__(Seat())
+        super().__init__(Endpoint())
         self.headsets: dict[str, Hosted] = {}  # by their apps' ids. Replaced whole, so that any thread may read it
         self._options = {"key": key, "rule": rule, "stabilization": stabilization, "network": network}
         self._lock, self._present = threading.Lock(), set[str]()
         self._dropped: deque[str] = deque(maxlen=MAX_HEADSETS)  # the others still know these names for a moment
         with self._lock, ExitStack() as stack:
-            link = ZenohLink(RoomKey.load_if_named(key), time.perf_counter, network or Network())
+            link = ZenohTransport(RoomKey.load_if_named(key), time.perf_counter, network or Network())
             self._hub = Hub(stack.enter_context(closing(link)))
-            self.door = stack.enter_context(closing(Door(address, port, self, origins, pairing)))
-            self._boards = [link.problems, self.door.problems]
+            self.server = stack.enter_context(closing(AppServer(address, port, self, origins, pairing)))
+            self._problem_lists = [link.problems, self.server.problems]
             self._resources = stack.pop_all()
 
     def takes(self) -> list[str]:
         return ["pose", "depth"]
 
-    def seat_to_watch(self, id_: str, name: str) -> Seat:
+    def endpoint_to_watch(self, id_: str, name: str) -> Endpoint:
         """The one that is named, or the visitor's own, or else the first that is present."""
         ranked = sorted(
             self.headsets.items(), key=lambda each: (each[1].name != name, each[0] != id_, not each[1].is_present)
         )
-        return ranked[0][1].seat if ranked else self.seat
+        return ranked[0][1].endpoint if ranked else self.endpoint
 
-    def seat_to_wear(self, id_: str, name: str) -> Seat:
+    def endpoint_to_push(self, id_: str, name: str) -> Endpoint:
         id_, name = id_ or secrets.token_hex(8), name.strip()
         with self._lock:
             known = self.headsets.get(id_)
             if known and known.wished_name == name:
-                return known.seat
+                return known.endpoint
             try:
                 check_name(name or "unnamed")
             except HmdmocapError as error:
@@ -118,9 +118,9 @@ class Host(Lobby):
             if known:
                 self._drop(id_)
             self._make_room(name)
-            hosted = Hosted(self._free_name(name), name, self._hub, self._boards, **self._options)
+            hosted = Hosted(self._free_name(name), name, self._hub, self._problem_lists, **self._options)
             self.headsets = self.headsets | {id_: hosted}
-            return hosted.seat
+            return hosted.endpoint
 
     def describe(self) -> dict[str, Any]:
         return {"headsets": [{"name": each.name, "present": each.is_present} for each in self.headsets.values()]}
@@ -134,11 +134,11 @@ class Host(Lobby):
         for name in sorted(before ^ self._present):
             log.info(f"{name} {'left' if name in before else 'joined'}.")
         self._hub.fetch()
-        problems = tuple(problem for board in self._boards for problem in board.current())
-        self.seat.status = Status(0, 0, 0, None, 0, (), {}, problems)
+        problems = tuple(problem for problem_list in self._problem_lists for problem in problem_list.current())
+        self.endpoint.status = Status(0, 0, 0, None, 0, (), {}, problems)
 
     def close(self) -> None:
-        self.door.close()
+        self.server.close()
         with self._lock, self._resources:
             for id_ in self.headsets:
                 self._drop(id_)

@@ -8,8 +8,8 @@ from hmdmocap.core.errors import SourceEnded
 from hmdmocap.core.mount import Mount
 from hmdmocap.core.records import DepthImage, WearerPose
 from hmdmocap.core.transforms import upright
-from hmdmocap.peer.opening import open_recording
-from hmdmocap.sources.depth_image import BrokenFrame
+from hmdmocap.datasets.depth_image import BrokenFrame
+from hmdmocap.peer.recording_loader import open_recording
 
 _LEAD_S = 0.5
 

@@ -16,12 +16,12 @@ import msgspec
 from hmdmocap.core.errors import HmdmocapError, SourceEnded
 from hmdmocap.core.records import DepthFrame, WearerPose
 from hmdmocap.core.transforms import invert
+from hmdmocap.datasets.camera_file import CameraFile
+from hmdmocap.datasets.layouts.tum import FRAME_LIST
+from hmdmocap.datasets.normalizer import Normalizer
+from hmdmocap.datasets.recording_writer import RecordingWriter
 from hmdmocap.formats.files import writing
 from hmdmocap.live.devices import Devices
-from hmdmocap.sources.camera_file import CameraFile
-from hmdmocap.sources.layouts.tum import FRAME_LIST
-from hmdmocap.sources.like_first import LikeFirst
-from hmdmocap.sources.recording_writer import RecordingWriter
 
 _BACKLOG_FRAMES = 120
 _FIRST_FRAME_S = 20.0
@@ -72,7 +72,7 @@ class Recorder:
 
     def _write(self) -> None:
         start_s = None
-        for frame, wearer in starmap(LikeFirst().convert, iter(self._backlog.get, None)):
+        for frame, wearer in starmap(Normalizer().convert, iter(self._backlog.get, None)):
             if self.error:
                 continue
             if start_s is None and frame.came_with_pose and wearer:  # a recording has one mount, so the first holds

@@ -13,17 +13,17 @@ import tomlkit
 from tomlkit.exceptions import ParseError, TOMLKitError
 
 from hmdmocap.body.solver import RuleName
-from hmdmocap.calibration.remembered import RememberedMount
-from hmdmocap.core import folders
+from hmdmocap.calibration.saved import SavedCalibration
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.mount import Mount
 from hmdmocap.core.problems import Problems
+from hmdmocap.devices.openni_camera import Resolution
 from hmdmocap.formats.files import replacing
 from hmdmocap.formats.json_file import check_version
 from hmdmocap.formats.text import CUT_SHORT, NOT_UTF8, is_utf8, numbered_lines, read_text
-from hmdmocap.network.reach import Network
+from hmdmocap.network.config import Network
 from hmdmocap.peer.pipeline import Stabilization, TrackerName
-from hmdmocap.sources.openni_camera import Resolution
+from hmdmocap.system import folders
 
 VERSION = 1
 _MAX_CHARS = 100_000
@@ -85,7 +85,7 @@ def load_settings(path: Path | None) -> Settings:
 
 def starting_mount(path: Path | None, settings: Settings) -> Mount:
     """What play has taught of the mount, or else what the settings say."""
-    return RememberedMount(calibration_path(path), settings.mount or Mount(), Problems()).mount
+    return SavedCalibration(calibration_path(path), settings.mount or Mount(), Problems()).mount
 
 
 def save_mount(path: Path, mount: Mount) -> None:

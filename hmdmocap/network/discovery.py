@@ -9,8 +9,8 @@ from ipaddress import ip_address
 
 import zenoh
 
-from hmdmocap.network.call import Address
 from hmdmocap.network.channel import configure
+from hmdmocap.network.connector import Address
 
 _ROUND_S = 1.0
 # Other programs use Zenoh too. Ours are known by their unreliable UDP.

@@ -11,10 +11,10 @@ from hmdmocap.core.problems import Problems
 from hmdmocap.core.records import Report
 from hmdmocap.network import messages
 from hmdmocap.network.clock_sync import ClockSync
-from hmdmocap.network.link import Link
 from hmdmocap.network.messages import Echo, Malformed, Message
+from hmdmocap.network.name_encoding import NameEncoding
 from hmdmocap.network.room_key import HEADER, RoomKey
-from hmdmocap.network.spelling import Spellings
+from hmdmocap.network.transport import Transport
 
 MAX_PEERS = 64
 MAX_DELAY_S = 0.25  # under way
@@ -50,10 +50,10 @@ class News:
 class Exchange:
     """`send` and `receive` may each be called from any thread."""
 
-    def __init__(self, name: str, link: Link, key: RoomKey, clock: Callable[[], float]) -> None:
+    def __init__(self, name: str, link: Transport, key: RoomKey, clock: Callable[[], float]) -> None:
         self._name, self._link, self._key, self._clock = check_name(name), link, key, clock
         self._run, self._sequence = secrets.randbits(63), 0
-        self._spellings = Spellings(name)
+        self._spellings = NameEncoding(name)
         self._runs: dict[int, _Run] = {}
         self._old_clocks: dict[int, ClockSync] = {}
         self._peers: dict[str, _Run] = {}

@@ -5,23 +5,23 @@ import time
 from collections import deque
 from collections.abc import Callable
 
-from hmdmocap.network.link import Link
+from hmdmocap.network.transport import Transport
 
 _INBOX_PACKETS = 1024
 
 
 class Hub:
-    def __init__(self, outside: Link) -> None:
+    def __init__(self, outside: Transport) -> None:
         self.outside, self._lock = outside, threading.Lock()
-        self.links: tuple[HubLink, ...] = ()
+        self.links: tuple[HubTransport, ...] = ()
 
-    def connect(self, is_present: Callable[[], bool]) -> "HubLink":
+    def connect(self, is_present: Callable[[], bool]) -> "HubTransport":
         """A peer that is not present hears the others, and is not heard."""
         with self._lock:
-            self.links += (link := HubLink(self, is_present),)
+            self.links += (link := HubTransport(self, is_present),)
         return link
 
-    def disconnect(self, link: "HubLink") -> None:
+    def disconnect(self, link: "HubTransport") -> None:
         with self._lock:
             self.links = tuple(each for each in self.links if each is not link)
 
@@ -33,7 +33,7 @@ class Hub:
                 link.inbox.extend(arrived)
 
 
-class HubLink:
+class HubTransport:
     def __init__(self, hub: Hub, is_present: Callable[[], bool]) -> None:
         self._hub, self._is_present = hub, is_present
         self.inbox: deque[tuple[float, bytes]] = deque(maxlen=_INBOX_PACKETS)

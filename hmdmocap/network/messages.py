@@ -95,7 +95,7 @@ def encode(
         alignment = spell(known.peer), _pack(known.T_ours_theirs), float(known.residual_m), float(known.yaw_error_rad)
     name = spell(report.sender)
     true_name = None if name == report.sender else report.sender
-    room = (claim.id, claim.is_shared, claim.turn, _pack(claim.T_steady_room)) if (claim := solved.room) else None
+    room = (claim.id, claim.is_shared, claim.turn, _pack(claim.T_odom_room)) if (claim := solved.room) else None
     later_fields = true_name, solved.moved_worlds, float(solved.time_s), room
     header = name, run, sequence, float(sent_s), echoes, float(report.time_s)
     return _encode(Message(*header, report.shared_origin, report.floor_known, seen, worn, alignment, *later_fields))

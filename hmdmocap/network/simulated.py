@@ -7,16 +7,16 @@ from collections.abc import Callable
 class SimulatedNetwork:
     def __init__(self, delay_s: float = 0.0, jitter_s: float = 0.0, loss: float = 0.0) -> None:
         self.time_s = 0.0
-        self.links: list[SimulatedLink] = []
+        self.links: list[SimulatedTransport] = []
         self._delay_s, self._jitter_s, self._loss = delay_s, jitter_s, loss
         self._random = random.Random(0)
 
-    def connect(self, offset_s: float = 0.0, rate: float = 1.0) -> "SimulatedLink":
+    def connect(self, offset_s: float = 0.0, rate: float = 1.0) -> "SimulatedTransport":
         """A link whose peer's clock reads `offset_s + rate * time_s`."""
-        self.links.append(SimulatedLink(self, lambda time_s: offset_s + rate * time_s))
+        self.links.append(SimulatedTransport(self, lambda time_s: offset_s + rate * time_s))
         return self.links[-1]
 
-    def broadcast(self, packet: bytes, sender: "SimulatedLink | None" = None) -> None:
+    def broadcast(self, packet: bytes, sender: "SimulatedTransport | None" = None) -> None:
         for link in self.links:
             if link is not sender and not link.is_cut and self._random.random() >= self._loss:
                 link.arrivals.append(
@@ -24,7 +24,7 @@ class SimulatedNetwork:
                 )
 
 
-class SimulatedLink:
+class SimulatedTransport:
     def __init__(self, network: SimulatedNetwork, reading_at: Callable[[float], float]) -> None:
         self._network, self._reading_at = network, reading_at
         self.arrivals: list[tuple[float, bytes]] = []

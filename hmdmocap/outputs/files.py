@@ -13,8 +13,8 @@ from hmdmocap.formats.bvh_writer import BvhWriter
 from hmdmocap.formats.euler import USUAL_ORDER
 from hmdmocap.formats.growing_file import GrowingFile
 from hmdmocap.formats.locks import check_unlocked
+from hmdmocap.formats.result_lines import encode_line
 from hmdmocap.outputs import humanoid
-from hmdmocap.outputs.jsonl import encode_line
 
 # An arm that hangs is 90 degrees about z from its T pose, so that cannot be its middle axis.
 _ORDERS = ["YXZ" if name.endswith("UpperArm") else USUAL_ORDER for name in humanoid.NAMES]

@@ -8,8 +8,8 @@ from collections.abc import Iterable, Sequence
 from pythonosc.osc_bundle_builder import IMMEDIATELY, OscBundleBuilder
 from pythonosc.osc_message_builder import build_msg
 
-from hmdmocap.core.addresses import resolve
 from hmdmocap.core.problems import Problems
+from hmdmocap.system.addresses import resolve
 
 Message = tuple[str, Sequence[int | float | str]]
 _MAX_DATAGRAM_BYTES = 1400

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple, get_args
 
 from hmdmocap.alignment.absence import Absences
 from hmdmocap.alignment.identity import Identities
-from hmdmocap.alignment.room import Room
-from hmdmocap.alignment.steady_frame import SteadyFrame
+from hmdmocap.alignment.odometry_frame import OdometryFrame
+from hmdmocap.alignment.room_frame import RoomFrameConsensus
 from hmdmocap.body.solver import RuleName
-from hmdmocap.calibration.mounted import MountedCamera
+from hmdmocap.calibration.online import OnlineCalibration
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.mount import Mount
 from hmdmocap.core.problems import Problems
@@ -21,8 +21,8 @@ from hmdmocap.core.status import PeerStatus
 from hmdmocap.core.transforms import Array, apart, invert, transform
 from hmdmocap.network.exchange import Exchange
 from hmdmocap.network.outbox import Outbox
-from hmdmocap.peer.advice import WRONG_FLOOR_M, Advice
-from hmdmocap.peer.picture import Motion, Picture
+from hmdmocap.peer.diagnostics import WRONG_FLOOR_M, Diagnostics
+from hmdmocap.peer.room_state import Motion, RoomState
 
 # Reports stamped up to this much after the time being solved count as of that time, since clocks agree only so well.
 SAME_MOMENT_S = 0.008
@@ -50,7 +50,7 @@ class Node:
         rule: RuleName = "agreement",
         camera: WornCamera | None = None,
         live: bool = False,
-        room: Room | None = None,
+        room: RoomFrameConsensus | None = None,
     ) -> None:
         """A `live` one solves more often than it tells the others. Without a `room`, all start at the same time."""
         if rule not in get_args(RuleName):
@@ -58,12 +58,12 @@ class Node:
         self.name, self.exchange = name, exchange
         self._outbox = Outbox(exchange, holds=live)
         self._shared_origin, self._floor_known = shared_origin, floor_m is not None
-        self._frame, self._picture = SteadyFrame(up, floor_m), Picture(name, rule)
-        self._room = room or Room(name, founded_s=0)
+        self._frame, self._picture = OdometryFrame(up, floor_m), RoomState(name, rule)
+        self._room = room or RoomFrameConsensus(name, founded_s=0)
         self._identities, self._absences = Identities(), Absences()
         self.problems = Problems(lambda: self._time_s)
-        self._advice, self._time_s, self._taken_s = Advice(self.problems), -math.inf, -math.inf
-        self.camera, self._worn_camera = camera and MountedCamera(camera.mount, self.problems), camera
+        self._diagnostics, self._time_s, self._taken_s = Diagnostics(self.problems), -math.inf, -math.inf
+        self.camera, self._worn_camera = camera and OnlineCalibration(camera.mount, self.problems), camera
         self._missing: deque[str] = deque(maxlen=16)
         self._held: list[Report] = []
         self._own_reports: deque[Report] = deque(maxlen=16)
@@ -79,9 +79,9 @@ class Node:
         stamp_s, camera, picture = frame.time_s, None if frame.came_with_pose else self.camera, self._picture
         if (placed := self._place(frame)) is None:
             return None
-        hints, camera_steady = self._hints(placed.time_s), placed.view.T_world_camera[:3, 3]
+        hints, camera_odom = self._hints(placed.time_s), placed.view.T_world_camera[:3, 3]
         people = self._identities.name(perceive(placed, hints), hints)
-        self._tell(placed.time_s, camera.doubted(people, camera_steady) if camera else people, camera_steady)
+        self._tell(placed.time_s, camera.doubted(people, camera_odom) if camera else people, camera_odom)
         floor = camera and camera.learn(stamp_s, placed, people, picture.trail, picture.others)
         if not (camera and camera.doubt_rad):
             self._missing += self._absences.missing(placed, people, hints)
@@ -90,11 +90,11 @@ class Node:
                 picture.floor.see_plane(placed.time_s, transform(placed.view.T_world_camera, floor.centre_camera)[1])
             for person in people:
                 picture.floor.see_feet(placed.time_s, person, person.joints_world[HEAD, 1])
-        return placed.moved(self._frame.T_world_steady)
+        return placed.moved(self._frame.T_world_odom)
 
     def tell(self, observation: Observation, camera_world: Array) -> None:
         """Like `observe`, for a fixed observer that has found the people by other means, in our own world."""
-        T = self._frame.T_steady_world
+        T = self._frame.T_odom_world
         people = tuple(person.moved(T) for person in observation.people)
         named = self._identities.name(replace(observation, people=people), self._hints(observation.time_s))
         self._tell(observation.time_s, named, transform(T, camera_world))
@@ -135,34 +135,34 @@ class Node:
         self._motions = self._picture.motions(time_s)
         return news.left, news.joined
 
-    def solve(self, time_s: float, wearer_steady: WearerPose | None) -> None:
+    def solve(self, time_s: float, wearer_odom: WearerPose | None) -> None:
         """Solves our wearer and tells the others. Without a wearer, it tells them that we are still here."""
         picture, worlds = self._picture, self._picture.worlds
         while self._missing:
             worlds.refute(self._missing.popleft(), time_s)
-        worn, body = picture.solve(time_s, wearer_steady) or (None, None)
+        worn, body = picture.solve(time_s, wearer_odom) or (None, None)
         held = self._outbox.held  # alignments are told in turn, and none may be skipped
         alignment = held.alignment if held else worlds.next_to_tell()
-        self._room.update(time_s, wearer_steady is not None, worlds.alignments)
+        self._room.update(time_s, wearer_odom is not None, worlds.alignments)
         claim, moved = self._room.to_tell(time_s) or (held and held.room), worlds.moved_to_tell()
         report = self._report(time_s, wearer=worn, body=body, alignment=alignment, moved_worlds=moved, room=claim)
         self._outbox.add_solved(report)
         picture.add(report, time_s)
-        if self._advice.is_due(time_s):
-            self._advice.on_wearing(wearer_steady, worn)
-            self._advice.on_floor(picture.floor, self._frame.runtime_floor_m)
-            self._advice.on_peers(self.peers(), worn is not None, worlds.is_disproved)
+        if self._diagnostics.is_due(time_s):
+            self._diagnostics.on_wearing(wearer_odom, worn)
+            self._diagnostics.on_floor(picture.floor, self._frame.runtime_floor_m)
+            self._diagnostics.on_peers(self.peers(), worn is not None, worlds.is_disproved)
         self._motions = self._picture.motions(time_s)
 
     def bodies(self, time_s: float) -> list[Body]:
         """Everyone, in our own world."""
-        (wearers, guests), T_world_steady = self._motions, self._frame.T_world_steady
-        return [motion.at(time_s, T_world_steady) for motion in (*wearers, *guests)]
+        (wearers, guests), T_world_odom = self._motions, self._frame.T_world_odom
+        return [motion.at(time_s, T_world_odom) for motion in (*wearers, *guests)]
 
     def room_frame(self) -> RoomFrame | None:
         if (claim := self._room.placed) is None:
             return None
-        return RoomFrame(f"{claim.id:x}", invert(claim.T_steady_room) @ self._frame.T_steady_world)
+        return RoomFrame(f"{claim.id:x}", invert(claim.T_odom_room) @ self._frame.T_odom_world)
 
     def peers(self) -> list[PeerStatus]:
         worlds = self._picture.worlds
@@ -184,20 +184,20 @@ class Node:
         taken_s = frame.time_s - (0 if frame.came_with_pose else self.camera.lateness_s)
         if (wearer := self._worn_camera.pose_at(taken_s)) is None:
             return None
-        T_steady_headset = self._frame.at(taken_s, wearer.T_world_raw) @ wearer.T_world_headset
+        T_odom_headset = self._frame.at(taken_s, wearer.T_world_raw) @ wearer.T_world_headset
         if known := self._picture.trail.near(taken_s, 0.04):  # it may lie on the other side of a leap
-            apart_s, (apart_m, apart_rad) = abs(known.time_s - taken_s), apart(T_steady_headset, known.T_world_headset)
+            apart_s, (apart_m, apart_rad) = abs(known.time_s - taken_s), apart(T_odom_headset, known.T_world_headset)
             if apart_m > 0.05 + 5 * apart_s or apart_rad > 0.1 + 12 * apart_s:
                 return None
         self._taken_s = max(min(taken_s, frame.time_s + SAME_MOMENT_S / 2), self._taken_s + 0.004)
         T_headset_camera = self.camera.T_headset_camera
         if frame.came_with_pose:
             T_headset_camera = invert(wearer.T_world_headset) @ frame.view.T_world_camera
-        view = View(frame.view.intrinsics, T_steady_headset @ T_headset_camera)
+        view = View(frame.view.intrinsics, T_odom_headset @ T_headset_camera)
         return DepthFrame(self._taken_s, frame.depth_m, view)
 
-    def _tell(self, time_s: float, people: tuple[Person, ...], camera_steady: Array) -> None:
-        report = self._report(time_s, people=people, camera_world=camera_steady)
+    def _tell(self, time_s: float, people: tuple[Person, ...], camera_odom: Array) -> None:
+        report = self._report(time_s, people=people, camera_world=camera_odom)
         self._outbox.add_seen(report)
         self._own_reports.append(report)
 

@@ -12,9 +12,9 @@ from hmdmocap.core.transforms import Array
 from hmdmocap.stabilize.backends import Backend, open_renderer
 from hmdmocap.stabilize.reference import FixedReference, FollowingReference
 from hmdmocap.stabilize.stabilizer import Mode, Stabilizer
-from hmdmocap.tracking.checked import CheckedTracker
 from hmdmocap.tracking.learned import LearnedTracker
 from hmdmocap.tracking.tracker import Tracker
+from hmdmocap.tracking.validated import ValidatedTracker
 
 Reference = Literal["follow", "fixed"]
 TrackerName = Literal["hmdmocap", "nite"]
@@ -46,16 +46,16 @@ def open_stabilizer(
     return Stabilizer(reference, renderer, options.mode, options.max_edge_m)
 
 
-def open_tracker(name: Tracker | str) -> CheckedTracker:
+def open_tracker(name: Tracker | str) -> ValidatedTracker:
     if not isinstance(name, str):
-        return CheckedTracker(name)
+        return ValidatedTracker(name)
     if name == "nite":
         from hmdmocap.tracking.nite import NiteTracker
 
-        return CheckedTracker(NiteTracker())
+        return ValidatedTracker(NiteTracker())
     if name != "hmdmocap":
         raise HmdmocapError(f"The tracker {name!r} is unknown. Choose from {', '.join(get_args(TrackerName))}.")
-    return CheckedTracker(LearnedTracker())
+    return ValidatedTracker(LearnedTracker())
 
 
 class Pipeline:

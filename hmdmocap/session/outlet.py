@@ -9,10 +9,10 @@ from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.records import Body, Snapshot
 from hmdmocap.core.status import PeerStatus
 from hmdmocap.core.transforms import upright
+from hmdmocap.dispatch.dispatcher import Dispatcher, claim
+from hmdmocap.dispatch.urls import file_of
 from hmdmocap.formats.files import writing
-from hmdmocap.outputs.fan import Fan, claim
-from hmdmocap.outputs.jsonl import encode_line
-from hmdmocap.outputs.urls import file_of
+from hmdmocap.formats.result_lines import encode_line
 from hmdmocap.session.player import Player
 
 Outlet = Callable[[float, list[Body]], None]
@@ -30,7 +30,7 @@ class PeerSummary:
 @contextmanager
 def open_outlet(name: str, player: Player, out: Path, urls: Sequence[str]) -> Iterator[Outlet]:
     """Gives the function that writes a frame's line to `out`, and sends it to each URL."""
-    with closing(Fan(urls)) as outputs, writing(out), out.open("wb") as file:
+    with closing(Dispatcher(urls)) as outputs, writing(out), out.open("wb") as file:
         T_upright_world = upright(player.up, player.floor_m)
 
         def put(time_s: float, bodies: list[Body]) -> None:

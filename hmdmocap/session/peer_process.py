@@ -15,15 +15,15 @@ from typing import Any
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.records import Body
 from hmdmocap.core.status import PeerStatus
-from hmdmocap.core.stopping import Stopper, until_interrupted
+from hmdmocap.network.config import Network
 from hmdmocap.network.exchange import Exchange
-from hmdmocap.network.reach import Network
 from hmdmocap.network.room_key import RoomKey
-from hmdmocap.network.zenoh_link import ZenohLink
+from hmdmocap.network.zenoh_transport import ZenohTransport
 from hmdmocap.peer.node import SAME_MOMENT_S
 from hmdmocap.session.outlet import Outlet, PeerSummary, open_outlet
 from hmdmocap.session.player import Player, SessionOptions
 from hmdmocap.session.roster import open_player
+from hmdmocap.system.shutdown import Stopper, until_interrupted
 
 # How long after a frame's capture the others' views of that moment, and then their bodies, are waited for.
 _VIEWS_DUE_S, _BODIES_DUE_S = 0.022, 0.031
@@ -85,7 +85,7 @@ def _play(plan: PeerPlan, line: "_Line", check: Callable[[], None]) -> PeerSumma
             line.send("frames", 1)
             check()
 
-        with closing(ZenohLink(plan.key, clock, plan.network)) as link:
+        with closing(ZenohTransport(plan.key, clock, plan.network)) as link:
             player.join(plan.name, Exchange(plan.name, link, plan.key, clock))
             return play_in_real_time(player, clock, output, pause)
 

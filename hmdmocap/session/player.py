@@ -11,12 +11,12 @@ from hmdmocap.core.mount import Mount
 from hmdmocap.core.records import DepthFrame, Hint, Observation, WearerPose
 from hmdmocap.core.status import Status
 from hmdmocap.core.transforms import Array, Y
+from hmdmocap.datasets.depth_image import BrokenFrame
+from hmdmocap.datasets.overrides import NO_OVERRIDES, Overrides
 from hmdmocap.network.exchange import Exchange
 from hmdmocap.peer.node import Node, WornCamera
-from hmdmocap.peer.opening import open_recording
 from hmdmocap.peer.pipeline import Pipeline, Stabilization
-from hmdmocap.sources.depth_image import BrokenFrame
-from hmdmocap.sources.supplied import NOTHING_SUPPLIED, Supplied
+from hmdmocap.peer.recording_loader import open_recording
 
 # A peer's pose may be interpolated from a sample this much later. With two SAME_MOMENT_S on top, one for the view and
 # one for the body made from it, a line still uses nothing captured more than 50 ms after its time.
@@ -31,7 +31,7 @@ class SessionOptions:
     rule: RuleName = "agreement"
     cameras: bool = True
     stabilization: Stabilization = field(default_factory=Stabilization)
-    supplied: Supplied = NOTHING_SUPPLIED  # of every recording
+    overrides: Overrides = NO_OVERRIDES  # of every recording
 
 
 class Player(ABC):
@@ -86,7 +86,7 @@ class Player(ABC):
 class RecordingPlayer(Player):
     def __init__(self, folder: Path, options: SessionOptions) -> None:
         super().__init__(options)
-        self.recording = recording = open_recording(folder, options.supplied, POSE_LOOKAHEAD_S)
+        self.recording = recording = open_recording(folder, options.overrides, POSE_LOOKAHEAD_S)
         self.times_s, self.up, self.floor_m = recording.times_s, recording.up, recording.camera_file.floor
         self.pipeline = Pipeline(recording.intrinsics, Y, options.stabilization)
         self._skipped, self._first_cause = 0, ""

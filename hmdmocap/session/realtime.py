@@ -12,14 +12,14 @@ from pathlib import Path
 from typing import Any
 
 from hmdmocap.core.errors import HmdmocapError
-from hmdmocap.core.stopping import PATIENCE_S, starting_children, uninterrupted
 from hmdmocap.formats.files import replacing
-from hmdmocap.network.reach import Network
+from hmdmocap.network.config import Network
 from hmdmocap.network.room_key import RoomKey
 from hmdmocap.session.outlet import PeerSummary, Progress, urls_by_name
 from hmdmocap.session.peer_process import PeerPlan, run_peer
 from hmdmocap.session.player import SessionOptions
 from hmdmocap.session.roster import find_recordings
+from hmdmocap.system.shutdown import PATIENCE_S, starting_children, uninterrupted
 
 _MEETING_S = 1.0  # for the peers to connect and set their clocks
 _MEETING_PER_PEER_S = 0.15

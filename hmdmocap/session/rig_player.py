@@ -4,12 +4,12 @@ from pathlib import Path
 
 import numpy as np
 
+from hmdmocap.camera_rig.footage import Footage
+from hmdmocap.camera_rig.rig_files import read_rig
 from hmdmocap.core.errors import HmdmocapError
-from hmdmocap.rigs.dictionary import Dictionary
-from hmdmocap.rigs.footage import Footage
-from hmdmocap.rigs.rig_files import read_rig
-from hmdmocap.rigs.silhouettes import SilhouetteObserver
 from hmdmocap.session.player import Player, SessionOptions
+from hmdmocap.silhouettes.dictionary import Dictionary
+from hmdmocap.silhouettes.observer import SilhouetteObserver
 
 DICTIONARY_FILE = "poses.npz"
 

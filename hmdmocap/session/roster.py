@@ -4,10 +4,10 @@ from pathlib import Path
 
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.names import check_name
+from hmdmocap.datasets.layouts.known import KINDS, layout_of
+from hmdmocap.datasets.layouts.tum import FRAME_LIST
 from hmdmocap.network.exchange import MAX_PEERS
 from hmdmocap.session.player import Player, RecordingPlayer, SessionOptions
-from hmdmocap.sources.layouts.known import KINDS, layout_of
-from hmdmocap.sources.layouts.tum import FRAME_LIST
 
 RIG_FILE = "rig.json"
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from hmdmocap.core.camera import Intrinsics
 from hmdmocap.core.errors import HmdmocapError
-from hmdmocap.core.resources import SHADERS
 from hmdmocap.core.transforms import Array
+from hmdmocap.system.resources import SHADERS
 
 _SOFTWARE_NAMES = ("llvmpipe", "softpipe", "swrast", "swiftshader", "software", "basic render", "gdi generic")
 _SIZE_STEP_PX = 256  # the level picture changes size with each frame; its buffers should not

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from hmdmocap._native import FacingBelief
-from hmdmocap.core.inference import load_network
 from hmdmocap.core.records import DepthFrame, Hint
 from hmdmocap.core.skeleton import HEAD
 from hmdmocap.core.transforms import Array, invert, transform
+from hmdmocap.system.inference import load_network
 from hmdmocap.tracking import inputs
 
 _SHARP_M = 0.045

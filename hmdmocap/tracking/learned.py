@@ -10,11 +10,11 @@ from hmdmocap._native import FacingBelief, Movement
 from hmdmocap.core.records import MAX_PEOPLE, DepthFrame, Hint, Observation
 from hmdmocap.core.skeleton import HEAD, TORSO
 from hmdmocap.core.transforms import Array, length
-from hmdmocap.tracking.finder import Finder
+from hmdmocap.tracking.detection_schedule import SearchPlan
+from hmdmocap.tracking.detector import Detector
 from hmdmocap.tracking.inputs import coarsened
 from hmdmocap.tracking.joints import Estimate, JointEstimator
-from hmdmocap.tracking.movement import MovementDetector
-from hmdmocap.tracking.searching import SearchPlan
+from hmdmocap.tracking.motion import MovementDetector
 from hmdmocap.tracking.track import Track
 
 WEIGHTS = Path(__file__).parent / "weights"
@@ -32,7 +32,7 @@ _ON_BODY_M = 0.3
 
 class LearnedTracker:
     def __init__(self, weights: Path = WEIGHTS) -> None:
-        self._finder, self._estimator = Finder(weights, _EAGERNESS), JointEstimator(weights)
+        self._finder, self._estimator = Detector(weights, _EAGERNESS), JointEstimator(weights)
         self._tracks: list[Track] = []
         self._lost: list[Track] = []
         self._plan, self._detector = SearchPlan(), MovementDetector()

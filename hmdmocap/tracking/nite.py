@@ -17,7 +17,7 @@ from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.records import DepthFrame, Hint, Observation, Person
 from hmdmocap.core.skeleton import JointState
 from hmdmocap.core.transforms import transform
-from hmdmocap.core.virtual_camera import URI, VirtualCamera
+from hmdmocap.system.virtual_camera import URI, VirtualCamera
 
 _NEW, _LOST, _TRACKED = 2, 4, 2
 _STATE_ERRORS_M = np.array([0.5, 0.15, 0.05])  # NiTE gives no uncertainty of its own

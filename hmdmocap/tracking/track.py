@@ -10,8 +10,8 @@ from hmdmocap.core.records import DepthFrame, Person
 from hmdmocap.core.skeleton import L_FOOT, TORSO, JointState
 from hmdmocap.core.transforms import Array, length
 from hmdmocap.tracking.inputs import shot
+from hmdmocap.tracking.jitter import ShakeMeter
 from hmdmocap.tracking.joints import Estimate
-from hmdmocap.tracking.shake import ShakeMeter
 
 _UNKNOWN_M = 0.3
 # On an estimate's conviction. It takes more to be believed than to stay believed, and less where a headset is.

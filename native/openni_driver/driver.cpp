@@ -1,5 +1,5 @@
 // An OpenNI2 driver with one virtual depth camera, whose frames come from the process that loaded it.
-// hmdmocap/core/virtual_camera.py is its other half.
+// hmdmocap/system/virtual_camera.py is its other half.
 #include <algorithm>
 #include <cstring>
 #include <list>

@@ -9,8 +9,8 @@ import time
 from contextlib import contextmanager
 
 from hmdmocap.cli import main
-from hmdmocap.core.virtual_camera import VirtualCamera
-from hmdmocap.sources.recording import Recording
+from hmdmocap.datasets.recording import Recording
+from hmdmocap.system.virtual_camera import VirtualCamera
 from tests.stand_ins.steamvr import SteamVr
 
 

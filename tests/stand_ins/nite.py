@@ -10,7 +10,7 @@ from openni import _nite2, _openni2, openni2
 
 from hmdmocap.core.records import DepthFrame, View
 from hmdmocap.core.skeleton import MIRRORED
-from hmdmocap.sources.openni_camera import read_stream, stream_intrinsics
+from hmdmocap.devices.openni_camera import read_stream, stream_intrinsics
 from hmdmocap.tracking.learned import LearnedTracker
 from tests.stand_ins import compile_library
 

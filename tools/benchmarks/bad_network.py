@@ -12,12 +12,12 @@ from pathlib import Path
 from typing import Any
 
 from hmdmocap.evaluation.results import read_results
-from hmdmocap.jobs import scoring
+from hmdmocap.formats.result_lines import encode_line
+from hmdmocap.jobs import evaluate
+from hmdmocap.network.config import Network
 from hmdmocap.network.exchange import Exchange
-from hmdmocap.network.reach import Network
 from hmdmocap.network.room_key import RoomKey
-from hmdmocap.network.zenoh_link import ZenohLink
-from hmdmocap.outputs.jsonl import encode_line
+from hmdmocap.network.zenoh_transport import ZenohTransport
 from hmdmocap.session.peer_process import play_in_real_time
 from hmdmocap.session.player import RecordingPlayer, SessionOptions
 from hmdmocap.session.roster import find_recordings
@@ -35,7 +35,7 @@ def peer(folder: str, out: str, start_s: str, listen: str, *peers: str) -> None:
         def clock() -> float:
             return time.perf_counter() - float(start_s) + player.start_s
 
-        with closing(ZenohLink(key, clock, Network(listen=listen, peers=peers))) as link:
+        with closing(ZenohTransport(key, clock, Network(listen=listen, peers=peers))) as link:
             player.join(name, Exchange(name, link, key, clock))
             lines: list[bytes] = []
             play_in_real_time(player, clock, lambda time_s, bodies: lines.append(encode_line(time_s, bodies)))
@@ -67,7 +67,7 @@ def play(folders: list[Path], link: dict[str, Any], kill: bool) -> dict[str, flo
         if survivor.wait() or other.wait():
             raise SystemExit("A peer failed.")
         if not kill:
-            scores = scoring.score_recordings(folders, scoring.stored_results(folders, out), True, 1).scores
+            scores = evaluate.score_recordings(folders, evaluate.stored_results(folders, out), True, 1).scores
             return {name: scores[name] for name in ("found_pct", "mean_cm")}
         lines = read_results(out / f"{folders[0].name}.jsonl")
         listed = [(line.t - lines[0].t, folders[1].name in [body.id for body in line.bodies]) for line in lines]

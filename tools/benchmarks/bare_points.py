@@ -5,8 +5,8 @@ from typing import Any
 
 from hmdmocap._native import level_pose
 from hmdmocap.core.transforms import invert
-from hmdmocap.sources.recording import Recording
-from hmdmocap.sources.tables import read_frame_list
+from hmdmocap.datasets.recording import Recording
+from hmdmocap.datasets.tables import read_frame_list
 
 _FARTHEST_M = 10.0
 

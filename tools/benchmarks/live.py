@@ -30,12 +30,12 @@ from hmdmocap.cli import main as hmdmocap
 from hmdmocap.cli import statuses as wording
 from hmdmocap.core.records import Snapshot
 from hmdmocap.core.status import Status
+from hmdmocap.datasets.recording import Recording
 from hmdmocap.live import devices
 from hmdmocap.live.headset import Headset
 from hmdmocap.live.playback import Playback
-from hmdmocap.network.reach import Network
+from hmdmocap.network.config import Network
 from hmdmocap.session.realtime import free_ports
-from hmdmocap.sources.recording import Recording
 from tools.benchmarks.bare_points import BarePoints
 from tools.benchmarks.memory import resident_mb
 from tools.benchmarks.recorded_peers import play_peers, record_moments
@@ -163,7 +163,7 @@ def _quantiles_ms(name: str, times_s: list[float]) -> Figures:
 
 def _load(work: object) -> None:
     """Imports take seconds, and Open3D's must not count as our memory."""
-    importlib.import_module("open3d" if work is open3d else "hmdmocap.network.zenoh_link")
+    importlib.import_module("open3d" if work is open3d else "hmdmocap.network.zenoh_transport")
 
 
 def together(*jobs: Job) -> Figures:

@@ -13,16 +13,16 @@ from functools import partial
 
 import numpy as np
 
-from hmdmocap.core.resources import SAMPLES
 from hmdmocap.core.transforms import Y
+from hmdmocap.network.config import Network
 from hmdmocap.network.exchange import Exchange
 from hmdmocap.network.outbox import Outbox
-from hmdmocap.network.reach import Network
 from hmdmocap.network.room_key import NO_KEY
 from hmdmocap.network.simulated import SimulatedNetwork
-from hmdmocap.network.zenoh_link import ZenohLink
+from hmdmocap.network.zenoh_transport import ZenohTransport
 from hmdmocap.peer.node import Node
 from hmdmocap.session.realtime import free_ports
+from hmdmocap.system.resources import SAMPLES
 from tools.benchmarks.recorded_peers import RATE_HZ, Takes, paced, play_peers, record_moments, step_node, step_peers
 
 
@@ -51,7 +51,7 @@ def measure(takes: Takes, peers: int, shared: bool, seconds: float) -> dict[str,
     address, start_s = f"127.0.0.1:{free_ports(1)[0]}", time.perf_counter() + 3
     context = multiprocessing.get_context("spawn")
     others = context.Process(target=play_peers, args=(start_s, takes, peers - 1, address, 3 + 2 * seconds, shared))
-    with closing(ZenohLink(NO_KEY, time.perf_counter, Network(listen=address))) as link:
+    with closing(ZenohTransport(NO_KEY, time.perf_counter, Network(listen=address))) as link:
         others.start()
         exchange = Exchange("p0", link, NO_KEY, time.perf_counter)
         node, frames = Node("p0", exchange, Y, 0.0, shared), seconds * RATE_HZ

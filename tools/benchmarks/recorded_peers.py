@@ -11,15 +11,15 @@ import numpy as np
 from hmdmocap.core.records import Body, DepthFrame, Observation, Report, View, WearerPose
 from hmdmocap.core.transforms import X, rigid
 from hmdmocap.live.headset import SOLVE_RATE_HZ
+from hmdmocap.network.config import Network
 from hmdmocap.network.exchange import Exchange
 from hmdmocap.network.outbox import Outbox
-from hmdmocap.network.reach import Network
 from hmdmocap.network.room_key import NO_KEY
-from hmdmocap.network.zenoh_link import ZenohLink
+from hmdmocap.network.zenoh_transport import ZenohTransport
 from hmdmocap.peer.node import Node
-from hmdmocap.session.offline import play_offline
 from hmdmocap.session.player import RecordingPlayer, SessionOptions
 from hmdmocap.session.roster import find_recordings
+from hmdmocap.session.simulated import play_offline
 
 RATE_HZ = 30
 _TRACKING_S = 0.005
@@ -87,7 +87,7 @@ def play_peers(start_s: float, takes: Takes, count: int, address: str, seconds: 
     """Over Zenoh, at a live headset's rates. `shared` is whether they say that they share an origin."""
     with ExitStack() as stack:
         links = [
-            stack.enter_context(closing(ZenohLink(NO_KEY, time.perf_counter, Network(peers=[address]))))
+            stack.enter_context(closing(ZenohTransport(NO_KEY, time.perf_counter, Network(peers=[address]))))
             for _ in range(count)
         ]
         outboxes = [Outbox(Exchange(f"p{k}", link, NO_KEY, time.perf_counter), True) for k, link in enumerate(links, 1)]

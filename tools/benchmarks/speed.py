@@ -20,14 +20,14 @@ import numpy as np
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.pose_history import pose_row
 from hmdmocap.core.records import DepthFrame, View
-from hmdmocap.core.resources import SAMPLES
 from hmdmocap.core.transforms import X, Y, invert, level_rotation, rigid
+from hmdmocap.datasets.camera_file import CameraFile
+from hmdmocap.datasets.recording import Recording
+from hmdmocap.datasets.recording_writer import RecordingWriter
+from hmdmocap.datasets.tables import read_frame_list
 from hmdmocap.peer.pipeline import Pipeline, Stabilization, open_stabilizer
-from hmdmocap.sources.camera_file import CameraFile
-from hmdmocap.sources.recording import Recording
-from hmdmocap.sources.recording_writer import RecordingWriter
-from hmdmocap.sources.tables import read_frame_list
 from hmdmocap.stabilize.cpu import CpuRenderer
+from hmdmocap.system.resources import SAMPLES
 from tools.benchmarks.bare_points import BarePoints
 from tools.simulator.acting import Key, scripted
 from tools.simulator.mannequin import mannequin

@@ -16,14 +16,14 @@ import hmdmocap
 from hmdmocap import Body, DepthFrame, Hint, Intrinsics, Mount, Observation, Person, View, WearerPose
 from hmdmocap.core.skeleton import HEAD, TORSO
 from hmdmocap.core.transforms import Array, Y, interpolate, invert, rigid, rotation_about, transform
+from hmdmocap.datasets.recording import Recording
+from hmdmocap.devices.validated import ValidatedPoses
 from hmdmocap.evaluation.results import TRUTH_FILE, read_results
 from hmdmocap.network.exchange import Exchange
 from hmdmocap.network.room_key import NO_KEY
 from hmdmocap.network.simulated import SimulatedNetwork
 from hmdmocap.peer.node import Node, WornCamera
-from hmdmocap.sources.checked import CheckedPoses
-from hmdmocap.sources.recording import Recording
-from hmdmocap.tracking.checked import CheckedTracker
+from hmdmocap.tracking.validated import ValidatedTracker
 
 RATE_HZ = 30
 _LENS = Intrinsics(26.0, 26.0, 19.5, 14.5, 40, 30)
@@ -135,8 +135,8 @@ class Peer:
         self.node = Node(
             name, Exchange(name, link, NO_KEY, link.clock), Y, 0.0, shared_origin, camera=WornCamera(Mount(), self.pose)
         )
-        self._poses = CheckedPoses(self, self.node.problems, link.clock)
-        self._tracker = CheckedTracker(self, link.clock)
+        self._poses = ValidatedPoses(self, self.node.problems, link.clock)
+        self._tracker = ValidatedTracker(self, link.clock)
         self._in_camera: list[Person] = []
 
     def pose(self, time_s: float) -> WearerPose | None:

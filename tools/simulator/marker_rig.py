@@ -8,9 +8,9 @@ import cv2
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from hmdmocap.camera_rig.rig import Rig
 from hmdmocap.core.transforms import Array, Z, cross, length, unit
 from hmdmocap.formats.bvh import Clip
-from hmdmocap.rigs.rig import Rig
 from tools.simulator.room_rig import noise_source, save_jpeg, write_rig
 
 MARKER_RADIUS_M = 0.009

@@ -9,11 +9,11 @@ import cv2
 import msgspec
 import numpy as np
 
+from hmdmocap.camera_rig.rig import Rig, RigCamera
+from hmdmocap.camera_rig.rig_files import encode_rig
 from hmdmocap.core.camera import Intrinsics
 from hmdmocap.core.records import View
 from hmdmocap.core.transforms import Array, X, Y, invert, length, level_rotation, rigid, rotation_about
-from hmdmocap.rigs.rig import Rig, RigCamera
-from hmdmocap.rigs.rig_files import encode_rig
 from tools.simulator.sensor import render
 from tools.simulator.shapes import Mesh
 

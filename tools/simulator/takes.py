@@ -13,9 +13,9 @@ from hmdmocap.core.mount import Mount
 from hmdmocap.core.records import DepthFrame, View
 from hmdmocap.core.skeleton import HEAD, JOINTS, L_HAND, L_HIP, NECK, R_HIP, TORSO
 from hmdmocap.core.transforms import Array, X, Y, Z, length, rigid, rotation_about, transform, unit
+from hmdmocap.datasets.camera_file import CameraFile
+from hmdmocap.datasets.recording_writer import RecordingWriter
 from hmdmocap.evaluation.results import TRUTH_FILE
-from hmdmocap.sources.camera_file import CameraFile
-from hmdmocap.sources.recording_writer import RecordingWriter
 from tools.simulator import clothes, rig
 from tools.simulator.acting import Performance
 from tools.simulator.body import Body

@@ -16,7 +16,7 @@ from hmdmocap.stabilize.cpu import CpuRenderer
 from hmdmocap.stabilize.reference import FollowingReference
 from hmdmocap.stabilize.stabilizer import Stabilizer
 from hmdmocap.tracking import inputs
-from hmdmocap.tracking.finder import Finder
+from hmdmocap.tracking.detector import Detector
 from tools.simulator.anny_bodies import make_bodies
 from tools.simulator.body import Body
 from tools.simulator.clothes import dress
@@ -78,7 +78,7 @@ def render_shard(maker: SceneMaker, rng: np.random.Generator, scenes: int) -> Sa
     return {name: np.array(rows) for name, rows in samples.items()}
 
 
-def mine_decoys(maker: SceneMaker, finder: Finder, scenes: int) -> Samples:
+def mine_decoys(maker: SceneMaker, finder: Detector, scenes: int) -> Samples:
     """Cubes where the finder suspects a person and there is none: mostly in junk, or else among people."""
     stabilizer, cubes = Stabilizer(FollowingReference(Y), CpuRenderer()), []
     for index in range(scenes):

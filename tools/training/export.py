@@ -13,8 +13,8 @@ import torch
 from onnxruntime import quantization
 from torch import nn
 
-from hmdmocap.core.inference import load_network
 from hmdmocap.core.transforms import Array
+from hmdmocap.system.inference import load_network
 from hmdmocap.tracking import inputs
 from tools.training.dataset import OVERVIEW_SHAPE, patches_of
 from tools.training.networks import PATCH_SCALE, PATCH_ZERO, READOUT_M, JointNet

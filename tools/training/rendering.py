@@ -10,7 +10,7 @@ from typing import Literal
 import cv2
 import numpy as np
 
-from hmdmocap.tracking.finder import Finder
+from hmdmocap.tracking.detector import Detector
 from tools.training.dataset import bare_bodies, clip_frames, mine_decoys, render_shard, scene_maker
 
 SCENES_PER_FILE = 4000
@@ -58,7 +58,7 @@ def _write(shard: Shard, motion_folders: Sequence[Path]) -> Path:
     bodies, motions = bare_bodies(shard.work, shard.held_out), clip_frames(motion_folders, shard.work, shard.held_out)
     maker = scene_maker(rng, bodies, motions)
     if shard.kind == "decoys":
-        samples = mine_decoys(maker, Finder(shard.work, _DECOY_EAGERNESS), shard.scenes)
+        samples = mine_decoys(maker, Detector(shard.work, _DECOY_EAGERNESS), shard.scenes)
     else:
         samples = render_shard(maker, rng, shard.scenes)
     part = shard.path.with_suffix(".part.npz")

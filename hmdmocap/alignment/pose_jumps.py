@@ -1,0 +1,112 @@
+"""Leaps of a headset that no head could make, and that the runtime says nothing of.
+
+A leap is the world's, so it is taken out at once. A recentring stays out. Inside-out tracking also leaps and then
+slides back, and that leap is put in again as it slides, until nothing is left of it.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from hmdmocap.core.records import WearerPose
+from hmdmocap.core.transforms import Array, Y, length, rigid, rotation_about
+
+_MAX_STEP_S, _FROZEN_S = 0.12, 0.25
+_SETTLING_S = 1.0  # tracking that has just begun leaps to the right place
+# How far from its last speed a head may get in a step: a margin, half its top acceleration, and a time at its speed.
+_SURPRISE_M, _SURPRISE_RAD = (0.06, 30.0, 0.03), (0.12, 150.0, 0.04)
+_UNKNOWN_M_S, _UNKNOWN_RAD_S = 4.0, 12.0
+_GLITCH_TURN_RAD = 0.1
+_ONSET_S, _ONSET_M_S, _SLIDE_S, _SLOWEST_SLIDE_S = 0.15, 0.2, 3.0, 10.0
+
+
+@dataclass
+class _Glitch:
+    """A leap without a turn, which may yet slide back."""
+
+    start_s: float
+    back: Array  # the direction in which it would
+    size_m: float
+    earlier_m_s: float  # the head's own speed that way
+    slid_m: float = 0.0
+    restored_m: float = 0.0
+    onset_m_s: float | None = None  # how much faster than that it went at first
+
+    def follow(self, time_s: float, moved: Array) -> tuple[float, bool]:
+        """How much more of the leap to put back in, and whether that is the end of it."""
+        self.slid_m, age_s = self.slid_m + moved @ self.back, time_s - self.start_s
+        if self.onset_m_s is None and age_s > _ONSET_S:
+            self.onset_m_s = self.slid_m / age_s - self.earlier_m_s
+        began_at_once = (self.onset_m_s or 0) > _ONSET_M_S
+        is_upright = abs(self.back[1]) > 0.7  # heads go up and down far less than they go about
+        is_on_its_way = is_upright and self.slid_m > self.size_m * age_s / _SLOWEST_SLIDE_S
+        before_m, is_over = self.restored_m, age_s > _SLIDE_S and not is_on_its_way
+        if began_at_once or is_upright:
+            # The head's own movement hides the slide, which still ends about when its first speed says.
+            least_m = 0.7 * (self.onset_m_s or 0) * age_s * began_at_once
+            self.restored_m = min(max(self.slid_m, least_m), self.size_m)
+            is_over |= self.restored_m == self.size_m
+        if is_over:
+            has_slid = began_at_once or (is_upright and self.slid_m > 0.6 * self.size_m)
+            has_slid = has_slid or abs(self.slid_m - self.size_m) < 0.1 * self.size_m
+            self.restored_m = self.size_m if has_slid else 0.0
+        return self.restored_m - before_m, is_over
+
+
+class JumpDetector:
+    def __init__(self) -> None:
+        self._last: WearerPose | None = None
+        self._rates: tuple[Array, float] | None = None
+        self._first_s = self._changed_s = -math.inf
+        self._glitch: _Glitch | None = None
+
+    def undo(self, wearer: WearerPose) -> Array | None:
+        """What to move this pose by, and all later ones."""
+        if self._last is None:
+            self._first_s = wearer.time_s
+        T_mended_given = self._mend(self._last, wearer) if self._last else None
+        self._last = wearer if T_mended_given is None else wearer.moved(T_mended_given)
+        return T_mended_given
+
+    def _mend(self, last: WearerPose, now: WearerPose) -> Array | None:
+        step_s, moved = now.time_s - last.time_s, now.head_world - last.head_world
+        turn = now.T_world_headset[:3, :3] @ last.T_world_headset[:3, :3].T
+        turned_rad = math.atan2(turn[0, 2] - turn[2, 0], turn[0, 0] + turn[2, 2])
+        if 0 < step_s < _MAX_STEP_S and now.time_s - self._first_s > _SETTLING_S:
+            # A source that repeats one pose for a while then catches up, and has not leapt.
+            frozen_s = last.time_s - self._changed_s if last.time_s - self._changed_s < _FROZEN_S else 0.0
+            velocity, spin_rad_s = self._rates or (np.zeros(3), 0.0)
+            unknown_s = frozen_s if self._rates else frozen_s + step_s
+            leap, spin_rad = moved - velocity * step_s, turned_rad - spin_rad_s * step_s
+            reach_m = _reach(_SURPRISE_M, step_s, length(velocity)) + _UNKNOWN_M_S * unknown_s
+            reach_rad = _reach(_SURPRISE_RAD, step_s, abs(spin_rad_s)) + _UNKNOWN_RAD_S * unknown_s
+            if min(length(moved), length(leap)) > reach_m or min(abs(turned_rad), abs(spin_rad)) > reach_rad:
+                return self._take_out(now, leap, spin_rad, velocity)
+            self._rates = (moved / step_s, turned_rad / step_s) if step_s > 0.004 and not frozen_s else self._rates
+        elif step_s:
+            self._rates = None
+        if turned_rad or moved.any():
+            self._changed_s = now.time_s
+        if glitch := self._glitch:
+            restored_m, is_over = glitch.follow(now.time_s, moved)
+            self._glitch = None if is_over else glitch
+            return rigid(translation=-restored_m * glitch.back) if restored_m else None
+        return None
+
+    def _take_out(self, now: WearerPose, leap: Array, spin_rad: float, velocity: Array) -> Array:
+        earlier, self._glitch, self._changed_s = self._glitch, None, now.time_s
+        if abs(spin_rad) > _GLITCH_TURN_RAD:
+            rotation = rotation_about(Y, -spin_rad)
+            return rigid(rotation, now.head_world - leap - rotation @ now.head_world)
+        left = np.zeros(3) if earlier is None else (earlier.restored_m - earlier.size_m) * earlier.back
+        if length(left + leap) < 0.3 * length(leap):  # it leapt back
+            return rigid(translation=left)
+        back = -(left + leap) / length(left + leap)
+        self._glitch = _Glitch(now.time_s, back, length(left + leap), float(velocity @ back))
+        return rigid(translation=-leap)
+
+
+def _reach(surprise: tuple[float, float, float], step_s: float, speed: float) -> float:
+    margin, swerve, slack_s = surprise
+    return margin + swerve * step_s**2 + slack_s * speed

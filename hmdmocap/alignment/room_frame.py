@@ -1,0 +1,106 @@
+"""The one frame that a whole room shares.
+
+Each peer founds a frame, in its own first world. Where two meet, one that was already shared wins, or else the older.
+Within a frame the peers stand in a queue, and each takes the frame's place from those before it. The first holds it
+still. Whoever's own world may have slipped goes to the back, so that no slip moves the frame for the others.
+"""
+
+import math
+import zlib
+from collections.abc import Mapping
+from dataclasses import replace
+
+from hmdmocap.core.records import Alignment, Report, RoomClaim
+from hmdmocap.core.transforms import Array, apart, interpolate, rigid
+
+_TELL_EVERY_S = 0.25
+_FOLLOW_S = 0.7  # an alignment is renewed in steps, and a thing on a table should not hop
+_FAR_M, _FAR_RAD = 0.1, math.radians(3)  # beyond these, the frame was wrong, and is put right at once
+_GAP_S = 0.5  # of tracking, after which the headset may be in another world
+_YIELD_S, _UNSURE_S = 3.0, 20.0  # after a slip: until everyone is heard again, and until it has surely shown
+_WAIT_FOR_ELDER_S = 15.0  # so long, a new pair leaves its frame open to a peer who was there before them
+
+
+class RoomFrameConsensus:
+    """One thread calls it, and any may read `placed`."""
+
+    def __init__(self, name: str, founded_s: float, quiet_s: float = 0.0) -> None:
+        """`founded_s` is on the wall clock. For `quiet_s` it gives no frame, since others may be about to be heard."""
+        self._name, self._quiet_s = name, quiet_s
+        id_ = round(1000 * founded_s) << 16 | zlib.crc32(name.encode()) & 0xFFFF
+        self._own, self._heard = RoomClaim(id_, False, 0, rigid()), dict[str, RoomClaim]()
+        self._started_s = self._met_s = self._tracked_s = math.inf
+        self._followed_s = self._told_s = self._slipped_s = -math.inf
+        self.placed: RoomClaim | None = None  # None while we do not know where the room's frame is
+
+    def add(self, report: Report) -> None:
+        if report.room and report.sender != self._name:
+            self._heard[report.sender] = report.room
+        if report.moved_worlds == (self._name,):
+            self.slip(report.time_s)
+
+    def forget(self, name: str) -> None:
+        self._heard.pop(name, None)
+
+    def slip(self, time_s: float) -> None:
+        """Our world may have moved by an amount that we do not know."""
+        self._slipped_s = time_s
+
+    def update(self, time_s: float, is_tracked: bool, alignments: Mapping[str, Alignment]) -> None:
+        self._started_s = min(self._started_s, time_s)
+        if time_s - self._tracked_s > _GAP_S:
+            self.slip(time_s)
+        self._tracked_s = time_s if is_tracked else self._tracked_s
+        if time_s - self._slipped_s < _YIELD_S and (last := self._last_turn(self._own.id)) >= self._own.turn:
+            self._own, self._told_s = replace(self._own, turn=last + 1), -math.inf
+        ours = _standing(self._name, self._own)
+        ahead = sorted(standing for each in self._heard.items() if (standing := _standing(*each)) < ours)
+        guides = [(self._heard[name], alignments[name]) for *_, name in ahead if name in alignments]
+        if guides:
+            self._follow(time_s, guides)
+        has_elder = any(id_ != self._own.id for _, id_, _, _ in ahead)
+        if not self._own.is_shared and self._last_turn(self._own.id) >= 0:
+            self._met_s = min(self._met_s, time_s)
+            self._own = replace(self._own, is_shared=not has_elder or time_s - self._met_s > _WAIT_FOR_ELDER_S)
+        is_lost = bool(ahead) and not guides and time_s - self._slipped_s < _UNSURE_S
+        is_early = not self._heard and time_s - self._started_s < self._quiet_s
+        self.placed, self._followed_s = None if has_elder or is_lost or is_early else self._own, time_s
+
+    def to_tell(self, time_s: float) -> RoomClaim | None:
+        if 0 <= time_s - self._told_s < _TELL_EVERY_S:
+            return None
+        self._told_s = time_s
+        return self._own
+
+    def _follow(self, time_s: float, guides: list[tuple[RoomClaim, Alignment]]) -> None:
+        first, own = guides[0][0], self._own
+        T_odom_room = _mean([link.T_ours_theirs @ claim.T_odom_room for claim, link in guides if claim.id == first.id])
+        if first.id != own.id:
+            self._own = RoomClaim(first.id, first.is_shared, self._last_turn(first.id) + 1, T_odom_room)
+            self._told_s, self._met_s = -math.inf, math.inf
+            return
+        if _is_near(own.T_odom_room, T_odom_room):
+            share = 1 - math.exp(-max(time_s - self._followed_s, 0) / _FOLLOW_S)
+            T_odom_room = interpolate(own.T_odom_room, T_odom_room, share)
+        self._own = RoomClaim(own.id, own.is_shared or first.is_shared, own.turn, T_odom_room)
+
+    def _last_turn(self, id_: int) -> int:
+        return max((claim.turn for claim in self._heard.values() if claim.id == id_), default=-1)
+
+
+def _standing(name: str, claim: RoomClaim) -> tuple[bool, int, int, str]:
+    """The least comes first."""
+    return not claim.is_shared, claim.id, claim.turn, name
+
+
+def _is_near(T_first: Array, T_second: Array) -> bool:
+    apart_m, apart_rad = apart(T_first, T_second)
+    return apart_m < _FAR_M and apart_rad < _FAR_RAD
+
+
+def _mean(poses: list[Array]) -> Array:
+    """Of the first, and those near it."""
+    mean = poses[0]
+    for count, pose in enumerate((pose for pose in poses[1:] if _is_near(poses[0], pose)), 2):
+        mean = interpolate(mean, pose, 1 / count)
+    return mean

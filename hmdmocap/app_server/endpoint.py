@@ -1,0 +1,87 @@
+"""What stands behind the door."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from hmdmocap.app_server import messages
+from hmdmocap.app_server.messages import Refusal
+from hmdmocap.core.records import DepthFrame, DepthImage, Snapshot, WearerPose
+from hmdmocap.core.status import Status
+from hmdmocap.formats.result_lines import line_of
+
+_OTHER_CLOCK_S = 2.0  # a recording's, and not a thread that was held up
+
+
+@dataclass
+class Update:
+    wearer: str
+    content: Callable[[], dict[str, Any]]
+    frames: Sequence[DepthFrame]
+
+    @cached_property
+    def line(self) -> bytes:
+        """Encoded on the door's thread, and only if someone asks."""
+        return messages.encode("bodies", wearer=self.wearer, **self.content())
+
+
+class Endpoint:
+    """One headset, as apps see it. It is an output, and where `take_poses` or `take_depth` is set, a source too."""
+
+    def __init__(self, name: str = "") -> None:
+        self.name, self.is_closed, self._offset_s = name, False, 0.0
+        self.moment: Update | None = None
+        self.status: Status | None = None
+        self.take_poses: Callable[[WearerPose], None] | None = None
+        self.take_depth: Callable[[DepthImage], None] | None = None
+        self.listeners: set[Callable[[], object]] = set()
+
+    def send(self, snapshot: Snapshot) -> None:
+        def line() -> dict[str, Any]:
+            return {"room": None, **line_of(snapshot.time_s, snapshot.bodies, snapshot.room)}
+
+        self.name, self.status = snapshot.wearer, snapshot.status
+        self.show(snapshot.time_s, line, [snapshot.frame] if snapshot.frame else [])
+
+    def show(self, time_s: float, line: Callable[[], dict[str, Any]], frames: Sequence[DepthFrame]) -> None:
+        offset_s = time_s - time.perf_counter()
+        self._offset_s = offset_s if abs(offset_s) > _OTHER_CLOCK_S else 0.0
+        self.moment = Update(self.name, line, frames)
+        for wake in self.listeners.copy():
+            wake()
+
+    def clock_s(self) -> float:
+        """Now, on the clock of its lines."""
+        return time.perf_counter() + self._offset_s
+
+    def close(self) -> None:
+        self.is_closed = True
+
+
+class Registry:
+    """Gives each visitor a seat. This one has a single seat for all."""
+
+    def __init__(self, endpoint: Endpoint) -> None:
+        self.endpoint = endpoint
+
+    def takes(self) -> list[str]:
+        """The types of message that apps may push."""
+        return [
+            kind for kind, take in (("pose", self.endpoint.take_poses), ("depth", self.endpoint.take_depth)) if take
+        ]
+
+    def endpoint_to_watch(self, id_: str, name: str) -> Endpoint:
+        return self.endpoint
+
+    def endpoint_to_push(self, id_: str, name: str) -> Endpoint:
+        """It may take a while, or raise Refusal."""
+        return self.endpoint
+
+    def describe(self) -> dict[str, Any]:
+        """More keys for `status`."""
+        return {}
+
+    def seek(self, time_s: float | None, playing: bool | None) -> None:
+        raise Refusal("not taken", "This headset is live. Only `hmdmocap view` can seek.")

@@ -1,0 +1,1 @@
+"""A rig of fixed, calibrated cameras, on which silhouettes and markers both build."""

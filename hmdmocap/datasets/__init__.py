@@ -1,0 +1,1 @@
+"""Recorded data sets: reading every layout, and writing our own."""

@@ -1,0 +1,67 @@
+"""Writing a recording, so that whatever was written before a crash or a full disk still opens."""
+
+from contextlib import ExitStack, closing, suppress
+from pathlib import Path
+
+from hmdmocap.core.pose_history import pose_row
+from hmdmocap.core.records import DepthFrame
+from hmdmocap.core.transforms import Array
+from hmdmocap.datasets.camera_file import CAMERA_FILE, CameraFile
+from hmdmocap.datasets.depth_image import encode_depth
+from hmdmocap.datasets.layouts.tum import FRAME_LIST, POSE_LIST
+from hmdmocap.datasets.recording import CONTROLLER_LISTS
+from hmdmocap.formats.files import sync_file, writing
+from hmdmocap.formats.growing_file import GrowingFile
+
+IMAGE_FOLDER = "depth"
+
+
+class RecordingWriter:
+    """`camera` describes the world and the unit. The intrinsics are the first frame's."""
+
+    def __init__(self, folder: Path, camera: CameraFile, compression: int = 1) -> None:
+        self._folder, self.camera, self._compression = folder, camera, compression
+        self._resources, self._headed = ExitStack(), set[str]()
+        # While the list of frames is open, no other writer can have the folder.
+        self._lists = {FRAME_LIST: self._resources.enter_context(closing(GrowingFile(folder / FRAME_LIST)))}
+        self.frame_count = 0
+
+    def write(self, frame: DepthFrame) -> None:
+        name = f"{IMAGE_FOLDER}/{self.frame_count:06}.png"
+        with writing(self._folder), ExitStack() as undo:
+            if not self.frame_count:
+                undo.callback(self._remove, POSE_LIST, CAMERA_FILE, IMAGE_FOLDER)
+                (self._folder / IMAGE_FOLDER).mkdir(exist_ok=True)
+                (self._folder / CAMERA_FILE).write_bytes(self.camera.with_intrinsics(frame.view.intrinsics).encode())
+                sync_file(self._folder / CAMERA_FILE)  # without it, a power cut would cost every frame
+            # A frame is listed only once its image and its pose are there.
+            undo.callback(self._remove, name)
+            (self._folder / name).write_bytes(
+                encode_depth(frame.depth_m, self.camera.units_per_metre, self._compression)
+            )
+            self._append_pose(POSE_LIST, frame.time_s, frame.view.T_world_camera)
+            self._append(FRAME_LIST, "timestamp path", f"{frame.time_s:.6f} {name}")
+            undo.pop_all()
+        self.frame_count += 1
+
+    def write_controller(self, side: int, time_s: float, T_world_controller: Array) -> None:
+        """`side` is 0 for the left hand."""
+        self._append_pose(CONTROLLER_LISTS[side], time_s, T_world_controller)
+
+    def close(self) -> None:
+        self._resources.close()
+
+    def _append_pose(self, name: str, time_s: float, pose: Array) -> None:
+        values = " ".join(f"{value:.6f}" for value in (time_s, *pose_row(pose)))
+        self._append(name, "timestamp tx ty tz qx qy qz qw", values)
+
+    def _append(self, name: str, heading: str, line: str) -> None:
+        if name not in self._lists:
+            self._lists[name] = self._resources.enter_context(closing(GrowingFile(self._folder / name)))
+        self._lists[name].add((f"{line}\n" if name in self._headed else f"# {heading}\n{line}\n").encode())
+        self._headed.add(name)
+
+    def _remove(self, *names: str) -> None:
+        for path in (self._folder / name for name in names):
+            with suppress(OSError):
+                path.rmdir() if path.is_dir() else path.unlink()

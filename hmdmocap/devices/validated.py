@@ -1,0 +1,193 @@
+"""Where depth and poses enter. What is wrong with them is left out and reported, and the rest goes on as a copy."""
+
+import math
+import statistics
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from hmdmocap.core.camera import Intrinsics
+from hmdmocap.core.problems import Problems
+from hmdmocap.core.records import DepthImage, WearerPose
+from hmdmocap.core.transforms import Array, apart
+from hmdmocap.core.validation import FAULT_SHOWN_S, BadValue, finite_copy, number_array, number_or_nan, rigid_copy
+from hmdmocap.devices.device_clock import DeviceClock
+from hmdmocap.devices.interfaces import POSE_MEMORY_S, DepthSource, PoseSource
+
+_MAX_DEPTH_M = 100.0
+_MAX_CONTROLLER_M = 50.0  # from the headset
+_MAX_EARLY_S, _MAX_LATE_S = 0.02, 0.4  # stamps beyond these are on another clock
+_STRAY_STAMPS = 2  # so many in a row may be frames that were held up
+_UNTRACKED_S = 3.0
+
+
+class ValidatedDepth:
+    """Its images have rising times on `clock`, and float32 metres that fit their intrinsics."""
+
+    def __init__(self, source: DepthSource, problems: Problems, clock: Callable[[], float] = time.perf_counter) -> None:
+        self._source, self._problems, self._clock = source, problems, clock
+        self._device_clock, self._lateness_s = DeviceClock(), deque([0.0], maxlen=31)
+        self._last_s, self._strays = -math.inf, 0
+        self._lens: tuple[Any, Any] = None, None  # the last intrinsics, as given and as checked
+        self.heard_s = clock()  # when the source last gave anything, good or bad
+
+    def read(self, timeout_s: float) -> DepthImage | None:
+        image: Any = self._source.read(timeout_s)
+        if image is None:
+            return None
+        self.heard_s = self._clock()
+        try:
+            if not isinstance(image, DepthImage):
+                raise BadValue(f"a {type(image).__name__}, where a DepthImage is due")
+            if not (type(image.intrinsics) is Intrinsics and image.intrinsics is self._lens[0]):
+                self._lens = image.intrinsics, _intrinsics(image.intrinsics)
+            camera = self._lens[1]
+            depth_m = self._readings(image.depth_m, camera)
+            T_world_camera = None if image.T_world_camera is None else rigid_copy(image.T_world_camera, "a pose")
+        except BadValue as bad:
+            self._report(f"The camera gave {bad}, so that frame is left out.", "frame")
+            return None
+        time_s = self._time_s(number_or_nan(image.time_s))
+        return None if time_s is None else DepthImage(time_s, depth_m, camera, T_world_camera)
+
+    def close(self) -> None:
+        self._source.close()
+
+    def _readings(self, values: Any, camera: Intrinsics) -> Array:
+        depth_m = number_array(values, (camera.height, camera.width), "depth")
+        if depth_m.dtype.kind != "f":
+            raise BadValue(f"depth as {depth_m.dtype}")
+        if not (depth_m.min() >= 0 and depth_m.max() <= _MAX_DEPTH_M):  # NaN fails these too
+            good = (depth_m >= 0) & (depth_m <= _MAX_DEPTH_M)
+            count, example = good.size - np.count_nonzero(good), depth_m.flat[good.argmin()]
+            self._report(
+                f"The camera gave {count} pixels with a depth such as {example:g}, which are left out.", "pixel"
+            )
+            depth_m = np.where(good, depth_m, 0)
+        return np.array(depth_m, np.float32, order="C")
+
+    def _time_s(self, stamp_s: float) -> float | None:
+        """A stamp that can be true is believed. Others are set by their arrival, as late as the true ones were."""
+        now_s = self.heard_s
+        arrival_s = now_s if math.isnan(stamp_s) else self._device_clock.to_ours(stamp_s, now_s)
+        late_s = arrival_s - stamp_s
+        if -_MAX_EARLY_S <= late_s <= _MAX_LATE_S:
+            time_s, self._strays = min(stamp_s, now_s), 0
+            self._lateness_s.append(max(late_s, 0))
+        else:
+            how = "no numbers" if math.isnan(late_s) else f"{abs(late_s):.3g} s {'old' if late_s > 0 else 'ahead'}"
+            self._report_clock(f"are {how}, so its frames are timed by their arrival")
+            time_s, self._strays = arrival_s - statistics.median_high(self._lateness_s), self._strays + 1
+            if self._strays <= _STRAY_STAMPS:
+                return None
+        if time_s <= self._last_s:
+            self._report_clock("repeat or go back, so those frames are left out")
+            return None
+        self._last_s = time_s
+        return time_s
+
+    def _report(self, cause: str, about: str) -> None:
+        cure = "Have it give floats in metres, with 0 for no reading, and intrinsics in pixels of the same image."
+        self._problems.report("bad depth", f"{cause} {cure}", about, FAULT_SHOWN_S)
+
+    def _report_clock(self, cause: str) -> None:
+        message = f"The camera's timestamps {cause}. Stamp each with time.perf_counter(), as it is taken."
+        self._problems.report("camera clock", message, lasting_s=FAULT_SHOWN_S)
+
+
+class ValidatedPoses:
+    """Its poses are rigid, and have the time that was asked for. It calls the source from one thread at a time."""
+
+    def __init__(self, source: PoseSource, problems: Problems, clock: Callable[[], float] = time.perf_counter) -> None:
+        self._source, self._problems, self._clock = source, problems, clock
+        self._lock = threading.Lock()  # the source may write into the same arrays at each call
+        self._lost_s = math.inf
+
+    def at(self, time_s: float) -> WearerPose | None:
+        with self._lock:
+            is_recent = self._clock() - time_s < POSE_MEMORY_S
+            wearer = self._checked(self._source.at(time_s), time_s)
+            if is_recent:
+                self._watch(wearer is not None)
+        return wearer
+
+    def close(self) -> None:
+        self._source.close()
+
+    def _watch(self, tracked: bool) -> None:
+        now_s = self._clock()
+        self._lost_s = math.inf if tracked else min(self._lost_s, now_s)
+        if now_s - self._lost_s > _UNTRACKED_S:
+            message = (
+                "The headset is not tracked, so you have no body and your camera is not used. "
+                "Wake it, and bring it into the play area, in good light or in view of its base stations."
+            )
+            self._problems.report("headset not tracked", message)
+        elif tracked:
+            self._problems.clear("headset not tracked")
+
+    def _checked(self, wearer: Any, time_s: float) -> WearerPose | None:
+        if wearer is None:
+            return None
+        try:
+            if not isinstance(wearer, WearerPose):
+                raise BadValue(f"a {type(wearer).__name__}, where a WearerPose is due")
+            T_world_headset = rigid_copy(wearer.T_world_headset, "a headset pose")
+        except BadValue as bad:
+            self._report(str(bad), "headset")
+            return None
+        if not abs(number_or_nan(wearer.time_s) - time_s) < 1:
+            self._report("a time far from the one asked for", "time", "Have it give the time_s that it is given.")
+        try:
+            left, right = wearer.T_world_controllers
+        except (TypeError, ValueError):
+            left = right = None
+            self._report(
+                "controllers that are no pair", "controllers", "Have it give (left, right); either may be None."
+            )
+        if not isinstance(worn := wearer.worn, int | np.bool_ | np.integer):
+            worn = True
+            self._report("a `worn` that is neither true nor false", "worn", "Have it give a bool.")
+        left, right = (
+            self._part(left, "left controller", T_world_headset),
+            self._part(right, "right controller", T_world_headset),
+        )
+        return WearerPose(
+            time_s, T_world_headset, (left, right), self._part(wearer.T_world_raw, "raw frame"), bool(worn)
+        )
+
+    def _part(self, values: Any, name: str, T_world_headset: Array | None = None) -> Array | None:
+        if values is None:
+            return None
+        try:
+            T = rigid_copy(values, f"a pose of the {name}")
+            if T_world_headset is not None and (away_m := apart(T, T_world_headset)[0]) > _MAX_CONTROLLER_M:
+                raise BadValue(f"a pose of the {name} that is {away_m:.3g} m from the headset")
+        except BadValue as bad:
+            self._report(str(bad), name)
+            return None
+        return T
+
+    def _report(self, cause: str, about: str, cure: str = "") -> None:
+        cure = cure or "Have it give a 4x4 rotation with the position, in metres, in its last column, or else None."
+        self._problems.report(
+            "bad pose", f"The pose source gave {cause}. That is left out. {cure}", about, FAULT_SHOWN_S
+        )
+
+
+def _intrinsics(values: Any) -> Intrinsics:
+    fx, fy, cx, cy, width, height = finite_copy(values, (6,), "intrinsics").tolist()
+    for focal, centre, size in ((fx, cx, width), (fy, cy, height)):
+        # A levelled recording's picture may lie off its axis.
+        if not (
+            size >= 4
+            and size.is_integer()
+            and size / 20 <= focal <= 20 * size
+            and abs(centre - size / 2) < size + 4 * focal
+        ):
+            raise BadValue(f"intrinsics that fit no camera: {fx:g}, {fy:g}, {cx:g}, {cy:g}, {width:g}, {height:g}")
+    return Intrinsics(fx, fy, cx, cy, int(width), int(height))

@@ -1,0 +1,1 @@
+"""Opening outputs by their URLs, and handing each snapshot to all of them."""

@@ -1,0 +1,81 @@
+"""Choosing an output by its URL."""
+
+import inspect
+import re
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+from urllib.parse import parse_qsl
+
+from hmdmocap.app_server.outputs import AppOutput, ViewerOutput
+from hmdmocap.core.errors import HmdmocapError
+from hmdmocap.outputs.files import BvhOutput, JsonlOutput
+from hmdmocap.outputs.output import Output
+from hmdmocap.outputs.steamvr import SteamvrOutput
+from hmdmocap.outputs.vmc import VmcOutput
+from hmdmocap.outputs.vrchat import VrchatOutput
+from hmdmocap.system.addresses import split_address
+
+_APPS: dict[str, Callable[..., Output]] = {
+    "vrchat": VrchatOutput,
+    "vmc": VmcOutput,
+    "steamvr": SteamvrOutput,
+    "vmt": SteamvrOutput,
+    "app": AppOutput,
+    "viewer": ViewerOutput,
+}
+_FILES: dict[str, Callable[..., Output]] = {"bvh": BvhOutput, "jsonl": JsonlOutput}
+# A scheme has two letters or more, so that a Windows drive is none. Options follow the last question mark.
+_URL = re.compile(r"(?:(?P<scheme>[A-Za-z]{2,}):(?://)?)?(?P<place>.*?)(?:\?(?P<options>\w+=[^?]*))?", re.DOTALL)
+_SWITCHES = {"1": True, "true": True, "on": True, "0": False, "false": False, "off": False}
+
+
+def open_output(url: str) -> Output:
+    make, arguments, options = _parse(url)
+    return make(*arguments, **options)
+
+
+def file_of(url: str) -> Path | None:
+    """The file that this output would write."""
+    place = _parse(url)[1][0]
+    return place if isinstance(place, Path) else None
+
+
+def _parse(url: str) -> tuple[Callable[..., Output], list[Any], dict[str, Any]]:
+    match = _URL.fullmatch(url.strip())
+    assert match
+    place, scheme = match["place"], (match["scheme"] or "file").lower()
+    if scheme == "file":
+        scheme = Path(place).suffix.lower().removeprefix(".")
+        scheme = scheme if scheme in _FILES else place if place in _APPS else ""
+        place = "" if scheme in _APPS else place
+    if scheme in _APPS:
+        host, port = split_address(place.rstrip("/") or "127.0.0.1")
+        make, arguments = _APPS[scheme], list[Any]([host.strip("[]"), *([port] if port is not None else [])])
+    elif scheme in _FILES:
+        place = re.sub(r"^/(?=[A-Za-z]:)", "", place).replace("{time}", time.strftime("%Y-%m-%d_%H-%M-%S"))
+        make, arguments = _FILES[scheme], [Path(place).expanduser().absolute()]
+        if not place or arguments[0].is_dir():
+            raise HmdmocapError(f"{url} names no file. Write it like {scheme}://take.{scheme}")
+    else:
+        kinds = ", ".join(f"{name}://" for name in (*_APPS, *_FILES))
+        raise HmdmocapError(f"{url} is no known output. Start it with one of {kinds}")
+    return make, arguments, _options(url, match["options"] or "", make)
+
+
+def _options(url: str, query: str, make: Callable[..., Output]) -> dict[str, Any]:
+    """An output's options are its keyword arguments, each of its default's type."""
+    parameters = inspect.signature(make).parameters
+    defaults = {name: each.default for name, each in parameters.items() if name not in ("host", "port", "path")}
+    options = {}
+    for name, text in parse_qsl(query, keep_blank_values=True):
+        if name not in defaults:
+            raise HmdmocapError(f"{url} has the unknown option {name!r}. It takes: {', '.join(defaults) or 'none'}.")
+        kind = type(defaults[name])
+        try:
+            options[name] = _SWITCHES[text.lower()] if kind is bool else kind(text)
+        except (KeyError, ValueError):
+            wanted = "on or off" if kind is bool else "a whole number"
+            raise HmdmocapError(f"{url}: {name} cannot be {text!r}. Give {wanted}.") from None
+    return options

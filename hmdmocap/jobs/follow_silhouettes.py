@@ -1,0 +1,89 @@
+"""Following one person by their silhouettes: as bodies for the outputs, or as an observer in a live room."""
+
+import os
+import threading
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from pathlib import Path
+
+from hmdmocap._native import Proportions
+from hmdmocap.alignment.room_frame import RoomFrameConsensus
+from hmdmocap.body.guests import as_body
+from hmdmocap.camera_rig.footage import Footage
+from hmdmocap.camera_rig.rig_files import read_rig
+from hmdmocap.core.evidence import Evidence
+from hmdmocap.core.records import GUEST_PREFIX, Observation, Snapshot
+from hmdmocap.core.skeleton import HEAD
+from hmdmocap.core.transforms import transform, upright
+from hmdmocap.network.config import Network
+from hmdmocap.network.exchange import Exchange
+from hmdmocap.network.room_key import RoomKey
+from hmdmocap.peer.node import Node
+from hmdmocap.silhouettes.dictionary import MIN_ANGLE_DEG, Dictionary
+from hmdmocap.silhouettes.observer import SilhouetteObserver
+
+PathLike = str | os.PathLike[str]
+_ID = f"{GUEST_PREFIX}1"
+
+
+def build_dictionary(clips: Iterable[PathLike], out: PathLike, *, min_angle_deg: float = MIN_ANGLE_DEG) -> int:
+    """Writes the pose dictionary of these BVH files, and returns how many poses it has."""
+    built = Dictionary.build(map(Path, clips), min_angle_deg)
+    built.save(Path(out))
+    return len(built.poses)
+
+
+def follow_silhouettes(
+    rig: PathLike, dictionary: PathLike, *, steer: PathLike | None = None, real_time: bool = False
+) -> Iterator[Snapshot]:
+    """For each frame of a rig, its one person, in the rig's world with y up.
+
+    With `steer`, they set the place and pace of that BVH clip instead. With `real_time`, files play at their own rate.
+    """
+    yield from SilhouetteFollower(Path(rig), Path(dictionary), Path(steer) if steer else None).snapshots(real_time)
+
+
+class SilhouetteFollower:
+    def __init__(self, path: Path, dictionary: Path, steer: Path | None = None) -> None:
+        self._path, self.rig = path, read_rig(path)
+        self.observer = SilhouetteObserver(self.rig, path, Dictionary.load(dictionary), steer)
+
+    def observations(self, real_time: bool) -> Iterator[Observation]:
+        with closing(Footage(self.rig, self._path)) as footage:
+            start_s = time.perf_counter() if real_time and not footage.is_live else 0.0
+            for time_s, pictures in footage:
+                if start_s:
+                    time.sleep(max(start_s + time_s - time.perf_counter(), 0))
+                yield self.observer.observe(start_s + time_s, pictures)
+
+    def snapshots(self, real_time: bool) -> Iterator[Snapshot]:
+        T_upright_world, proportions = upright(self.rig.up_world, self.rig.floor), Proportions()
+        for seen in self.observations(real_time):
+            bodies = []
+            for person in seen.people:
+                joints = transform(T_upright_world, person.joints_world)
+                steady = Evidence(joints, 0.3 * person.error_m, person.states)  # as its bones are
+                proportions.learn(steady, joints[HEAD, 1], 1 / self.rig.fps)
+                bodies.append(as_body(_ID, seen.time_s, Evidence(joints, person.error_m, person.states), proportions))
+            yield Snapshot(seen.time_s, _ID, tuple(bodies))
+
+
+def join_room(
+    rig: Path, dictionary: Path, name: str, network: Network, key: RoomKey, shared_origin: bool, stop: threading.Event
+) -> None:
+    from hmdmocap.network.zenoh_transport import ZenohTransport
+
+    follower = SilhouetteFollower(rig, dictionary)
+    cameras = follower.rig
+    with closing(ZenohTransport(key, time.perf_counter, network)) as link:
+        exchange = Exchange(name, link, key, time.perf_counter)
+        node = Node(
+            name, exchange, cameras.up_world, cameras.floor, shared_origin, room=RoomFrameConsensus(name, time.time())
+        )
+        for seen in follower.observations(real_time=True):
+            node.receive(seen.time_s)
+            node.tell(seen, cameras.centres_world[0])
+            node.solve(seen.time_s, None)
+            if stop.is_set():
+                break

@@ -1,0 +1,1 @@
+"""Fitting a body to optical markers, from a camera rig or a lab's files."""

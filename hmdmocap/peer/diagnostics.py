@@ -1,0 +1,69 @@
+"""How a peer stands, and what its wearer should hear of that."""
+
+import math
+from collections.abc import Callable
+
+from hmdmocap.calibration.floor import Floor
+from hmdmocap.core.problems import Problems
+from hmdmocap.core.records import WearerPose
+from hmdmocap.core.status import PeerStatus
+
+_EVERY_S = 0.25
+_LASTING_S = 2.0  # so that what comes and goes is logged once
+_UNSEEN_S, _UNALIGNED_S, _PUT_DOWN_S, _FLOOR_S = 60.0, 20.0, 3.0, 2.0
+WRONG_FLOOR_M = 0.08
+
+
+class Diagnostics:
+    def __init__(self, problems: Problems) -> None:
+        self._problems, self._advised_s = problems, -math.inf
+        self._since_s: dict[tuple[str, str], float] = {}
+
+    def is_due(self, time_s: float) -> bool:
+        if 0 <= time_s - self._advised_s < _EVERY_S:
+            return False
+        self._advised_s = time_s
+        return True
+
+    def on_wearing(self, tracked: WearerPose | None, worn: WearerPose | None) -> None:
+        if tracked and not worn:
+            self._say("not worn", "Nobody seems to wear the headset, so there is no body. Put it on.")
+        for hand, side in enumerate(("left", "right")):
+            lies = tracked and worn and tracked.T_world_controllers[hand] is not worn.T_world_controllers[hand]
+            if self._has_lasted(_PUT_DOWN_S, bool(lies), "down", side):
+                message = f"Your {side} controller lies somewhere, so that hand does not follow it until you take it."
+                self._say("controller down", message, side)
+
+    def on_floor(self, floor: Floor, runtime_floor_m: float) -> None:
+        """A play space that was lifted on purpose since the start is no fault."""
+        off_m = floor.height_m - runtime_floor_m
+        is_wrong = floor.is_measured and min(abs(off_m), abs(floor.height_m)) > WRONG_FLOOR_M
+        if self._has_lasted(_FLOOR_S, is_wrong, "floor"):
+            self._say(
+                "floor wrong",
+                f"Your floor is {100 * abs(off_m):.0f} cm {'low' if off_m > 0 else 'high'}. Your feet are put on the "
+                "real one. Unless this is a height offset that you want, set the floor again in your room setup.",
+            )
+
+    def on_peers(self, peers: list[PeerStatus], is_worn: bool, is_disproved: Callable[[str], bool]) -> None:
+        if self._has_lasted(_UNSEEN_S, is_worn and bool(peers) and not any(peer.sees_us for peer in peers), "unseen"):
+            self._say(
+                "unseen", "Nobody has seen you for a minute, so your legs are a guess. Stand 2 to 3 m before someone."
+            )
+        names = {peer.name for peer in peers}
+        self._since_s = {key: since_s for key, since_s in self._since_s.items() if key[0] != "apart" or key[1] in names}
+        for peer in peers:
+            if self._has_lasted(_UNALIGNED_S, peer.alignment == "uncertain", "apart", peer.name):
+                cause = f"{peer.name}'s place in your world is not known, so their body is left out."
+                self._say("not aligned", f"{cause} Look at each other and step about.", peer.name)
+            if is_disproved(peer.name):
+                cause = f"{peer.name} does not share your origin, so the two worlds are aligned by sight."
+                self._say("origin not shared", f"{cause} Leave out --shared-origin.", peer.name)
+
+    def _has_lasted(self, for_s: float, holds: bool, what: str, about: str = "") -> bool:
+        if not holds:
+            self._since_s.pop((what, about), None)
+        return holds and self._advised_s - self._since_s.setdefault((what, about), self._advised_s) > for_s
+
+    def _say(self, kind: str, message: str, about: str = "") -> None:
+        self._problems.report(kind, message, about, _LASTING_S)

@@ -1,1 +1,0 @@
-"""Fixed cameras in the room: silhouettes as an extra observer, and markers as the reference."""

@@ -1,0 +1,1 @@
+"""Following one person by their silhouettes in a camera rig."""

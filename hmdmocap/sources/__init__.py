@@ -1,1 +1,0 @@
-"""Where depth and poses come from."""

@@ -1,0 +1,37 @@
+"""Proposing where people may be: every patch that looks like a body votes for that body's torso."""
+
+from pathlib import Path
+
+import numpy as np
+
+from hmdmocap._native import clusters_of
+from hmdmocap.core.records import DepthFrame
+from hmdmocap.core.transforms import Array, transform
+from hmdmocap.system.inference import load_network
+from hmdmocap.tracking import inputs
+
+MAX_RANGE_M = 7.0
+_MAX_VOTES = 400
+
+
+class Detector:
+    def __init__(self, weights: Path, eagerness: float = 0.0) -> None:
+        """`eagerness` is added to every logit."""
+        self._network, self._eagerness = load_network(weights / "finder.onnx", any_size=True), eagerness
+
+    def propose(self, frame: DepthFrame, taken_world: list[Array], limit: int) -> list[Array]:
+        """Torso positions in the world, the likeliest first, away from those that are `taken_world`."""
+        return list(clusters_of(*self._votes(frame), taken_world, limit))
+
+    def _votes(self, frame: DepthFrame) -> tuple[Array, Array]:
+        """Each vote, and the area of body surface that it probably stands for."""
+        overview_m, camera = inputs.overview(frame)
+        row_tangents = ((np.arange(camera.height) - camera.cy) / camera.fy).astype(np.float32)
+        ((output,),) = self._network.run(None, {"overview_m": overview_m[None], "row_tangents": row_tangents[None]})
+        output[0] += self._eagerness
+        points_camera = inputs.vote_points(overview_m, camera)
+        cells = (output[0] > -0.5) & (points_camera[..., 2] > 0) & (points_camera[..., 2] < MAX_RANGE_M)
+        stride = cells.sum() // _MAX_VOTES + 1
+        points_camera, output = points_camera[cells][::stride], output[:, cells][:, ::stride]
+        areas_m2 = stride * (points_camera[:, 2] * inputs.VOTE_STRIDE / camera.fx) ** 2 / (1 + np.exp(-output[0]))
+        return transform(frame.view.T_world_camera, points_camera + output[1:].T), areas_m2

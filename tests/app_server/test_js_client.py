@@ -1,0 +1,90 @@
+"""The JavaScript module, in Node; and the checks of all that is in web/."""
+
+import json
+import threading
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+import hmdmocap
+from hmdmocap import Headset, Network
+from hmdmocap.session.realtime import free_ports
+from tests.support import WEB, Still, eventually
+
+PRELUDE = """
+import { Hmdmocap } from "./client/hmdmocap.js";
+const [mocap, told] = [new Hmdmocap(process.argv[1]), []];
+for (const type of ["state", "joined", "left", "error"])
+    mocap.on(type, (each) => told.push([type, each.kind ?? each.name ?? each]));
+const until = async (condition) => { while (!condition()) await new Promise((wake) => setTimeout(wake, 20)); };
+const finish = (result) => { mocap.close(); console.log(JSON.stringify({ told, ...result })); };
+"""
+
+
+def run_script(node, port, script):
+    done = node("--input-type=module", "--eval", PRELUDE + script, f"http://127.0.0.1:{port}", timeout=90)
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)
+
+
+@pytest.mark.parametrize(
+    "command",
+    [["@biomejs/biome/bin/biome", "ci", "--error-on-warnings"], ["typescript/bin/tsc"]],
+    ids=["lint", "types"],
+)
+def test_the_checkers_find_nothing(node, command):
+    done = node(f"node_modules/{command[0]}", *command[1:])
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_the_declarations_are_those_of_the_module(node, tmp_path):
+    arguments = json.loads((WEB / "package.json").read_text())["scripts"]["types"].split()[1:]
+    assert node("node_modules/typescript/bin/tsc", *arguments, "--outDir", tmp_path).returncode == 0
+    assert (tmp_path / "hmdmocap.d.ts").read_text() == (WEB / "client" / "hmdmocap.d.ts").read_text(), "npm run types"
+
+
+def test_it_pushes_on_the_doors_clock_and_gets_its_body(node):
+    output, images = hmdmocap.open_output("app://127.0.0.1:0"), []
+    with Headset("ana", camera=None, poses="app", outputs=[output]):
+        output.take_depth = images.append
+        script = """
+            const millimetres = new Uint16Array(200).map((_, pixel) => 1000 + pixel).subarray(8, 104);
+            const depth = { millimetres, width: 12, height: 8, fx: 9, fy: 10, cx: 5.5, cy: 3.5 };
+            await until(() => mocap.pushDepth(depth));
+            await until(() => mocap.pushPose({ headset: [1, 1.6, 2, 0, 0, 0, 1] }) && mocap.line?.bodies.length);
+            finish({ line: mocap.line, clock: mocap.clock() });
+        """
+        got = run_script(node, output.server.port, script)
+    assert np.allclose(got["line"]["bodies"][0]["joints"]["head"], (1, 1.6, 2.08), atol=0.02)
+    assert abs(got["clock"] - got["line"]["t"]) < 1 and got["told"] == [["state", "open"], ["state", "closed"]]
+    assert np.allclose(images[0].depth_m, 1.008 + np.arange(96).reshape(8, 12) / 1000)
+
+
+def test_it_connects_again_by_itself_and_tells_who_came_and_went(node):
+    port, address, got = *free_ports(2), {}
+    script = """
+        for (const round of [1, 2]) {
+            await until(() => told.filter(([type]) => type === "joined").length === round);
+            await until(() => !mocap.pushPose({ headset: [0, 1, 0, 0, 0, 0, 1] }) && mocap.state === "connecting");
+        }
+        finish();
+    """
+    (thread := threading.Thread(target=lambda: got.update(run_script(node, port, script)))).start()
+    for _ in range(2):
+        output, poses = hmdmocap.open_output(f"app://127.0.0.1:{port}"), []
+        output.take_poses = poses.append
+        with (
+            closing(
+                Headset(
+                    "ana", camera=None, poses=Still(), network=Network(listen=f"127.0.0.1:{address}"), outputs=[output]
+                )
+            ) as ana,
+            Headset("bo", camera=None, poses=Still(), network=Network(peers=[f"127.0.0.1:{address}"])),
+        ):
+            eventually(lambda poses=poses: poses)
+            ana.close()
+    thread.join()
+    assert got["told"] == [["state", "open"], ["joined", "bo"], ["left", "bo"], ["state", "connecting"]] * 2 + [
+        ["state", "closed"]
+    ]

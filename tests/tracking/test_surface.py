@@ -1,0 +1,84 @@
+"""The cheap update between two passes of the joint network."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from hmdmocap import Stabilization
+from hmdmocap._native import FacingBelief, follow_surface
+from hmdmocap.core import skeleton as sk
+from hmdmocap.core.records import DepthFrame, View
+from hmdmocap.core.transforms import X, Y, Z, level_rotation, rigid, rotation_about
+from hmdmocap.datasets.recording import Recording
+from hmdmocap.peer.pipeline import Pipeline
+from hmdmocap.tracking.inputs import shot
+from hmdmocap.tracking.joints import Estimate
+from hmdmocap.tracking.track import Track
+from tests.support import SAMPLE
+from tools.simulator.sensor import XTION, Faults, Sensor, render
+from tools.simulator.shapes import box, ellipsoid
+
+FIST = np.array([0.2, 1.1, 2])
+ONE_SEEN = np.eye(15)[sk.L_HAND]
+
+
+def frame_of(fists_world, yaw_rad=0.0, time_s=0.0):
+    view = View(XTION, rigid(level_rotation(rotation_about(Y, yaw_rad) @ Z, Y), (yaw_rad, 1, 0)))
+    meshes = [box((8, 3, 8), (0, 1.5, 0)), *(ellipsoid((0.05, 0.05, 0.05), fist) for fist in fists_world)]
+    exact_m, _ = render(view, meshes, [0] * len(meshes))
+    return DepthFrame(time_s, Sensor(np.random.default_rng(0)).measure(exact_m, XTION.fx, Faults()), view)
+
+
+def picture(fists_world, yaw_rad=0.0):
+    return shot(frame_of(fists_world, yaw_rad))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_seen_joint_moves_with_its_surface_whatever_the_camera_does(seed):
+    rng, joints = np.random.default_rng(seed), np.tile(FIST, (15, 1))
+    step = rng.normal(size=3)
+    step *= 0.025 / np.linalg.norm(step)
+    followed, trust = follow_surface(picture([FIST]), joints, ONE_SEEN, picture([FIST + step], 0.05), joints)
+    assert np.linalg.norm(followed[sk.L_HAND] - FIST - step) < 0.01 and trust > 0.6
+    assert (followed[ONE_SEEN == 0] == FIST).all()
+
+
+@pytest.mark.parametrize("expected", [FIST, (0, 1, -2), (50, 1, 0.4), (0, 1e30, 1), (np.nan, 0, 2)])
+def test_a_surface_that_has_gone_is_not_trusted(expected):
+    joints = np.tile(FIST, (15, 1))
+    assert not follow_surface(picture([FIST]), joints, ONE_SEEN, picture([]), np.tile(expected, (15, 1)))[1] > 0.01
+
+
+@pytest.mark.parametrize(("slowed", "fewest", "most"), [(0.5, 0.2, 0.45), (1, 0.5, 0.7), (2, 0.99, 1)])
+def test_the_network_runs_about_fifteen_times_a_second_and_every_frame_has_new_joints(
+    monkeypatch, slowed, fewest, most
+):
+    recording, passes, update = Recording(SAMPLE), [], Track.update
+    monkeypatch.setattr(Track, "update", lambda *given: passes.append(update(*given)))
+    pipeline = Pipeline(recording.intrinsics, recording.up, Stabilization(backend="cpu"))
+    seen = [pipeline.process(replace(frame, time_s=slowed * frame.time_s))[1].people for frame in recording]
+    joints = np.array([person.joints_world for (person,) in seen])
+    assert fewest <= len(passes) / len(seen) <= most and np.diff(joints, axis=0).any(axis=(1, 2)).all()
+
+
+def test_someone_who_vanishes_is_not_carried_on():
+    recording = Recording(SAMPLE)
+    for last in (20, 21):
+        pipeline = Pipeline(recording.intrinsics, recording.up, Stabilization(backend="cpu"))
+        assert all(pipeline.process(recording.frame(index))[1].people for index in range(last))
+        frame = recording.frame(last)
+        assert not pipeline.process(replace(frame, depth_m=0 * frame.depth_m))[1].people
+
+
+def test_whoever_is_carried_is_told_from_others_by_where_they_are_now():
+    joints, moved = np.tile(FIST, (15, 1)), FIST + 0.02 * X
+    first, second = (
+        Estimate(frame_of([FIST], time_s=time_s), joints, np.full(15, 0.02), ONE_SEEN, 10, FacingBelief(), 0 * joints)
+        for time_s in (0, 1)
+    )
+    track = Track(first, False, False)
+    track.id = 1
+    track.update(second, False)
+    assert track.carry(frame_of([moved], time_s=1.03)) and (track.estimated_s, track.seen_s) == (1, 1.03)
+    assert track.latest.joints_world[sk.L_HAND] == pytest.approx(moved, abs=0.008)

@@ -1,0 +1,35 @@
+"""The native code round the tracker's networks."""
+
+import numpy as np
+
+from hmdmocap import _native
+from hmdmocap.core.transforms import X, Y, Z
+from hmdmocap.datasets.recording import Recording
+from hmdmocap.tracking import inputs
+from tests.support import SAMPLE
+
+
+def test_votes_gather_by_area_and_away_from_what_is_taken():
+    rng, places = np.random.default_rng(0), np.array([X, Y, Z, -X])
+    votes = np.repeat(places, 20, axis=0) + rng.normal(0, 0.04, (80, 3))
+    areas_m2 = np.repeat([0.005, 0.02, 0.01, 0.001], 20)
+    assert np.allclose(_native.clusters_of(votes, areas_m2, [], 9), [Y, Z, X], atol=0.03)
+    assert np.allclose(_native.clusters_of(votes, areas_m2, [Y], 1), [Z], atol=0.03)
+
+
+def test_a_cube_is_the_same_on_any_processor():
+    frame, cubes = Recording(SAMPLE).frame(10), np.empty((2, 96, 96), np.uint8)
+    camera, T_camera_cube = frame.view.intrinsics, inputs.cube_pose(np.array([0.4, 0, 2.2]))
+    for cube, simd in zip(cubes, (True, False), strict=True):
+        _native.cut_cube(frame.depth_m, camera, T_camera_cube, inputs.CELL_M, 1.0, camera, np.eye(4), cube, simd)
+    assert (cubes > 1).mean() > 0.02 and (cubes[0] != cubes[1]).mean() < 0.001
+
+
+def test_patches_hold_each_cells_features():
+    cube = np.random.default_rng(0).choice([0, 1, 2, 100, 103, 255], (96, 96))
+    present, padded = cube > 1, np.pad(cube, (0, 1))
+    steps = [(5 * (to - cube)).clip(-50, 50) * (to > 1) for to in (padded[:-1, 1:], padded[1:, :-1])]
+    planes = [50 * present, 25 * (cube == 1), *(each * present for each in (cube - 128, *steps))]
+    features = np.pad(np.stack(planes, axis=2), ((1, 1), (1, 1), (0, 0)))
+    expected = np.lib.stride_tricks.sliding_window_view(features, (2, 2, 5))[::2, ::2].reshape(inputs.PATCHES_SHAPE)
+    assert np.array_equal(inputs.cut_patches(cube[None].astype(np.uint8))[0], expected + 128)
