@@ -1,6 +1,6 @@
 """Full-body tracking for people who share a room in VR.
 
-The names in `__all__` are the public API, which docs/api.md describes. Everything else may change in any release.
+The names in `__all__` are the public API, which docs/reference/api.md describes. The rest may change in any release.
 """
 
 # They load at their first use, and nothing is imported here, so that the command is ready for Ctrl+C from its start.

@@ -1,4 +1,4 @@
-"""Apps at the door, written from docs/app-messages.md."""
+"""Apps at the door, written from docs/reference/app-messages.md."""
 
 import http.client
 import json

@@ -101,7 +101,7 @@ def decode(data: str | bytes) -> tuple[Incoming, memoryview]:
         else:
             message, pixels = _header_decoder.decode(data[_LENGTH.size : end]), memoryview(data)[end:]
     except (msgspec.MsgspecError, RecursionError, UnicodeError) as error:
-        raise Refusal("bad message", f"{error}. docs/app-messages.md lays out each message.") from None
+        raise Refusal("bad message", f"{error}. docs/reference/app-messages.md lays out each message.") from None
     if message.version > VERSION:
         cause = f"The message has version {message.version}, and this release reads {VERSION}."
         raise Refusal("other version", f"{cause} Upgrade hmdmocap.")

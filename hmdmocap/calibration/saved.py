@@ -30,7 +30,7 @@ class SavedCalibration:
         if not path.exists():
             return
         try:
-            content = read_json(path, _Content, VERSION, "docs/calibration.md")[0]
+            content = read_json(path, _Content, VERSION, "docs/guides/calibration.md")[0]
         except HmdmocapError as error:
             self._may_write = False
             message = f"What is learnt of the mount is not remembered until you mend or delete {path}. {error}"

@@ -36,7 +36,7 @@ class Extras:
 
 def read_rig(path: Path) -> Rig:
     if not is_calibration(path):
-        rig, keys = read_json(path, Rig, VERSION, "docs/room-cameras.md", lambda table: _tidied(path, table))
+        rig, keys = read_json(path, Rig, VERSION, "docs/guides/room-cameras.md", lambda table: _tidied(path, table))
         return _with_true_up(path, _checked(path, rig if "fps" in keys else _with_videos_rate(rig, path.parent)))
     calibration = read_calibration(path)
     if (sources := find_sources(path, list(calibration.cameras))) is None:

@@ -49,7 +49,9 @@ def foreign_facts(path: Path, table: Mapping[str, Any]) -> tuple[Facts, set[str]
         elif found := _facts_of(meaning, value):
             facts = facts | found if meaning in found else found | facts  # `fx` itself beats a matrix
         elif value not in (None, "") and key not in (*LENS_KEYS, "units_per_metre"):  # ours get an error
-            log.warning(f"{path}: the value of {key!r} is not understood, and ignored. See docs/other-recordings.md.")
+            log.warning(
+                f"{path}: the value of {key!r} is not understood, and ignored. See docs/reference/recordings.md."
+            )
         understood.add(key)
     if [len(side) for side in sides.values()] == [1, 1] and min(size := (*sides["width"], *sides["height"])) >= 1:
         facts["size"] = size

@@ -68,7 +68,7 @@ def read_camera_facts(path: Path) -> Facts:
                 raise HmdmocapError(f"{path} has the unknown key {key!r}. Did you mean {absent[meant[0]]!r}?")
         return facts | ({"up": parse_direction(facts["up"], f"{path}: `up`")} if "up" in facts else {})
 
-    camera, keys = read_json(path, CameraFile, VERSION, "docs/recordings.md", tidy)
+    camera, keys = read_json(path, CameraFile, VERSION, "docs/reference/recordings.md", tidy)
     facts |= {key: getattr(camera, key) for key in _KEYS if key in facts}
     if camera.fy == 0:
         raise HmdmocapError(f"{path}: `fy` is zero. Give the focal length in pixels.")

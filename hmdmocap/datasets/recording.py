@@ -51,7 +51,7 @@ class Recording:
         try:
             camera = msgspec.convert({"up": (0, 1, 0)} | facts, CameraFile)
         except msgspec.ValidationError as error:
-            cure = "Give the right one as an option: see docs/other-recordings.md."
+            cure = "Give the right one as an option: see docs/reference/recordings.md."
             raise HmdmocapError(f"{self.path} states a value that no camera has ({error}). {cure}") from None
         self.camera_file, mount = camera, camera.T_headset_camera
         self.T_headset_camera = None if mount is None else row_pose(pose_row(np.array(mount)))  # made exactly rigid

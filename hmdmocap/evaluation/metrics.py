@@ -1,4 +1,4 @@
-"""The scores. docs/evaluation.md defines each."""
+"""The scores. docs/guides/evaluation.md defines each."""
 
 import warnings
 from collections import defaultdict

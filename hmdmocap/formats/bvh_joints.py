@@ -106,6 +106,6 @@ def clip_joints(clip: Clip, path: Path) -> Array:
     joints = anchored_joints(human_anchors(clip), clip.positions(rotations), rotations)
     if missing := [name for name in JOINTS if name not in joints and name not in ("neck", "torso")]:
         raise HmdmocapError(
-            f"{path} has no bone for the {missing[0]}. Name the bones as a rig does that docs/lab-files.md lists."
+            f"{path} has no bone for the {missing[0]}. Use bone names that docs/guides/evaluation.md lists."
         )
     return np.stack([joints[name] for name in JOINTS], axis=1)

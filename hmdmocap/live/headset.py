@@ -43,7 +43,7 @@ log = logging.getLogger(__name__)
 
 
 class Headset:
-    """One peer of a room, running on threads of its own from now until `close`. docs/api.md explains each argument.
+    """One peer of a room, running on threads of its own from now until `close`. See docs/reference/api.md.
 
     It closes the sources, tracker and outputs that it is given. It prints nothing, and logs to `hmdmocap`.
     """

@@ -77,7 +77,7 @@ def load_settings(path: Path | None) -> Settings:
         settings = msgspec.convert(content, Settings)
     except (msgspec.ValidationError, HmdmocapError) as error:
         raise HmdmocapError(
-            f"{file}: {str(error).replace('$.', '').rstrip('.')}. docs/settings.md lists the values."
+            f"{file}: {str(error).replace('$.', '').rstrip('.')}. docs/reference/settings.md lists the values."
         ) from None
     key = file.parent / Path(settings.key or default_key_path().name).expanduser()
     return dataclasses.replace(settings, key=str(key) if settings.key or key.exists() else None)

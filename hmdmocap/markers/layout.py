@@ -43,7 +43,7 @@ class Subject:
 
 
 def read_subject(model_path: Path, layout_path: Path) -> Subject:
-    clip, (layout, _) = read_bvh(model_path), read_json(layout_path, LayoutFile, VERSION, "docs/lab-files.md")
+    clip, (layout, _) = read_bvh(model_path), read_json(layout_path, LayoutFile, VERSION, "docs/guides/evaluation.md")
     unit_m = layout.metres_per_unit
     clip = replace(clip, offsets=clip.offsets * unit_m, root_positions=clip.root_positions * unit_m)
     if (longest_m := np.linalg.norm(clip.offsets[1:], axis=1).max(initial=0)) > 3:

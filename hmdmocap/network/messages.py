@@ -1,4 +1,4 @@
-"""The wire format: MessagePack arrays, with joints as little-endian float32. docs/network.md lays it out."""
+"""The wire format: MessagePack arrays, with joints as little-endian float32. docs/reference/network.md lays it out."""
 
 from collections.abc import Callable, Sequence
 from typing import Annotated, Any

@@ -43,7 +43,7 @@ class NiteTracker:
                     self._tracker = stack.enter_context(nite2.UserTracker(device))
             except (nite2.InitializationError, self._api.NiteError, openni2.OpenNIError) as error:
                 cause = " ".join(str(error).split())
-                raise HmdmocapError(f"NiTE in {folder} did not start ({cause}). See docs/nite.md.") from None
+                raise HmdmocapError(f"NiTE in {folder} did not start ({cause}). See docs/guides/hardware.md.") from None
             self._resources = stack.pop_all()
         self._first_s, self._last_s, self._aim = math.nan, -math.inf, 0.0
 

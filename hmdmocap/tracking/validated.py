@@ -44,7 +44,8 @@ class ValidatedTracker:
                 people[person.id] = person
             except BadValue as bad:
                 self._report(
-                    str(bad), "That person is left out. Mend the tracker; docs/api.md says what a Person holds."
+                    str(bad),
+                    "That person is left out. Mend the tracker; docs/reference/api.md says what a Person holds.",
                 )
         return Observation(self._time_s(number_or_nan(found.time_s), frame.time_s), tuple(people.values()))
 

@@ -211,5 +211,5 @@ def test_example(path):
 
 
 def test_the_public_api_is_documented():
-    manual = (ROOT / "docs" / "api.md").read_text("utf-8")
+    manual = (ROOT / "docs" / "reference" / "api.md").read_text("utf-8")
     assert not [name for name in hmdmocap.__all__ if f"`{name}" not in manual]

@@ -1,4 +1,4 @@
-// A client for hmdmocap's door, for browsers and Node 22. docs/app-messages.md explains each message.
+// A client for hmdmocap's door, for browsers and Node 22. docs/reference/app-messages.md explains each message.
 // Lengths are metres, in a right-handed world with y up, as in WebXR and three.js.
 
 /** @typedef {[x: number, y: number, z: number]} Position */

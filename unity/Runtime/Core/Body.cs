@@ -27,7 +27,7 @@ namespace Hmdmocap
         }
     }
 
-    /// <summary>A whole person, in the headset's tracking space. docs/conventions.md names the joints and bones.</summary>
+    /// <summary>A whole person, in the headset's tracking space. See docs/reference/conventions.md.</summary>
     public sealed class Body
     {
         /// <summary>A headset's name, or guest-N for someone without one.</summary>
