@@ -1,1 +1,1 @@
-"""The door for apps: one port that serves the page and a WebSocket. docs/reference/app-messages.md has the messages."""
+"""The app server: one port that serves the page and a WebSocket. docs/reference/app-messages.md has the messages."""

@@ -1,4 +1,4 @@
-"""What goes through the door, either way."""
+"""The messages between apps and the app server, in both directions."""
 
 import math
 import struct
@@ -16,42 +16,42 @@ from hmdmocap.core.transforms import Array
 VERSION = 1
 MAX_TEXT_BYTES, MAX_SIDE_PX = 4096, 1024
 MAX_MESSAGE_BYTES = 2 * MAX_SIDE_PX**2 + MAX_TEXT_BYTES + 4
-_MAX_LATE_S, _MAX_EARLY_S = 2.0, 0.25
+_MAX_AGE_S, _MAX_LEAD_S = 2.0, 0.25
 _PREVIEW_PX = 160
-_LENGTH = struct.Struct("<I")
+_LENGTH_PREFIX = struct.Struct("<I")
 
 Number = Annotated[float, msgspec.Meta(gt=-1e5, lt=1e5)]
 Pose = tuple[Number, Number, Number, Number, Number, Number, Number]
-Side = Annotated[int, msgspec.Meta(ge=8, le=MAX_SIDE_PX)]
+ImageSide = Annotated[int, msgspec.Meta(ge=8, le=MAX_SIDE_PX)]
 
 
 class Refusal(Exception):
-    """What an app is told. `kind` is for programs, and the text gives the cause and the cure."""
+    """An error to send to an app. `kind` is for programs, and the text gives the cause and the cure."""
 
     def __init__(self, kind: str, message: str, is_final: bool = False) -> None:
         super().__init__(message)
         self.kind, self.is_final = kind, is_final
 
 
-class Incoming(msgspec.Struct, tag_field="type", tag=str.lower, kw_only=True):
+class ClientMessage(msgspec.Struct, tag_field="type", tag=str.lower, kw_only=True):
     version: int = VERSION
 
 
-class Clock(Incoming):
+class Clock(ClientMessage):
     sent: float = 0.0
 
 
-class Watch(Incoming):
+class Watch(ClientMessage):
     name: str = ""
     depth: bool = False
 
 
-class Seek(Incoming):
+class Seek(ClientMessage):
     t: float | None = None
     playing: bool | None = None
 
 
-class Poses(Incoming, tag="pose"):
+class Poses(ClientMessage, tag="pose"):
     headset: Pose
     t: float | None = None
     left: Pose | None = None
@@ -64,9 +64,9 @@ class Poses(Incoming, tag="pose"):
         return WearerPose(_time_s(self.t, now_s), _matrix(self.headset), (left, right), raw, self.worn)
 
 
-class Depth(Incoming):
-    width: Side
-    height: Side
+class Depth(ClientMessage):
+    width: ImageSide
+    height: ImageSide
     fx: Number
     fy: Number
     cx: Number
@@ -79,19 +79,19 @@ class Depth(Incoming):
             cause = f"A depth of {self.width}x{self.height} came with {len(pixels)} bytes."
             raise Refusal("bad message", f"{cause} Send two for each pixel: millimetres, as little-endian uint16.")
         depth_mm = np.frombuffer(pixels, "<u2").reshape(self.height, self.width)
-        lens = Intrinsics(self.fx, self.fy, self.cx, self.cy, self.width, self.height)
+        intrinsics = Intrinsics(self.fx, self.fy, self.cx, self.cy, self.width, self.height)
         T_world_camera = self.camera and _matrix(self.camera) @ T_HEADSET_STRAIGHT
         time_s = min(_time_s(self.t, now_s), now_s)
-        return DepthImage(time_s, np.multiply(depth_mm, np.float32(1e-3), dtype=np.float32), lens, T_world_camera)
+        return DepthImage(time_s, np.multiply(depth_mm, np.float32(1e-3), dtype=np.float32), intrinsics, T_world_camera)
 
 
 _text_decoder, _header_decoder = msgspec.json.Decoder(Clock | Watch | Seek | Poses), msgspec.json.Decoder(Depth)
 
 
-def decode(data: str | bytes) -> tuple[Incoming, memoryview]:
+def decode(data: str | bytes) -> tuple[ClientMessage, memoryview]:
     """The message, and the pixels that follow it."""
-    end = 0 if isinstance(data, str) else _LENGTH.size + int.from_bytes(data[: _LENGTH.size], "little")
-    if (len(data) if isinstance(data, str) else end - _LENGTH.size) > MAX_TEXT_BYTES:
+    end = 0 if isinstance(data, str) else _LENGTH_PREFIX.size + int.from_bytes(data[: _LENGTH_PREFIX.size], "little")
+    if (len(data) if isinstance(data, str) else end - _LENGTH_PREFIX.size) > MAX_TEXT_BYTES:
         raise Refusal(
             "bad message", f"JSON may have {MAX_TEXT_BYTES} bytes. Send depth as binary, and all else as text."
         )
@@ -99,7 +99,7 @@ def decode(data: str | bytes) -> tuple[Incoming, memoryview]:
         if isinstance(data, str):
             message, pixels = _text_decoder.decode(data), memoryview(b"")
         else:
-            message, pixels = _header_decoder.decode(data[_LENGTH.size : end]), memoryview(data)[end:]
+            message, pixels = _header_decoder.decode(data[_LENGTH_PREFIX.size : end]), memoryview(data)[end:]
     except (msgspec.MsgspecError, RecursionError, UnicodeError) as error:
         raise Refusal("bad message", f"{error}. docs/reference/app-messages.md lays out each message.") from None
     if message.version > VERSION:
@@ -113,15 +113,15 @@ def encode(kind: str, /, **content: Any) -> bytes:
 
 
 def encode_preview(frame: DepthFrame, index: int) -> bytes:
-    """Thinned out, and laid out as apps push theirs."""
-    lens = frame.view.intrinsics
-    step = math.ceil(max(lens.width, lens.height) / _PREVIEW_PX)
+    """Subsampled, in the layout of the depth that apps push."""
+    intrinsics = frame.view.intrinsics
+    step = math.ceil(max(intrinsics.width, intrinsics.height) / _PREVIEW_PX)
     depth_mm = np.rint(1000 * frame.depth_m[::step, ::step]).clip(0, 65535).astype("<u2")
-    sizes = {name: getattr(lens, name) / step for name in ("fx", "fy", "cx", "cy")}
+    sizes = {name: getattr(intrinsics, name) / step for name in ("fx", "fy", "cx", "cy")}
     sizes["height"], sizes["width"] = depth_mm.shape
     camera = pose_row(frame.view.T_world_camera @ T_HEADSET_STRAIGHT)
     header = encode("depth", t=frame.time_s, index=index, camera=camera, **sizes)
-    return _LENGTH.pack(len(header)) + header + depth_mm.tobytes()
+    return _LENGTH_PREFIX.pack(len(header)) + header + depth_mm.tobytes()
 
 
 def _matrix(pose: Pose) -> Array:
@@ -130,8 +130,8 @@ def _matrix(pose: Pose) -> Array:
     return row_pose(pose)
 
 
-def _time_s(stamp_s: float | None, now_s: float) -> float:
-    if stamp_s is not None and not -_MAX_LATE_S < stamp_s - now_s < _MAX_EARLY_S:
-        cause = f"Its t is {stamp_s - now_s:+.3g} s from now, so a message was left out."
-        raise Refusal("other clock", f"{cause} Give seconds on the clock that `clock` tells, or leave t out.")
-    return now_s if stamp_s is None else stamp_s
+def _time_s(timestamp_s: float | None, now_s: float) -> float:
+    if timestamp_s is not None and not -_MAX_AGE_S < timestamp_s - now_s < _MAX_LEAD_S:
+        cause = f"Its t is {timestamp_s - now_s:+.3g} s from now, so a message was left out."
+        raise Refusal("other clock", f"{cause} Give seconds on the clock that `clock` reports, or leave t out.")
+    return now_s if timestamp_s is None else timestamp_s

@@ -5,19 +5,20 @@ from collections.abc import Callable
 
 
 class RateLimiter:
-    """It holds `burst` goes, and regains `per_s` of them a second."""
+    """A token bucket: it holds `burst` tokens, and regains `rate_hz` of them a second."""
 
-    def __init__(self, per_s: float, burst: float, clock: Callable[[], float] = time.monotonic) -> None:
-        self._per_s, self._burst, self._clock = per_s, burst, clock
-        self._left, self._counted_s = burst, clock()
+    def __init__(self, rate_hz: float, burst: float, clock: Callable[[], float] = time.monotonic) -> None:
+        self._rate_hz, self._burst, self._clock = rate_hz, burst, clock
+        self._tokens, self._refilled_s = burst, clock()
 
     def wait_s(self) -> float:
-        """Until there is one."""
+        """Until a token is available."""
         now_s = self._clock()
-        self._left, self._counted_s = min(self._left + (now_s - self._counted_s) * self._per_s, self._burst), now_s
-        return max(1 - self._left, 0) / self._per_s
+        self._tokens = min(self._tokens + (now_s - self._refilled_s) * self._rate_hz, self._burst)
+        self._refilled_s = now_s
+        return max(1 - self._tokens, 0) / self._rate_hz
 
-    def take(self) -> bool:
+    def try_acquire(self) -> bool:
         is_allowed = not self.wait_s()
-        self._left -= is_allowed
+        self._tokens -= is_allowed
         return is_allowed

@@ -1,4 +1,4 @@
-"""The door itself: a port, and the thread that serves it."""
+"""The app server's port, and the thread that serves it."""
 
 import asyncio
 import errno
@@ -12,21 +12,21 @@ from urllib.parse import parse_qsl
 
 from websockets.asyncio.server import ServerConnection, serve
 
-from hmdmocap.app_server.access_control import SOCKETS, AccessControl, is_local, is_ours
-from hmdmocap.app_server.connection import Client, Connection, turn_away
+from hmdmocap.app_server.access_control import WEBSOCKET_ROUTES, AccessControl, is_local, is_same_origin
+from hmdmocap.app_server.connection import Client, Connection, refuse
 from hmdmocap.app_server.endpoint import Endpoint, Registry
 from hmdmocap.app_server.messages import MAX_MESSAGE_BYTES, Refusal
 from hmdmocap.app_server.pairing import Pairing
-from hmdmocap.app_server.tls_detection import OPENING_S, TlsDetector
+from hmdmocap.app_server.tls_detection import HANDSHAKE_TIMEOUT_S, TlsDetector
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.problems import Problems
 from hmdmocap.system import folders
 from hmdmocap.system.addresses import is_loopback, lan_addresses, resolve
 
-_CLOSING_S = 0.5
-_SHOWN_S = 15.0
-_ANY = {"0.0.0.0": "127.0.0.1", "::": "::1"}
-_SILENT = logging.Logger("websockets", logging.CRITICAL)  # it logs a traceback for each browser that hangs up
+_CLOSE_TIMEOUT_S = 0.5
+_PROBLEM_DURATION_S = 15.0
+_WILDCARD_TO_LOOPBACK = {"0.0.0.0": "127.0.0.1", "::": "::1"}
+_SILENT_LOGGER = logging.Logger("websockets", logging.CRITICAL)  # it logs a traceback for each browser that disconnects
 
 log = logging.getLogger(__name__)
 
@@ -36,7 +36,7 @@ class PortInUse(HmdmocapError):
 
 
 class AppServer:
-    """Open from now until `close`. Beyond loopback, or with `pairing`, other devices may come in with a code."""
+    """Open from now until `close`. Beyond loopback, or with `pairing`, other devices may connect with a code."""
 
     def __init__(
         self, host: str, port: int, registry: Registry, origins: Iterable[str] = (), pairing: bool = False
@@ -44,42 +44,44 @@ class AppServer:
         self.problems, self._registry = Problems(), registry
         self._address = resolve(host)[0]
         pairing = pairing or not is_loopback(self._address)
-        self._gate, self._wearers = AccessControl(origins, pairing, self.problems), dict[Endpoint, Connection]()
+        self._access_control = AccessControl(origins, pairing, self.problems)
+        self._publishers: dict[Endpoint, Connection] = {}
         self._pairing, tls = None, None
         with ExitStack() as stack:
             listener = stack.enter_context(_listen(self._address, port))
             self.port: int = listener.getsockname()[1]
-            self._hosts = lan_addresses(":" in self._address) if self._address in _ANY else [host]
+            self._hosts = lan_addresses(":" in self._address) if self._address in _WILDCARD_TO_LOOPBACK else [host]
             if pairing:
                 from hmdmocap.app_server.certificate import load_credentials
 
-                tls, secret = load_credentials(folders.config_folder(), [*self._hosts, "localhost", *_ANY.values()])
+                names = [*self._hosts, "localhost", *_WILDCARD_TO_LOOPBACK.values()]
+                tls, secret = load_credentials(folders.config_folder(), names)
                 self._pairing = Pairing(secret)
             stack.pop_all()
         # Windows's usual loop cannot wait for a socket without reading from it.
         self._loop, self._stop = asyncio.SelectorEventLoop(), asyncio.Event()
         self._thread = threading.Thread(
-            target=self._run, args=[listener, TlsDetector(tls)], name="hmdmocap door", daemon=True
+            target=self._run, args=[listener, TlsDetector(tls)], name="hmdmocap app server", daemon=True
         )
         self._thread.start()
 
     @property
     def url(self) -> str:
         """Of the page, on this machine."""
-        address = _ANY.get(self._address, self._address)
+        address = _WILDCARD_TO_LOOPBACK.get(self._address, self._address)
         return self._url("http" if is_loopback(address) else "https", address)
 
-    def invitation(self) -> dict[str, Any] | None:
-        """What someone with another device needs."""
+    def pairing_info(self) -> dict[str, Any] | None:
+        """The URLs and the code with which another device pairs."""
         urls = [self._url("https", host) for host in self._hosts]
         return {"urls": urls, "code": self._pairing.code} if self._pairing else None
 
     def describe(self) -> str:
-        lines, invitation = [f"The page is at {self.url}"], self.invitation()
-        if invitation and invitation["urls"]:
-            lines += [f"In a headset's browser, open {' or '.join(invitation['urls'])}"]
-            lines += [f"The pairing code is {invitation['code']}"]
-        elif invitation:
+        lines, pairing_info = [f"The page is at {self.url}"], self.pairing_info()
+        if pairing_info and pairing_info["urls"]:
+            lines += [f"In a headset's browser, open {' or '.join(pairing_info['urls'])}"]
+            lines += [f"The pairing code is {pairing_info['code']}"]
+        elif pairing_info:
             lines += ["This PC is on no network, so no headset can reach it. Join their Wi-Fi, and start again."]
         return "\n".join(lines)
 
@@ -91,32 +93,32 @@ class AppServer:
     def _url(self, scheme: str, host: str) -> str:
         return f"{scheme}://{f'[{host}]' if ':' in host else host}:{self.port}"
 
-    def _run(self, listener: socket.socket, porch: TlsDetector) -> None:
+    def _run(self, listener: socket.socket, tls_detector: TlsDetector) -> None:
         with asyncio.Runner(loop_factory=lambda: self._loop) as runner:
-            runner.run(self._serve(listener, porch))
+            runner.run(self._serve(listener, tls_detector))
 
-    async def _serve(self, listener: socket.socket, porch: TlsDetector) -> None:
+    async def _serve(self, listener: socket.socket, tls_detector: TlsDetector) -> None:
         server = await serve(
-            self._welcome,
+            self._handle_connection,
             sock=listener,
-            create_connection=porch.receive,  # type: ignore[arg-type]
-            process_request=self._gate.answer,
+            create_connection=tls_detector.create_connection,  # type: ignore[arg-type]
+            process_request=self._access_control.process_request,
             compression=None,
             max_size=MAX_MESSAGE_BYTES,
             max_queue=4,
-            open_timeout=OPENING_S,
+            open_timeout=HANDSHAKE_TIMEOUT_S,
             ping_interval=None,
-            close_timeout=_CLOSING_S,
-            logger=_SILENT,
+            close_timeout=_CLOSE_TIMEOUT_S,
+            logger=_SILENT_LOGGER,
             server_header=None,
         )
         await self._stop.wait()
         server.close()
         with suppress(TimeoutError):
-            await asyncio.wait_for(server.wait_closed(), _CLOSING_S)
-        await porch.clear()
+            await asyncio.wait_for(server.wait_closed(), _CLOSE_TIMEOUT_S)
+        await tls_detector.close()
 
-    async def _welcome(self, connection: ServerConnection) -> None:
+    async def _handle_connection(self, connection: ServerConnection) -> None:
         request = connection.request
         assert request
         path, _, query = request.path.partition("?")
@@ -124,17 +126,16 @@ class AppServer:
         if self._pairing and not local:
             address = connection.remote_address[0]
             try:
-                token = self._pairing.admit(address, options.get("code", ""), options.get("token", ""))
+                token = self._pairing.authenticate(address, options.get("code", ""), options.get("token", ""))
             except Refusal as refusal:
                 if refusal.kind != "code needed":
                     message = f"A wrong pairing code came from {address}. If that is your headset, type it again."
-                    self.problems.report("wrong code", message, lasting_s=_SHOWN_S)
-                return await turn_away(connection, refusal)
-        invitation = self.invitation if local and is_ours(connection, request) else lambda: None
+                    self.problems.report("wrong code", message, lasting_s=_PROBLEM_DURATION_S)
+                return await refuse(connection, refusal)
+        pairing_info = self.pairing_info if local and is_same_origin(connection, request) else lambda: None
         try:
-            await Connection(
-                connection, Client(SOCKETS[path], options, token, invitation), self._registry, self._wearers
-            ).run()
+            client = Client(WEBSOCKET_ROUTES[path], options, token, pairing_info)
+            await Connection(connection, client, self._registry, self._publishers).run()
         except Exception:
             log.exception("An app's connection failed, and was closed.")
 

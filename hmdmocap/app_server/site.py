@@ -11,7 +11,7 @@ from websockets.http11 import Response
 from hmdmocap.system.resources import SITE
 
 # Windows keeps its own table of these in the registry, where .js is often text/plain.
-_TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
+_MIME_TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
 _HEADERS = {
     "Access-Control-Allow-Origin": "*",  # so that an app can import the client. No file holds anything of the user's
     "Cache-Control": "no-cache",
@@ -24,8 +24,8 @@ _HEADERS = {
 def serve_file(socket: ServerConnection, path: str) -> Response:
     if not (file := _files().get(path + "index.html" if path.endswith("/") else path)):
         return socket.respond(HTTPStatus.NOT_FOUND, "There is the page at /, and the sockets /app and /bodies.\n")
-    content, kind = file.read_bytes(), _TYPES.get(file.suffix, "text/plain")
-    headers = _HEADERS | {"Content-Type": f"{kind}; charset=utf-8", "Content-Length": str(len(content))}
+    content, mime_type = file.read_bytes(), _MIME_TYPES.get(file.suffix, "text/plain")
+    headers = _HEADERS | {"Content-Type": f"{mime_type}; charset=utf-8", "Content-Length": str(len(content))}
     return Response(HTTPStatus.OK.value, HTTPStatus.OK.phrase, Headers(headers), content)
 
 

@@ -1,4 +1,4 @@
-"""Where a new connection waits until its first byte shows whether it speaks TLS, so that one port serves both."""
+"""Detecting from a connection's first byte whether it uses TLS, so that one port serves both HTTP and HTTPS."""
 
 import asyncio
 import socket
@@ -11,47 +11,49 @@ from websockets.asyncio.server import ServerConnection
 
 from hmdmocap.system.addresses import is_loopback
 
-OPENING_S = 10.0
-_MAX_LOCAL, _MAX_OTHERS, _MAX_FROM_ONE = 64, 128, 16  # so that nobody beyond this machine can keep its own apps out
+HANDSHAKE_TIMEOUT_S = 10.0
+# Local and remote connections are counted apart, so that remote clients cannot lock local apps out.
+_MAX_LOCAL, _MAX_REMOTE, _MAX_PER_ADDRESS = 64, 128, 16
 _TLS_HANDSHAKE = b"\x16"
 
 
 class TlsDetector:
     def __init__(self, tls: ssl.SSLContext | None) -> None:
-        self._tls, self._open = tls, Counter[str]()
-        self._stays: set[asyncio.Task[None]] = set()
+        self._tls, self._connection_counts = tls, Counter[str]()
+        self._tasks: set[asyncio.Task[None]] = set()
 
-    def receive(self, *arguments: Any, **options: Any) -> Any:
-        """Stands in for the library's class of connections."""
-        porch, connection = self, ServerConnection(*arguments, **options)
+    def create_connection(self, *arguments: Any, **options: Any) -> Any:
+        """The protocol factory, in place of the library's connection class."""
+        detector, connection = self, ServerConnection(*arguments, **options)
 
-        class Arrival(asyncio.Protocol):
+        class AcceptProtocol(asyncio.Protocol):
             def connection_made(self, transport: Any) -> None:
                 with suppress(OSError):  # it may be gone already
-                    porch._take(transport.get_extra_info("socket"), connection)
+                    detector._accept(transport.get_extra_info("socket"), connection)
                 transport.close()
 
-        return Arrival()
+        return AcceptProtocol()
 
-    async def clear(self) -> None:
-        for stay in self._stays:
-            stay.cancel()
-        await asyncio.gather(*self._stays, return_exceptions=True)
+    async def close(self) -> None:
+        for task in self._tasks:
+            task.cancel()
+        await asyncio.gather(*self._tasks, return_exceptions=True)
 
-    def _take(self, accepted: socket.socket, connection: ServerConnection) -> None:
+    def _accept(self, accepted: socket.socket, connection: ServerConnection) -> None:
         address = "" if is_loopback(host := accepted.getpeername()[0]) else host
-        is_crowded = self._open[address] >= _MAX_FROM_ONE or self._open.total() - self._open[""] >= _MAX_OTHERS
-        if is_crowded if address else self._open[""] >= _MAX_LOCAL:
+        counts = self._connection_counts
+        is_over_limit = counts[address] >= _MAX_PER_ADDRESS or counts.total() - counts[""] >= _MAX_REMOTE
+        if is_over_limit if address else counts[""] >= _MAX_LOCAL:
             return
-        stay = asyncio.create_task(self._serve(accepted.dup(), connection, address))
-        self._open[address] += 1
-        self._stays.add(stay)
-        stay.add_done_callback(self._stays.discard)
+        task = asyncio.create_task(self._serve(accepted.dup(), connection, address))
+        self._connection_counts[address] += 1
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
 
     async def _serve(self, raw: socket.socket, connection: ServerConnection, address: str) -> None:
         loop, transport = asyncio.get_running_loop(), None
         try:
-            async with asyncio.timeout(OPENING_S):
+            async with asyncio.timeout(HANDSHAKE_TIMEOUT_S):
                 has_tls = await _first_byte(raw) == _TLS_HANDSHAKE
                 if has_tls and not self._tls:
                     return
@@ -62,7 +64,7 @@ class TlsDetector:
         except OSError:  # such as a browser that does not trust the certificate yet
             pass
         finally:
-            self._open -= Counter([address])
+            self._connection_counts -= Counter([address])
             transport.abort() if transport else raw.close()
 
 

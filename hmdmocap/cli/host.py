@@ -58,7 +58,7 @@ def host(
 
 def _describe(room: "Host") -> str:
     """The code, which would scroll away, and a line for each headset."""
-    invitation = room.server.invitation()
+    invitation = room.server.pairing_info()
     lines = [" | ".join([*invitation["urls"][:1], f"code {invitation['code']}"])] if invitation else []
     for hosted in room.headsets.values():
         lines.append(f"{hosted.name}: {statuses.describe_status(hosted.status()) if hosted.is_present else 'away'}")

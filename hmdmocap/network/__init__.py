@@ -1,1 +1,1 @@
-"""Telling the other peers, safely and on time."""
+"""The exchange of reports between peers: transport, encryption and clock synchronisation."""

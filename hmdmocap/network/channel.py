@@ -12,10 +12,10 @@ import zenoh
 
 from hmdmocap.network.messages import MAX_PACKET_BYTES
 
-BOTH = {"tcp", "udp"}
+TCP_AND_UDP = {"tcp", "udp"}
 LEASE_S = 3.0  # a link that is silent for this long is closed
-_OWNER_DIGITS = 16
-_CLOSING_S = 1.0
+_PREFIX_DIGITS = 16
+_CLOSE_TIMEOUT_S = 1.0
 _SETTINGS = {
     "mode": "peer",
     "listen/endpoints": [],
@@ -36,36 +36,37 @@ _SETTINGS = {
 }
 
 
-def endpoints(host: str, port: int) -> list[str]:
+def locators(host: str, port: int) -> list[str]:
     """Subscriptions must arrive, so they take TCP. Poses must not queue behind a lost packet, so they take UDP."""
     return [f"tcp/{host}:{port}?rel=1", f"udp/{host}:{port}?rel=0"]
 
 
-def configure(settings: Mapping[str, object]) -> zenoh.Config:
+def zenoh_config(settings: Mapping[str, object]) -> zenoh.Config:
     config = zenoh.Config()
     for name, value in (_SETTINGS | dict(settings)).items():
         config.insert_json5(name, json.dumps(value))
     return config
 
 
-def owner_of(id_: str) -> str:
+def peer_prefix(id_: str) -> str:
     """The ids of one peer's channels start alike."""
-    return id_[:_OWNER_DIGITS]
+    return id_[:_PREFIX_DIGITS]
 
 
 class Channel:
     """`send` may be called from any thread, and all else from one at a time."""
 
     def __init__(
-        self, room_id: str, deliver: Callable[[bytes], None], settings: Mapping[str, object], owner: str = ""
+        self, room_id: str, on_packet: Callable[[bytes], None], settings: Mapping[str, object], id_prefix: str = ""
     ) -> None:
-        self.id = (owner + "1" + secrets.token_hex(_OWNER_DIGITS))[: 2 * _OWNER_DIGITS]  # Zenoh refuses a leading 0
-        self.heard_s = -float("inf")  # on `time.monotonic`
-        self._topic, self._deliver = f"hmdmocap/{room_id}", deliver
-        self._session = zenoh.open(configure({"id": self.id, **settings}))
-        arrival: zenoh.handlers.Callback[zenoh.Sample] = zenoh.handlers.Callback(self._arrive, indirect=False)
-        self._subscriber = self._session.declare_subscriber(self._topic, arrival, allowed_origin=zenoh.Locality.REMOTE)
-        self._all_rooms: zenoh.Subscriber[zenoh.handlers.Handler[zenoh.Sample]] | None = None
+        # Zenoh refuses a leading 0.
+        self.id = (id_prefix + "1" + secrets.token_hex(_PREFIX_DIGITS))[: 2 * _PREFIX_DIGITS]
+        self.last_received_s = -float("inf")  # on `time.monotonic`
+        self._topic, self._on_packet = f"hmdmocap/{room_id}", on_packet
+        self._session = zenoh.open(zenoh_config({"id": self.id, **settings}))
+        callback: zenoh.handlers.Callback[zenoh.Sample] = zenoh.handlers.Callback(self._on_sample, indirect=False)
+        self._subscriber = self._session.declare_subscriber(self._topic, callback, allowed_origin=zenoh.Locality.REMOTE)
+        self._wildcard_subscriber: zenoh.Subscriber[zenoh.handlers.Handler[zenoh.Sample]] | None = None
         self._publisher = self._session.declare_publisher(
             self._topic,
             express=True,
@@ -92,31 +93,32 @@ class Channel:
     def has_subscriber(self) -> bool:
         return self._publisher.matching_status.matching  # type: ignore[attr-defined]
 
-    def overhear(self, wanted: bool) -> bytes | None:
-        """A recent packet of another room. Each key has its own topic, so these come only while they are wanted."""
-        if not wanted:
-            if self._all_rooms:
-                self._all_rooms.undeclare()
-            self._all_rooms = None
+    def sample_other_rooms(self, enabled: bool) -> bytes | None:
+        """A recent packet of another room. Each key has its own topic, so these come only while this is enabled."""
+        if not enabled:
+            if self._wildcard_subscriber:
+                self._wildcard_subscriber.undeclare()
+            self._wildcard_subscriber = None
             return None
-        self._all_rooms = self._all_rooms or self._session.declare_subscriber(
+        self._wildcard_subscriber = self._wildcard_subscriber or self._session.declare_subscriber(
             "hmdmocap/*", zenoh.handlers.RingChannel(32), allowed_origin=zenoh.Locality.REMOTE
         )
-        others = [sample for sample in iter(self._all_rooms.try_recv, None) if str(sample.key_expr) != self._topic]
+        samples = iter(self._wildcard_subscriber.try_recv, None)
+        others = [sample for sample in samples if str(sample.key_expr) != self._topic]
         return others[-1].payload.to_bytes() if others else None
 
     def close(self) -> None:
-        self.overhear(False)
+        self.sample_other_rooms(False)
         self._subscriber.undeclare()
-        # Over a stalled link, Zenoh waits 10 s for its goodbye to arrive.
-        closer = threading.Thread(target=self._say_goodbye, name="hmdmocap goodbye", daemon=True)
+        # Over a stalled link, Zenoh waits 10 s for its close message to arrive.
+        closer = threading.Thread(target=self._close_session, name="hmdmocap channel close", daemon=True)
         closer.start()
-        closer.join(_CLOSING_S)
+        closer.join(_CLOSE_TIMEOUT_S)
 
-    def _say_goodbye(self) -> None:
+    def _close_session(self) -> None:
         with suppress(zenoh.ZError):
             self._session.close()
 
-    def _arrive(self, sample: zenoh.Sample) -> None:
-        self.heard_s = time.monotonic()
-        self._deliver(sample.payload.to_bytes())
+    def _on_sample(self, sample: zenoh.Sample) -> None:
+        self.last_received_s = time.monotonic()
+        self._on_packet(sample.payload.to_bytes())

@@ -33,7 +33,7 @@ class Network:
 
     @property
     def listens_on(self) -> str | None:
-        """Those who discover us must be able to call us."""
+        """Those who discover us must be able to connect to us."""
         return self.listen or ("0.0.0.0" if self.discover else None)
 
     def beyond_loopback(self) -> str | None:

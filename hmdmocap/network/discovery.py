@@ -9,10 +9,10 @@ from ipaddress import ip_address
 
 import zenoh
 
-from hmdmocap.network.channel import configure
+from hmdmocap.network.channel import zenoh_config
 from hmdmocap.network.connector import Address
 
-_ROUND_S = 1.0
+_SCOUT_PERIOD_S = 1.0
 # Other programs use Zenoh too. Ours are known by their unreliable UDP.
 _LOCATOR = re.compile(r"udp/(?P<host>[\d.]+|\[[0-9a-f:]+\]):(?P<port>\d{1,5})\?rel=0")
 
@@ -28,13 +28,13 @@ class Discovery:
         for hello in iter(self._scout.try_recv, None) if self._scout else ():
             matches = filter(None, map(_LOCATOR.fullmatch, hello.locators))
             if addresses := [(match["host"], int(match["port"])) for match in matches if int(match["port"]) < 2**16]:
-                found[str(hello.zid)] = sorted(addresses, key=_distance)
+                found[str(hello.zid)] = sorted(addresses, key=_address_distance)
         # A scout that runs on asks only every 8 s, and only on the networks that were up when it began.
-        if time.monotonic() > self._started_s + _ROUND_S:
+        if time.monotonic() > self._started_s + _SCOUT_PERIOD_S:
             self.close()
             self._started_s = time.monotonic()
             with suppress(zenoh.ZError):  # no network is up
-                config = configure({"scouting/multicast/enabled": True})
+                config = zenoh_config({"scouting/multicast/enabled": True})
                 self._scout = zenoh.scout(zenoh.handlers.RingChannel(256), "peer", config)
         return found
 
@@ -44,8 +44,8 @@ class Discovery:
         self._scout = None
 
 
-def _distance(address: Address) -> float:
-    """A PC also tells its VPN's and virtual machines' addresses. The right one looks like our own, but is not."""
+def _address_distance(address: Address) -> float:
+    """A PC also advertises its VPN's and virtual machines' addresses. The right one looks like our own, but is not."""
     host = address[0].strip("[]")
     try:
         with socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, socket.SOCK_DGRAM) as probe:

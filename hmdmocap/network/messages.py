@@ -23,26 +23,26 @@ Seconds = Annotated[float, msgspec.Meta(gt=-1e11, lt=1e11)]  # NaN fails these b
 Size = Annotated[float, msgspec.Meta(ge=0, lt=_MAX_M)]
 
 
-class Malformed(Exception):
+class MalformedPacket(Exception):
     pass
 
 
 class Echo(msgspec.Struct, array_like=True):
-    """A packet that was received. It sets its sender's clock, and proves that the reply is no recording."""
+    """A packet that was received. It sets its sender's clock, and proves that the reply is no replay."""
 
     run: Count
     sent_s: Seconds
     received_s: Seconds
 
 
-class Seen(msgspec.Struct, array_like=True):
+class PackedObservation(msgspec.Struct, array_like=True):
     who: Annotated[list[tuple[Count, Name | None]], msgspec.Meta(max_length=MAX_PEOPLE)]
     values: bytes  # the camera's position, then x, y, z and error for each joint of each person
     states: bytes
-    feet: bytes = b""  # x and z of each foot's forward, as int8. The first release neither sends nor heeds it
+    feet: bytes = b""  # x and z of each foot's forward, as int8. The first release neither sends nor reads it
 
 
-class Worn(msgspec.Struct, array_like=True):
+class PackedWearer(msgspec.Struct, array_like=True):
     controllers: tuple[bool, bool]
     values: bytes  # 4x4 poses of the headset and each controller, the joints with their errors, and the bones' 3x3
     states: bytes
@@ -57,13 +57,13 @@ class Message(msgspec.Struct, array_like=True):
     time_s: Seconds
     shared_origin: bool
     floor_known: bool
-    seen: Seen | None
-    worn: Worn | None
+    seen: PackedObservation | None
+    worn: PackedWearer | None
     alignment: tuple[Name, bytes, Size, Size] | None
     # The first release ignores what follows.
-    true_name: Name | None = None  # if `name` is only its plain spelling
+    true_name: Name | None = None  # if `name` is only its printable fallback
     moved_worlds: Annotated[tuple[Name, ...], msgspec.Meta(max_length=4)] = ()
-    solved_s: Seconds | None = None  # the time of all but `seen`. Whoever gives it can also read it
+    solved_s: Seconds | None = None  # the time of all but `seen`. A peer that sends it can also read it
     room: tuple[Count, bool, Count, bytes] | None = None
 
 
@@ -76,24 +76,29 @@ def encode(
     sequence: int,
     sent_s: float,
     echoes: list[Echo],
-    spell: Callable[[str], str] = str,
+    to_wire_name: Callable[[str], str] = str,
 ) -> bytes:
-    """One report; or one of what was seen, and one of what was solved."""
+    """One report; or two, of which the first has the observation and the second the solved body."""
     report, solved = reports[0], reports[-1]
     seen = worn = alignment = None
     if report.people is not None and report.camera_world is not None:
         values = _pack(report.camera_world, *(_with_errors(person) for person in report.people))
         states = b"".join(person.states.astype(np.uint8).tobytes() for person in report.people)
-        who = [(person.id, person.wearer and spell(person.wearer)) for person in report.people]
-        seen = Seen(who, values, states, _pack_feet(report.people))
+        who = [(person.id, person.wearer and to_wire_name(person.wearer)) for person in report.people]
+        seen = PackedObservation(who, values, states, _pack_feet(report.people))
     if (wearer := solved.wearer) and (body := solved.body):
         left, right = wearer.T_world_controllers
         poses = [T for T in (wearer.T_world_headset, left, right) if T is not None]
         values = _pack(*poses, _with_errors(body), body.rotations_world)
-        worn = Worn((left is not None, right is not None), values, body.states.astype(np.uint8).tobytes())
+        worn = PackedWearer((left is not None, right is not None), values, body.states.astype(np.uint8).tobytes())
     if known := solved.alignment:
-        alignment = spell(known.peer), _pack(known.T_ours_theirs), float(known.residual_m), float(known.yaw_error_rad)
-    name = spell(report.sender)
+        alignment = (
+            to_wire_name(known.peer),
+            _pack(known.T_ours_theirs),
+            float(known.residual_m),
+            float(known.yaw_error_rad),
+        )
+    name = to_wire_name(report.sender)
     true_name = None if name == report.sender else report.sender
     room = (claim.id, claim.is_shared, claim.turn, _pack(claim.T_odom_room)) if (claim := solved.room) else None
     later_fields = true_name, solved.moved_worlds, float(solved.time_s), room
@@ -101,25 +106,27 @@ def encode(
     return _encode(Message(*header, report.shared_origin, report.floor_known, seen, worn, alignment, *later_fields))
 
 
-def decode(plain: bytes) -> Message:
+def decode(plaintext: bytes) -> Message:
     try:
-        message = _decoder.decode(plain)
+        message = _decoder.decode(plaintext)
     except (msgspec.MsgspecError, UnicodeDecodeError, RecursionError) as error:
-        raise Malformed from error
+        raise MalformedPacket from error
     if not is_showable(message.name + (message.true_name or "")):
-        raise Malformed
+        raise MalformedPacket
     return message
 
 
 def to_reports(message: Message, to_our_clock: Callable[[float], float]) -> list[Report]:
-    """What was seen, and what was solved: one report, unless their times differ. It checks every number."""
+    """The observation and the solved body: one report, unless their times differ. It checks every number."""
     time_s, seen, solved = to_our_clock(message.time_s), dict[str, Any](), dict[str, Any]()
     solved_s = time_s if message.solved_s is None else to_our_clock(message.solved_s)
     try:
         if message.seen:
             who = message.seen.who
-            camera, figures = _native.unpack_seen(len(who), message.seen.values, message.seen.states, message.seen.feet)
-            people = [Person(id_, *each[:3], name, each[3]) for (id_, name), each in zip(who, figures, strict=True)]
+            camera, skeletons = _native.unpack_seen(
+                len(who), message.seen.values, message.seen.states, message.seen.feet
+            )
+            people = [Person(id_, *each[:3], name, each[3]) for (id_, name), each in zip(who, skeletons, strict=True)]
             seen = {"people": tuple(people), "camera_world": camera}
         if worn := message.worn:
             headset, controllers, body = _native.unpack_worn(*worn.controllers, worn.values, worn.states)
@@ -130,14 +137,14 @@ def to_reports(message: Message, to_our_clock: Callable[[float], float]) -> list
         if message.room:
             solved["room"] = RoomClaim(*message.room[:3], _native.unpack_pose(message.room[3]))
     except ValueError as error:
-        raise Malformed from error
+        raise MalformedPacket from error
     solved["moved_worlds"], flags = message.moved_worlds, (message.shared_origin, message.floor_known)
     parts = [(time_s, seen | solved)] if solved_s == time_s else [(time_s, seen), (solved_s, solved)]
     return [Report(message.name, at_s, *flags, run=message.run, **content) for at_s, content in parts]
 
 
-def _with_errors(figure: Person | Body) -> Array:
-    return np.concatenate([figure.joints_world, figure.error_m[:, None]], axis=1)
+def _with_errors(skeleton: Person | Body) -> Array:
+    return np.concatenate([skeleton.joints_world, skeleton.error_m[:, None]], axis=1)
 
 
 def _pack(*arrays: Array) -> bytes:

@@ -1,4 +1,4 @@
-"""The secret that a room's peers share, and the sealing of packets with it."""
+"""The secret that a room's peers share, and the authenticated encryption of packets with it."""
 
 import hashlib
 import os
@@ -20,7 +20,7 @@ _KEY_BYTES, _NONCE_BYTES, _TAG_BYTES = 32, 24, 16
 class RoomKey:
     def __init__(self, secret: bytes) -> None:
         self._secret = secret
-        self.room_id = hashlib.blake2b(b"room", key=secret, digest_size=8).hexdigest()  # gives nothing away
+        self.room_id = hashlib.blake2b(b"room", key=secret, digest_size=8).hexdigest()  # does not reveal the key
 
     @staticmethod
     def generate() -> "RoomKey":
@@ -60,9 +60,11 @@ class RoomKey:
                 path.unlink()  # half a key would keep the next try from making a whole one
                 raise
 
-    def seal(self, plain: bytes) -> bytes:
+    def seal(self, plaintext: bytes) -> bytes:
         nonce = os.urandom(_NONCE_BYTES)
-        return HEADER + nonce + bindings.crypto_aead_xchacha20poly1305_ietf_encrypt(plain, HEADER, nonce, self._secret)
+        return (
+            HEADER + nonce + bindings.crypto_aead_xchacha20poly1305_ietf_encrypt(plaintext, HEADER, nonce, self._secret)
+        )
 
     def unseal(self, packet: bytes) -> bytes | None:
         """None unless it was sealed with this key, in this version, and is unchanged."""

@@ -88,7 +88,7 @@ def test_only_the_pages_own_files_are_served(server):
 
 
 def test_another_device_needs_tls_and_the_code_and_then_only_its_token(open_server, settings_file):
-    server, folder, code = open_server, settings_file.parent, open_server.invitation()["code"].replace(" ", "")
+    server, folder, code = open_server, settings_file.parent, open_server.pairing_info()["code"].replace(" ", "")
     answer, _ = fetch(server.port, f"/app?code={code}", UPGRADE | {"Host": f"laptop.test:{server.port}"})
     assert (answer.status, answer.getheader("Location")) == (307, f"https://laptop.test:{server.port}/")
     wrong = f"{(int(code) + 1) % 10**8:08}"
@@ -108,12 +108,12 @@ def test_another_device_needs_tls_and_the_code_and_then_only_its_token(open_serv
     with closing(hmdmocap.open_output("app://127.0.0.1:0?pairing=on")) as again:
         with from_afar(again.server, folder, f"/app?token={token}") as app:
             assert app.next()["type"] == "hello"
-        assert again.server.invitation()["code"].replace(" ", "") != code
+        assert again.server.pairing_info()["code"].replace(" ", "") != code
 
 
 def test_the_code_is_shown_to_this_machines_own_page_alone(open_server):
     with App(open_server.port) as ours, App(open_server.port, origin="https://my.app") as allowed:
-        assert ours.next("status")["pairing"] == open_server.invitation() and ours.next("status")["pairing"]["code"]
+        assert ours.next("status")["pairing"] == open_server.pairing_info() and ours.next("status")["pairing"]["code"]
         assert allowed.next("status")["pairing"] is None
     with pytest.raises(InvalidStatus), App(open_server.port, origin="https://site.example"):
         pass
@@ -125,7 +125,7 @@ def test_a_day_of_guessing_from_many_addresses_covers_next_to_no_codes():
 
     def attempt(address, code):
         try:
-            return pairing.admit(address, code, "")
+            return pairing.authenticate(address, code, "")
         except Refusal as refusal:
             return refusal.kind
 
@@ -135,18 +135,18 @@ def test_a_day_of_guessing_from_many_addresses_covers_next_to_no_codes():
     for step in range(86_400):
         now_s = float(step)
         kinds.append(attempt(str(step), "1"))
-    assert kinds.count("wrong code") / 10**8 < 2e-4 and pairing.admit("one", "", token) == token
+    assert kinds.count("wrong code") / 10**8 < 2e-4 and pairing.authenticate("one", "", token) == token
     with pytest.raises(Refusal):
-        Pairing(b"another").admit("one", "", token)
+        Pairing(b"another").authenticate("one", "", token)
 
 
 def test_the_certificate_is_kept_until_an_address_is_new_and_its_key_for_good(tmp_path):
     first = load_credentials(tmp_path, ["192.0.2.7", "localhost"])
     shown = (tmp_path / "door.crt").read_bytes()
     (tmp_path / "door.pem").write_bytes(b"\xef\xbb\xbf" + (tmp_path / "door.pem").read_bytes().replace(b"\n", b"\r\n"))
-    assert load_credentials(tmp_path, ["localhost"]).secret == first.secret
+    assert load_credentials(tmp_path, ["localhost"]).token_secret == first.token_secret
     assert (tmp_path / "door.crt").read_bytes() == shown and b"PRIVATE" not in shown
-    assert load_credentials(tmp_path, ["192.0.2.8"]).secret == first.secret
+    assert load_credentials(tmp_path, ["192.0.2.8"]).token_secret == first.token_secret
     assert (tmp_path / "door.crt").read_bytes() != shown
     assert sys.platform == "win32" or not (tmp_path / "door.pem").stat().st_mode & 0o077
 

@@ -51,7 +51,7 @@ def test_the_dashboard_shows_the_room_in_words_and_takes_names_for_text(page):
         page.goto(output.server.url)
         page.get_by_text("No depth is coming").wait_for(state="hidden")
         eventually(lambda: count(page, GREEN) > 3000)
-        words, code = page.locator("aside").inner_text(), output.server.invitation()["code"]
+        words, code = page.locator("aside").inner_text(), output.server.pairing_info()["code"]
         for wanted in (
             f"me is seen by {name}.",
             "Views agree to 2.3 cm",

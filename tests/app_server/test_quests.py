@@ -45,7 +45,7 @@ def arrive(browser, host, tmp_path):
 
 def join(quest, host, name, start_s=np.inf, T_own_true=None):
     if name:
-        quest.pair(host.server.invitation()["code"])
+        quest.pair(host.server.pairing_info()["code"])
     quest.load()
     if T_own_true is not None:
         quest.page.evaluate("columns => { quest.origin = new DOMMatrix(columns) }", T_own_true.T.ravel().tolist())

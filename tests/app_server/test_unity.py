@@ -131,7 +131,7 @@ def test_it_pairs_over_tls_once_and_then_trusts_only_that_pc(program, start, set
     with open_server() as output:
         game = start(program, f"wss://127.0.0.1:{port}", "1")
         assert not frame_with(game, lambda shown: "not the pairing code" in str(shown["warnings"]))["avatars"]
-        frame(game, pair=output.server.invitation()["code"])
+        frame(game, pair=output.server.pairing_info()["code"])
         frame_with(game, lambda shown: shown["avatars"])
     frame_with(game, lambda shown: not shown["avatars"])
     with open_server():

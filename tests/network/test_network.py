@@ -17,7 +17,7 @@ from hmdmocap.core.records import MAX_PEOPLE, Alignment, Body, Person, Report
 from hmdmocap.network import messages
 from hmdmocap.network.config import Network
 from hmdmocap.network.exchange import Exchange
-from hmdmocap.network.name_encoding import plain_spelling
+from hmdmocap.network.name_encoding import fallback_name
 from hmdmocap.network.outbox import Outbox
 from hmdmocap.network.room_key import NO_KEY, RoomKey
 from hmdmocap.network.simulated import SimulatedNetwork
@@ -58,7 +58,7 @@ def test_feet_cross_the_wire_and_are_unknown_from_the_first_release():
     fields = msgspec.msgpack.decode(PLAIN)
     assert np.allclose(feet_of(fields), PERSON.feet_forward_world, atol=0.005)
     fields[8][3] += b"1"
-    with pytest.raises(messages.Malformed):
+    with pytest.raises(messages.MalformedPacket):
         feet_of(fields)
     del fields[8][3:]
     assert np.array_equal(feet_of(fields), np.zeros((2, 3)))
@@ -81,7 +81,7 @@ def test_the_largest_report_fits_a_packet():
 def decodes_soundly(plain):
     try:
         reports = messages.to_reports(messages.decode(plain), float)
-    except messages.Malformed:
+    except messages.MalformedPacket:
         return True
     figures = [each for report in reports for each in (*(report.people or ()), report.body) if each]
     return all(abs(f.joints_world).max() < 1e5 and f.error_m.min() > 0 and f.states.max() <= 2 for f in figures)
@@ -310,8 +310,8 @@ def test_a_name_that_disrupts_a_line_or_cannot_be_seen_is_refused(name):
 
 @given(st.text(min_size=1, max_size=64).filter(is_showable))
 def test_the_first_release_takes_every_plain_spelling(name):
-    spelt = plain_spelling(name)
-    assert spelt.isprintable() and 0 < len(spelt) <= 64 and plain_spelling(spelt) == spelt
+    spelt = fallback_name(name)
+    assert spelt.isprintable() and 0 < len(spelt) <= 64 and fallback_name(spelt) == spelt
 
 
 def test_key_command_makes_a_private_key_and_keeps_an_earlier_one(cli, tmp_path):

@@ -12,8 +12,8 @@ from pathlib import Path
 import pytest
 
 from hmdmocap.formats.files import replacing
-from hmdmocap.network.channel import Channel, endpoints
-from hmdmocap.network.windows_udp import deaf_to_dead_peers
+from hmdmocap.network.channel import Channel, locators
+from hmdmocap.network.windows_udp import ignore_udp_connection_resets
 from hmdmocap.session.realtime import free_ports
 from hmdmocap.system.openni_library import make_folder
 from tests.support import read_jsonl
@@ -87,10 +87,10 @@ def test_openni_gets_a_folder_that_it_can_name_and_old_ones_are_cleared(tmp_path
 @pytest.mark.windows
 def test_zenohs_udp_socket_is_found_and_told_to_ignore_dead_peers():
     (port,) = free_ports(1)
-    with deaf_to_dead_peers(port) as mended:
-        channel = Channel("room", print, {"listen/endpoints": endpoints("127.0.0.1", port)})
+    with ignore_udp_connection_resets(port) as configured:
+        channel = Channel("room", print, {"listen/endpoints": locators("127.0.0.1", port)})
         other = socket.socket(type=socket.SOCK_DGRAM)
         other.bind(("127.0.0.1", 0))
     channel.close()
     other.close()
-    assert len(mended) == 1
+    assert len(configured) == 1
