@@ -1,4 +1,4 @@
-"""Takes of a head that looks around a room, with an exactly known mount, through good and bad cameras."""
+"""Recordings of a head that looks around a room, with an exactly known mount, through good and bad cameras."""
 
 from contextlib import closing
 
@@ -19,8 +19,8 @@ from tools.simulator.shapes import box, join
 BRISK_DEG = (35, 18, 6)
 
 
-def waves(rng, camera, width_deg):
-    """Noise of size 1 that is alike over about this angle."""
+def correlated_noise(rng, camera, width_deg):
+    """Noise of unit variance that is correlated over about this angle."""
     cells = [int(np.degrees(side / camera.fx) / width_deg) + 2 for side in (camera.height, camera.width)]
     field = cv2.resize(rng.standard_normal(cells), (camera.width, camera.height), interpolation=cv2.INTER_CUBIC)
     return field / field.std()
@@ -37,17 +37,24 @@ class StructuredLight:
 
 
 class Stereo:
-    """Worse than a real D435: lumps and swells of 25 cm at 4 m, of which some stay put in the picture, and holes."""
+    """Worse than a real D435: correlated noise of 25 cm at 4 m, some of it fixed in the image, and holes."""
 
     camera = Intrinsics(153, 153, 105.5, 59.5, 212, 120)
 
     def __init__(self, rng):
-        self._rng, self._fixed = rng, 0.004 * waves(rng, self.camera, 2.5) + 0.002 * waves(rng, self.camera, 10)
+        self._rng, self._fixed = (
+            rng,
+            0.004 * correlated_noise(rng, self.camera, 2.5) + 0.002 * correlated_noise(rng, self.camera, 10),
+        )
 
     def measure(self, exact_m):
-        lumps, swells, holes = (waves(self._rng, self.camera, width_deg) for width_deg in (2.5, 10, 2))
-        nearness = cv2.dilate(1 / exact_m.clip(0.1), np.ones((2, 2))) + 0.013 * lumps + 0.007 * swells + self._fixed
-        return np.where((holes < 1.2) & (exact_m > 0), 1 / nearness.clip(0.05), 0)
+        fine_noise, coarse_noise, holes = (
+            correlated_noise(self._rng, self.camera, width_deg) for width_deg in (2.5, 10, 2)
+        )
+        inverse_depth = (
+            cv2.dilate(1 / exact_m.clip(0.1), np.ones((2, 2))) + 0.013 * fine_noise + 0.007 * coarse_noise + self._fixed
+        )
+        return np.where((holes < 1.2) & (exact_m > 0), 1 / inverse_depth.clip(0.05), 0)
 
 
 class Smoothed:
@@ -59,10 +66,12 @@ class Smoothed:
         self._rng = rng
 
     def measure(self, exact_m):
-        return 1 / (cv2.blur(1 / exact_m.clip(0.2), (3, 3)) + 0.008 * waves(self._rng, self.camera, 8)).clip(0.05)
+        return 1 / (cv2.blur(1 / exact_m.clip(0.2), (3, 3)) + 0.008 * correlated_noise(self._rng, self.camera, 8)).clip(
+            0.05
+        )
 
 
-class Misjudged(StructuredLight):
+class WrongIntrinsics(StructuredLight):
     """It states an Xtion's focal length, but has another, and reads too far."""
 
     camera, stated = XTION._replace(fx=XTION.fx * 0.985, fy=XTION.fy * 0.985), XTION

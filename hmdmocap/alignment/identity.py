@@ -1,4 +1,4 @@
-"""Telling which of the people whom our camera sees wears which headset."""
+"""Data association: which of the people whom our camera sees wears which headset."""
 
 import math
 from dataclasses import replace
@@ -12,26 +12,26 @@ _GATE_M = 0.25  # plus twice the head's error
 _MEMORY_S = 0.15  # long enough to carry two people through a crossing, short enough to follow an exchange of ids
 
 
-class Identities:
+class IdentityMatcher:
     def __init__(self) -> None:
-        self._apart_m: dict[tuple[int, str], float] = {}
+        self._distances_m: dict[tuple[int, str], float] = {}
         self._time_s = -math.inf
 
-    def name(self, observation: Observation, hints: list[Hint]) -> tuple[Person, ...]:
-        people, remembered, self._apart_m = observation.people, self._apart_m, {}
-        share = 1 - math.exp(-max(observation.time_s - self._time_s, 0) / _MEMORY_S)
+    def assign(self, observation: Observation, hints: list[Hint]) -> tuple[Person, ...]:
+        people, remembered, self._distances_m = observation.people, self._distances_m, {}
+        gain = 1 - math.exp(-max(observation.time_s - self._time_s, 0) / _MEMORY_S)
         self._time_s = observation.time_s
         if not people or not hints:
             return people
         heads = np.array([person.joints_world[HEAD] for person in people])
-        apart_m = np.linalg.norm(heads[:, None] - np.array([hint.head_world for hint in hints]), axis=2)
+        distances_m = np.linalg.norm(heads[:, None] - np.array([hint.head_world for hint in hints]), axis=2)
         gates_m = np.array([_GATE_M + 2 * min(person.error_m[HEAD], 0.2) for person in people])
-        for row, column in np.argwhere(apart_m < gates_m[:, None]).tolist():
-            key, now_m = (people[row].id, hints[column].name), float(apart_m[row, column])
+        for row, column in np.argwhere(distances_m < gates_m[:, None]).tolist():
+            key, now_m = (people[row].id, hints[column].name), float(distances_m[row, column])
             before_m = remembered.get(key, now_m + 0.1)
-            self._apart_m[key] = before_m + share * (now_m - before_m)
+            self._distances_m[key] = before_m + gain * (now_m - before_m)
         names: dict[int, str] = {}
-        for id_, name in sorted(self._apart_m, key=self._apart_m.__getitem__):
+        for id_, name in sorted(self._distances_m, key=self._distances_m.__getitem__):
             if id_ not in names and name not in names.values():
                 names[id_] = name
         return tuple(replace(person, wearer=names.get(person.id)) for person in people)

@@ -1,4 +1,4 @@
-"""Fitting a turn about y and a shift to pairs of points, from their sums alone.
+"""Closed-form registration of point pairs in 4 degrees of freedom (yaw and translation), from their moments.
 
 For points a in our world and b in theirs, the moments are the weighted sum of the outer product of (1, a, |a|^2) and
 (1, b, |b|^2): a 5x5 matrix. Moments add, so any set of evidence is fitted by adding matrices.
@@ -15,45 +15,45 @@ from hmdmocap.core.transforms import Array, Y, rigid, rotation_about
 
 class Fit(NamedTuple):
     yaw_rad: float
-    shift: Array
+    translation: Array
     residual_m: float
-    lever_m: float  # how widely the points are spread over the floor, which is what fixes the yaw
+    lever_arm_m: float  # how widely the points are spread over the floor, which is what fixes the yaw
 
     @property
     def T_ours_theirs(self) -> Array:
-        return rigid(rotation_about(Y, self.yaw_rad), self.shift)
+        return rigid(rotation_about(Y, self.yaw_rad), self.translation)
 
 
 def joint_moments(our_terms: Array, their_terms: Array) -> Array:
-    """(ours, theirs, joints, 5, 5) from two `Traces.window`s."""
+    """(ours, theirs, joints, 5, 5) from two `Trajectories.window`s."""
     return our_terms.transpose(0, 2, 3, 1)[:, None] @ their_terms.transpose(0, 2, 1, 3)[None]
 
 
 def fit(moments: Array, for_yaw: Array | None = None) -> Fit:
-    """The moments `for_yaw` have a say in the turn alone."""
+    """The moments `for_yaw` contribute to the yaw alone."""
     (_, bx, by, bz, bb), (ax, xx, _, xz, _), (ay, _, yy, _, _), (az, zx, _, zz, _), (aa, *_) = (
         moments / moments[0, 0]
     ).tolist()
     cos, sin = xx - ax * bx + zz - az * bz, xz - ax * bz - zx + az * bx
-    spread_m2 = aa - ax * ax - ay * ay - az * az + bb - bx * bx - by * by - bz * bz
-    lever = turn = complex(cos, sin)
+    variance_m2 = aa - ax * ax - ay * ay - az * az + bb - bx * bx - by * by - bz * bz
+    own_phasor = phasor = complex(cos, sin)
     if for_yaw is not None:
         older = fit(for_yaw)
-        share = for_yaw[0, 0] / moments[0, 0]
-        turn = (lever + share * cmath.rect(older.lever_m**2, older.yaw_rad)) / (1 + share)
-    yaw_rad, lever_m2 = cmath.phase(turn), abs(turn)
+        fraction = for_yaw[0, 0] / moments[0, 0]
+        phasor = (own_phasor + fraction * cmath.rect(older.lever_arm_m**2, older.yaw_rad)) / (1 + fraction)
+    yaw_rad, lever_arm_m2 = cmath.phase(phasor), abs(phasor)
     cos, sin = math.cos(yaw_rad), math.sin(yaw_rad)
-    residual_m = math.sqrt(max(spread_m2 - 2 * (lever.real * cos + lever.imag * sin + yy - ay * by), 0))
-    shift = np.array([ax - cos * bx - sin * bz, ay - by, az + sin * bx - cos * bz])
-    return Fit(yaw_rad, shift, residual_m, math.sqrt(lever_m2))
+    residual_m = math.sqrt(max(variance_m2 - 2 * (own_phasor.real * cos + own_phasor.imag * sin + yy - ay * by), 0))
+    translation = np.array([ax - cos * bx - sin * bz, ay - by, az + sin * bx - cos * bz])
+    return Fit(yaw_rad, translation, residual_m, math.sqrt(lever_arm_m2))
 
 
 def residual_m(moments: Array, T_ours_theirs: Array) -> Array:
     """The root mean square distance under a given transform, for moments (..., 5, 5)."""
-    rotation, shift = T_ours_theirs[:3, :3], T_ours_theirs[:3, 3]
+    rotation, translation = T_ours_theirs[:3, :3], T_ours_theirs[:3, 3]
     form = np.zeros((5, 5))
-    form[0, 0], form[4, 0], form[0, 4] = shift @ shift, 1, 1
-    form[1:4, 0], form[0, 1:4], form[1:4, 1:4] = -2 * shift, 2 * shift @ rotation, -2 * rotation
+    form[0, 0], form[4, 0], form[0, 4] = translation @ translation, 1, 1
+    form[1:4, 0], form[0, 1:4], form[1:4, 1:4] = -2 * translation, 2 * translation @ rotation, -2 * rotation
     return np.sqrt(np.maximum((moments * form).sum(axis=(-2, -1)), 0) / np.maximum(moments[..., 0, 0], 1e-9))
 
 

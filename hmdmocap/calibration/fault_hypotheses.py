@@ -1,4 +1,4 @@
-"""Why the sightlines have stopped fitting. Each cause is tried, and one is taken only if it explains them."""
+"""Fault identification for residuals that have grown. Each hypothesis is fitted, and kept only if it explains them."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -6,22 +6,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmdmocap.calibration import residuals as sl
-from hmdmocap.calibration.gaussian import Belief, Fit, fit, squares
-from hmdmocap.calibration.residuals import Glimpse, Sightlines
+from hmdmocap.calibration import residuals as layout
+from hmdmocap.calibration.gaussian import Fit, Gaussian, fit, squared_norms
+from hmdmocap.calibration.residuals import Keyframe, MeasurementModel
 from hmdmocap.core.trail import Trail
 from hmdmocap.core.transforms import Array, Y, cross, length, rotation_about
 
 _RECENT_S = 1.1
-_POOR = 5.0  # a median squared misfit; honest noise gives about 2
-PROOF = 12.0  # the surprise that a change must take away
-_BENEFIT_OF_DOUBT = 14.0  # and how much more, for our camera to be blamed where a peer's world may have moved
-_MAX_TURN_RAD, _MAX_SHIFT_M = math.radians(40), 0.2
-_WHERE_WE_ARE_M = 0.13
+_MAX_SQUARED_RESIDUAL = 5.0  # for the median; noise alone gives about 2
+MIN_COST_GAIN = 12.0  # by which a fault must beat the hypothesis of no fault
+_CAMERA_FAULT_PENALTY = 14.0  # added to a fault of our camera, where a peer's world may have moved instead
+_MAX_ROTATION_RAD, _MAX_TRANSLATION_M = math.radians(40), 0.2
+_HEAD_GATE_M = 0.13
 
-# The standard deviations of each cause.
-_KNOCK, ALL_WRONG = sl.for_ours(6, 0.005, 0), sl.for_ours(8, 0.02, 0.1)
-_WORLD_MOVED, _OWN_TURN_RAD = sl.for_theirs(20, 0.5, 0.02, 0), math.radians(5)
+# The process noise of each fault.
+_KNOCK_SIGMAS, MISCALIBRATION_SIGMAS = layout.camera_sigmas(6, 0.005, 0), layout.camera_sigmas(8, 0.02, 0.1)
+_WORLD_MOVED_SIGMAS, _OWN_YAW_SIGMA_RAD = layout.peer_sigmas(20, 0.5, 0.02, 0), math.radians(5)
 
 
 class PeerEvidence(NamedTuple):
@@ -32,98 +32,115 @@ class PeerEvidence(NamedTuple):
     saw_us: tuple[float, Array] | None  # when they last saw our head, and where in their world
 
 
-class Case(NamedTuple):
-    """All that there is to go by."""
+class Window(NamedTuple):
+    """The sliding window's inputs, other than its keyframes."""
 
     time_s: float
-    lines: Callable[[list[Glimpse]], Sightlines]
-    ours: Trail
+    model_of: Callable[[list[Keyframe]], MeasurementModel]
+    our_poses: Trail
     others: Mapping[str, PeerEvidence]
     pivots: Mapping[str, Array]
-    delays_s: tuple[float, float]
+    latency_range_s: tuple[float, float]
 
 
-class Cause(NamedTuple):
-    surprise: float
+class Hypothesis(NamedTuple):
+    cost: float
     is_our_camera: bool
-    prior: Belief  # as it stands just after the change
-    glimpses: list[Glimpse]  # those since
-    found: Fit
+    prior: Gaussian  # as it stands just after the change
+    keyframes: list[Keyframe]  # those since the change
+    result: Fit
 
 
-def poor_groups(found: Fit, time_s: float) -> set[int]:
-    """The floor and the peers that have not fitted lately."""
-    recent, misfit, peers = found.misfits.times_s > time_s - _RECENT_S, squares(found.misfits), found.misfits.peers
-    groups = {peer: misfit[recent & (peers == peer)] for peer in set(peers.tolist())}
-    return {peer for peer, each in groups.items() if len(each) >= 3 and np.median(each) > _POOR}
+def inconsistent_groups(result: Fit, time_s: float) -> set[int]:
+    """The groups of rows (the floor, or a peer) whose recent residuals are too large."""
+    recent = result.residuals.times_s > time_s - _RECENT_S
+    squared = squared_norms(result.residuals)
+    peers = result.residuals.peers
+    groups = {peer: squared[recent & (peers == peer)] for peer in set(peers.tolist())}
+    return {peer for peer, each in groups.items() if len(each) >= 3 and np.median(each) > _MAX_SQUARED_RESIDUAL}
 
 
-def fits(found: Fit) -> bool:
-    misfit = squares(found.misfits)
-    return len(misfit) > 0 and bool(np.quantile(misfit, 0.75) < _POOR) and _is_plausible(found)
+def is_consistent(result: Fit) -> bool:
+    squared = squared_norms(result.residuals)
+    return len(squared) > 0 and bool(np.quantile(squared, 0.75) < _MAX_SQUARED_RESIDUAL) and _is_plausible(result)
 
 
-def find_cause(case: Case, older: Belief, glimpses: list[Glimpse], unchanged: Fit) -> Cause | None:
-    """Our camera or a world may have moved, either just now or before all of these glimpses."""
-    if (head := case.ours.head_at(case.time_s - _RECENT_S / 2)) is None:
+def identify_fault(
+    window: Window, marginal_prior: Gaussian, keyframes: list[Keyframe], no_fault: Fit
+) -> Hypothesis | None:
+    """Our camera or a world may have moved, either just now or before all of these keyframes."""
+    if (head := window.our_poses.head_at(window.time_s - _RECENT_S / 2)) is None:
         return None
-    poor, guess = poor_groups(unchanged, case.time_s), unchanged.belief.mean
-    earlier = [each for each in glimpses if each.time_s <= case.time_s - _RECENT_S]
-    recent, whole = glimpses[len(earlier) :], case.lines(glimpses)
-    before = fit(older, case.lines(earlier), guess, 2)
+    inconsistent, state = inconsistent_groups(no_fault, window.time_s), no_fault.posterior.mean
+    earlier = [each for each in keyframes if each.time_s <= window.time_s - _RECENT_S]
+    recent, whole_model = keyframes[len(earlier) :], window.model_of(keyframes)
+    before = fit(marginal_prior, window.model_of(earlier), state, 2)
 
-    none, unmoved = np.zeros(sl.OURS), [0 * _WORLD_MOVED] * len(case.pivots)
-    moved = [
-        _WORLD_MOVED * (peer in poor and not _vouches(case, name, sl.theirs(before.belief.mean, peer)))
-        for peer, name in enumerate(case.pivots)
+    camera_unmoved, peers_unmoved = np.zeros(layout.CAMERA_SIZE), [0 * _WORLD_MOVED_SIGMAS] * len(window.pivots)
+    peers_moved = [
+        _WORLD_MOVED_SIGMAS
+        * (
+            peer in inconsistent
+            and not _confirms_own_world(window, name, layout.peer_block(before.posterior.mean, peer))
+        )
+        for peer, name in enumerate(window.pivots)
     ]
-    handicap, turn = _BENEFIT_OF_DOUBT * np.any(moved), _turn_about(head, guess, len(case.pivots))
+    penalty, own_yaw = _CAMERA_FAULT_PENALTY * np.any(peers_moved), _own_yaw_direction(head, state, len(window.pivots))
 
-    causes = []
-    for is_ours, change, along in ((True, [_KNOCK, *unmoved], None), (False, [none, *moved], turn)):
-        prior = before.belief.loosened(np.concatenate(change), along)
-        found = fit(prior, case.lines(recent), before.belief.mean, 4)
-        causes.append(Cause(before.surprise + found.surprise + handicap * is_ours, is_ours, prior, recent, found))
-    prior = older.loosened(np.concatenate([none, *moved]), turn)
-    found = fit(prior, whole, found.belief.mean, 3)
-    causes.append(Cause(found.surprise, False, prior, glimpses, found))
-    prior = older.loosened(np.concatenate([ALL_WRONG, *moved]))
-    if fits(found := fit_from_afar(prior, whole, guess, case.delays_s)):
-        causes.append(Cause(found.surprise + _BENEFIT_OF_DOUBT, True, prior, glimpses, found))
+    hypotheses = []
+    for is_ours, sigmas, direction in (
+        (True, [_KNOCK_SIGMAS, *peers_unmoved], None),
+        (False, [camera_unmoved, *peers_moved], own_yaw),
+    ):
+        prior = before.posterior.inflated(np.concatenate(sigmas), direction)
+        result = fit(prior, window.model_of(recent), before.posterior.mean, 4)
+        hypotheses.append(Hypothesis(before.cost + result.cost + penalty * is_ours, is_ours, prior, recent, result))
+    prior = marginal_prior.inflated(np.concatenate([camera_unmoved, *peers_moved]), own_yaw)
+    result = fit(prior, whole_model, result.posterior.mean, 3)
+    hypotheses.append(Hypothesis(result.cost, False, prior, keyframes, result))
+    prior = marginal_prior.inflated(np.concatenate([MISCALIBRATION_SIGMAS, *peers_moved]))
+    if is_consistent(result := fit_multistart(prior, whole_model, state, window.latency_range_s)):
+        hypotheses.append(Hypothesis(result.cost + _CAMERA_FAULT_PENALTY, True, prior, keyframes, result))
 
-    best = min(causes, key=lambda cause: cause.surprise)
-    explains = best.surprise < unchanged.surprise - PROOF and not poor_groups(best.found, case.time_s) >= poor
-    return best if explains and _is_plausible(best.found) else None
-
-
-def fit_from_afar(prior: Belief, lines: Sightlines, guess: Array, delays_s: tuple[float, float]) -> Fit:
-    """Heads swing to and fro, so a delay that is far off has to be looked for in several places."""
-    tried = [fit(prior, lines, guess, 4)]
-    for delay_s in () if fits(tried[0]) else np.arange(delays_s[0] + 0.05, delays_s[1], 0.1):
-        start = guess.copy()
-        start[sl.DELAY] = delay_s
-        tried.append(fit(prior, lines, start, 4))
-    return fit(prior, lines, min(tried, key=lambda each: each.surprise).belief.mean, 2)
+    best = min(hypotheses, key=lambda hypothesis: hypothesis.cost)
+    explains = (
+        best.cost < no_fault.cost - MIN_COST_GAIN
+        and not inconsistent_groups(best.result, window.time_s) >= inconsistent
+    )
+    return best if explains and _is_plausible(best.result) else None
 
 
-def _vouches(case: Case, name: str, unknowns: Array) -> bool:
+def fit_multistart(prior: Gaussian, model: MeasurementModel, state: Array, latency_range_s: tuple[float, float]) -> Fit:
+    """Head motion is roughly periodic, so the cost has several minima in the latency."""
+    tried = [fit(prior, model, state, 4)]
+    for latency_s in () if is_consistent(tried[0]) else np.arange(latency_range_s[0] + 0.05, latency_range_s[1], 0.1):
+        start = state.copy()
+        start[layout.LATENCY] = latency_s
+        tried.append(fit(prior, model, start, 4))
+    return fit(prior, model, min(tried, key=lambda each: each.cost).posterior.mean, 2)
+
+
+def _confirms_own_world(window: Window, name: str, peer_state: Array) -> bool:
     """Whether this peer has just seen us where we are, which shows that their world has not moved."""
-    other = case.others.get(name)
-    if not (other and other.saw_us) or case.time_s - other.saw_us[0] > _RECENT_S / 2:
+    other = window.others.get(name)
+    if not (other and other.saw_us) or window.time_s - other.saw_us[0] > _RECENT_S / 2:
         return False
     seen_s, head_theirs = other.saw_us
-    seen = rotation_about(Y, unknowns[sl.YAW]) @ (head_theirs - case.pivots[name]) + unknowns[sl.PLACE]
-    return (head := case.ours.head_at(seen_s)) is not None and length(seen - head) < _WHERE_WE_ARE_M
+    seen = rotation_about(Y, peer_state[layout.YAW]) @ (head_theirs - window.pivots[name]) + peer_state[layout.PIVOT]
+    return (head := window.our_poses.head_at(seen_s)) is not None and length(seen - head) < _HEAD_GATE_M
 
 
-def _turn_about(head: Array, guess: Array, peers: int) -> Array:
-    """How the unknowns change if our own world turns about our head, which those who see us cannot tell."""
-    along = np.zeros(len(guess))
+def _own_yaw_direction(head: Array, state: Array, peers: int) -> Array:
+    """How the state changes if our own world yaws about our head, which those who see us cannot observe."""
+    direction = np.zeros(len(state))
     for peer in range(peers):
-        sl.theirs(along, peer)[sl.YAW] = 1
-        sl.theirs(along, peer)[sl.PLACE] = cross(Y, sl.theirs(guess, peer)[sl.PLACE] - head)
-    return _OWN_TURN_RAD * along
+        layout.peer_block(direction, peer)[layout.YAW] = 1
+        layout.peer_block(direction, peer)[layout.PIVOT] = cross(Y, layout.peer_block(state, peer)[layout.PIVOT] - head)
+    return _OWN_YAW_SIGMA_RAD * direction
 
 
-def _is_plausible(found: Fit) -> bool:
-    return length(found.belief.mean[sl.TURN]) < _MAX_TURN_RAD and length(found.belief.mean[sl.SHIFT]) < _MAX_SHIFT_M
+def _is_plausible(result: Fit) -> bool:
+    return (
+        length(result.posterior.mean[layout.ROTATION]) < _MAX_ROTATION_RAD
+        and length(result.posterior.mean[layout.TRANSLATION]) < _MAX_TRANSLATION_M
+    )

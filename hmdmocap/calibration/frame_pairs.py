@@ -1,7 +1,7 @@
-"""How well a guess at the mount carries the surfaces of one frame onto those of another, and how to better it.
+"""Point-to-plane residuals between pairs of depth frames, by projective association, and their Jacobian.
 
-A point is (x/z, y/z, 1, 1/z), and a plane is the row whose product with a point says by how much nearness the point
-misses it. In those terms the head's motion, the mount and the camera's own errors are all 4x4 matrices.
+A point is (x/z, y/z, 1, 1/z), and a plane is the row vector whose product with a point is the residual in inverse
+depth. In these coordinates the head's motion, the extrinsics and the sensor's own errors are all 4x4 matrices.
 """
 
 from dataclasses import dataclass
@@ -13,188 +13,210 @@ from hmdmocap.calibration.pose_spline import PoseSpline
 from hmdmocap.core.camera import Intrinsics
 from hmdmocap.core.transforms import Array, rigid
 
-UNKNOWNS = 10
-ROTATION, POSITION, DELAY, FLAWS = slice(0, 3), slice(3, 6), slice(6, 7), slice(7, 10)
-_NUDGES = np.array([1e-5] * 6 + [0.01] + [1e-5] * 3)  # in time wide enough to step over the poses' jitter
+PARAMETER_COUNT = 10
+ROTATION, POSITION, LATENCY, SENSOR_ERRORS = slice(0, 3), slice(3, 6), slice(6, 7), slice(7, 10)
+_DIFFERENCE_STEPS = np.array([1e-5] * 6 + [0.01] + [1e-5] * 3)  # the step in latency spans the poses' jitter
 _POSE_NOISE_RAD = 0.002
-_BANDS = 1 / np.array([4.5, 3.2, 2.2, 1.5, 1.0])  # of nearness
-_OUTLIER_NOISES = 2.5
-_STRETCHES = 8
+_BAND_EDGES = 1 / np.array([4.5, 3.2, 2.2, 1.5, 1.0])  # in inverse depth
+_OUTLIER_SIGMAS = 2.5
+_TIME_SEGMENTS = 8
 
 
 @dataclass(frozen=True)
-class Guess:
+class Parameters:
     T_headset_camera: Array
-    delay_s: float
-    # What the camera itself has wrong: its focal length and its scale, as shares, and an offset of nearness.
-    # Left out, a per cent of any of them would pass for centimetres of position.
-    flaws: tuple[float, ...] = (0.0, 0.0, 0.0)
+    latency_s: float
+    # Relative errors of the focal length and the depth scale, and an offset of inverse depth. If they were not
+    # estimated, one per cent in any of them would bias the position by centimetres.
+    sensor_errors: tuple[float, ...] = (0.0, 0.0, 0.0)
 
-    def nudged(self, step: Array) -> "Guess":
+    def plus(self, step: Array) -> "Parameters":
         T_old_new = rigid(Rotation.from_rotvec(step[ROTATION]).as_matrix(), step[POSITION])
-        flaws = tuple(step[FLAWS] + self.flaws)
-        return Guess(self.T_headset_camera @ T_old_new, self.delay_s + step[DELAY].item(), flaws)
+        sensor_errors = tuple(step[SENSOR_ERRORS] + self.sensor_errors)
+        return Parameters(self.T_headset_camera @ T_old_new, self.latency_s + step[LATENCY].item(), sensor_errors)
 
-    def minus(self, other: "Guess") -> Array:
-        """The step from the other guess to this one."""
+    def minus(self, other: "Parameters") -> Array:
+        """The step from `other` to these parameters: the inverse of `plus`."""
         T = np.linalg.solve(other.T_headset_camera, self.T_headset_camera)
-        turn, flaws = Rotation.from_matrix(T[:3, :3]).as_rotvec(), np.subtract(self.flaws, other.flaws)
-        return np.array([*turn, *T[:3, 3], self.delay_s - other.delay_s, *flaws])
+        rotation_vector = Rotation.from_matrix(T[:3, :3]).as_rotvec()
+        sensor_errors = np.subtract(self.sensor_errors, other.sensor_errors)
+        return np.array([*rotation_vector, *T[:3, 3], self.latency_s - other.latency_s, *sensor_errors])
 
-    def headset_from_reading(self) -> Array:
-        focal, scale, offset = self.flaws
-        mended = np.diag([1 + focal, 1 + focal, 1, 1 + scale])
-        mended[3, 2] = offset
-        return self.T_headset_camera @ mended
+    def headset_from_measurement(self) -> Array:
+        focal, scale, offset = self.sensor_errors
+        correction = np.diag([1 + focal, 1 + focal, 1, 1 + scale])
+        correction[3, 2] = offset
+        return self.T_headset_camera @ correction
 
 
 @dataclass(frozen=True)
-class Take:
+class SurfaceSequence:
     times_s: Array
     planes: Array  # (frames, rows, columns, 4), with zeros where there is no surface
     camera: Intrinsics
-    path: PoseSpline
+    trajectory: PoseSpline
 
     @staticmethod
-    def of(times_s: Array, surfaces: list[Array], camera: Intrinsics, path: PoseSpline) -> "Take":
+    def of(times_s: Array, surfaces: list[Array], camera: Intrinsics, trajectory: PoseSpline) -> "SurfaceSequence":
         planes = np.zeros((len(surfaces), camera.height, camera.width, 4), np.float32)
         for plane, surface in zip(planes, surfaces, strict=True):
-            found = surface[..., 2] > 0
-            points, normals = np.hsplit(surface[found], 2)
-            plane[found, :3], plane[found, 3] = normals / (points * normals).sum(axis=1, keepdims=True), -1
-        return Take(times_s, planes, camera, path)
+            valid = surface[..., 2] > 0
+            points, normals = np.hsplit(surface[valid], 2)
+            plane[valid, :3], plane[valid, 3] = normals / (points * normals).sum(axis=1, keepdims=True), -1
+        return SurfaceSequence(times_s, planes, camera, trajectory)
 
 
 @dataclass(frozen=True)
-class Equations:
-    """Gauss-Newton's, with a row for each point that was found in another frame."""
+class Linearization:
+    """The weighted least-squares problem at some parameters, with a row for each valid correspondence."""
 
-    slopes: Array  # (rows, unknowns)
-    # Noisy normals make a bare wall seem to hold the camera sideways. This is half of what the slopes differ by when
-    # taken from one frame's normal or the other's, and so tells how much of that is only seeming.
-    slope_noise: Array
-    misses: Array
+    jacobian: Array  # (rows, parameters)
+    # Noisy normals make a bare wall seem to constrain motion along it. This is half the difference between the
+    # Jacobians from the source's and the target's normals, and so measures that spurious information.
+    jacobian_noise: Array
+    residuals: Array
     weights: Array
-    firmness: Array  # less than the weight, since a miss that grows loses weight
-    groups: Array  # (3, rows): the stretch of time, the tile of the picture and the band of range
+    hessian_weights: Array  # the robust loss's second derivative, which is less than the weight
+    groups: Array  # (3, rows): the time segment, the image tile and the range band
 
     def gradient(self, rows: Array | slice = slice(None)) -> Array:
-        return ((self.weights[rows] * self.misses[rows]) @ self.slopes[rows]).astype(float)
+        return ((self.weights[rows] * self.residuals[rows]) @ self.jacobian[rows]).astype(float)
 
-    def curvature(self, weights: Array, rows: Array | slice = slice(None), noise_share: float = 1.0) -> Array:
-        """Less that share of what noise seems to add."""
-        seeming, noise = ((each[rows].T * weights[rows]) @ each[rows] for each in (self.slopes, self.slope_noise))
-        return seeming.astype(float) - noise_share * noise
+    def hessian(self, weights: Array, rows: Array | slice = slice(None), noise_fraction: float = 1.0) -> Array:
+        """J'WJ, less `noise_fraction` of what the normals' noise adds to it."""
+        apparent, noise = ((each[rows].T * weights[rows]) @ each[rows] for each in (self.jacobian, self.jacobian_noise))
+        return apparent.astype(float) - noise_fraction * noise
 
 
 @dataclass(frozen=True)
-class Match:
-    """Where points land in other frames. Each array begins (sources, targets, points)."""
+class Correspondences:
+    """Source points projected into their target frames. Each array's shape begins (sources, targets, points)."""
 
-    found: Array
-    misses: Array  # of nearness
-    nearness: Array
+    valid: Array
+    residuals: Array  # in inverse depth
+    inverse_depth: Array
     points: Array  # in the target frame
-    planes: Array  # that they land on
+    planes: Array  # of the target pixels
 
     def median_m(self) -> float:
         """The median distance of a point from the surface that it should lie on."""
-        per_metre = self.nearness * np.linalg.norm(self.planes[..., :3], axis=-1)
-        return float(np.median(abs(self.misses[self.found]) / per_metre[self.found]))
+        per_metre = self.inverse_depth * np.linalg.norm(self.planes[..., :3], axis=-1)
+        return float(np.median(abs(self.residuals[self.valid]) / per_metre[self.valid]))
 
 
 class FramePairs:
-    """Some points of each source frame, to be looked for in its targets. `targets` is (sources, n), with -1 for none.
+    """Sampled points of each source frame, to be matched in its targets. `targets` is (sources, n), -1 for none.
 
-    With `of_targets`, that guess holds for the targets, and only the sources' is in question.
+    With `target_parameters`, those are fixed for the targets, and only the sources' parameters vary.
     """
 
     def __init__(
-        self, take: Take, sources: Array, targets: Array, points: int, of_targets: Guess | None = None
+        self,
+        sequence: SurfaceSequence,
+        sources: Array,
+        targets: Array,
+        points: int,
+        target_parameters: Parameters | None = None,
     ) -> None:
-        self._take, self._sources, self._of_targets, camera = take, sources, of_targets, take.camera
+        self._sequence = sequence
+        self._sources = sources
+        self._target_parameters = target_parameters
+        camera = sequence.camera
         self._targets, self._paired = targets.clip(0), (targets >= 0) & (targets != sources[:, None])
         rng = np.random.default_rng(0)
-        cells = [rng.choice(np.flatnonzero(take.planes[source, ..., 3]), points) for source in sources]
+        cells = [rng.choice(np.flatnonzero(sequence.planes[source, ..., 3]), points) for source in sources]
         v, u = np.divmod(cells, camera.width)
-        self._planes = take.planes[sources[:, None], v, u]
+        self._planes = sequence.planes[sources[:, None], v, u]
         rays = camera.unproject(u, v, np.ones(u.shape))
         self._points = np.dstack([rays, (rays * self._planes[..., :3]).sum(axis=2)]).astype(np.float32)
         self._tiles = v * 3 // camera.height * 4 + u * 4 // camera.width
-        self._bands = _BANDS.searchsorted(self._points[..., 3])
+        self._bands = _BAND_EDGES.searchsorted(self._points[..., 3])
 
-    def match(self, guess: Guess) -> Match:
-        take, camera = self._take, self._take.camera
-        moved = self._points[:, None] @ self._carriers(guess).astype(np.float32).swapaxes(2, 3)
-        shrink = 1 / moved[..., 2].clip(0.1)
-        points = moved * shrink[..., None]
+    def match(self, parameters: Parameters) -> Correspondences:
+        sequence, camera = self._sequence, self._sequence.camera
+        moved = self._points[:, None] @ self._target_from_source(parameters).astype(np.float32).swapaxes(2, 3)
+        inverse_z = 1 / moved[..., 2].clip(0.1)
+        points = moved * inverse_z[..., None]
         u, v = np.rint(points[..., 0] * camera.fx + camera.cx), np.rint(points[..., 1] * camera.fy + camera.cy)
-        inside = (shrink < 2) & (u >= 0) & (u < camera.width) & (v >= 0) & (v < camera.height)
+        inside = (inverse_z < 2) & (u >= 0) & (u < camera.width) & (v >= 0) & (v < camera.height)
         cells = (self._targets[..., None] * camera.height + (v * inside).astype(int)) * camera.width
-        planes = take.planes.reshape(-1, 4).take(cells + (u * inside).astype(int), axis=0)
-        posed = take.path.covers(take.times_s - guess.delay_s)
-        usable = self._paired & posed[self._sources, None] & posed[self._targets]
-        found = inside & (planes[..., 3] < 0) & usable[..., None]
-        misses = np.einsum("...i,...i", planes, points) * found
-        return Match(found, misses, points[..., 3] + misses / 2, points, planes)
+        planes = sequence.planes.reshape(-1, 4).take(cells + (u * inside).astype(int), axis=0)
+        has_pose = sequence.trajectory.covers(sequence.times_s - parameters.latency_s)
+        usable = self._paired & has_pose[self._sources, None] & has_pose[self._targets]
+        valid = inside & (planes[..., 3] < 0) & usable[..., None]
+        residuals = np.einsum("...i,...i", planes, points) * valid
+        return Correspondences(valid, residuals, points[..., 3] + residuals / 2, points, planes)
 
-    def equations(self, guess: Guess) -> Equations:
-        match, carriers = self.match(guess), self._carriers(guess)
-        weights, firmness = _weigh(match, self._bands)
-        changes = [
-            (self._carriers(guess.nudged(nudge)) - self._carriers(guess.nudged(-nudge))) / (2 * nudge.sum())
-            for nudge in np.diag(_NUDGES)
+    def linearization(self, parameters: Parameters) -> Linearization:
+        match, target_from_source = self.match(parameters), self._target_from_source(parameters)
+        weights, hessian_weights = _robust_weights(match, self._bands)
+        derivatives = [
+            (self._target_from_source(parameters.plus(step)) - self._target_from_source(parameters.plus(-step)))
+            / (2 * step.sum())
+            for step in np.diag(_DIFFERENCE_STEPS)
         ]
-        back = np.linalg.inv(carriers)
-        slopes_of_carriers = (np.stack(changes, axis=2) @ back[:, :, None]).reshape(*back.shape[:2], UNKNOWNS, 16)
+        source_from_target = np.linalg.inv(target_from_source)
+        generators = (np.stack(derivatives, axis=2) @ source_from_target[:, :, None]).reshape(
+            *source_from_target.shape[:2], PARAMETER_COUNT, 16
+        )
 
-        # A slope that shared the noise of its miss would bias the fit, so it takes the mean of the two readings.
-        points = np.concatenate([match.points[..., :3], match.nearness[..., None]], axis=-1)
-        carried = self._planes[:, None] @ back.astype(np.float32)
-        carried /= np.maximum(-carried[..., 3:], 0.2)
+        # A Jacobian whose noise is correlated with its residual's would bias the fit, so it uses the mean of the two
+        # measurements.
+        points = np.concatenate([match.points[..., :3], match.inverse_depth[..., None]], axis=-1)
+        source_planes = self._planes[:, None] @ source_from_target.astype(np.float32)
+        source_planes /= np.maximum(-source_planes[..., 3:], 0.2)
         by_target, by_source = (
             (planes[..., None] * points[..., None, :]).reshape(*points.shape[:3], 16)
-            @ slopes_of_carriers.astype(np.float32).swapaxes(2, 3)
-            for planes in (match.planes, carried)
+            @ generators.astype(np.float32).swapaxes(2, 3)
+            for planes in (match.planes, source_planes)
         )
-        found = match.found
-        by_target, by_source = by_target[found], by_source[found]
-        source, _, point = found.nonzero()
-        stretches = source * _STRETCHES // len(self._sources)
-        groups = np.array([stretches, self._tiles[source, point], self._bands[source, point]])
-        slopes, slope_noise = (by_target + by_source) / 2, (by_target - by_source) / 2
-        return Equations(slopes, slope_noise, match.misses[found], weights[found], firmness[found], groups)
+        valid = match.valid
+        by_target, by_source = by_target[valid], by_source[valid]
+        source, _, point = valid.nonzero()
+        segments = source * _TIME_SEGMENTS // len(self._sources)
+        groups = np.array([segments, self._tiles[source, point], self._bands[source, point]])
+        jacobian, jacobian_noise = (by_target + by_source) / 2, (by_target - by_source) / 2
+        return Linearization(
+            jacobian, jacobian_noise, match.residuals[valid], weights[valid], hessian_weights[valid], groups
+        )
 
-    def _carriers(self, guess: Guess) -> Array:
-        """(sources, targets, 4, 4): from a reading in the source to one in the target."""
-        of_sources = self._world_from_reading(guess)
-        of_targets = self._world_from_reading(self._of_targets) if self._of_targets else of_sources
-        return np.linalg.inv(of_targets)[self._targets] @ of_sources[self._sources, None]
+    def _target_from_source(self, parameters: Parameters) -> Array:
+        """(sources, targets, 4, 4): from a measurement in the source to one in the target."""
+        world_from_source = self._world_from_measurement(parameters)
+        world_from_target = (
+            self._world_from_measurement(self._target_parameters) if self._target_parameters else world_from_source
+        )
+        return np.linalg.inv(world_from_target)[self._targets] @ world_from_source[self._sources, None]
 
-    def _world_from_reading(self, guess: Guess) -> Array:
-        return self._take.path.at(self._take.times_s - guess.delay_s) @ guess.headset_from_reading()
+    def _world_from_measurement(self, parameters: Parameters) -> Array:
+        return (
+            self._sequence.trajectory.at(self._sequence.times_s - parameters.latency_s)
+            @ parameters.headset_from_measurement()
+        )
 
 
-def _weigh(match: Match, source_bands: Array) -> tuple[Array, Array]:
-    """Each miss's weight, and how firmly it holds the fit. The noise is measured in the misses, range by range."""
-    sizes, bands = abs(match.misses), _BANDS.searchsorted(match.nearness)
-    typical = _noise(sizes[match.found])
-    noises = np.array([_noise(sizes[match.found & (bands == band)]) for band in range(len(_BANDS) + 1)], np.float32)
+def _robust_weights(match: Correspondences, source_bands: Array) -> tuple[Array, Array]:
+    """Each residual's weight in the gradient and in the Hessian. The noise is estimated for each range band."""
+    magnitudes, bands = abs(match.residuals), _BAND_EDGES.searchsorted(match.inverse_depth)
+    overall_sigma = _robust_sigma(magnitudes[match.valid])
+    sigmas = np.array(
+        [_robust_sigma(magnitudes[match.valid & (bands == band)]) for band in range(len(_BAND_EDGES) + 1)], np.float32
+    )
     # A band that holds only people would take their motion for noise.
-    variances = noises.clip(typical / 2, typical * 1.4)[bands] ** 2
+    variances = sigmas.clip(overall_sigma / 2, overall_sigma * 1.4)[bands] ** 2
     variances += _POSE_NOISE_RAD**2 * (match.planes[..., 0] ** 2 + match.planes[..., 1] ** 2)
-    closeness = match.found / (1 + sizes**2 / (_OUTLIER_NOISES**2 * variances))
+    cauchy_weights = match.valid / (1 + magnitudes**2 / (_OUTLIER_SIGMAS**2 * variances))
 
-    # A point that misses in other frames is on someone who moves, and its hits are luck. So are those of all else
-    # at that range in its frame, such as the legs. Being hidden is not held against a point.
-    judged = match.found & ((match.misses < 0) | (closeness > 0.1))
-    hits, tries = (closeness * judged).sum(axis=1), judged.sum(axis=1)
-    layers = np.arange(len(hits))[:, None] * (len(_BANDS) + 1) + source_bands
-    layer_hits, layer_tries = (np.bincount(layers.ravel(), each.ravel())[layers] for each in (hits, tries))
-    stillness = (hits / tries.clip(1)) ** 2 * (layer_hits / layer_tries.clip(1)) ** 12
-    weights = (closeness**2 * stillness[:, None] / variances).astype(np.float32)
-    return weights, weights * (4 * closeness - 3).clip(0)
+    # A point that is an outlier in other frames is on someone who moves, so its inliers are chance. So are those of all
+    # else at that range in its frame, such as the legs. Occlusion is not counted against a point.
+    unoccluded = match.valid & ((match.residuals < 0) | (cauchy_weights > 0.1))
+    inliers, counts = (cauchy_weights * unoccluded).sum(axis=1), unoccluded.sum(axis=1)
+    layers = np.arange(len(inliers))[:, None] * (len(_BAND_EDGES) + 1) + source_bands
+    layer_inliers, layer_counts = (np.bincount(layers.ravel(), each.ravel())[layers] for each in (inliers, counts))
+    static_scores = (inliers / counts.clip(1)) ** 2 * (layer_inliers / layer_counts.clip(1)) ** 12
+    weights = (cauchy_weights**2 * static_scores[:, None] / variances).astype(np.float32)
+    return weights, weights * (4 * cauchy_weights - 3).clip(0)
 
 
-def _noise(sizes: Array) -> float:
-    return max(1.48 * float(np.median(sizes)), 1e-5) if len(sizes) else 1.0
+def _robust_sigma(magnitudes: Array) -> float:
+    return max(1.48 * float(np.median(magnitudes)), 1e-5) if len(magnitudes) else 1.0

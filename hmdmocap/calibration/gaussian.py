@@ -1,67 +1,70 @@
-"""A Gaussian belief about the unknowns of `sightlines`, and what new sightlines make of it."""
+"""A Gaussian estimate of the state in `residuals`, and its robust iterated Kalman update."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from hmdmocap.calibration.residuals import DELAY, Misfits, Sightlines
+from hmdmocap.calibration.residuals import LATENCY, MeasurementModel, Residuals
 from hmdmocap.core.transforms import Array
 
-_SHARE = 0.4  # errors last half a second, so a row is worth only this much
-_OUTLYING = 6.0  # the squared misfit at which a row counts half
-_MAX_DELAY_STEP_S = 0.05
+_ROW_WEIGHT = 0.4  # errors are correlated over half a second, so a row is worth only this much
+_CAUCHY_SCALE = 6.0  # the squared residual at which a row has half its weight
+_MAX_LATENCY_STEP_S = 0.05
 
 
-class Belief(NamedTuple):
+class Gaussian(NamedTuple):
     mean: Array
     covariance: Array
 
-    def loosened(self, by: Array, along: Array | None = None) -> "Belief":
-        """`by` has a standard deviation for each unknown. `along` is one of a change that moves several together."""
-        return Belief(self.mean, self.covariance + np.diag(by**2) + (0 if along is None else np.outer(along, along)))
+    def inflated(self, sigmas: Array, correlated: Array | None = None) -> "Gaussian":
+        """With process noise added: independent `sigmas`, and one standard deviation of a `correlated` change."""
+        return Gaussian(
+            self.mean,
+            self.covariance + np.diag(sigmas**2) + (0 if correlated is None else np.outer(correlated, correlated)),
+        )
 
-    def joined(self, mean: Array, deviations: Array) -> "Belief":
-        """With more unknowns at the end."""
-        longer = Belief(np.concatenate([self.mean, mean]), np.pad(self.covariance, (0, len(mean))))
-        return longer.loosened(np.pad(deviations, (len(self.mean), 0)))
+    def augmented(self, mean: Array, sigmas: Array) -> "Gaussian":
+        """With more elements at the end of the state."""
+        longer = Gaussian(np.concatenate([self.mean, mean]), np.pad(self.covariance, (0, len(mean))))
+        return longer.inflated(np.pad(sigmas, (len(self.mean), 0)))
 
-    def without(self, unknowns: Array) -> "Belief":
-        kept = np.delete(np.arange(len(self.mean)), unknowns)
-        return Belief(self.mean[kept], self.covariance[np.ix_(kept, kept)])
+    def marginalized(self, indices: Array) -> "Gaussian":
+        kept = np.delete(np.arange(len(self.mean)), indices)
+        return Gaussian(self.mean[kept], self.covariance[np.ix_(kept, kept)])
 
 
 class Fit(NamedTuple):
-    belief: Belief
-    misfits: Misfits
-    surprise: float  # twice the negative log of how likely the prior made the sightlines, less a constant a row
+    posterior: Gaussian
+    residuals: Residuals
+    cost: float  # twice the negative log marginal likelihood of the measurements, less a constant a row
 
 
-def squares(misfits: Misfits) -> Array:
-    return (misfits.values**2).sum(axis=1)
+def squared_norms(residuals: Residuals) -> Array:
+    return (residuals.values**2).sum(axis=1)
 
 
-def fit(prior: Belief, sightlines: Sightlines, start: Array, steps: int) -> Fit:
-    """Robust Gauss-Newton steps from `start`. All but the last two forgive more, to find an answer from far off."""
-    guess, stiffness = start, np.linalg.inv(prior.covariance)
-    misfits, precision = sightlines.misfits(guess), stiffness
-    for left in range(steps, 0, -1):
-        outlying = _OUTLYING * 4 ** max(left - 2, 0)
-        weights = (_SHARE / (1 + squares(misfits) / outlying)).repeat(3)
-        slopes = misfits.slopes.reshape(-1, len(guess))
-        precision = stiffness + slopes.T @ (slopes * weights[:, None])
-        pull = slopes.T @ (weights * misfits.values.ravel()) + stiffness @ (guess - prior.mean)
-        step = -np.linalg.solve(precision, pull)
-        step *= min(_MAX_DELAY_STEP_S / max(abs(step[DELAY]), 1e-9), 1)
-        guess = guess + step
+def fit(prior: Gaussian, model: MeasurementModel, start: Array, steps: int) -> Fit:
+    """Gauss-Newton steps from `start`, with a Cauchy loss. It is wider before the last two, to converge from afar."""
+    state, prior_information = start, np.linalg.inv(prior.covariance)
+    residuals, information = model.residuals(state), prior_information
+    for remaining in range(steps, 0, -1):
+        scale = _CAUCHY_SCALE * 4 ** max(remaining - 2, 0)
+        weights = (_ROW_WEIGHT / (1 + squared_norms(residuals) / scale)).repeat(3)
+        jacobian = residuals.jacobian.reshape(-1, len(state))
+        information = prior_information + jacobian.T @ (jacobian * weights[:, None])
+        gradient = jacobian.T @ (weights * residuals.values.ravel()) + prior_information @ (state - prior.mean)
+        step = -np.linalg.solve(information, gradient)
+        step *= min(_MAX_LATENCY_STEP_S / max(abs(step[LATENCY]), 1e-9), 1)
+        state = state + step
         if steps > 1:
-            misfits = sightlines.misfits(guess)
+            residuals = model.residuals(state)
         else:  # a small step is linear
-            misfits = misfits._replace(values=misfits.values + misfits.slopes @ step)
-    apart = guess - prior.mean
-    freedom = np.linalg.slogdet(precision)[1] - np.linalg.slogdet(stiffness)[1]
-    # Counted from a row that fits poorly, so that a guess gains nothing by leaving rows without a pose.
-    rows = _SHARE * _OUTLYING * (np.log1p(squares(misfits) / _OUTLYING) - math.log(3)).sum()
-    covariance = np.linalg.inv(precision)
-    belief = Belief(guess, (covariance + covariance.T) / 2)
-    return Fit(belief, misfits, float(rows + apart @ stiffness @ apart + freedom))
+            residuals = residuals._replace(values=residuals.values + residuals.jacobian @ step)
+    from_prior = state - prior.mean
+    log_det_ratio = np.linalg.slogdet(information)[1] - np.linalg.slogdet(prior_information)[1]
+    # Relative to a row that fits poorly, so that a state gains nothing by leaving rows without a pose.
+    data_cost = _ROW_WEIGHT * _CAUCHY_SCALE * (np.log1p(squared_norms(residuals) / _CAUCHY_SCALE) - math.log(3)).sum()
+    covariance = np.linalg.inv(information)
+    posterior = Gaussian(state, (covariance + covariance.T) / 2)
+    return Fit(posterior, residuals, float(data_cost + from_prior @ prior_information @ from_prior + log_det_ratio))

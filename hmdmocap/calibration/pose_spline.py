@@ -1,4 +1,4 @@
-"""The headset's path as a smooth curve, to be asked about many moments at once."""
+"""The headset's trajectory as a spline, to be evaluated at many times at once."""
 
 import numpy as np
 from scipy.interpolate import make_interp_spline

@@ -1,7 +1,9 @@
-"""How well a guess at the mount and delay explains what the camera saw: a level floor, and people at their devices.
+"""The measurement model of online calibration: the floor is level, and people are seen where their devices are.
 
-A guess is one vector. It starts with our own unknowns. Then come each watched peer's, so that what is wrong with them
-is not put down to us: how their world lies in ours, how late their poses are, and where our tracker puts their head.
+The state is one vector. It starts with our camera's block: corrections to its nominal extrinsics, and its latency. A
+block of nuisance parameters follows for each peer, so that their errors are not attributed to our camera: the yaw of
+their world in ours, where their pivot (a fixed point of their world) lies in ours, the latency of their poses, and the
+offset of the detected head from their headset.
 """
 
 import math
@@ -15,17 +17,17 @@ from hmdmocap.core.records import EYES_TO_HEAD_M, WearerPose
 from hmdmocap.core.skeleton import HEAD, L_HAND, R_HAND
 from hmdmocap.core.transforms import Array, Y, length, rigid, rotation_about
 
-TURN, SHIFT, DELAY, OURS = slice(0, 3), slice(3, 6), 6, 7
-YAW, PLACE, LAG, SKULL, THEIRS = 0, slice(1, 4), 4, slice(5, 8), 8
+ROTATION, TRANSLATION, LATENCY, CAMERA_SIZE = slice(0, 3), slice(3, 6), 6, 7
+YAW, PIVOT, POSE_LATENCY, HEAD_OFFSET, PEER_SIZE = 0, slice(1, 4), 4, slice(5, 8), 8
 TRACKED_JOINTS = [HEAD, L_HAND, R_HAND]
-FLOOR = -1  # in place of a peer's number
+FLOOR = -1  # in place of a peer's index
 
 _JOINT_NOISE_M = np.array([0.008, 0.03, 0.03])  # a controller is only near the palm
 _TIMING_NOISE_S = 0.003
 _HALF_STEP_S, _MAX_GAP_S = 0.012, 0.15
 
 
-class Figure(NamedTuple):
+class Detection(NamedTuple):
     """One person's head and hands."""
 
     id: int
@@ -33,44 +35,44 @@ class Figure(NamedTuple):
     error_m: Array  # infinite where the joint is not seen
 
 
-class Glimpse(NamedTuple):
+class Keyframe(NamedTuple):
     time_s: float  # the frame's own stamp
     floor: Plane | None
-    figures: list[Figure]
-    wearers: dict[int, str]  # by figure's id, as far as known
+    detections: list[Detection]
+    wearers: dict[int, str]  # by detection id, as far as known
 
 
-class Misfits(NamedTuple):
-    """A row for each point or floor seen, in units of its noise."""
+class Residuals(NamedTuple):
+    """A row for each joint or floor plane measured, whitened by its noise."""
 
     values: Array  # (rows, 3)
-    slopes: Array  # (rows, 3, unknowns)
+    jacobian: Array  # (rows, 3, state size)
     times_s: Array
     peers: Array
 
 
-def for_ours(turn_deg: float, shift_m: float, delay_s: float) -> Array:
-    """A size for each of our own unknowns."""
-    return np.array([math.radians(turn_deg)] * 3 + [shift_m] * 3 + [delay_s])
+def camera_sigmas(rotation_deg: float, translation_m: float, latency_s: float) -> Array:
+    """A standard deviation for each element of the camera's block."""
+    return np.array([math.radians(rotation_deg)] * 3 + [translation_m] * 3 + [latency_s])
 
 
-def for_theirs(yaw_deg: float, place_m: float, lag_s: float, skull_m: float) -> Array:
-    return np.array([math.radians(yaw_deg), *[place_m] * 3, lag_s, *[skull_m] * 3])
+def peer_sigmas(yaw_deg: float, pivot_m: float, pose_latency_s: float, head_offset_m: float) -> Array:
+    return np.array([math.radians(yaw_deg), *[pivot_m] * 3, pose_latency_s, *[head_offset_m] * 3])
 
 
-def mount_of(guess: Array, T_headset_assumed: Array) -> Array:
-    turn = guess[TURN]
-    rotation = T_headset_assumed[:3, :3] @ rotation_about(turn, length(turn))
-    return rigid(rotation, T_headset_assumed[:3, 3] + guess[SHIFT])
+def extrinsics_of(state: Array, T_headset_nominal: Array) -> Array:
+    rotation_vector = state[ROTATION]
+    rotation = T_headset_nominal[:3, :3] @ rotation_about(rotation_vector, length(rotation_vector))
+    return rigid(rotation, T_headset_nominal[:3, 3] + state[TRANSLATION])
 
 
-def theirs(guess: Array, peer: int) -> Array:
-    """A view of one peer's unknowns, along the last axis."""
-    return guess[..., OURS + peer * THEIRS : OURS + (peer + 1) * THEIRS]
+def peer_block(state: Array, peer: int) -> Array:
+    """A view of one peer's block, along the last axis."""
+    return state[..., CAMERA_SIZE + peer * PEER_SIZE : CAMERA_SIZE + (peer + 1) * PEER_SIZE]
 
 
-class Path:
-    """Poses as arrays, to be asked for many times at once."""
+class WearerTrajectory:
+    """Poses as arrays, to be interpolated at many times at once."""
 
     def __init__(self, poses: Sequence[WearerPose]) -> None:
         self._times_s = np.array([pose.time_s for pose in poses])
@@ -84,95 +86,97 @@ class Path:
         if len(self._times_s) < 2:
             unknown = np.full((len(times_s), 3, 3, 4), np.nan)
             return unknown, unknown
-        asked_s = times_s + np.array([[0], [-_HALF_STEP_S], [_HALF_STEP_S]])
-        after = self._times_s.searchsorted(asked_s).clip(1, len(self._times_s) - 1)
-        step_s, since_s = self._times_s[after] - self._times_s[after - 1], asked_s - self._times_s[after - 1]
+        query_s = times_s + np.array([[0], [-_HALF_STEP_S], [_HALF_STEP_S]])
+        after = self._times_s.searchsorted(query_s).clip(1, len(self._times_s) - 1)
+        step_s, since_s = self._times_s[after] - self._times_s[after - 1], query_s - self._times_s[after - 1]
         known = (step_s < _MAX_GAP_S) & (since_s > -0.03) & (since_s < step_s + 0.04)
-        share = np.where(known, since_s / step_s, np.nan)[..., None, None, None]
-        now, before, later = self._poses[after - 1] * (1 - share) + self._poses[after] * share
+        fraction = np.where(known, since_s / step_s, np.nan)[..., None, None, None]
+        now, before, later = self._poses[after - 1] * (1 - fraction) + self._poses[after] * fraction
         return now, (later - before) / (2 * _HALF_STEP_S)
 
     def joints(self, times_s: Array) -> Array:
         return _joints(self.at(times_s)[0])
 
 
-class Sightlines:
-    """Some glimpses, ready to be held against guesses. `pivots` has each watched peer's, in their own world."""
+class MeasurementModel:
+    """The residuals of some keyframes as a function of the state. `pivots` are in each peer's own world."""
 
     def __init__(
         self,
-        glimpses: Sequence[Glimpse],
-        T_headset_assumed: Array,
-        ours: Path,
-        path_of: Callable[[str], Path],
+        keyframes: Sequence[Keyframe],
+        T_headset_nominal: Array,
+        our_trajectory: WearerTrajectory,
+        trajectory_of: Callable[[str], WearerTrajectory],
         pivots: Mapping[str, Array],
         floor_noise_rad: float,
     ) -> None:
-        self._T_headset_assumed, self._ours, self._floor_noise_rad = T_headset_assumed, ours, floor_noise_rad
-        self._floors = [(each.time_s, each.floor) for each in glimpses if each.floor]
+        self._T_headset_nominal = T_headset_nominal
+        self._our_trajectory = our_trajectory
+        self._floor_noise_rad = floor_noise_rad
+        self._floors = [(each.time_s, each.floor) for each in keyframes if each.floor]
         self._floor_times_s = np.array([time_s for time_s, _ in self._floors])
         self._normals = np.array([floor.normal_camera for _, floor in self._floors]).reshape(-1, 3)
         self._covariances = np.array([floor.normal_covariance for _, floor in self._floors]).reshape(-1, 3, 3)
-        self._watched: list[tuple[int, Path, Array, Array, Array, Array]] = []
+        self._peers: list[tuple[int, WearerTrajectory, Array, Array, Array, Array]] = []
         for peer, (name, pivot) in enumerate(pivots.items()):
-            seen = [(g.time_s, *each[1:]) for g in glimpses for each in g.figures if g.wearers.get(each.id) == name]
+            seen = [(g.time_s, *each[1:]) for g in keyframes for each in g.detections if g.wearers.get(each.id) == name]
             if seen:
                 times_s, joints_camera, error_m = map(np.array, zip(*seen, strict=True))
-                self._watched.append((peer, path_of(name), pivot, times_s, joints_camera, error_m))
+                self._peers.append((peer, trajectory_of(name), pivot, times_s, joints_camera, error_m))
 
-    def misfits(self, guess: Array) -> Misfits:
-        T_headset_camera = mount_of(guess, self._T_headset_assumed)
-        parts = [self._of_floor(guess, T_headset_camera)]
-        parts += [self._of_peer(guess, T_headset_camera, *each) for each in self._watched]
-        values, slopes, times_s, peers = map(np.concatenate, zip(*parts, strict=True))
-        known = np.isfinite(values.sum(axis=1) + slopes.sum(axis=(1, 2)))
-        return Misfits(values[known], slopes[known], times_s[known], peers[known])
+    def residuals(self, state: Array) -> Residuals:
+        T_headset_camera = extrinsics_of(state, self._T_headset_nominal)
+        parts = [self._floor_residuals(state, T_headset_camera)]
+        parts += [self._peer_residuals(state, T_headset_camera, *each) for each in self._peers]
+        values, jacobian, times_s, peers = map(np.concatenate, zip(*parts, strict=True))
+        known = np.isfinite(values.sum(axis=1) + jacobian.sum(axis=(1, 2)))
+        return Residuals(values[known], jacobian[known], times_s[known], peers[known])
 
-    def _of_floor(self, guess: Array, T_headset_camera: Array) -> Misfits:
+    def _floor_residuals(self, state: Array, T_headset_camera: Array) -> Residuals:
         times_s = self._floor_times_s
-        poses, rates = (each[:, 0, :, :3] for each in self._ours.at(times_s - guess[DELAY]))
+        poses, rates = (each[:, 0, :, :3] for each in self._our_trajectory.at(times_s - state[LATENCY]))
         R_world_camera, normals_headset = poses @ T_headset_camera[:3, :3], self._normals @ T_headset_camera[:3, :3].T
-        up, swing = _apply(poses, normals_headset), _apply(rates, normals_headset)
-        slopes = np.zeros((len(times_s), 3, len(guess)))
-        slopes[..., TURN], slopes[..., DELAY] = -R_world_camera @ _crossing(self._normals), -swing
+        up, up_rate = _apply(poses, normals_headset), _apply(rates, normals_headset)
+        jacobian = np.zeros((len(times_s), 3, len(state)))
+        jacobian[..., ROTATION], jacobian[..., LATENCY] = -R_world_camera @ _skew(self._normals), -up_rate
         variances = ((R_world_camera @ self._covariances) * R_world_camera).sum(axis=2)
-        scale = (1 - Y) / np.sqrt(variances + self._floor_noise_rad**2 + (_TIMING_NOISE_S * swing) ** 2)
-        return Misfits(up * scale, slopes * scale[..., None], times_s, np.full(len(times_s), FLOOR))
+        scale = (1 - Y) / np.sqrt(variances + self._floor_noise_rad**2 + (_TIMING_NOISE_S * up_rate) ** 2)
+        return Residuals(up * scale, jacobian * scale[..., None], times_s, np.full(len(times_s), FLOOR))
 
-    def _of_peer(
+    def _peer_residuals(
         self,
-        guess: Array,
+        state: Array,
         T_headset_camera: Array,
         peer: int,
-        path: Path,
+        trajectory: WearerTrajectory,
         pivot: Array,
         times_s: Array,
         joints_camera: Array,
         error_m: Array,
-    ) -> Misfits:
-        unknowns, taken_s = theirs(guess, peer), times_s - guess[DELAY]
-        poses, rates = (each[:, :1] for each in self._ours.at(taken_s))
+    ) -> Residuals:
+        peer_state, capture_s = peer_block(state, peer), times_s - state[LATENCY]
+        poses, rates = (each[:, :1] for each in self._our_trajectory.at(capture_s))
         joints_headset = joints_camera @ T_headset_camera[:3, :3].T + T_headset_camera[:3, 3]
         seen, seen_m_s = (_apply(each[..., :3], joints_headset) + each[..., 3] for each in (poses, rates))
 
-        worn, worn_rates = path.at(taken_s + unknowns[LAG])
-        R_ours_theirs, skulls = rotation_about(Y, unknowns[YAW]), worn[:, 0, :, :3]
-        told = _joints(worn) - pivot
-        told[:, 0] += skulls @ unknowns[SKULL]
-        told, told_m_s = told @ R_ours_theirs.T, _joints(worn_rates) @ R_ours_theirs.T
+        devices, device_rates = trajectory.at(capture_s + peer_state[POSE_LATENCY])
+        R_ours_theirs, R_theirs_headset = rotation_about(Y, peer_state[YAW]), devices[:, 0, :, :3]
+        reported = _joints(devices) - pivot
+        reported[:, 0] += R_theirs_headset @ peer_state[HEAD_OFFSET]
+        reported, reported_m_s = reported @ R_ours_theirs.T, _joints(device_rates) @ R_ours_theirs.T
 
-        slopes = np.zeros((len(times_s), 3, 3, len(guess)))
-        slopes[..., TURN] = -poses[..., :3] @ T_headset_camera[:3, :3] @ _crossing(joints_camera)
-        slopes[..., SHIFT], slopes[..., DELAY] = poses[..., :3], told_m_s - seen_m_s
-        block = theirs(slopes, peer)
-        block[..., YAW], block[..., PLACE], block[..., LAG] = -told @ _crossing(Y).T, -np.eye(3), -told_m_s
-        block[:, 0, :, SKULL] = -R_ours_theirs @ skulls
-        timing_m2 = _TIMING_NOISE_S**2 * (seen_m_s**2 + 4 * told_m_s**2).sum(axis=2)
+        jacobian = np.zeros((len(times_s), 3, 3, len(state)))
+        jacobian[..., ROTATION] = -poses[..., :3] @ T_headset_camera[:3, :3] @ _skew(joints_camera)
+        jacobian[..., TRANSLATION], jacobian[..., LATENCY] = poses[..., :3], reported_m_s - seen_m_s
+        block = peer_block(jacobian, peer)
+        block[..., YAW], block[..., PIVOT], block[..., POSE_LATENCY] = -reported @ _skew(Y).T, -np.eye(3), -reported_m_s
+        block[:, 0, :, HEAD_OFFSET] = -R_ours_theirs @ R_theirs_headset
+        timing_m2 = _TIMING_NOISE_S**2 * (seen_m_s**2 + 4 * reported_m_s**2).sum(axis=2)
         noise_m = np.sqrt((0.5 * error_m) ** 2 + _JOINT_NOISE_M**2 + timing_m2)
         scale = np.where(np.isfinite(noise_m), 1 / noise_m, np.nan)[..., None]
-        values, slopes = (seen - told - unknowns[PLACE]) * scale, slopes * scale[..., None]
+        values, jacobian = (seen - reported - peer_state[PIVOT]) * scale, jacobian * scale[..., None]
         rows = 3 * len(times_s)
-        return Misfits(values.reshape(rows, 3), slopes.reshape(rows, 3, -1), times_s.repeat(3), np.full(rows, peer))
+        return Residuals(values.reshape(rows, 3), jacobian.reshape(rows, 3, -1), times_s.repeat(3), np.full(rows, peer))
 
 
 def _joints(poses: Array) -> Array:
@@ -185,9 +189,9 @@ def _apply(matrices: Array, vectors: Array) -> Array:
     return (matrices @ vectors[..., None])[..., 0]
 
 
-_CROSSING = np.cross(np.eye(3)[:, None], np.eye(3)).transpose(0, 2, 1).reshape(3, 9)
+_SKEW_BASIS = np.cross(np.eye(3)[:, None], np.eye(3)).transpose(0, 2, 1).reshape(3, 9)
 
 
-def _crossing(vectors: Array) -> Array:
-    """For each v, the matrix that gives v x w."""
-    return (vectors @ _CROSSING).reshape(*vectors.shape, 3)
+def _skew(vectors: Array) -> Array:
+    """For each v, the skew-symmetric matrix that gives v x w."""
+    return (vectors @ _SKEW_BASIS).reshape(*vectors.shape, 3)

@@ -21,7 +21,7 @@ class _Content(msgspec.Struct, kw_only=True):
 
 
 class SavedCalibration:
-    """What was learnt holds for as long as the user gives the same mount. A new one is their word that it has moved."""
+    """What was learnt holds for as long as the user gives the same mount. A new one means that it has moved."""
 
     def __init__(self, path: Path, given: Mount, problems: Problems) -> None:
         self._path, self._given, self._problems = path, given, problems
@@ -33,7 +33,7 @@ class SavedCalibration:
             content = read_json(path, _Content, VERSION, "docs/guides/calibration.md")[0]
         except HmdmocapError as error:
             self._may_write = False
-            message = f"What is learnt of the mount is not remembered until you mend or delete {path}. {error}"
+            message = f"What is learnt of the mount is not remembered until you repair or delete {path}. {error}"
             problems.report("calibration not saved", message)
         else:
             if _same(content.given, given):

@@ -1,4 +1,4 @@
-"""Guessing, through a camera that may be far off, which person in view wears which headset."""
+"""Matching a person in view to an unaligned peer by their motion, through a camera that may be far off."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmdmocap.calibration.residuals import Glimpse, Path
+from hmdmocap.calibration.residuals import Keyframe, WearerTrajectory
 from hmdmocap.core.transforms import Array, Y, rigid, rotation_about, transform
 
-_MIN_GLIMPSES = 12
+_MIN_KEYFRAMES = 12
 _MIN_MOTION_M = 0.08  # people who stand still would fit anyone
 _MAX_RESIDUAL_M = 0.6
 
 
-class Guess(NamedTuple):
+class MotionMatch(NamedTuple):
     residual_m: float
     id: int
     name: str
@@ -22,35 +22,41 @@ class Guess(NamedTuple):
     T_ours_theirs: Array
 
 
-def guess_wearer(
-    glimpses: Sequence[Glimpse], T_headset_camera: Array, delay_s: float, ours: Path, paths: Mapping[str, Path]
-) -> Guess | None:
-    """The figure and the peer whose heads moved most alike."""
-    guesses = []
-    for id_ in sorted({figure.id for glimpse in glimpses for figure in glimpse.figures}):
+def match_by_motion(
+    keyframes: Sequence[Keyframe],
+    T_headset_camera: Array,
+    latency_s: float,
+    our_trajectory: WearerTrajectory,
+    trajectories: Mapping[str, WearerTrajectory],
+) -> MotionMatch | None:
+    """The detection and the peer whose head trajectories register best."""
+    matches = []
+    for id_ in sorted({detection.id for keyframe in keyframes for detection in keyframe.detections}):
         seen = [
-            (glimpse.time_s - delay_s, figure.joints_camera[0])
-            for glimpse in glimpses
-            for figure in glimpse.figures
-            if figure.id == id_ and math.isfinite(figure.error_m[0])
+            (keyframe.time_s - latency_s, detection.joints_camera[0])
+            for keyframe in keyframes
+            for detection in keyframe.detections
+            if detection.id == id_ and math.isfinite(detection.error_m[0])
         ]
-        if len(seen) < _MIN_GLIMPSES:
+        if len(seen) < _MIN_KEYFRAMES:
             continue
         times_s, heads_camera = map(np.array, zip(*seen, strict=True))
-        poses = ours.at(times_s)[0][:, 0]
+        poses = our_trajectory.at(times_s)[0][:, 0]
         heads = np.einsum("tij,tj->ti", poses[..., :3], transform(T_headset_camera, heads_camera)) + poses[..., 3]
-        for name, path in paths.items():
-            told = path.joints(times_s)[:, 0]
-            known = np.isfinite(told + heads).all(axis=1)
-            if known.sum() >= _MIN_GLIMPSES and told[known].var(axis=0).sum() > _MIN_MOTION_M**2:
-                guesses.append(_lay_over(heads[known], told[known], id_, name))
-    return min((each for each in guesses if each.residual_m < _MAX_RESIDUAL_M), key=lambda each: each[0], default=None)
+        for name, trajectory in trajectories.items():
+            reported = trajectory.joints(times_s)[:, 0]
+            known = np.isfinite(reported + heads).all(axis=1)
+            if known.sum() >= _MIN_KEYFRAMES and reported[known].var(axis=0).sum() > _MIN_MOTION_M**2:
+                matches.append(_register(heads[known], reported[known], id_, name))
+    return min((each for each in matches if each.residual_m < _MAX_RESIDUAL_M), key=lambda each: each[0], default=None)
 
 
-def _lay_over(heads: Array, told: Array, id_: int, name: str) -> Guess:
-    pivot, centre = told.mean(axis=0), heads.mean(axis=0)
-    alike = (heads - centre).T @ (told - pivot)
-    rotation = rotation_about(Y, math.atan2(alike[0, 2] - alike[2, 0], alike[0, 0] + alike[2, 2]))
+def _register(heads: Array, reported: Array, id_: int, name: str) -> MotionMatch:
+    pivot, centre = reported.mean(axis=0), heads.mean(axis=0)
+    cross_covariance = (heads - centre).T @ (reported - pivot)
+    rotation = rotation_about(
+        Y, math.atan2(cross_covariance[0, 2] - cross_covariance[2, 0], cross_covariance[0, 0] + cross_covariance[2, 2])
+    )
     T_ours_theirs = rigid(rotation, centre - rotation @ pivot)
-    residual_m = math.sqrt(((transform(T_ours_theirs, told) - heads) ** 2).sum(axis=1).mean())
-    return Guess(residual_m, id_, name, pivot, T_ours_theirs)
+    residual_m = math.sqrt(((transform(T_ours_theirs, reported) - heads) ** 2).sum(axis=1).mean())
+    return MotionMatch(residual_m, id_, name, pivot, T_ours_theirs)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from hmdmocap.calibration.floor import Floor
+from hmdmocap.calibration.floor import FloorEstimator
 from hmdmocap.core.problems import Problems
 from hmdmocap.core.records import WearerPose
 from hmdmocap.core.status import PeerStatus
@@ -34,7 +34,7 @@ class Diagnostics:
                 message = f"Your {side} controller lies somewhere, so that hand does not follow it until you take it."
                 self._say("controller down", message, side)
 
-    def on_floor(self, floor: Floor, runtime_floor_m: float) -> None:
+    def on_floor(self, floor: FloorEstimator, runtime_floor_m: float) -> None:
         """A play space that was lifted on purpose since the start is no fault."""
         off_m = floor.height_m - runtime_floor_m
         is_wrong = floor.is_measured and min(abs(off_m), abs(floor.height_m)) > WRONG_FLOOR_M
@@ -45,7 +45,7 @@ class Diagnostics:
                 "real one. Unless this is a height offset that you want, set the floor again in your room setup.",
             )
 
-    def on_peers(self, peers: list[PeerStatus], is_worn: bool, is_disproved: Callable[[str], bool]) -> None:
+    def on_peers(self, peers: list[PeerStatus], is_worn: bool, is_origin_refuted: Callable[[str], bool]) -> None:
         if self._has_lasted(_UNSEEN_S, is_worn and bool(peers) and not any(peer.sees_us for peer in peers), "unseen"):
             self._say(
                 "unseen", "Nobody has seen you for a minute, so your legs are a guess. Stand 2 to 3 m before someone."
@@ -56,7 +56,7 @@ class Diagnostics:
             if self._has_lasted(_UNALIGNED_S, peer.alignment == "uncertain", "apart", peer.name):
                 cause = f"{peer.name}'s place in your world is not known, so their body is left out."
                 self._say("not aligned", f"{cause} Look at each other and step about.", peer.name)
-            if is_disproved(peer.name):
+            if is_origin_refuted(peer.name):
                 cause = f"{peer.name} does not share your origin, so the two worlds are aligned by sight."
                 self._say("origin not shared", f"{cause} Leave out --shared-origin.", peer.name)
 

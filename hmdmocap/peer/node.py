@@ -6,8 +6,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple, get_args
 
-from hmdmocap.alignment.absence import Absences
-from hmdmocap.alignment.identity import Identities
+from hmdmocap.alignment.absence import AbsenceDetector
+from hmdmocap.alignment.identity import IdentityMatcher
 from hmdmocap.alignment.odometry_frame import OdometryFrame
 from hmdmocap.alignment.room_frame import RoomFrameConsensus
 from hmdmocap.body.solver import RuleName
@@ -60,7 +60,7 @@ class Node:
         self._shared_origin, self._floor_known = shared_origin, floor_m is not None
         self._frame, self._picture = OdometryFrame(up, floor_m), RoomState(name, rule)
         self._room = room or RoomFrameConsensus(name, founded_s=0)
-        self._identities, self._absences = Identities(), Absences()
+        self._identities, self._absences = IdentityMatcher(), AbsenceDetector()
         self.problems = Problems(lambda: self._time_s)
         self._diagnostics, self._time_s, self._taken_s = Diagnostics(self.problems), -math.inf, -math.inf
         self.camera, self._worn_camera = camera and OnlineCalibration(camera.mount, self.problems), camera
@@ -80,23 +80,23 @@ class Node:
         if (placed := self._place(frame)) is None:
             return None
         hints, camera_odom = self._hints(placed.time_s), placed.view.T_world_camera[:3, 3]
-        people = self._identities.name(perceive(placed, hints), hints)
-        self._tell(placed.time_s, camera.doubted(people, camera_odom) if camera else people, camera_odom)
-        floor = camera and camera.learn(stamp_s, placed, people, picture.trail, picture.others)
-        if not (camera and camera.doubt_rad):
+        people = self._identities.assign(perceive(placed, hints), hints)
+        self._tell(placed.time_s, camera.with_inflated_errors(people, camera_odom) if camera else people, camera_odom)
+        floor = camera and camera.update(stamp_s, placed, people, picture.trail, picture.others)
+        if not (camera and camera.uncertainty_rad):
             self._missing += self._absences.missing(placed, people, hints)
         if camera and camera.is_settled:
             if floor:
-                picture.floor.see_plane(placed.time_s, transform(placed.view.T_world_camera, floor.centre_camera)[1])
+                picture.floor.add_plane(placed.time_s, transform(placed.view.T_world_camera, floor.centre_camera)[1])
             for person in people:
-                picture.floor.see_feet(placed.time_s, person, person.joints_world[HEAD, 1])
+                picture.floor.add_feet(placed.time_s, person, person.joints_world[HEAD, 1])
         return placed.moved(self._frame.T_world_odom)
 
     def tell(self, observation: Observation, camera_world: Array) -> None:
         """Like `observe`, for a fixed observer that has found the people by other means, in our own world."""
         T = self._frame.T_odom_world
         people = tuple(person.moved(T) for person in observation.people)
-        named = self._identities.name(replace(observation, people=people), self._hints(observation.time_s))
+        named = self._identities.assign(replace(observation, people=people), self._hints(observation.time_s))
         self._tell(observation.time_s, named, transform(T, camera_world))
 
     def locate(self, wearer_world: WearerPose | None) -> WearerPose | None:
@@ -108,7 +108,7 @@ class Node:
             self._room.slip(wearer.time_s)
         self._picture.trail.add(wearer)
         if wearer.worn:
-            self._picture.floor.follow(wearer.time_s, wearer.head_world[1], self._frame.runtime_floor_m)
+            self._picture.floor.update(wearer.time_s, wearer.head_world[1], self._frame.runtime_floor_m)
         return wearer
 
     def receive(self, time_s: float) -> tuple[list[str], list[str]]:
@@ -142,16 +142,16 @@ class Node:
             worlds.refute(self._missing.popleft(), time_s)
         worn, body = picture.solve(time_s, wearer_odom) or (None, None)
         held = self._outbox.held  # alignments are told in turn, and none may be skipped
-        alignment = held.alignment if held else worlds.next_to_tell()
+        alignment = held.alignment if held else worlds.next_to_publish()
         self._room.update(time_s, wearer_odom is not None, worlds.alignments)
-        claim, moved = self._room.to_tell(time_s) or (held and held.room), worlds.moved_to_tell()
+        claim, moved = self._room.to_tell(time_s) or (held and held.room), worlds.moved_to_publish()
         report = self._report(time_s, wearer=worn, body=body, alignment=alignment, moved_worlds=moved, room=claim)
         self._outbox.add_solved(report)
         picture.add(report, time_s)
         if self._diagnostics.is_due(time_s):
             self._diagnostics.on_wearing(wearer_odom, worn)
             self._diagnostics.on_floor(picture.floor, self._frame.runtime_floor_m)
-            self._diagnostics.on_peers(self.peers(), worn is not None, worlds.is_disproved)
+            self._diagnostics.on_peers(self.peers(), worn is not None, worlds.is_origin_refuted)
         self._motions = self._picture.motions(time_s)
 
     def bodies(self, time_s: float) -> list[Body]:
@@ -181,7 +181,7 @@ class Node:
         """In the steady frame, at the time and from the place at which it was really taken."""
         if not (self.camera and self._worn_camera):
             return frame.moved(self._frame.at(frame.time_s))
-        taken_s = frame.time_s - (0 if frame.came_with_pose else self.camera.lateness_s)
+        taken_s = frame.time_s - (0 if frame.came_with_pose else self.camera.latency_s)
         if (wearer := self._worn_camera.pose_at(taken_s)) is None:
             return None
         T_odom_headset = self._frame.at(taken_s, wearer.T_world_raw) @ wearer.T_world_headset

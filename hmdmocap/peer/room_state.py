@@ -10,7 +10,7 @@ from hmdmocap.body.sightings import MAX_AGE_S, ReportedPerson
 from hmdmocap.body.solver import BodySolver, RuleName
 from hmdmocap.body.wearing import Wearing
 from hmdmocap.calibration.fault_hypotheses import PeerEvidence
-from hmdmocap.calibration.floor import Floor
+from hmdmocap.calibration.floor import FloorEstimator
 from hmdmocap.core.records import Body, Hint, Report, WearerPose
 from hmdmocap.core.skeleton import HEAD
 from hmdmocap.core.trail import Trail
@@ -49,7 +49,7 @@ class Motion:
 class RoomState:
     def __init__(self, name: str, rule: RuleName) -> None:
         self._name, self._solver, self._guests = name, BodySolver(name, rule), Guests()
-        self.worlds, self.floor, self.trail = WorldGraph(name), Floor(), Trail()
+        self.worlds, self.floor, self.trail = WorldGraph(name), FloorEstimator(), Trail()
         self._wearing = Wearing()
         self._seen: dict[str, tuple[Report, Report, float]] = {}  # the last two, and when the second came
         self._trails: dict[str, Trail] = {}
@@ -121,7 +121,7 @@ class RoomState:
         is_due = name not in self._saw_us or abs(seen_s - self._saw_us[name][0]) > 0.15
         if is_due and (head := self.trail.head_at(seen_s)) is not None:
             self._saw_us[name] = seen_s, person.joints_world[HEAD]
-            self.floor.see_feet(seen_s, person, head[1])
+            self.floor.add_feet(seen_s, person, head[1])
 
     def _wearers(self, time_s: float) -> list[Motion]:
         return [

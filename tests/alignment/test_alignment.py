@@ -20,8 +20,8 @@ def trio():
 
 
 @given(st.floats(-3.1, 3.1), vectors(3, 50))
-def test_moments_give_back_the_turn_and_shift(yaw_rad, shift):
-    T, theirs = rigid(rotation_about(Y, yaw_rad), shift), np.random.default_rng(0).normal(size=(20, 3))
+def test_moments_recover_the_yaw_and_translation(yaw_rad, translation):
+    T, theirs = rigid(rotation_about(Y, yaw_rad), translation), np.random.default_rng(0).normal(size=(20, 3))
     terms = [
         np.column_stack([np.ones(20), points, (points**2).sum(axis=1)]) for points in (transform(T, theirs), theirs)
     ]
@@ -45,7 +45,7 @@ def test_people_who_stand_still_stay_uncertain():
     assert not any("b" in bodies for bodies in outcome.bodies["a"])
 
 
-def test_a_stranger_in_view_is_not_taken_for_the_peer():
+def test_a_bystander_in_view_is_not_taken_for_the_peer():
     actors = {**trio(), "d": Actor("a", pacing(0.4, 2), first_frame=70)}
     outcome = play(actors, {"a": Peer(["c"]), "b": Peer(["d"], lambda _: ELSEWHERE)}, 8)
     assert not any("b" in bodies for bodies in outcome.bodies["a"])

@@ -14,7 +14,7 @@ from hmdmocap.core.records import DepthImage
 from hmdmocap.core.transforms import invert, rigid, unit
 from hmdmocap.datasets.recording import Recording
 from hmdmocap.live.settings import load_settings
-from tests.looking_around import Misjudged, Smoothed, Stereo, record_looking_around
+from tests.looking_around import Smoothed, Stereo, WrongIntrinsics, record_looking_around
 from tests.support import SAMPLE, rotations, vectors
 from tools.simulator.sensor import XTION
 
@@ -22,10 +22,10 @@ ON_TOP = Mount(position_m=(0.03, 0.1, -0.12), turn_deg=4, tilt_deg=24, roll_deg=
 
 
 def assert_found(found, true, degrees, metres, seconds):
-    """Within these limits, and within the doubt that it states."""
-    T_apart = invert(true.T_headset_camera) @ found["T_headset_camera"]
-    assert np.degrees(Rotation.from_matrix(T_apart[:3, :3]).magnitude()) < min(degrees, found["doubt_deg"])
-    assert np.linalg.norm(T_apart[:3, 3]) < min(metres, found["doubt_m"])
+    """Within these limits, and within the uncertainty that it states."""
+    T_true_found = invert(true.T_headset_camera) @ found["T_headset_camera"]
+    assert np.degrees(Rotation.from_matrix(T_true_found[:3, :3]).magnitude()) < min(degrees, found["doubt_deg"])
+    assert np.linalg.norm(T_true_found[:3, 3]) < min(metres, found["doubt_m"])
     assert abs(found["delay_s"] - true.delay_s) < min(seconds, found["doubt_s"])
 
 
@@ -45,7 +45,7 @@ def test_any_mount_can_be_written_as_angles(rotation):
     ],
     ids=["on top", "portrait", "upside down", "streamed", "no longer streamed"],
 )
-def test_mount_and_delay_are_found(cli, tmp_path, settings_file, true, seed):
+def test_extrinsics_and_latency_are_found(cli, tmp_path, settings_file, true, seed):
     record_looking_around(tmp_path / "take", true, seed=seed)
     found = json.loads(cli("calibrate", tmp_path / "take", "--json", "--save").out)
     assert_found(found, true, 0.3, 0.01, 0.001)
@@ -55,7 +55,7 @@ def test_mount_and_delay_are_found(cli, tmp_path, settings_file, true, seed):
 
 @pytest.mark.parametrize(
     ("sensor", "seconds", "limits"),
-    [(Stereo, 10, (1.5, 0.04, 0.003)), (Smoothed, 6, (0.5, 0.02, 0.002)), (Misjudged, 5, (0.3, 0.015, 0.001))],
+    [(Stereo, 10, (1.5, 0.04, 0.003)), (Smoothed, 6, (0.5, 0.02, 0.002)), (WrongIntrinsics, 5, (0.3, 0.015, 0.001))],
 )
 @pytest.mark.slow
 def test_a_bad_camera_is_calibrated_while_someone_walks_by(cli, tmp_path, sensor, seconds, limits):
@@ -66,7 +66,7 @@ def test_a_bad_camera_is_calibrated_while_someone_walks_by(cli, tmp_path, sensor
     assert ("ruler" in run.err) == (found["doubt_m"] > 0.03)
 
 
-def test_a_leap_of_the_play_space_and_a_gap_in_the_poses_do_no_harm(cli, tmp_path):
+def test_a_pose_jump_and_a_gap_in_the_poses_do_no_harm(cli, tmp_path):
     record_looking_around(tmp_path / "take", ON_TOP, seconds=6)
     rows = np.loadtxt(tmp_path / "take" / "groundtruth.txt")
     rows[65:, 1] += 0.8
@@ -84,13 +84,15 @@ def test_a_leap_of_the_play_space_and_a_gap_in_the_poses_do_no_harm(cli, tmp_pat
     ],
     ids=["knocked halfway", "knocked at the end", "timid and noisy", "too late"],
 )
-def test_a_take_that_cannot_fix_the_mount_is_refused(cli, tmp_path, settings_file, true, options, words):
+def test_a_recording_that_leaves_the_extrinsics_uncertain_is_refused(
+    cli, tmp_path, settings_file, true, options, words
+):
     record_looking_around(tmp_path / "take", true, **options)
     cli("calibrate", tmp_path / "take", "--save").fails_with("no one mount", words)
     assert not settings_file.exists()
 
 
-def test_a_real_take_is_calibrated(cli, cases):
+def test_a_real_recording_is_calibrated(cli, cases):
     found = json.loads(cli("calibrate", cases / "tum-rpy", "--json").out)
     # Its poses are the camera's own, as well as its makers could measure them.
     assert np.linalg.norm(found["position_m"]) < 0.04 and 0.015 < found["delay_s"] < 0.035
@@ -110,8 +112,8 @@ def test_the_wall_is_found_in_real_stereo_depth(cases):
 def test_a_plane_is_found_through_noise_and_holes(slant, distance_m, noise):
     camera, rng, normal = Stereo.camera, np.random.default_rng(0), unit(np.array([*slant, -2]))
     v, u = np.indices((camera.height, camera.width))
-    nearness = -camera.unproject(u, v, np.ones(u.shape)) @ normal / distance_m + rng.normal(0, noise, u.shape)
-    surface = surface_map((rng.random(u.shape) > 0.1) / nearness, camera)[0]
+    inverse_depth = -camera.unproject(u, v, np.ones(u.shape)) @ normal / distance_m + rng.normal(0, noise, u.shape)
+    surface = surface_map((rng.random(u.shape) > 0.1) / inverse_depth, camera)[0]
     found = surface[surface[..., 2] > 0]
     assert len(found) > 0.7 * surface[..., 2].size and np.median(found[:, 3:] @ normal) > 0.99
     assert np.median(found[:, :3] @ normal) == pytest.approx(-distance_m, rel=0.005)

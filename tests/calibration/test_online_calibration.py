@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hmdmocap import DepthImage, Headset, Intrinsics, Mount, Observation, Person, WearerPose
-from hmdmocap.calibration import residuals as sl
-from hmdmocap.calibration.floor import Floor
+from hmdmocap.calibration import residuals as layout
+from hmdmocap.calibration.floor import FloorEstimator
 from hmdmocap.calibration.planes import Plane, find_floor
 from hmdmocap.calibration.saved import SavedCalibration
 from hmdmocap.core.problems import Problems
@@ -22,7 +22,7 @@ pytestmark = pytest.mark.slow
 BY_EYE = Mount(turn_deg=-5, tilt_deg=22, roll_deg=4, delay_s=0.07)
 
 
-def off_by(evening, name):
+def calibration_error(evening, name):
     """Degrees and milliseconds."""
     found, true = evening.peers[name].node.camera.mount, evening.players[name].true_mount
     return np.degrees(angle_between_rad(found.T_headset_camera, true.T_headset_camera)), 1000 * abs(
@@ -45,44 +45,46 @@ def test_the_floor_is_found_under_a_table_in_noisy_depth(tilt_deg, roll_deg, hei
         assert abs(floor.centre_camera @ up + height_m) < 0.03 and floor.normal_camera @ up > np.cos(np.radians(2))
 
 
-def test_the_slopes_are_those_of_the_misfits():
-    rng, paths = np.random.default_rng(0), []
+def test_the_jacobian_matches_finite_differences():
+    rng, trajectories = np.random.default_rng(0), []
     for player in (Player("b"), Player("a")):
         poses = [replace(player.at(-k / 30).wearer, time_s=k / 30) for k in range(60)]
-        paths.append(sl.Path(poses))
+        trajectories.append(layout.WearerTrajectory(poses))
     floor = Plane(unit(np.array([0.1, -1, -0.3])), 1.6, np.zeros((3, 3)), np.zeros(3), 3)
-    figure = sl.Figure(1, rng.normal((0, 0, 2), 0.3, (3, 3)), np.full(3, 0.2))
-    glimpses = [sl.Glimpse(time_s, floor, [figure], {1: "a"}) for time_s in (0.517, 0.95, 1.317)]
-    lines = sl.Sightlines(glimpses, Mount().T_headset_camera, paths[0], lambda _: paths[1], {"a": Y}, 0.01)
-    guess = np.zeros(sl.OURS + sl.THEIRS)
-    guess[sl.OURS + sl.YAW] = 2
-    misfits = lines.misfits(guess)
-    for unknown, step in enumerate(1e-6 * np.eye(len(guess))):
-        measured = (lines.misfits(guess + step).values - misfits.values) / 1e-6
-        assert abs(measured - misfits.slopes[..., unknown]).max() < 0.03 * abs(measured).max(), unknown
+    detection = layout.Detection(1, rng.normal((0, 0, 2), 0.3, (3, 3)), np.full(3, 0.2))
+    keyframes = [layout.Keyframe(time_s, floor, [detection], {1: "a"}) for time_s in (0.517, 0.95, 1.317)]
+    model = layout.MeasurementModel(
+        keyframes, Mount().T_headset_camera, trajectories[0], lambda _: trajectories[1], {"a": Y}, 0.01
+    )
+    state = np.zeros(layout.CAMERA_SIZE + layout.PEER_SIZE)
+    state[layout.CAMERA_SIZE + layout.YAW] = 2
+    residuals = model.residuals(state)
+    for index, step in enumerate(1e-6 * np.eye(len(state))):
+        measured = (model.residuals(state + step).values - residuals.values) / 1e-6
+        assert abs(measured - residuals.jacobian[..., index]).max() < 0.03 * abs(measured).max(), index
 
 
 @pytest.mark.parametrize(("sees_floor", "limit_deg", "limit_cm"), [(True, 0.7, 3), (False, 3, 6.5)])
-def test_two_cameras_that_were_strapped_on_by_eye_come_right(sees_floor, limit_deg, limit_cm):
-    """From people alone, the turn is only as good as the tracker is over the half metre that they walk."""
+def test_two_cameras_that_were_strapped_on_by_eye_converge(sees_floor, limit_deg, limit_cm):
+    """From people alone, the rotation is only as good as the tracker is over the half metre that they walk."""
     evening = Evening.of_two(true_mount=BY_EYE, sees_floor=sees_floor)
     evening.players["b"].true_mount, evening.players["b"].sees_floor = Mount(turn_deg=6, tilt_deg=9), sees_floor
     evening.play(14)
     outcome = evening.play(4)
     assert outcome.found() == 1 and outcome.mean_cm() < limit_cm
-    assert (np.array([off_by(evening, name) for name in "ab"]) < (limit_deg, 6)).all()
+    assert (np.array([calibration_error(evening, name) for name in "ab"]) < (limit_deg, 6)).all()
 
 
 def test_a_quarter_second_of_delay_is_found_and_its_views_are_used():
     late, blind = Evening.of_two(true_mount=Mount(delay_s=0.25)), Evening.of_two(sees_people=False)
     late.play(10), blind.play(10)
     outcome = late.play(4)
-    assert off_by(late, "a")[1] < 5 and outcome.found() == 1 and not outcome.guest_frames
+    assert calibration_error(late, "a")[1] < 5 and outcome.found() == 1 and not outcome.guest_frames
     assert outcome.mean_cm("bb") < 0.7 * blind.play(4).mean_cm("bb")
 
 
 @pytest.mark.parametrize("sees_floor", [True, False], ids=["floor in view", "people alone"])
-def test_a_knock_is_mended_and_told_and_the_other_camera_is_not_blamed(sees_floor):
+def test_a_knock_is_corrected_and_reported_by_that_camera_alone(sees_floor):
     evening = Evening.of_two(sees_floor=sees_floor)
     evening.players["b"].sees_floor = sees_floor
     evening.play(3)
@@ -91,17 +93,17 @@ def test_a_knock_is_mended_and_told_and_the_other_camera_is_not_blamed(sees_floo
     evening.players["a"].true_mount = Mount(turn_deg=4, tilt_deg=10)
     evening.play(4)
     assert evening.play(4).mean_cm() < before.mean_cm() + 0.5
-    assert "has moved" in evening.peers["a"].problems()["camera moved"] and off_by(evening, "a")[0] < 1
-    assert not evening.peers["b"].problems() and off_by(evening, "b")[0] < 0.7
+    assert "has moved" in evening.peers["a"].problems()["camera moved"] and calibration_error(evening, "a")[0] < 1
+    assert not evening.peers["b"].problems() and calibration_error(evening, "b")[0] < 0.7
 
 
 @pytest.mark.parametrize("fault", [place(0, 0.05, 0.02), place(0, y=0.05), place(2)], ids=["shift", "rise", "turn"])
-def test_a_peers_world_that_slips_is_not_put_down_to_our_camera(fault):
+def test_a_peers_world_that_slips_is_not_attributed_to_our_camera(fault):
     evening = Evening.of_two(sees_floor=False)
     evening.play(6)
     evening.play(4 / 30, lambda _: evening.players["b"].move_play_space(fault, silently=True))
     evening.play(8)
-    assert off_by(evening, "a")[0] < 0.7 and not evening.peers["a"].problems()
+    assert calibration_error(evening, "a")[0] < 0.7 and not evening.peers["a"].problems()
     assert evening.play(2).mean_cm() < 3
 
 
@@ -127,20 +129,20 @@ def test_a_camera_on_its_side_is_not_left_useless_in_silence():
     assert "hmdmocap calibrate" in evening.peers["a"].problems()["camera unchecked"]
 
 
-def test_a_camera_in_doubt_does_not_pass_its_views_off_as_good():
+def test_an_uncertain_camera_publishes_inflated_errors():
     evening = Evening.of_two()
     evening.play(6)
     evening.players["a"].true_mount = Mount(tilt_deg=3)
     evening.play(0.5)
-    told = evening.peers["b"].node._picture._seen["a"][1]
-    assert told.people[0].error_m.min() > 0.2
+    reported = evening.peers["b"].node._picture._seen["a"][1]
+    assert reported.people[0].error_m.min() > 0.2
     evening.play(3)
     assert evening.play(1).mean_cm() < 3.5
 
 
 @pytest.mark.parametrize("low_m", [0.25, -0.2])
 @pytest.mark.parametrize("by", ["plane", "their feet", "our feet"])
-def test_a_wrong_floor_is_measured_and_told_until_it_is_mended(by, low_m):
+def test_a_wrong_floor_is_measured_and_reported_until_it_is_corrected(by, low_m):
     evening = Evening.of_two(T_world_room=place(y=low_m), sees_floor=by == "plane", sees_people=by != "our feet")
     evening.players["b"].sees_people = by != "their feet"
     evening.play(9)
@@ -171,16 +173,19 @@ class Nodding:
         pass
 
 
-def test_a_live_headset_tells_of_its_camera_and_starts_from_what_it_learnt(tmp_path):
-    path, nobody = tmp_path / "learnt.json", SimpleNamespace(track=lambda f, _: Observation(f.time_s, ()), close=int)
-    with Headset("a", camera=Nodding(), poses=Nodding(), tracker=nobody, calibration=path) as headset:
+def test_a_live_headset_reports_a_moved_camera_and_starts_from_its_saved_calibration(tmp_path):
+    trajectory, nobody = (
+        tmp_path / "learnt.json",
+        SimpleNamespace(track=lambda f, _: Observation(f.time_s, ()), close=int),
+    )
+    with Headset("a", camera=Nodding(), poses=Nodding(), tracker=nobody, calibration=trajectory) as headset:
         (problem,) = eventually(lambda: headset.status().problems)
         assert problem.kind == "camera moved" and "Your camera has moved" in problem.message
         eventually(lambda: headset._node.camera.is_settled)
-    assert json.loads(path.read_text())["learnt"]["tilt_deg"] == pytest.approx(24, abs=0.3)
+    assert json.loads(trajectory.read_text())["learnt"]["tilt_deg"] == pytest.approx(24, abs=0.3)
     frames = []
     output = SimpleNamespace(send=lambda snapshot: snapshot.frame and frames.append(snapshot.frame), close=int)
-    with Headset("a", camera=Nodding(), poses=Nodding(), tracker=nobody, calibration=path, outputs=[output]):
+    with Headset("a", camera=Nodding(), poses=Nodding(), tracker=nobody, calibration=trajectory, outputs=[output]):
         first = eventually(lambda: frames)[0]
     assert abs(transform(first.view.T_world_camera, Nodding.LENS.points(first.depth_m))[:, 1]).max() < 0.08
 
@@ -193,40 +198,40 @@ def test_a_camera_whose_head_never_moves_is_still_of_use():
 
 
 def test_a_seated_players_floor_is_found_from_their_feet():
-    floor, joints = Floor(), Player("a").at().joints
+    floor, joints = FloorEstimator(), Player("a").at().joints
     joints[:11, 1] -= 0.4
     joints[11:, 2] += 0.4
     for time_s in np.arange(0, 6, 1 / 30):
-        floor.see_feet(time_s, Person(1, joints, np.full(15, 0.03), np.full(15, 2)), joints[0, 1] + 0.45)
-        floor.follow(time_s, joints[0, 1] + 0.45, 0)
+        floor.add_feet(time_s, Person(1, joints, np.full(15, 0.03), np.full(15, 2)), joints[0, 1] + 0.45)
+        floor.update(time_s, joints[0, 1] + 0.45, 0)
     assert floor.height_m == pytest.approx(0.45, abs=0.03)
 
 
 def test_a_bed_that_fills_the_view_is_not_the_floor():
-    floor, heights_m = Floor(), []
+    floor, heights_m = FloorEstimator(), []
     for time_s in np.arange(0, 20, 0.2):
-        floor.see_plane(time_s, 0.5 if 5 < time_s < 15 else 0)
-        floor.follow(time_s, 1.65, 0)
+        floor.add_plane(time_s, 0.5 if 5 < time_s < 15 else 0)
+        floor.update(time_s, 1.65, 0)
         heights_m.append(floor.height_m)
     assert floor.is_measured and max(heights_m) < 0.01
 
 
 def test_what_was_learnt_is_remembered_until_another_mount_is_given(tmp_path):
-    path, problems = tmp_path / "learnt.json", Problems()
-    memory = SavedCalibration(path, Mount(), problems)
-    memory.save(BY_EYE)
-    memory.wait()
-    assert SavedCalibration(path, Mount(), problems).mount == BY_EYE
-    assert SavedCalibration(path, Mount(tilt_deg=20), problems).mount == Mount(tilt_deg=20)
+    trajectory, problems = tmp_path / "learnt.json", Problems()
+    saved = SavedCalibration(trajectory, Mount(), problems)
+    saved.save(BY_EYE)
+    saved.wait()
+    assert SavedCalibration(trajectory, Mount(), problems).mount == BY_EYE
+    assert SavedCalibration(trajectory, Mount(tilt_deg=20), problems).mount == Mount(tilt_deg=20)
     assert not problems.current()
 
 
 @pytest.mark.parametrize("content", [bytes(100), b'{"version": 2}', b'{"given": {}, "learnt": {"delay_s": 7}}'])
-def test_a_memory_that_cannot_be_read_is_named_and_left_alone(tmp_path, content):
-    path, problems = tmp_path / "learnt.json", Problems()
-    path.write_bytes(content)
-    memory = SavedCalibration(path, Mount(), problems)
-    assert memory.mount == Mount() and "learnt.json" in problems.current()[0].message
-    memory.save(BY_EYE)
-    memory.wait()
-    assert path.read_bytes() == content
+def test_a_saved_calibration_that_cannot_be_read_is_named_and_left_alone(tmp_path, content):
+    trajectory, problems = tmp_path / "learnt.json", Problems()
+    trajectory.write_bytes(content)
+    saved = SavedCalibration(trajectory, Mount(), problems)
+    assert saved.mount == Mount() and "learnt.json" in problems.current()[0].message
+    saved.save(BY_EYE)
+    saved.wait()
+    assert trajectory.read_bytes() == content
