@@ -100,6 +100,45 @@ const REFUSED = 4000;
 const TICK_MS = 500;
 const SILENCE_MS = 5000;
 const MAX_UNSENT_BYTES = 65_536;
+const MAX_CLOCK_SAMPLES = 30;
+const MIN_CLOCK_SAMPLES = 5;
+const CLOCK_RESOLUTION_MS = 1;
+
+/**
+ * The server's clock minus ours. The server read its clock between a request and its reply, so each round trip bounds
+ * the offset, and the estimate is the middle of what all recent bounds allow. Delay only widens a bound. A bound that
+ * contradicts the others therefore means that a clock has stepped, and the estimate starts again.
+ */
+class ClockSync {
+  /** @type {{ lowMs: number, highMs: number }[]} */
+  #samples = [];
+  #lowMs = -Infinity;
+  #highMs = Infinity;
+
+  /** Null until the first reply. */
+  get offsetMs() {
+    return this.#samples.length ? (this.#lowMs + this.#highMs) / 2 : null;
+  }
+
+  get needsSamples() {
+    return this.#samples.length < MIN_CLOCK_SAMPLES;
+  }
+
+  /**
+   * @param {number} sentMs
+   * @param {number} serverMs
+   * @param {number} receivedMs
+   */
+  add(sentMs, serverMs, receivedMs) {
+    if (receivedMs < sentMs) return; // our clock stepped during the round trip
+    const lowMs = serverMs - receivedMs - CLOCK_RESOLUTION_MS;
+    const highMs = serverMs - sentMs + CLOCK_RESOLUTION_MS;
+    if (lowMs > this.#highMs || highMs < this.#lowMs) this.#samples = [];
+    this.#samples = [...this.#samples, { lowMs, highMs }].slice(-MAX_CLOCK_SAMPLES);
+    this.#lowMs = Math.max(...this.#samples.map((sample) => sample.lowMs));
+    this.#highMs = Math.min(...this.#samples.map((sample) => sample.highMs));
+  }
+}
 
 /** Stays connected, also across sleep and restarts, until `close` or until it is refused. */
 export class Hmdmocap {
@@ -115,8 +154,8 @@ export class Hmdmocap {
   /** @type {WebSocket | null} */
   #socket = null;
   #heardMs = 0;
-  /** @type {{ tripMs: number, offsetMs: number }[]} */
-  #echoes = [];
+  #clockSync = new ClockSync();
+  #clockFollowUpsLeft = 0;
   /** @type {Set<string>} */
   #peers = new Set();
   /** @type {Map<string, Set<(value: any) => void>>} */
@@ -153,8 +192,8 @@ export class Hmdmocap {
    * @returns {number | null}
    */
   clock(timeMs = performance.now()) {
-    const [quickest] = [...this.#echoes].sort((a, b) => a.tripMs - b.tripMs);
-    return quickest ? (timeMs + quickest.offsetMs) / 1000 : null;
+    const { offsetMs } = this.#clockSync;
+    return offsetMs === null ? null : (timeMs + offsetMs) / 1000;
   }
 
   /**
@@ -215,7 +254,7 @@ export class Hmdmocap {
   #hangUp(state) {
     if (this.#socket) Object.assign(this.#socket, { onopen: null, onmessage: null, onclose: null }).close();
     this.#socket = this.line = this.status = null;
-    this.#echoes = [];
+    this.#clockSync = new ClockSync();
     for (const name of this.#peers) this.#emit("left", { name });
     this.#peers.clear();
     this.#become(state);
@@ -228,7 +267,9 @@ export class Hmdmocap {
     else if (this.state !== "closed") this.#connect();
   }
 
-  #askClock() {
+  /** @param {number} followUps How many more may go before the next tick: a paused replay's clock never settles. */
+  #askClock(followUps = MIN_CLOCK_SAMPLES - 1) {
+    this.#clockFollowUpsLeft = followUps;
     this.send({ type: "clock", sent: performance.now() });
   }
 
@@ -242,9 +283,8 @@ export class Hmdmocap {
     else if (message.type === "joined") this.#peers.add(message.name);
     else if (message.type === "left") this.#peers.delete(message.name);
     else if (message.type === "clock") {
-      const echo = { tripMs: nowMs - message.sent, offsetMs: 1000 * message.t - (nowMs + message.sent) / 2 };
-      this.#echoes = [...this.#echoes.slice(-30), echo];
-      if (this.#echoes.length < 5) this.#askClock();
+      this.#clockSync.add(message.sent, 1000 * message.t, nowMs);
+      if (this.#clockSync.needsSamples && this.#clockFollowUpsLeft) this.#askClock(this.#clockFollowUpsLeft - 1);
     } else if (message.type === "hello") {
       if (message.token) this.#url.searchParams.set("token", message.token);
       this.#url.searchParams.delete("code");

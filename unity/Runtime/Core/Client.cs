@@ -19,7 +19,7 @@ namespace Hmdmocap
     /// </summary>
     public sealed class Client : IDisposable
     {
-        const int Refused = 4000, RetryMs = 500, SilenceMs = 5000, Echoes = 30, MaxEvents = 1000;
+        const int Refused = 4000, RetryMs = 500, SilenceMs = 5000, MaxEvents = 1000;
 
         readonly Uri _door;
         readonly string _query;
@@ -28,8 +28,7 @@ namespace Hmdmocap
         readonly ConcurrentQueue<Action> _events = new ConcurrentQueue<Action>();
         readonly Outbox _outbox = new Outbox();
         readonly HashSet<string> _peers = new HashSet<string>();
-        readonly List<Tuple<double, double>> _tripsAndOffsetsS = new List<Tuple<double, double>>();
-        volatile Tuple<double, double> _quickest;
+        readonly ClockSync _clock = new ClockSync();
         string _code, _key, _complaint;
 
         /// <param name="url">ws:// on the same PC, and wss:// from another device.</param>
@@ -63,7 +62,7 @@ namespace Hmdmocap
         public string Pairing { get; private set; }
 
         /// <summary>Now, on the clock of the lines, or null until that is known.</summary>
-        public double? ClockSeconds => LocalSeconds() + _quickest?.Item2;
+        public double? ClockSeconds => LocalSeconds() + _clock.OffsetS;
 
         public void Poll()
         {
@@ -143,7 +142,7 @@ namespace Hmdmocap
             var query = $"{_query}&code={Uri.EscapeDataString(_code)}&token={Uri.EscapeDataString(Pairing.Split(' ').Last())}";
             using (var socket = await Dialer.Upgrade(stream, _door, query).ConfigureAwait(false))
             {
-                _ = _outbox.Run(socket, LocalSeconds, alarm.Token); // it ends with the socket
+                _ = _outbox.Run(socket, _clock, LocalSeconds, alarm.Token); // it ends with the socket
                 await Listen(socket, alarm).ConfigureAwait(false);
             }
         }
@@ -208,18 +207,14 @@ namespace Hmdmocap
 
         void SetClock(double sentS, double theirsS)
         {
-            var nowS = LocalSeconds();
-            _tripsAndOffsetsS.Add(Tuple.Create(nowS - sentS, theirsS - (nowS + sentS) / 2));
-            if (_tripsAndOffsetsS.Count > Echoes) _tripsAndOffsetsS.RemoveAt(0);
-            _quickest = _tripsAndOffsetsS.Min();
+            if (_clock.Add(sentS, theirsS, LocalSeconds())) _outbox.Wake();
         }
 
         void Forget()
         {
             Latest = null;
             Status = null;
-            _quickest = null;
-            _tripsAndOffsetsS.Clear();
+            _clock.Reset();
             foreach (var name in _peers) Raise(() => Left?.Invoke(name));
             _peers.Clear();
         }

@@ -11,7 +11,6 @@ namespace Hmdmocap
     /// <summary>Holds the newest pose and the newest depth until they can go, so that the app never waits.</summary>
     internal sealed class Outbox
     {
-        const int ClockEveryMs = 500;
         volatile TaskCompletionSource<bool> _news;
         byte[] _pose, _depth;
 
@@ -27,29 +26,30 @@ namespace Hmdmocap
             Put(ref _depth, message);
         }
 
-        /// <summary>Also asks for the door's clock, twice a second.</summary>
-        public async Task Run(WebSocket socket, Func<double> localSeconds, CancellationToken stop)
+        public void Wake() => _news?.TrySetResult(true);
+
+        /// <summary>Also sends the clock requests that are due.</summary>
+        public async Task Run(WebSocket socket, ClockSync clock, Func<double> localSeconds, CancellationToken stop)
         {
             _pose = _depth = null;
-            for (var askedS = double.NegativeInfinity; !stop.IsCancellationRequested;)
+            while (!stop.IsCancellationRequested)
             {
                 var news = _news = new TaskCompletionSource<bool>(TaskCreationOptions.RunContinuationsAsynchronously);
-                if (localSeconds() - askedS > 0.9e-3 * ClockEveryMs)
+                if (clock.TakeRequest(localSeconds()))
                 {
-                    askedS = localSeconds();
-                    var question = Encode(new JObject { ["type"] = "clock", ["sent"] = askedS });
+                    var question = Encode(new JObject { ["type"] = "clock", ["sent"] = localSeconds() });
                     await Send(socket, question, WebSocketMessageType.Text, stop).ConfigureAwait(false);
                 }
                 await Send(socket, Interlocked.Exchange(ref _pose, null), WebSocketMessageType.Text, stop).ConfigureAwait(false);
                 await Send(socket, Interlocked.Exchange(ref _depth, null), WebSocketMessageType.Binary, stop).ConfigureAwait(false);
-                await Task.WhenAny(news.Task, Task.Delay(ClockEveryMs, CancellationToken.None)).ConfigureAwait(false);
+                await Task.WhenAny(news.Task, Task.Delay(ClockSync.RequestEveryMs, CancellationToken.None)).ConfigureAwait(false);
             }
         }
 
         void Put(ref byte[] slot, byte[] message)
         {
             Interlocked.Exchange(ref slot, message);
-            _news?.TrySetResult(true);
+            Wake();
         }
 
         static Task Send(WebSocket socket, byte[] message, WebSocketMessageType type, CancellationToken stop) =>
