@@ -43,7 +43,9 @@ class WorldGraph:
         self._disconnected: dict[str, _World] = {}  # a peer who is cut off for a while comes back in the same world
         self._notices: list[tuple[float, tuple[str, ...]]] = []
         self._relayed_s, self._round = -math.inf, 0
-        self.alignments: dict[str, Alignment] = {}  # replaced whole, so that any thread may read it
+        # Both are replaced whole and together, so that any thread may read them, even while an edge is being dropped.
+        self.alignments: dict[str, Alignment] = {}
+        self._states: dict[str, AlignmentState] = {}
 
     def add(self, report: Report) -> None:
         """Takes our own reports too."""
@@ -55,11 +57,12 @@ class WorldGraph:
         others = self._peers.values() if world is self._own else [world]
         if not all(map(self._shares_origin, others)):
             world.trajectories.add(report)
-        if report.alignment and (
-            report.alignment.peer in world.reported_edges or len(world.reported_edges) < _MAX_REPORTED_EDGES
-        ):
-            world.reported_edges[report.alignment.peer] = report.time_s, report.alignment
-        if report.moved_worlds and world is not self._own:
+        if world is self._own:  # our edges are read from the aligners, since a reported copy would outlive a break
+            return
+        edge = report.alignment
+        if edge and (edge.peer in world.reported_edges or len(world.reported_edges) < _MAX_REPORTED_EDGES):
+            world.reported_edges[edge.peer] = report.time_s, edge
+        if report.moved_worlds:
             self._apply_notice(report)
 
     def forget(self, name: str) -> None:
@@ -68,6 +71,7 @@ class WorldGraph:
         while len(self._disconnected) > _MAX_DISCONNECTED:
             del self._disconnected[next(iter(self._disconnected))]
         self.alignments = {peer: each for peer, each in self.alignments.items() if peer != name}
+        self._states = {peer: each for peer, each in self._states.items() if peer != name}
         for world in self._peers.values():
             world.reported_edges.pop(name, None)
 
@@ -87,15 +91,15 @@ class WorldGraph:
         if due:
             world = self._peers[name := min(due)[1]]
             before = world.aligner.alignment
-            if world.aligner.check(
-                time_s, self._own.trajectories, world.trajectories, self._own.floor_known and world.floor_known
-            ):
+            same_floor = self._own.floor_known and world.floor_known
+            if world.aligner.check(time_s, self._own.trajectories, world.trajectories, same_floor):
                 self._announce_break(name, time_s)
             if world.is_origin_refuted and world.aligner.agrees_with(np.eye(4)):  # it was a camera that was wrong
                 world.is_origin_refuted = False
             changed = before is not world.aligner.alignment
         if changed or time_s - self._relayed_s > _RELAY_EVERY_S:
             self._relayed_s, self.alignments = time_s, self._spanning_tree(time_s)
+            self._states = {peer: self._state_of(self._peers[peer]) for peer in self.alignments}
 
     def refute(self, name: str, time_s: float) -> None:
         """Our camera has found this peer's place empty."""
@@ -111,16 +115,17 @@ class WorldGraph:
         return self._notices[self._round % len(self._notices)][1] if self._notices else ()
 
     def state(self, name: str) -> AlignmentState:
-        world = self._peers.get(name)
-        if world is None or name not in self.alignments:
-            return "uncertain"
-        return "shared" if self._shares_origin(world) else "aligned" if world.aligner.alignment else "relayed"
+        """Where this peer's entry in `alignments` came from."""
+        return self._states.get(name, "uncertain")
 
     def next_to_publish(self) -> Alignment | None:
         """Only what we found ourselves: an edge that was passed on could circulate for ever."""
         found = [world.aligner.alignment for world in self._peers.values() if world.aligner.alignment]
         self._round += 1
         return found[self._round % len(found)] if found else None
+
+    def _state_of(self, world: _World) -> AlignmentState:
+        return "shared" if self._shares_origin(world) else "aligned" if world.aligner.alignment else "relayed"
 
     def _shares_origin(self, world: _World) -> bool:
         return self._own.shared_origin and world.shared_origin and not world.is_origin_refuted

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import groupby
 
 import numpy as np
 import pytest
@@ -6,6 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hmdmocap.alignment import moments
+from hmdmocap.alignment.world_graph import WorldGraph
+from hmdmocap.core.records import Person, Report
+from hmdmocap.core.skeleton import JointState
 from hmdmocap.core.transforms import Y, rigid, rotation_about, transform
 from tests.rooms import Actor, Peer, pacing, play, world
 from tests.support import vectors
@@ -110,3 +114,24 @@ def test_a_tracking_glitch_does_not_move_a_shared_origin():
     glitching = Actor("b", lambda time_s: world(0, 0.8 * (time_s < 0.1), 0))
     outcome = play({"a": Actor("a"), "b": glitching}, {"a": Peer(["b"]), "b": Peer(["a"])}, 2, shared_origin=True)
     assert max(outcome.error_m(*pair, LAST_SECOND).mean() for pair in ("ab", "ba")) < 0.04
+
+
+@pytest.mark.parametrize("found_by", ["our residuals", "their notice", "our free-space check"])
+def test_a_broken_alignment_is_not_relayed_without_a_third_peer(found_by):
+    graph, walker, states = WorldGraph("a"), Actor("b", pacing(0.5, 2.5)), []
+    for frame in range(240):
+        time_s, (joints, wearer) = frame / 30, walker.at(min(frame, 120))
+        seen = Person(1, joints, np.full(15, 0.025), np.full(15, JointState.SEEN))
+        in_view = (seen,) if frame < 120 or found_by == "our residuals" else ()
+        slide = world(0, np.clip(time_s - 5.5, 0, 1), 0)
+        wearer = replace(wearer.moved(slide @ ELSEWHERE), time_s=time_s)
+        notice = ("b",) if frame == 180 and found_by == "their notice" else ()
+        graph.add(Report("b", time_s, False, True, wearer=wearer, moved_worlds=notice))
+        if frame == 180 and found_by == "our free-space check":
+            graph.refute("b", time_s)
+        states.append(graph.state("b"))  # a status may be read at any moment
+        graph.update(time_s)
+        graph.add(Report("a", time_s, False, True, people=in_view, alignment=graph.next_to_publish()))
+        states.append(graph.state("b"))
+        assert ("b" in graph.alignments) == (states[-1] == "aligned"), time_s
+    assert [state for state, _ in groupby(states)] == ["uncertain", "aligned", "uncertain"]
