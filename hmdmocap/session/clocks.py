@@ -10,6 +10,7 @@ from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.datasets.clock_log import read_clock_log
 from hmdmocap.session.clock_map import ClockGraph
 from hmdmocap.session.clock_map import ClockMap as ClockMap
+from hmdmocap.session.motion_sync import find_offsets
 from hmdmocap.session.stored_clocks import relate_by_round_trips, relate_by_wall_clock
 from hmdmocap.session.timeline import Timeline as Timeline
 
@@ -109,8 +110,22 @@ def _relate(relations: _Relations, timelines: Mapping[str, Timeline], use_motion
     logs = {name: readings for name, each in timelines.items() if (readings := read_clock_log(each.path))}
     wall_clocks = relate_by_wall_clock(logs)
     relations.add_all(relate_by_round_trips(logs), "stored")
+    if use_motion and not relations.is_complete:
+        _relate_by_motion(relations, timelines, wall_clocks)
     relations.add_all(wall_clocks, "wall clock")
     relations.assume_common_start()
+
+
+def _relate_by_motion(relations: _Relations, timelines: Mapping[str, Timeline], wall_clocks: ClockGraph) -> None:
+    def guess_s(first: str, second: str) -> float | None:
+        clock = relations.elapsed(wall_clocks, first, second)
+        return None if clock is None else clock.offset_s
+
+    def is_wanted(first: str, second: str) -> bool:
+        return not relations.is_complete and not relations.are_related(first, second)
+
+    for first, second, offset_s in find_offsets(timelines, guess_s, is_wanted):
+        relations.add(first, second, ClockMap(offset_s), "motion")
 
 
 def _check_given(timelines: Mapping[str, Timeline], given_s: Mapping[str, float]) -> None:
