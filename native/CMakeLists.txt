@@ -7,22 +7,30 @@ find_package(nanobind CONFIG REQUIRED)
 
 nanobind_add_module(
   _native NOMINSIZE
-  module.cpp cameras.cpp cube.cpp mesh.cpp oni_depth.cpp packets.cpp png_rows.cpp poses.cpp processor.cpp silhouette.cpp
-  traces.cpp triangles.cpp warp.cpp
-  body/bindings.cpp body/cues.cpp body/fit.cpp body/layers.cpp body/model.cpp body/plausibility.cpp body/proportions.cpp
-  body/rules.cpp body/solver.cpp body/steps.cpp tracking/bindings.cpp tracking/movement.cpp tracking/patches.cpp
-  tracking/surface.cpp)
+  module.cpp
+  alignment/trajectories.cpp
+  body/bindings.cpp body/bone_lengths.cpp body/features.cpp body/foot_locking.cpp body/fusion.cpp
+  body/inverse_kinematics.cpp body/layers.cpp body/model.cpp body/plausibility.cpp body/solver.cpp
+  core/camera.cpp core/transforms.cpp
+  datasets/bindings.cpp datasets/oni_depth.cpp datasets/png_rows.cpp
+  network/messages.cpp
+  silhouettes/bindings.cpp silhouettes/silhouette.cpp
+  simd/cpu_features.cpp
+  simulator/bindings.cpp simulator/triangles.cpp
+  stabilize/bindings.cpp stabilize/mesh.cpp stabilize/warp.cpp
+  tracking/bindings.cpp tracking/crop.cpp tracking/motion.cpp tracking/patches.cpp tracking/surface.cpp)
+target_include_directories(_native PRIVATE .)
 if(NOT MSVC)
   target_compile_options(_native PRIVATE -Wall -fno-math-errno -fno-trapping-math)
 endif()
 
 # Only this file may use AVX2, and it is called only on a processor that has it.
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
-  target_sources(_native PRIVATE avx2.cpp)
+  target_sources(_native PRIVATE simd/avx2.cpp)
   target_compile_definitions(_native PRIVATE HMDMOCAP_AVX2)
-  set_source_files_properties(avx2.cpp PROPERTIES COMPILE_OPTIONS "$<IF:$<BOOL:${MSVC}>,/arch:AVX2,-mavx2;-mfma>")
+  set_source_files_properties(simd/avx2.cpp PROPERTIES COMPILE_OPTIONS "$<IF:$<BOOL:${MSVC}>,/arch:AVX2,-mavx2;-mfma>")
   if(MINGW)  # its compiler takes the stack to be aligned for AVX, which Windows does not promise
-    set_property(SOURCE avx2.cpp APPEND PROPERTY COMPILE_OPTIONS -Wa,-muse-unaligned-vector-move)
+    set_property(SOURCE simd/avx2.cpp APPEND PROPERTY COMPILE_OPTIONS -Wa,-muse-unaligned-vector-move)
   endif()
 endif()
 

@@ -1,6 +1,6 @@
 #version 330 core
 // Makes its own geometry from the depth texture: six vertices for each square of four pixels, or one point a pixel.
-// Cameras and triangles are as in native/geometry.h and native/mesh.h.
+// Cameras and triangles are as in native/core/geometry.h and native/stabilize/mesh.h.
 
 uniform sampler2D depth_m;
 uniform vec4 source;  // fx, fy, cx, cy

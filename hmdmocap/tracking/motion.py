@@ -1,4 +1,4 @@
-"""What has moved since a moment ago. native/tracking/movement.h compares the two pictures."""
+"""What has moved since a moment ago. native/tracking/motion.h compares the two pictures."""
 
 from collections import deque
 

@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "skeleton.h"
+#include "core/skeleton.h"
 
 constexpr double NO_EVIDENCE_M = 10;
 
@@ -16,11 +16,11 @@ struct Evidence {
     Evidence() { error_m.fill(NO_EVIDENCE_M); }
 };
 
-// One observer's.
-struct Sighting : Evidence {
+// One observer's measurement of a person.
+struct SkeletonMeasurement : Evidence {
     std::string observer;
     Vector camera, feet_forward[2];
     double age_s;
 };
 
-using Sightings = std::vector<Sighting>;
+using SkeletonMeasurements = std::vector<SkeletonMeasurement>;

@@ -15,7 +15,7 @@ struct Parameters {
 
 class Linear {
 public:
-    Linear(Parameters& parameters, int inward, int outward);
+    Linear(Parameters& parameters, int in_features, int out_features);
     Floats operator()(const Floats& x) const;
 
 private:

@@ -1,14 +1,14 @@
-// The body model: a network that carries a whole pose, and its memory of the past, from one step to the next.
+// The body model: a recurrent network whose state is a whole pose and a gated memory.
 // tools/training/body/network.py is the same step for training, under the same names. Export checks that they agree.
 #pragma once
 
-#include "evidence.h"
-#include "layers.h"
-#include "parts.h"
+#include "body/evidence.h"
+#include "body/layers.h"
+#include "body/parts.h"
 
 constexpr double SHORTEST_STEP_S = 0.023, LONGEST_STEP_S = 0.052;  // what it was trained on
 
-// In the world's axes, with y up. Places are measured from the head.
+// In the world's axes, with y up. Positions are measured from the head.
 struct ModelInputs {
     double elapsed_s;
     Lengths lengths_m;
@@ -27,21 +27,21 @@ struct ModelOutputs {
     Joints joints;  // from the head
     ByJoint<double> error_m;
     Vector feet_forward[2];
-    double contact[2];  // the chance that each foot stands still on the floor
+    double contact[2];  // the probability that each foot stands still on the floor
 };
 
 struct ModelState {
     parts::Each<Vector> pose, velocity;
-    parts::Each<double> expected_m;
+    parts::Each<double> expected_error_m;
     double contact[2];              // as logits
-    double swing[2];                // how far each foot's gate is open
+    double swing[2];                // how far each foot's swing gate is open
     parts::Each<Vector> last_seen;  // in the body's heading at that time
-    parts::Each<double> freshness;
-    parts::Each<Vector> left_at;  // where in the room it was last seen
-    parts::Each<double> staying;  // falls as the head, or the part, goes from there
+    parts::Each<double> recency;
+    parts::Each<Vector> anchor;  // where in the room it was last seen
+    parts::Each<double> anchor_weight;  // decays as the head, or the part, moves away from there
     parts::Each<Vector> seen;
-    parts::Each<double> known, pace_m_s;
-    Vector trails[5], head_velocity, devices[3];
+    parts::Each<double> view_weight, seen_speed_m_s;
+    Vector displacements[5], head_velocity, devices[3];
     double held[2], started;
     std::array<float, 128> memory;
 };
@@ -50,15 +50,15 @@ class BodyModel {
 public:
     explicit BodyModel(Parameters parameters);
 
-    void forget() { state_ = {}; }
-    ModelOutputs step(const ModelInputs& given);
+    void reset() { state_ = {}; }
+    ModelOutputs step(const ModelInputs& inputs);
 
 private:
-    Floats think(const Floats& features);
+    Floats forward(const Floats& input);
 
     Linear first_;
     ResidualBlock blocks_[2];
     LayerNorm norm_;
-    Linear remember_, last_;
+    Linear memory_update_, last_;
     ModelState state_{};
 };

@@ -1,20 +1,20 @@
-#include "plausibility.h"
+#include "body/plausibility.h"
 
 namespace {
 
-constexpr double SLACK_M = 0.015, TOLERANCE_M = 0.06;
+constexpr double DEAD_ZONE_M = 0.015, TOLERANCE_M = 0.06;
 
 }  // namespace
 
-BySpan bone_misfit_m(const Joints& joints, const BySpan& spans_m) {
-    BySpan misfit_m;
-    for (int k = 0; k < SPAN_COUNT; ++k) misfit_m[k] = positive(std::abs(SPANS[k].measure_m(joints) - spans_m[k]) - SLACK_M);
-    return misfit_m;
+BySpan bone_residuals_m(const Joints& joints, const BySpan& spans_m) {
+    BySpan residuals_m;
+    for (int k = 0; k < SPAN_COUNT; ++k) residuals_m[k] = positive(std::abs(SPANS[k].measure_m(joints) - spans_m[k]) - DEAD_ZONE_M);
+    return residuals_m;
 }
 
-ByJoint<double> plausibility(const Joints& joints, const BySpan& misfit_m, Vector head_left) {
+ByJoint<double> plausibility(const Joints& joints, const BySpan& residuals_m, Vector head_left) {
     const auto direction = [&](int from, int to) { return unit(joints[to] - joints[from], {}); };
-    const auto fit = [&](int span) { return 1 / (1 + square(misfit_m[span] / TOLERANCE_M)); };
+    const auto fit = [&](int span) { return 1 / (1 + square(residuals_m[span] / TOLERANCE_M)); };
     const Vector left = unit(joints[L_SHOULDER] - joints[R_SHOULDER] + joints[L_HIP] - joints[R_HIP], {});
     ByJoint<double> result;
     result.fill(std::exp(-8 * positive(-0.2 - dot(left, head_left))));

@@ -1,22 +1,25 @@
 #include <vector>
 
-#include "../pictures.h"
-#include "facing.h"
-#include "limbs.h"
-#include "movement.h"
-#include "patches.h"
-#include "point_filter.h"
-#include "surface.h"
-#include "votes.h"
+#include "core/image_arrays.h"
+#include "tracking/crop.h"
+#include "tracking/heading_filter.h"
+#include "tracking/motion.h"
+#include "tracking/occluded_limbs.h"
+#include "tracking/patches.h"
+#include "tracking/point_filter.h"
+#include "tracking/surface.h"
+#include "tracking/votes.h"
+
+using namespace nb::literals;
 
 namespace {
 
 constexpr int J = JOINT_COUNT;
 
-using GivenShot = std::tuple<Depth, Intrinsics, Transform>;
+using PosedDepthTuple = std::tuple<Depth, Intrinsics, Transform>;
 
-Shot to_shot(const GivenShot& given) {
-    const auto& [depth_m, camera, T_world_camera] = given;
+PosedDepth to_posed_depth(const PosedDepthTuple& arrays) {
+    const auto& [depth_m, camera, T_world_camera] = arrays;
     return {view(depth_m, camera), to_pose(T_world_camera)};
 }
 
@@ -39,62 +42,76 @@ struct PointFilters {
     std::vector<PointFilter> each;
 };
 
-struct Movement {
-    // The spots that lie within reach of any of the places, or else the others.
-    Movement pick(const Doubles<-1, 3>& places_world, double reach_m, bool near) const {
-        Movement picked;
-        for (const Spot& spot : spots) {
+struct MovingSurface {
+    // The surfels that lie within the radius of any of the positions, or else the others.
+    MovingSurface pick(const Doubles<-1, 3>& positions_world, double radius_m, bool near) const {
+        MovingSurface picked;
+        for (const Surfel& surfel : surfels) {
             std::size_t k = 0;
-            while (k < places_world.shape(0) && length(read<Vector>(places_world, k) - spot.place_world) >= reach_m) ++k;
-            if ((k < places_world.shape(0)) == near) picked.spots.push_back(spot);
+            while (k < positions_world.shape(0) && length(read<Vector>(positions_world, k) - surfel.position_world) >= radius_m) ++k;
+            if ((k < positions_world.shape(0)) == near) picked.surfels.push_back(surfel);
         }
         return picked;
     }
 
     double area_m2() const {
-        return std::accumulate(spots.begin(), spots.end(), 0.0, [](double sum, const Spot& spot) { return sum + spot.area_m2; });
+        return std::accumulate(surfels.begin(), surfels.end(), 0.0, [](double sum, const Surfel& surfel) { return sum + surfel.area_m2; });
     }
 
-    std::vector<Spot> spots;
+    std::vector<Surfel> surfels;
 };
 
 }  // namespace
 
 void bind_tracking(nb::module_& module) {
-    module.def("cut_patches", [](const Array<const std::uint8_t, -1, CUBE_CELLS, CUBE_CELLS>& cubes,
+    module.def(
+        "cut_cube",
+        [](const Depth& depth, Intrinsics camera, const Transform& T_camera_crop, float cell_m, float half_depth_m,
+           Intrinsics sensor, const Transform& T_sensor_camera, const Array<std::uint8_t, -1, -1>& out, bool simd) {
+            require(out.shape(0) == out.shape(1), "the crop must be square");
+            require(std::all_of(T_camera_crop.data(), T_camera_crop.data() + 16, [](double x) { return x > -1e6 && x < 1e6; }),
+                    "the crop's pose must be finite");
+            extract_crop(view(depth, camera), {rigid(T_camera_crop), cell_m, half_depth_m},
+                     {rigid(T_sensor_camera), pinhole(sensor), std::get<4>(sensor), std::get<5>(sensor)},
+                     {out.data(), int(out.shape(1)), int(out.shape(0))}, simd);
+        },
+        "depth_m"_a, "camera"_a, "T_camera_cube"_a, "cell_m"_a, "half_depth_m"_a, "sensor"_a, "T_sensor_camera"_a,
+        "out"_a.noconvert(), "simd"_a = true, without_gil);
+
+    module.def("cut_patches", [](const Array<const std::uint8_t, -1, CROP_CELLS, CROP_CELLS>& crops,
                                  const Array<std::uint8_t, -1, PATCHES, PATCHES, PATCH_BYTES>& out) {
-        require(cubes.shape(0) == out.shape(0), "the arrays differ in length");
-        for (std::size_t k = 0; k < out.shape(0); ++k) cut_patches(&cubes(k, 0, 0), &out(k, 0, 0, 0));
+        require(crops.shape(0) == out.shape(0), "the arrays differ in length");
+        for (std::size_t k = 0; k < out.shape(0); ++k) extract_patches(&crops(k, 0, 0), &out(k, 0, 0, 0));
     }, nb::arg(), nb::arg().noconvert());
 
     module.def("clusters_of", [](const Doubles<-1, 3>& votes_world, const Doubles<-1>& areas_m2, const nb::list& taken_world, std::size_t limit) {
-        std::vector<Spot> votes;
+        std::vector<Surfel> votes;
         std::vector<Vector> taken;
         for (std::size_t k = 0; k < areas_m2.size(); ++k) votes.push_back({read<Vector>(votes_world, k), areas_m2(k)});
-        for (const nb::handle place : taken_world) taken.push_back(read<Vector>(nb::cast<Doubles<3>>(place)));
-        std::vector<Vector> middles;
+        for (const nb::handle position : taken_world) taken.push_back(read<Vector>(nb::cast<Doubles<3>>(position)));
+        std::vector<Vector> centroids;
         {
-            const nb::gil_scoped_release without_gil;
-            middles = clusters_of(votes, taken, limit);
+            const nb::gil_scoped_release released;
+            centroids = cluster_votes(votes, taken, limit);
         }
-        return to_numpy(middles.data(), middles.size(), 3);
+        return to_numpy(centroids.data(), centroids.size(), 3);
     });
 
-    nb::class_<Movement>(module, "Movement")
+    nb::class_<MovingSurface>(module, "Movement")
         .def(nb::init<>())
-        .def("near", [](const Movement& self, const Doubles<-1, 3>& places, double reach_m) { return self.pick(places, reach_m, true); })
-        .def("apart_from", [](const Movement& self, const Doubles<-1, 3>& places, double reach_m) { return self.pick(places, reach_m, false); })
-        .def_prop_ro("area_m2", &Movement::area_m2);
+        .def("near", [](const MovingSurface& self, const Doubles<-1, 3>& positions, double radius_m) { return self.pick(positions, radius_m, true); })
+        .def("apart_from", [](const MovingSurface& self, const Doubles<-1, 3>& positions, double radius_m) { return self.pick(positions, radius_m, false); })
+        .def_prop_ro("area_m2", &MovingSurface::area_m2);
 
-    module.def("moved_since", [](const GivenShot& earlier, const GivenShot& now, double turn_rad) {
-        return Movement{moved_since(to_shot(earlier), to_shot(now), turn_rad)};
+    module.def("moved_since", [](const PosedDepthTuple& earlier, const PosedDepthTuple& now, double rotation_rad) {
+        return MovingSurface{detect_motion(to_posed_depth(earlier), to_posed_depth(now), rotation_rad)};
     });
 
-    module.def("follow_surface", [](const GivenShot& earlier, const Doubles<J, 3>& earlier_world, const Doubles<J>& seen, const GivenShot& now,
+    module.def("follow_surface", [](const PosedDepthTuple& earlier, const Doubles<J, 3>& earlier_world, const Doubles<J>& seen, const PosedDepthTuple& now,
                                     const Doubles<J, 3>& expected_world) {
-        const Followed followed =
-            follow_surface(to_shot(earlier), read<Joints>(earlier_world), read<ByJoint<double>>(seen), to_shot(now), read<Joints>(expected_world));
-        return nb::make_tuple(to_numpy(&followed.joints_world, J, 3), followed.trust);
+        const SurfaceTrack tracked =
+            track_surface(to_posed_depth(earlier), read<Joints>(earlier_world), read<ByJoint<double>>(seen), to_posed_depth(now), read<Joints>(expected_world));
+        return nb::make_tuple(to_numpy(&tracked.joints_world, J, 3), tracked.confidence);
     });
 
     nb::class_<PointFilters>(module, "PointFilter")
@@ -104,29 +121,29 @@ void bind_tracking(nb::module_& module) {
         .def_prop_ro("positions", [](const PointFilters& self) { return self.all([](auto& each) { return each.position; }); })
         .def_prop_ro("velocities", [](const PointFilters& self) { return self.all([](auto& each) { return each.velocity; }); });
 
-    nb::class_<LimbMemory>(module, "LimbMemory")
+    nb::class_<OccludedLimbs>(module, "LimbMemory")
         .def(nb::init<>())
-        .def("complete", [](LimbMemory& self, double time_s, const Doubles<J, 3>& found, const Doubles<J>& claimed_m, const Doubles<J>& seen,
+        .def("complete", [](OccludedLimbs& self, double time_s, const Doubles<J, 3>& found, const Doubles<J>& reported_error_m, const Doubles<J>& seen,
                             const Doubles<J, 3>& velocities) {
             Joints joints = read<Joints>(found);
-            ByJoint<double> error_m = read<ByJoint<double>>(claimed_m);
-            self.complete(time_s, joints, error_m, read<ByJoint<double>>(seen), read<Joints>(velocities));
+            ByJoint<double> error_m = read<ByJoint<double>>(reported_error_m);
+            self.fill_in(time_s, joints, error_m, read<ByJoint<double>>(seen), read<Joints>(velocities));
             return nb::make_tuple(to_numpy(&joints, J, 3), to_numpy(&error_m, J));
         })
-        .def("hold_lengths", [](LimbMemory& self, const Doubles<J, 3>& smoothed) {
+        .def("hold_lengths", [](OccludedLimbs& self, const Doubles<J, 3>& smoothed) {
             Joints joints = read<Joints>(smoothed);
-            self.hold_lengths(joints);
+            self.enforce_lengths(joints);
             return to_numpy(&joints, J, 3);
         });
 
-    nb::class_<FacingBelief>(module, "FacingBelief")
+    nb::class_<HeadingFilter>(module, "FacingBelief")
         .def(nb::init<>())
-        .def("carried", [](const FacingBelief& self, const Transform& T_world_cube, double elapsed_s) {
-            return self.carried(to_pose(T_world_cube).rotation, elapsed_s);
+        .def("carried", [](const HeadingFilter& self, const Transform& T_world_crop, double elapsed_s) {
+            return self.predict(to_pose(T_world_crop).rotation, elapsed_s);
         })
-        .def("heed_head", [](FacingBelief& self, const Doubles<3>& left_world) { self.heed_head(read<Vector>(left_world)); })
-        .def("heed_picture", [](FacingBelief& self, const Doubles<FacingBelief::BINS>& log_evidence) {
-            self.heed_picture(read<FacingBelief::Bins>(log_evidence));
+        .def("heed_head", [](HeadingFilter& self, const Doubles<3>& left_world) { self.update_from_headset(read<Vector>(left_world)); })
+        .def("heed_picture", [](HeadingFilter& self, const Doubles<HeadingFilter::BINS>& log_likelihood) {
+            self.update_from_image(read<HeadingFilter::Bins>(log_likelihood));
         })
-        .def_prop_ro("chances", [](const FacingBelief& self) { return to_numpy(&self.chances(), FacingBelief::BINS); });
+        .def_prop_ro("chances", [](const HeadingFilter& self) { return to_numpy(&self.probabilities(), HeadingFilter::BINS); });
 }

@@ -1,13 +1,13 @@
-// Following joints from one picture into the next without a network: each keeps its place among the surface around it.
+// Tracking joints from one image into the next without a network: each moves with the centroid of the surface around it.
 #pragma once
 
-#include "../body/skeleton.h"
-#include "shot.h"
+#include "core/skeleton.h"
+#include "tracking/posed_depth.h"
 
-struct Followed {
+struct SurfaceTrack {
     Joints joints_world;
-    double trust;  // from 0 to 1: how well the seen joints' surface was found again
+    double confidence;  // from 0 to 1: how well the seen joints' surface was found again
 };
 
-// The surface says nothing of a move along a limb, or of a hidden joint. There, `expected_world` holds.
-Followed follow_surface(const Shot& earlier, const Joints& earlier_world, const ByJoint<double>& seen, const Shot& now, const Joints& expected_world);
+// The surface says nothing of a move along a limb, or of an occluded joint. There, `expected_world` holds.
+SurfaceTrack track_surface(const PosedDepth& earlier, const Joints& earlier_world, const ByJoint<double>& seen, const PosedDepth& now, const Joints& expected_world);

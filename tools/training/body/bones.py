@@ -1,4 +1,4 @@
-"""The bones that can be measured between joints, in the order of `SPANS` in native/body/skeleton.h."""
+"""The bones that can be measured between joints, in the order of `SPANS` in native/core/skeleton.h."""
 
 import numpy as np
 

@@ -210,7 +210,7 @@ def _feet(rng: np.random.Generator, wearer: Wearer, seen: Array) -> Array:
 
 
 def _late(view: View, wearer: Wearer, frames: int, step_s: float) -> View:
-    """Brought forward as in native/body/sightings.h."""
+    """Brought forward as in native/body/latency_compensation.h."""
     if not frames:
         return view
     then = np.maximum(np.arange(FRAMES) - frames, 0)
