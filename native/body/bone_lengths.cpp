@@ -7,7 +7,8 @@ namespace {
 constexpr double GOOD_M = 0.03;
 constexpr double PRIOR_S = 0.15;  // the typical length counts as this long a good view
 constexpr double CONVERGED_S = 20;
-constexpr double RECENT_S = 2.5, NEW_WEARER_FRACTION = 0.04;  // of good views, and the fraction by which their size then differs
+// Of good views, and the fraction by which their size then differs.
+constexpr double RECENT_S = 2.5, NEW_WEARER_FRACTION = 0.04;
 constexpr double TALLER_M = 0.12, TALLER_S = 4;
 constexpr double SCALE_MISMATCH = 0.12, SCALE_MISMATCH_S = 0.4;
 
@@ -34,10 +35,13 @@ void BoneLengthEstimator::check_scale(const SkeletonMeasurements& views, double 
     std::vector<double> ratios;
     for (const SkeletonMeasurement& view : views)
         for (const Span span : SPANS)
-            if (error_m(view, span) < 2 * GOOD_M) ratios.push_back(span.measure_m(view.joints) / span.expected_m(lengths_m_));
+            if (error_m(view, span) < 2 * GOOD_M)
+                ratios.push_back(span.measure_m(view.joints) / span.expected_m(lengths_m_));
     if (ratios.size() < SPAN_COUNT / 2) return;
-    const auto larger = std::count_if(ratios.begin(), ratios.end(), [](double ratio) { return ratio > 1 + SCALE_MISMATCH; });
-    const auto smaller = std::count_if(ratios.begin(), ratios.end(), [](double ratio) { return ratio < 1 - SCALE_MISMATCH; });
+    const auto larger =
+        std::count_if(ratios.begin(), ratios.end(), [](double ratio) { return ratio > 1 + SCALE_MISMATCH; });
+    const auto smaller =
+        std::count_if(ratios.begin(), ratios.end(), [](double ratio) { return ratio < 1 - SCALE_MISMATCH; });
     scale_mismatch_s_ = std::max(larger, smaller) > 0.7 * ratios.size() ? scale_mismatch_s_ + elapsed_s : 0;
     if (scale_mismatch_s_ <= SCALE_MISMATCH_S) return;
 
@@ -52,7 +56,8 @@ void BoneLengthEstimator::update(const Evidence& seen, double head_height_m, dou
     WeightedSums now;
     for (const Span span : SPANS) {
         const double measured_m = span.measure_m(seen.joints) / span.fraction;
-        const double quality = std::min(GOOD_M / error_m(seen, span), 1.0), deviation = (measured_m / lengths_m_[span.kind] - 1) / 0.2;
+        const double quality = std::min(GOOD_M / error_m(seen, span), 1.0),
+                     deviation = (measured_m / lengths_m_[span.kind] - 1) / 0.2;
         const double weight_s = elapsed_s * square(square(quality)) / (1 + square(square(deviation)));
         now.sums[span.kind] += weight_s * measured_m, now.weights_s[span.kind] += weight_s;
     }
@@ -71,7 +76,8 @@ void BoneLengthEstimator::update(const Evidence& seen, double head_height_m, dou
     const double height_m = (sum(total_.sums) + 0.2 * prior_m) / (dot(total_.weights_s, TYPICAL_LENGTHS) + 0.2);
     for (int kind = 0; kind < LENGTH_COUNT; ++kind)
         if (updating[kind])
-            lengths_m_[kind] = (total_.sums[kind] + PRIOR_S * height_m * TYPICAL_LENGTHS[kind]) / (total_.weights_s[kind] + PRIOR_S);
+            lengths_m_[kind] =
+                (total_.sums[kind] + PRIOR_S * height_m * TYPICAL_LENGTHS[kind]) / (total_.weights_s[kind] + PRIOR_S);
     height_m_ = standing_height_m(lengths_m_);
 }
 

@@ -13,7 +13,8 @@ Vector quarter_turned(Vector left) { return {-left.z, 0, left.x}; }
 Vector heading(Vector left, Vector forward) { return quarter_turned(left) + horizontal(forward); }
 
 Rotation body_axes(const parts::Each<Vector>& pose, const Rotation& R_world_head) {
-    const Vector left = pose[parts::CHEST] + pose[parts::HIPS], forward = cross(left, 2 * (pose[parts::NECK] - pose[parts::PELVIS]));
+    const Vector left = pose[parts::CHEST] + pose[parts::HIPS],
+                 forward = cross(left, 2 * (pose[parts::NECK] - pose[parts::PELVIS]));
     const Vector ahead = heading(left, forward) + 0.02 * heading(R_world_head * X, R_world_head * Z) + 1e-4 * Z;
     return Rotation::from_axes(-1 / safe_norm(ahead) * quarter_turned(ahead), Y);
 }
@@ -26,7 +27,9 @@ struct FeatureWriter {
     Floats values;
 
     // In the body's heading. Soft-clipped to the range of the training data.
-    Vector local(Vector a) const { return each(R_body_world * a, [](double x) { return x / std::sqrt(1 + x * x / 4); }); }
+    Vector local(Vector a) const {
+        return each(R_body_world * a, [](double x) { return x / std::sqrt(1 + x * x / 4); });
+    }
     void put(double value) { values.push_back(float(value)); }
     void put_as_is(Vector a) { put(a.x), put(a.y), put(a.z); }
     void put(Vector a) { put_as_is(local(a)); }
@@ -72,7 +75,8 @@ void put_input_scalars(const Features& features, FeatureWriter& writer) {
     writer.put(parts::TOES, [&](int part) { return fraction_seen[part]; });
     writer.put(3, [&](int device) { return device_residual(inputs, device).weight; });
     writer.put(2, [&](int side) { return double(inputs.held[side]); });
-    writer.put(LENGTH_COUNT, [&](int kind) { return 10 * inputs.lengths_m[kind] / features.height_m / TYPICAL_LENGTHS[kind] - 10; });
+    writer.put(LENGTH_COUNT,
+               [&](int kind) { return 10 * inputs.lengths_m[kind] / features.height_m / TYPICAL_LENGTHS[kind] - 10; });
     writer.put(3 * (features.height_m - 1.6));
     writer.put(4 * (uprightness - 0.9));
     writer.put(std::tanh(15 * (uprightness - 0.97)));
@@ -84,15 +88,19 @@ void put_device_motion(const Features& features, ModelState& state, FeatureWrite
     const ModelInputs& inputs = features.inputs;
     const Vector head_velocity = inputs.head_step / inputs.elapsed_s;
     Vector moves[3];
-    for (int k = 0; k < 3; ++k) moves[k] = (k < 2 ? inputs.held[k] * state.held[k] : state.started) * (features.devices[k] - state.devices[k]);
+    for (int k = 0; k < 3; ++k)
+        moves[k] = (k < 2 ? inputs.held[k] * state.held[k] : state.started) * (features.devices[k] - state.devices[k]);
     writer.put(2.5 * head_velocity);
     writer.put(12 * (head_velocity - state.head_velocity));
     writer.put(3, [&](int k) { return moves[k] / inputs.elapsed_s; });
     for (int k = 0; k < 5; ++k) {
-        state.displacements[k] = std::exp(-inputs.elapsed_s / DISPLACEMENT_DECAY_S[k]) * (state.displacements[k] + (k < 3 ? inputs.head_step : moves[k - 3]));
+        state.displacements[k] = std::exp(-inputs.elapsed_s / DISPLACEMENT_DECAY_S[k]) *
+                                 (state.displacements[k] + (k < 3 ? inputs.head_step : moves[k - 3]));
         writer.put(2.5 / std::pow(DISPLACEMENT_DECAY_S[k], 0.8) * state.displacements[k]);
     }
-    writer.put(2, [&](int side) { return 4.0 * inputs.held[side] * (features.devices[side] - features.previous[parts::HANDS + side]); });
+    writer.put(2, [&](int side) {
+        return 4.0 * inputs.held[side] * (features.devices[side] - features.previous[parts::HANDS + side]);
+    });
     std::copy_n(features.devices, 3, state.devices), std::copy_n(inputs.held, 2, state.held);
 }
 
@@ -107,7 +115,8 @@ Features::Features(const ModelInputs& inputs, const ModelState& state)
     parts::Each<double> error_m = parts::means(inputs.seen.error_m);
     for (const int side : {0, 1}) {
         const double confidence = safe_norm(inputs.feet_forward[side]);
-        error_m[parts::TOES + side] = parts::DIRECTION_LENGTH_M * std::sqrt(2 * std::max(1.001 - confidence, 0.001)) + NO_EVIDENCE_M * (confidence < 0.05);
+        error_m[parts::TOES + side] = parts::DIRECTION_LENGTH_M * std::sqrt(2 * std::max(1.001 - confidence, 0.001)) +
+                                      NO_EVIDENCE_M * (confidence < 0.05);
     }
     for (int part = 0; part < COUNT; ++part) {
         view_weight[part] = (error_m[part] < NO_EVIDENCE_M / 4) / (1 + square(error_m[part] / 0.15));
@@ -117,15 +126,18 @@ Features::Features(const ModelInputs& inputs, const ModelState& state)
 }
 
 void update_anchors(const Features& features, ModelState& state) {
-    const double elapsed_s = features.inputs.elapsed_s, head_travelled_m = positive(safe_norm(features.inputs.head_step) - 0.12 * elapsed_s);
+    const double elapsed_s = features.inputs.elapsed_s,
+                 head_travelled_m = positive(safe_norm(features.inputs.head_step) - 0.12 * elapsed_s);
     for (int part = 0; part < COUNT; ++part) {
         const double gate = visibility_gate(features.certainty[part]) * state.started;
         const Vector anchor = state.anchor[part] - features.head_step(part), moved = features.previous[part] - anchor;
         const double travelled_m = head_travelled_m + 6 * elapsed_s * positive(safe_norm(moved) - 0.15);
         const double reliability = std::min(4 * std::min(features.view_weight[part], state.view_weight[part]), 1.0);
-        const double seen_m_s = reliability * safe_norm(features.seen[part] - state.seen[part] + features.head_step(part)) / elapsed_s;
+        const double seen_m_s =
+            reliability * safe_norm(features.seen[part] - state.seen[part] + features.head_step(part)) / elapsed_s;
         state.anchor[part] = anchor + gate / (gate + state.anchor_weight[part] * (1 - gate) + 1e-6) * moved;
-        state.anchor_weight[part] = std::max(state.anchor_weight[part] * std::exp(-travelled_m / 0.8), std::min(2 * gate, 1.0));
+        state.anchor_weight[part] =
+            std::max(state.anchor_weight[part] * std::exp(-travelled_m / 0.8), std::min(2 * gate, 1.0));
         state.seen_speed_m_s[part] = std::min(seen_m_s, state.seen_speed_m_s[part] + MAX_ACCELERATION_M_S2 * elapsed_s);
     }
     state.seen = features.seen, state.view_weight = features.view_weight;
@@ -133,16 +145,22 @@ void update_anchors(const Features& features, ModelState& state) {
 
 Floats feature_vector(const Features& features, ModelState& state) {
     const double elapsed_s = features.inputs.elapsed_s, head_height_m = features.inputs.head_height_m;
-    const auto posture = [&](int part) { return state.started * 6 / features.height_m * (features.previous[part] + DROP_FRACTIONS[part] * head_height_m * Y); };
+    const auto posture = [&](int part) {
+        return state.started * 6 / features.height_m *
+               (features.previous[part] + DROP_FRACTIONS[part] * head_height_m * Y);
+    };
     const auto innovation = [&](int part) {
-        return std::sqrt(features.view_weight[part]) * (features.seen[part] - features.previous[part] - elapsed_s * state.velocity[part]);
+        return std::sqrt(features.view_weight[part]) *
+               (features.seen[part] - features.previous[part] - elapsed_s * state.velocity[part]);
     };
     FeatureWriter writer{features.R_world_body.inverse(), {}};
     writer.values.reserve(FEATURE_COUNT + state.memory.size());
     put_input_vectors(features, writer);
     writer.put(COUNT, posture);
     for (const double gain : {5, 25}) writer.put(COUNT, [&](int part) { return gain * innovation(part); });
-    writer.put(COUNT, [&](int part) { return 10 * state.anchor_weight[part] * (state.anchor[part] - features.previous[part]); });
+    writer.put(COUNT, [&](int part) {
+        return 10 * state.anchor_weight[part] * (state.anchor[part] - features.previous[part]);
+    });
     writer.put(COUNT, [&](int part) { return 1.5 * state.velocity[part]; });
     put_device_motion(features, state, writer);
     writer.put(8 * (state.pose[parts::FEET] - state.pose[parts::FEET + 1]));
@@ -160,7 +178,9 @@ Floats feature_vector(const Features& features, ModelState& state) {
     for (const double each_m : state.expected_error_m) writer.put(std::log(each_m / 0.05 + 0.1));
     for (const double logit : state.contact) writer.put(sigmoid(logit));
     for (const double each : state.swing) writer.put(each);
-    writer.put(2, [&](int side) { return std::tanh((features.previous[parts::FEET + side].y + head_height_m - 0.09) / 0.04); });
+    writer.put(2, [&](int side) {
+        return std::tanh((features.previous[parts::FEET + side].y + head_height_m - 0.09) / 0.04);
+    });
     writer.put(state.started);
     for (const float each : state.memory) writer.put(each);
     return std::move(writer.values);

@@ -4,7 +4,8 @@ namespace {
 
 constexpr double SKATE_M_S = 0.35, REST_M_S = 0.1, LOW_M = 0.06;
 constexpr double LAG_M = 0.06;  // how far an unseen foot is left behind before it steps
-constexpr double JITTER_M = 0.04, SETTLE_S = 8.0;  // a seen foot is locked through jitter, and slowly converges to a lasting offset
+// A seen foot is locked through jitter, and slowly converges to a lasting offset.
+constexpr double JITTER_M = 0.04, SETTLE_S = 8.0;
 constexpr double STEP_S = 0.25, LIFT_M = 0.03;
 
 }  // namespace
@@ -30,5 +31,6 @@ void FootLocker::update(Joints& joints, const ByJoint<bool>& is_seen, double ank
     }
     remaining_s_ -= elapsed_s;
     const int behind = length(lags_[1]) > length(lags_[0]);
-    if (remaining_s_ <= 0 && length(lags_[behind]) > (is_seen[L_FOOT + behind] ? JITTER_M : LAG_M)) stepping_ = behind, remaining_s_ = STEP_S;
+    if (remaining_s_ <= 0 && length(lags_[behind]) > (is_seen[L_FOOT + behind] ? JITTER_M : LAG_M))
+        stepping_ = behind, remaining_s_ = STEP_S;
 }

@@ -1,5 +1,5 @@
-// Foot locking, which turns foot skating into steps. Of someone who turns unseen, the model can tell where the feet end up,
-// but not when each one steps, so its estimate slides along the floor. A seen foot is only kept from jittering.
+// Foot locking, which turns foot skating into steps. Of someone who turns unseen, the model can tell where the feet end
+// up, but not when each one steps, so its estimate slides along the floor. A seen foot is only kept from jittering.
 #pragma once
 
 #include <optional>

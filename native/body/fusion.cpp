@@ -22,7 +22,8 @@ WeightedView weight_view(const SkeletonMeasurement& view, double bias_m, const F
     const BySpan residuals_m = bone_residuals_m(view.joints, spans_m);
     // Wherever it can be checked, a consistent view is no further off than about twice the error that it reports.
     const Evidence& tracked = prior.tracked;
-    const double head_excess_m = length(view.joints[HEAD] - tracked.joints[HEAD]) - 2 * (view.error_m[HEAD] + tracked.error_m[HEAD]);
+    const double head_excess_m =
+        length(view.joints[HEAD] - tracked.joints[HEAD]) - 2 * (view.error_m[HEAD] + tracked.error_m[HEAD]);
     const double reported_m = std::accumulate(view.error_m.begin(), view.error_m.end(), 0.0) / JOINT_COUNT;
     double bones_excess_m = 0;
     for (const double each_m : residuals_m) bones_excess_m += 2 * positive(each_m - reported_m) / SPAN_COUNT;
@@ -30,7 +31,8 @@ WeightedView weight_view(const SkeletonMeasurement& view, double bias_m, const F
     WeightedView weighted{&view, bias_m, std::max(head_excess_m, bones_excess_m), {}};
     const ByJoint<double> plausible = plausibility(view.joints, residuals_m, prior.head_left);
     for (int joint = 0; joint < JOINT_COUNT; ++joint)
-        weighted.error_m[joint] = std::hypot(view.error_m[joint], std::max(bias_m, weighted.excess_error_m)) / std::sqrt(plausible[joint]);
+        weighted.error_m[joint] =
+            std::hypot(view.error_m[joint], std::max(bias_m, weighted.excess_error_m)) / std::sqrt(plausible[joint]);
     return weighted;
 }
 
@@ -39,16 +41,20 @@ void fuse_joint(int joint, std::vector<WeightedView>& weighted_views, const Join
     const auto cost = [&](const WeightedView& each) {
         return each.error_m[joint] * (1 + (last ? length(each.view->joints[joint] - (*last)[joint]) / 0.2 : 0));
     };
-    const WeightedView& best = *std::min_element(weighted_views.begin(), weighted_views.end(), [&](auto& a, auto& b) { return cost(a) < cost(b); });
+    const WeightedView& best = *std::min_element(weighted_views.begin(), weighted_views.end(),
+                                                 [&](auto& a, auto& b) { return cost(a) < cost(b); });
     const double best_error_m = best.error_m[joint];
     double total = 0, squares = 0, errors_m = 0;
     Vector positions{};
     for (WeightedView& each : weighted_views) {
-        const double distance_m = length(each.view->joints[joint] - best.view->joints[joint]), error_m = each.error_m[joint];
-        each.disagreement_m += 2 * positive(distance_m - 1.5 * (each.view->error_m[joint] + best_error_m)) / JOINT_COUNT;
+        const double distance_m = length(each.view->joints[joint] - best.view->joints[joint]),
+                     error_m = each.error_m[joint];
+        each.disagreement_m +=
+            2 * positive(distance_m - 1.5 * (each.view->error_m[joint] + best_error_m)) / JOINT_COUNT;
         if (&each != &best && !(distance_m < 0.06 + 2 * best_error_m && error_m < 2.5 * best_error_m)) continue;
         const double weight = std::pow(best_error_m / error_m, 3);
-        total += weight, squares += square(weight), errors_m += weight * error_m, positions += weight * each.view->joints[joint];
+        total += weight, squares += square(weight), errors_m += weight * error_m,
+            positions += weight * each.view->joints[joint];
         fused.states[joint] = std::max(fused.states[joint], each.view->states[joint]);
     }
     fused.joints[joint] = positions / total;
@@ -60,11 +66,13 @@ void fuse_joint(int joint, std::vector<WeightedView>& weighted_views, const Join
 
 int best_view(const SkeletonMeasurements& views) {
     const auto score = [](const SkeletonMeasurement& view) {
-        const Vector left = view.joints[L_SHOULDER] - view.joints[R_SHOULDER], toward = view.camera - view.joints[TORSO];
+        const Vector left = view.joints[L_SHOULDER] - view.joints[R_SHOULDER],
+                     toward = view.camera - view.joints[TORSO];
         const double frontal = std::sin(std::atan2(toward.z, toward.x) - std::atan2(left.z, left.x));
         return std::count(view.states.begin(), view.states.end(), SEEN) + 0.4 * frontal;
     };
-    return int(std::max_element(views.begin(), views.end(), [&](auto& a, auto& b) { return score(a) < score(b); }) - views.begin());
+    return int(std::max_element(views.begin(), views.end(), [&](auto& a, auto& b) { return score(a) < score(b); }) -
+               views.begin());
 }
 
 Evidence fuse_by_confidence(const SkeletonMeasurements& views) {
@@ -84,14 +92,17 @@ Evidence fuse_by_confidence(const SkeletonMeasurements& views) {
 
 Evidence AgreementFusion::fuse(const SkeletonMeasurements& views, const FusionPrior& prior) {
     std::vector<WeightedView> weighted_views;
-    for (const SkeletonMeasurement& view : views) weighted_views.push_back(weight_view(view, biases_m_.try_emplace(view.observer, INITIAL_BIAS_M).first->second, prior));
+    for (const SkeletonMeasurement& view : views)
+        weighted_views.push_back(
+            weight_view(view, biases_m_.try_emplace(view.observer, INITIAL_BIAS_M).first->second, prior));
     Evidence fused;
     for (int joint = 0; joint < JOINT_COUNT; ++joint) fuse_joint(joint, weighted_views, prior.last_joints, fused);
 
     biases_m_.clear();
     for (const WeightedView& each : weighted_views) {
         const double change_m = std::max(each.excess_error_m, each.disagreement_m) - each.bias_m;
-        biases_m_[each.view->observer] = each.bias_m + (1 - std::exp(-prior.elapsed_s / (change_m > 0 ? RISE_S : FALL_S))) * change_m;
+        biases_m_[each.view->observer] =
+            each.bias_m + (1 - std::exp(-prior.elapsed_s / (change_m > 0 ? RISE_S : FALL_S))) * change_m;
     }
     return fused;
 }
@@ -100,7 +111,8 @@ Vector fuse_foot_direction(const SkeletonMeasurements& views, int side) {
     double total = 1e-9;
     Vector sum{};
     for (const SkeletonMeasurement& view : views) {
-        const double confidence = length(view.feet_forward[side]), weight = confidence / (1.02 - std::min(confidence, 1.0));
+        const double confidence = length(view.feet_forward[side]),
+                     weight = confidence / (1.02 - std::min(confidence, 1.0));
         total += weight, sum += weight * view.feet_forward[side];
     }
     return sum / total;

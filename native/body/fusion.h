@@ -21,8 +21,8 @@ struct FusionPrior {
 };
 
 // Weighs each joint by its certainty and its plausibility. The error that an observer reports is not enough, so
-// each has a bias estimate: how far its views have lately been from the headset, the bone lengths and the other observers.
-// That is added to its errors.
+// each has a bias estimate: how far its views have lately been from the headset, the bone lengths and the other
+// observers. That is added to its errors.
 class AgreementFusion {
 public:
     Evidence fuse(const SkeletonMeasurements& views, const FusionPrior& prior);

@@ -19,7 +19,7 @@ struct DistanceConstraint {
     double length;
 };
 
-// Position-based dynamics. It distributes the residual, which the analytic pass would leave all to the knees and elbows.
+// Position-based dynamics. It distributes the residual, which the analytic pass would leave to the knees and elbows.
 void relax(Joints& joints, const ByJoint<double>& error_m, const Lengths& l) {
     const auto constraint = [](int a, int b, double length) { return DistanceConstraint{a, a, b, b, length}; };
     const DistanceConstraint constraints[] = {
@@ -38,12 +38,15 @@ void relax(Joints& joints, const ByJoint<double>& error_m, const Lengths& l) {
         {HEAD, HEAD, L_SHOULDER, R_SHOULDER, l[NECK_LENGTH]},
     };
     double compliance[JOINT_COUNT];
-    for (int joint = 0; joint < JOINT_COUNT; ++joint) compliance[joint] = joint == HEAD ? 0 : error_m[joint] * error_m[joint] + 1e-9;
+    for (int joint = 0; joint < JOINT_COUNT; ++joint)
+        compliance[joint] = joint == HEAD ? 0 : error_m[joint] * error_m[joint] + 1e-9;
 
     for (int pass = 0; pass < 16; ++pass) {
         for (const DistanceConstraint& r : constraints) {
             const Vector span = 0.5 * (joints[r.b1] + joints[r.b2] - joints[r.a1] - joints[r.a2]);
-            const auto end_compliance = [&](int i, int j) { return i == j ? compliance[i] : (compliance[i] + compliance[j]) / 4; };
+            const auto end_compliance = [&](int i, int j) {
+                return i == j ? compliance[i] : (compliance[i] + compliance[j]) / 4;
+            };
             const double excess = (length(span) - r.length) / (end_compliance(r.a1, r.a2) + end_compliance(r.b1, r.b2));
             const Vector correction = 0.5 * excess * unit(span, {0, -1, 0});
             for (const int joint : {r.a1, r.a2}) joints[joint] = joints[joint] + compliance[joint] * correction;
@@ -52,12 +55,13 @@ void relax(Joints& joints, const ByJoint<double>& error_m, const Lengths& l) {
     }
 }
 
-// Analytic two-bone IK. Places the joints `root + 2` and `root + 4`, and returns the directions of the two halves and of the hinge.
+// Analytic two-bone IK. Places `root + 2` and `root + 4`, and returns the directions of the bones and the hinge.
 struct Limb {
     Vector upper, lower, hinge;
 };
 
-Limb solve_limb(Joints& joints, int root, double upper_m, double lower_m, JointRange range, const Rotation& trunk, double side) {
+Limb solve_limb(Joints& joints, int root, double upper_m, double lower_m, JointRange range, const Rotation& trunk,
+                double side) {
     range.reach.x *= side, range.bend.x *= side;
     const Vector rest = trunk * range.reach, to_end = joints[root + 4] - joints[root];
     const Vector along = clamp_to_cone(unit(to_end, rest), rest, range.swing);
@@ -65,8 +69,10 @@ Limb solve_limb(Joints& joints, int root, double upper_m, double lower_m, JointR
     const double reach_m = std::clamp(length(to_end), folded_m, upper_m + lower_m);
 
     // A straight limb does not show where it would bend, so the usual direction gets a small weight.
-    const Vector usual = perpendicular_direction(swing(trunk * range.bend, rest, along), along), to_middle = joints[root + 2] - joints[root];
-    const Vector bend = perpendicular_direction(clamp_to_cone(perpendicular_direction(to_middle + 0.015 * usual, along), usual, range.twist), along);
+    const Vector usual = perpendicular_direction(swing(trunk * range.bend, rest, along), along),
+                 to_middle = joints[root + 2] - joints[root];
+    const Vector bend = perpendicular_direction(
+        clamp_to_cone(perpendicular_direction(to_middle + 0.015 * usual, along), usual, range.twist), along);
     const double ahead_m = (upper_m * upper_m - lower_m * lower_m + reach_m * reach_m) / (2 * reach_m);
     const Vector middle = ahead_m * along + std::sqrt(std::max(upper_m * upper_m - ahead_m * ahead_m, 0.0)) * bend;
     joints[root + 2] = joints[root] + middle;
@@ -80,22 +86,28 @@ void solve_ik(Joints& joints, const ByJoint<double>& error_m, const Lengths& l, 
     relax(joints, error_m, l);
 
     const Vector head_left = head * Vector{1, 0, 0}, head_up = head * Vector{0, 1, 0};
-    const Vector neck_up = clamp_to_cone(unit(joints[HEAD] - 0.5 * (joints[L_SHOULDER] + joints[R_SHOULDER]), head_up), head_up, NECK_BEND);
+    const Vector neck_up = clamp_to_cone(unit(joints[HEAD] - 0.5 * (joints[L_SHOULDER] + joints[R_SHOULDER]), head_up),
+                                         head_up, NECK_BEND);
     const Vector neck = joints[HEAD] - l[NECK_LENGTH] * neck_up;
-    const Vector spine_up = clamp_to_cone(unit(neck - 0.5 * (joints[L_HIP] + joints[R_HIP]), neck_up), neck_up, SPINE_BEND);
+    const Vector spine_up =
+        clamp_to_cone(unit(neck - 0.5 * (joints[L_HIP] + joints[R_HIP]), neck_up), neck_up, SPINE_BEND);
     const Vector pelvis = neck - l[SPINE] * spine_up;
 
     const Vector neck_left = perpendicular_direction(swing(head_left, head_up, neck_up), neck_up);
     const Vector facing_left = perpendicular_direction(swing(neck_left, neck_up, spine_up), spine_up);
     const Vector shoulder_line = unit(joints[L_SHOULDER] - joints[R_SHOULDER], facing_left);
-    const Vector level_left = perpendicular_direction(clamp_to_cone(perpendicular_direction(shoulder_line, spine_up), facing_left, NECK_TWIST), spine_up);
+    const Vector level_left = perpendicular_direction(
+        clamp_to_cone(perpendicular_direction(shoulder_line, spine_up), facing_left, NECK_TWIST), spine_up);
     const Vector chest_left = clamp_to_cone(shoulder_line, level_left, SHOULDER_TILT);
-    const Vector hips_left = perpendicular_direction(clamp_to_cone(perpendicular_direction(joints[L_HIP] - joints[R_HIP], spine_up), level_left, SPINE_TWIST), spine_up);
+    const Vector hips_left = perpendicular_direction(
+        clamp_to_cone(perpendicular_direction(joints[L_HIP] - joints[R_HIP], spine_up), level_left, SPINE_TWIST),
+        spine_up);
 
     joints[NECK] = neck, joints[TORSO] = 0.5 * (neck + pelvis);
     bones[HIPS_BONE] = Rotation::from_axes(hips_left, spine_up);
     bones[CHEST_BONE] = Rotation::from_axes(chest_left, perpendicular_direction(spine_up, chest_left));
-    bones[NECK_BONE] = Rotation::from_axes(perpendicular_direction(neck_left + swing(level_left, spine_up, neck_up), neck_up), neck_up);
+    bones[NECK_BONE] = Rotation::from_axes(
+        perpendicular_direction(neck_left + swing(level_left, spine_up, neck_up), neck_up), neck_up);
     bones[HEAD_BONE] = head;
     for (const int right : {0, 1}) {
         const double side = 1 - 2 * right;
@@ -113,13 +125,15 @@ void solve_ik(Joints& joints, const ByJoint<double>& error_m, const Lengths& l, 
     }
 }
 
-void extrapolate_body(Joints& joints, Bones& bones, const Joints& earlier, double fraction, const ByJoint<double>& error_m, const Pose& T_new_world) {
+void extrapolate_body(Joints& joints, Bones& bones, const Joints& earlier, double fraction,
+                      const ByJoint<double>& error_m, const Pose& T_new_world) {
     if (fraction != 0) {
         const auto between = [&](int a, int b) { return std::max(length(joints[a] - joints[b]), 1e-3); };
-        const Lengths lengths{between(HEAD, NECK),          2 * between(NECK, TORSO), between(L_SHOULDER, R_SHOULDER),
-                              between(L_HIP, R_HIP),        between(L_SHOULDER, L_ELBOW), between(L_ELBOW, L_HAND),
-                              between(L_HIP, L_KNEE),       between(L_KNEE, L_FOOT)};
-        for (int joint = 0; joint < JOINT_COUNT; ++joint) joints[joint] = joints[joint] + fraction * (joints[joint] - earlier[joint]);
+        const Lengths lengths{between(HEAD, NECK),    2 * between(NECK, TORSO),     between(L_SHOULDER, R_SHOULDER),
+                              between(L_HIP, R_HIP),  between(L_SHOULDER, L_ELBOW), between(L_ELBOW, L_HAND),
+                              between(L_HIP, L_KNEE), between(L_KNEE, L_FOOT)};
+        for (int joint = 0; joint < JOINT_COUNT; ++joint)
+            joints[joint] = joints[joint] + fraction * (joints[joint] - earlier[joint]);
         Bones solved;
         solve_ik(joints, error_m, lengths, bones[HEAD_BONE], solved);
         for (int bone = 0; bone < BONE_COUNT; ++bone) {

@@ -24,11 +24,14 @@ struct HeadTrajectory {
 };
 
 // What a joint shares with the head is known, so only the rest is predicted.
-inline void compensate_latency(SkeletonMeasurement& view, const Pose& T_ours_theirs, const std::optional<PreviousView>& earlier, const HeadTrajectory& head) {
+inline void compensate_latency(SkeletonMeasurement& view, const Pose& T_ours_theirs,
+                               const std::optional<PreviousView>& earlier, const HeadTrajectory& head) {
     const double fraction = earlier && view.age_s > 0.002 ? extrapolation_fraction(view.age_s, earlier->step_s) : 0;
     for (int joint = 0; joint < JOINT_COUNT; ++joint) {
         const Vector position = T_ours_theirs * view.joints[joint];
-        const Vector own_step = fraction ? position - T_ours_theirs * earlier->joints[joint] - HEAD_COUPLING[joint] * (head.then - head.before) : Vector{};
+        const Vector own_step = fraction ? position - T_ours_theirs * earlier->joints[joint] -
+                                               HEAD_COUPLING[joint] * (head.then - head.before)
+                                         : Vector{};
         view.joints[joint] = position + HEAD_COUPLING[joint] * (head.now - head.then) + fraction * own_step;
         view.error_m[joint] += ERROR_GROWTH_M_S * view.age_s;
     }

@@ -11,11 +11,13 @@ Floats Parameters::take(std::size_t count) {
     return {next - count, next};
 }
 
-Linear::Linear(Parameters& parameters, int in_features, int out_features) : weights_(in_features * out_features), scale_(1e-9f) {
+Linear::Linear(Parameters& parameters, int in_features, int out_features)
+    : weights_(in_features * out_features), scale_(1e-9f) {
     const Floats values = parameters.take(weights_.size());
     for (const float weight : values) scale_ = std::max(scale_, std::abs(weight) / 32767);
     for (int in = 0; in < in_features; ++in)
-        for (int out = 0; out < out_features; ++out) weights_[in * out_features + out] = std::int16_t(std::lround(values[out * in_features + in] / scale_));
+        for (int out = 0; out < out_features; ++out)
+            weights_[in * out_features + out] = std::int16_t(std::lround(values[out * in_features + in] / scale_));
     biases_ = parameters.take(out_features);
 }
 

@@ -35,7 +35,8 @@ private:
 
 class ResidualBlock {
 public:
-    ResidualBlock(Parameters& parameters, int width) : norm_(parameters, width), first_(parameters, width, width), second_(parameters, width, width) {}
+    ResidualBlock(Parameters& parameters, int width)
+        : norm_(parameters, width), first_(parameters, width, width), second_(parameters, width, width) {}
     Floats operator()(Floats x) const;
 
 private:

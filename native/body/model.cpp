@@ -21,17 +21,25 @@ struct PartOutput {
     double momentum, head_coupling, log_error;
 
     explicit PartOutput(const float* w)
-        : regressed{w[0], w[1], w[2]}, correction{w[3], w[4], w[5]}, logits(w + 6), momentum(sigmoid(w[10])), head_coupling(sigmoid(w[11])), log_error(w[12]) {}
+        : regressed{w[0], w[1], w[2]},
+          correction{w[3], w[4], w[5]},
+          logits(w + 6),
+          momentum(sigmoid(w[10])),
+          head_coupling(sigmoid(w[11])),
+          log_error(w[12]) {}
 };
 
 // A softmax over four candidates: the extrapolated position, a regressed one, the measured one, and the anchor.
 Vector blend_candidates(int part, const PartOutput& output, const Features& features, const ModelState& state) {
     const ModelInputs& inputs = features.inputs;
-    const Vector rest = parts::is_position(part) ? -DROP_FRACTIONS[part] * inputs.head_height_m * Y : DIRECTION_LENGTH_M * (part < parts::TOES ? X : Z);
+    const Vector rest = parts::is_position(part) ? -DROP_FRACTIONS[part] * inputs.head_height_m * Y
+                                                 : DIRECTION_LENGTH_M * (part < parts::TOES ? X : Z);
     const double head_coupling = output.head_coupling * parts::is_position(part);
     const Vector own_step = inputs.elapsed_s * (state.velocity[part] - head_coupling * state.head_velocity);
-    const Vector candidates[] = {features.previous[part] + head_coupling * inputs.head_step + output.momentum * own_step,
-                             features.R_world_body * (rest + 0.12 * features.height_m * output.regressed), features.seen[part], state.anchor[part]};
+    const Vector candidates[] = {
+        features.previous[part] + head_coupling * inputs.head_step + output.momentum * own_step,
+        features.R_world_body * (rest + 0.12 * features.height_m * output.regressed), features.seen[part],
+        state.anchor[part]};
     const double mask[] = {state.started, 1, features.view_weight[part], state.anchor_weight[part]};
     Vector sum{};
     double total = 0;
@@ -46,17 +54,22 @@ Vector blend_candidates(int part, const PartOutput& output, const Features& feat
 double max_step_m(int part, const Features& features, const ModelState& state) {
     const ModelInputs& inputs = features.inputs;
     const int side = part - parts::ELBOWS;
-    const double pulled_m_s = (side == 0 || side == 1) && inputs.held[side] ? safe_norm(state.velocity[parts::HANDS + side]) : 0;
+    const double pulled_m_s =
+        (side == 0 || side == 1) && inputs.held[side] ? safe_norm(state.velocity[parts::HANDS + side]) : 0;
     const double unseen_m_s = CATCH_UP_M_S + 3.3 * positive(safe_norm(inputs.head_step) / inputs.elapsed_s - 0.2);
-    return std::max({unseen_m_s, 1.25 * state.seen_speed_m_s[part], pulled_m_s}) * inputs.elapsed_s + 9 * (1 - state.started);
+    return std::max({unseen_m_s, 1.25 * state.seen_speed_m_s[part], pulled_m_s}) * inputs.elapsed_s +
+           9 * (1 - state.started);
 }
 
 Vector constrain(int part, Vector target, const Features& features, const ModelState& state) {
     const Vector step = target - features.previous[part], head_left = features.inputs.R_world_head * X;
-    Vector position = features.previous[part] + std::min(max_step_m(part, features, state) / safe_norm(step), 1.0) * step;
+    Vector position =
+        features.previous[part] + std::min(max_step_m(part, features, state) / safe_norm(step), 1.0) * step;
     position.y = std::max(position.y, CLEARANCES_M[part] - features.inputs.head_height_m);
     if (parts::is_position(part)) return position;
-    return parts::direction_vector(position + positive(DIRECTION_LENGTH_M * MIN_COSINES[part - parts::CHEST] - dot(position, head_left)) * head_left);
+    return parts::direction_vector(
+        position +
+        positive(DIRECTION_LENGTH_M * MIN_COSINES[part - parts::CHEST] - dot(position, head_left)) * head_left);
 }
 
 }  // namespace
@@ -73,7 +86,8 @@ BodyModel::BodyModel(Parameters parameters)
 Floats BodyModel::forward(const Floats& input) {
     const Floats x = norm_(blocks_[1](blocks_[0](first_(input)))), gates_and_candidates = memory_update_(x);
     for (int i = 0; i < MEMORY; ++i)
-        state_.memory[i] += float(sigmoid(gates_and_candidates[i])) * (std::tanh(gates_and_candidates[MEMORY + i]) - state_.memory[i]);
+        state_.memory[i] +=
+            float(sigmoid(gates_and_candidates[i])) * (std::tanh(gates_and_candidates[MEMORY + i]) - state_.memory[i]);
     return last_(x);
 }
 

@@ -37,7 +37,7 @@ struct ModelState {
     double swing[2];                // how far each foot's swing gate is open
     parts::Each<Vector> last_seen;  // in the body's heading at that time
     parts::Each<double> recency;
-    parts::Each<Vector> anchor;  // where in the room it was last seen
+    parts::Each<Vector> anchor;         // where in the room it was last seen
     parts::Each<double> anchor_weight;  // decays as the head, or the part, moves away from there
     parts::Each<Vector> seen;
     parts::Each<double> view_weight, seen_speed_m_s;

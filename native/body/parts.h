@@ -20,19 +20,34 @@ inline Vector direction_vector(Vector a) { return DIRECTION_LENGTH_M / safe_norm
 template <class Value>
 Each<Value> means(const ByJoint<Value>& j) {
     const Value shoulders = 0.5 * (j[L_SHOULDER] + j[R_SHOULDER]), hips = 0.5 * (j[L_HIP] + j[R_HIP]);
-    return {0.5 * (j[::NECK] + shoulders), hips, j[L_ELBOW], j[R_ELBOW], j[L_HAND], j[R_HAND], j[L_KNEE], j[R_KNEE], j[L_FOOT], j[R_FOOT], shoulders, hips};
+    return {0.5 * (j[::NECK] + shoulders),
+            hips,
+            j[L_ELBOW],
+            j[R_ELBOW],
+            j[L_HAND],
+            j[R_HAND],
+            j[L_KNEE],
+            j[R_KNEE],
+            j[L_FOOT],
+            j[R_FOOT],
+            shoulders,
+            hips};
 }
 
 // Of each joint but the head, the mean over its parts' positions.
 template <class Value>
 ByJoint<Value> by_joint(const Each<Value>& p) {
-    return {Value{},   p[NECK],   p[NECK],  p[NECK],      p[ELBOWS], p[ELBOWS + 1], p[HANDS], p[HANDS + 1], 0.5 * (p[NECK] + p[PELVIS]),
-            p[PELVIS], p[PELVIS], p[KNEES], p[KNEES + 1], p[FEET],   p[FEET + 1]};
+    return {Value{},      p[NECK],      p[NECK],
+            p[NECK],      p[ELBOWS],    p[ELBOWS + 1],
+            p[HANDS],     p[HANDS + 1], 0.5 * (p[NECK] + p[PELVIS]),
+            p[PELVIS],    p[PELVIS],    p[KNEES],
+            p[KNEES + 1], p[FEET],      p[FEET + 1]};
 }
 
 inline Each<Vector> from_joints(const Joints& joints, const Vector feet_forward[2]) {
     Each<Vector> pose = means(joints);
-    pose[CHEST] = direction_vector(joints[L_SHOULDER] - joints[R_SHOULDER]), pose[HIPS] = direction_vector(joints[L_HIP] - joints[R_HIP]);
+    pose[CHEST] = direction_vector(joints[L_SHOULDER] - joints[R_SHOULDER]),
+    pose[HIPS] = direction_vector(joints[L_HIP] - joints[R_HIP]);
     for (const int side : {0, 1}) pose[TOES + side] = direction_vector(feet_forward[side]);
     return pose;
 }

@@ -27,7 +27,9 @@ public:
     BodySolver(Parameters parameters, FusionRule rule) : model_(parameters), rule_(rule) {}
 
     // Whether the model would step at this time. Views are read only then.
-    bool is_due(double time_s) const { return !last_ || time_s < last_->time_s || time_s - last_->time_s >= SHORTEST_STEP_S; }
+    bool is_due(double time_s) const {
+        return !last_ || time_s < last_->time_s || time_s - last_->time_s >= SHORTEST_STEP_S;
+    }
     SolvedBody solve(const Devices& devices, const SkeletonMeasurements& views, double floor_m);
 
 private:

@@ -39,7 +39,8 @@ nb::object to_numpy(const void* values, Sizes... shape) {
     static const nb::handle empty = nb::object(nb::module_::import_("numpy").attr("empty")).release();
     static_assert(std::is_same_v<Item, double> || std::is_same_v<Item, std::uint8_t> || std::is_same_v<Item, bool>);
     const char* type = std::is_same_v<Item, bool> ? "?" : "B";
-    const nb::object array = sizeof(Item) == 1 ? empty(nb::make_tuple(shape...), type) : empty(nb::make_tuple(shape...));
+    const nb::object array =
+        sizeof(Item) == 1 ? empty(nb::make_tuple(shape...), type) : empty(nb::make_tuple(shape...));
     Py_buffer buffer;
     if (PyObject_GetBuffer(array.ptr(), &buffer, PyBUF_WRITABLE)) throw nb::python_error();
     if (buffer.len) std::memcpy(buffer.buf, values, buffer.len);
@@ -47,7 +48,9 @@ nb::object to_numpy(const void* values, Sizes... shape) {
     return array;
 }
 
-inline Pose to_pose(const double* m) { return {{{{m[0], m[1], m[2]}, {m[4], m[5], m[6]}, {m[8], m[9], m[10]}}}, {m[3], m[7], m[11]}}; }
+inline Pose to_pose(const double* m) {
+    return {{{{m[0], m[1], m[2]}, {m[4], m[5], m[6]}, {m[8], m[9], m[10]}}}, {m[3], m[7], m[11]}};
+}
 inline Pose to_pose(const Transform& T) { return to_pose(T.data()); }
 
 inline nb::object to_numpy(const Pose& pose) {

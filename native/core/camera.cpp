@@ -5,7 +5,9 @@
 
 namespace {
 
-Rotation level_rotation(Vector forward, Vector up) { return Rotation::from_axes(perpendicular_direction(cross(forward, up), up), -1 * up); }
+Rotation level_rotation(Vector forward, Vector up) {
+    return Rotation::from_axes(perpendicular_direction(cross(forward, up), up), -1 * up);
+}
 
 Pose level_pose(const Pose& T_world_sensor, Vector up) {
     Vector forward = T_world_sensor.rotation * Z;
@@ -21,7 +23,8 @@ nb::tuple level_tangents(const Intrinsics& camera, const Transform& T_world_sens
     double left = INFINITY, top = INFINITY, right = -INFINITY, bottom = -INFINITY;
     for (const int v : {0, height - 1})
         for (const int u : {0, width - 1}) {
-            const Vector ray = R_level_sensor * Vector{(u - cx) / fx, (v - cy) / fy, 1}, tangents = ray / std::max(ray.z, 1e-6);
+            const Vector ray = R_level_sensor * Vector{(u - cx) / fx, (v - cy) / fy, 1},
+                         tangents = ray / std::max(ray.z, 1e-6);
             left = std::min(left, tangents.x), right = std::max(right, tangents.x);
             top = std::min(top, tangents.y), bottom = std::max(bottom, tangents.y);
         }

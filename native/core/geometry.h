@@ -1,4 +1,5 @@
-// Cameras look along +z with x right and y down. Pixel centres lie on whole numbers. Depth is in metres; 0 is no reading.
+// Cameras look along +z with x right and y down. Pixel centres lie on whole numbers.
+// Depth is in metres; 0 is no reading.
 #pragma once
 
 #include <cstddef>
@@ -10,7 +11,9 @@ struct Point {
 struct Pinhole {
     float fx, fy, cx, cy;
 
-    Point unproject(float u, float v, float depth) const { return {(u - cx) / fx * depth, (v - cy) / fy * depth, depth}; }
+    Point unproject(float u, float v, float depth) const {
+        return {(u - cx) / fx * depth, (v - cy) / fy * depth, depth};
+    }
     // Pixel position and inverse depth, which is linear across a flat triangle.
     Point project(Point p) const {
         const float inverse = 1 / p.z;

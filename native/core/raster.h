@@ -9,8 +9,10 @@
 // Calls plot(index, inverse_depth) for each pixel centre inside the triangle, whichever way it faces.
 template <class Plot>
 inline void fill_triangle(Point a, Point b, Point c, int width, int height, Plot plot) {
-    const float left = std::max(std::min({a.x, b.x, c.x}), 0.f), right = std::min(std::max({a.x, b.x, c.x}), width - 1.f);
-    const float top = std::max(std::min({a.y, b.y, c.y}), 0.f), bottom = std::min(std::max({a.y, b.y, c.y}), height - 1.f);
+    const float left = std::max(std::min({a.x, b.x, c.x}), 0.f),
+                right = std::min(std::max({a.x, b.x, c.x}), width - 1.f);
+    const float top = std::max(std::min({a.y, b.y, c.y}), 0.f),
+                bottom = std::min(std::max({a.y, b.y, c.y}), height - 1.f);
     const float area = (b.x - a.x) * (c.y - a.y) - (b.y - a.y) * (c.x - a.x);
     if (!(left <= right && top <= bottom && std::abs(area) > 1e-9f)) return;
 

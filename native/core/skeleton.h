@@ -6,7 +6,24 @@
 
 #include "core/vector.h"
 
-enum Joint { HEAD, NECK, L_SHOULDER, R_SHOULDER, L_ELBOW, R_ELBOW, L_HAND, R_HAND, TORSO, L_HIP, R_HIP, L_KNEE, R_KNEE, L_FOOT, R_FOOT, JOINT_COUNT };
+enum Joint {
+    HEAD,
+    NECK,
+    L_SHOULDER,
+    R_SHOULDER,
+    L_ELBOW,
+    R_ELBOW,
+    L_HAND,
+    R_HAND,
+    TORSO,
+    L_HIP,
+    R_HIP,
+    L_KNEE,
+    R_KNEE,
+    L_FOOT,
+    R_FOOT,
+    JOINT_COUNT
+};
 // Each limb has three bones, from its root outward.
 enum Bone { HIPS_BONE, CHEST_BONE, NECK_BONE, HEAD_BONE, FIRST_ARM_BONE, FIRST_LEG_BONE = 10, BONE_COUNT = 16 };
 enum JointState : std::uint8_t { UNKNOWN, INFERRED, SEEN };
@@ -41,8 +58,9 @@ struct Span {
 
 constexpr int SPAN_COUNT = 12, FIRST_LIMB_SPAN = 4;
 constexpr Span SPANS[SPAN_COUNT] = {
-    {NECK, HEAD, NECK_LENGTH},        {TORSO, NECK, SPINE, 0.5},  {L_SHOULDER, R_SHOULDER, SHOULDER_WIDTH}, {L_HIP, R_HIP, HIP_WIDTH},
-    {L_SHOULDER, L_ELBOW, UPPER_ARM}, {L_ELBOW, L_HAND, FOREARM}, {R_SHOULDER, R_ELBOW, UPPER_ARM},         {R_ELBOW, R_HAND, FOREARM},
-    {L_HIP, L_KNEE, THIGH},           {L_KNEE, L_FOOT, SHIN},     {R_HIP, R_KNEE, THIGH},                   {R_KNEE, R_FOOT, SHIN},
+    {NECK, HEAD, NECK_LENGTH},        {TORSO, NECK, SPINE, 0.5},        {L_SHOULDER, R_SHOULDER, SHOULDER_WIDTH},
+    {L_HIP, R_HIP, HIP_WIDTH},        {L_SHOULDER, L_ELBOW, UPPER_ARM}, {L_ELBOW, L_HAND, FOREARM},
+    {R_SHOULDER, R_ELBOW, UPPER_ARM}, {R_ELBOW, R_HAND, FOREARM},       {L_HIP, L_KNEE, THIGH},
+    {L_KNEE, L_FOOT, SHIN},           {R_HIP, R_KNEE, THIGH},           {R_KNEE, R_FOOT, SHIN},
 };
 using BySpan = std::array<double, SPAN_COUNT>;

@@ -7,7 +7,8 @@ void bind_transforms(nb::module_& module) {
     module.def("interpolate", [](const Transform& start, const Transform& end, double fraction) {
         return to_numpy(interpolate(to_pose(start), to_pose(end), fraction));
     });
-    module.def("quaternion_to_matrix", [](double x, double y, double z, double w) { return to_numpy(to_rotation({{x, y, z}, w}).rows, 3, 3); });
+    module.def("quaternion_to_matrix",
+               [](double x, double y, double z, double w) { return to_numpy(to_rotation({{x, y, z}, w}).rows, 3, 3); });
     module.def("matrix_to_quaternion", [](const Doubles<3, 3>& rotation) {
         const Quaternion quaternion = to_quaternion(read<Rotation>(rotation));
         return to_numpy(&quaternion, 4);

@@ -42,7 +42,8 @@ inline Pose interpolate(const Pose& start, const Pose& end, double fraction) {
 inline double orthonormality_error(const double* m) {
     double worst = 0;
     for (int i = 0; i < 3; ++i)
-        for (int k = 0; k <= i; ++k) worst = std::max(worst, std::abs(m[i] * m[k] + m[4 + i] * m[4 + k] + m[8 + i] * m[8 + k] - (i == k)));
+        for (int k = 0; k <= i; ++k)
+            worst = std::max(worst, std::abs(m[i] * m[k] + m[4 + i] * m[4 + k] + m[8 + i] * m[8 + k] - (i == k)));
     return worst;
 }
 
@@ -50,6 +51,7 @@ inline double orthonormality_error(const double* m) {
 inline bool is_rigid(const double* m) {
     const Vector a{m[0], m[1], m[2]}, b{m[4], m[5], m[6]}, c{m[8], m[9], m[10]}, last{m[12], m[13], m[14]};
     // Only a rotation has both the squared size 3 and the determinant 1.
-    const bool near_one = std::abs(dot(a, cross(b, c)) - 1) < 0.02 && std::abs(dot(a, a) + dot(b, b) + dot(c, c) - 3) < 0.04;
+    const bool near_one =
+        std::abs(dot(a, cross(b, c)) - 1) < 0.02 && std::abs(dot(a, a) + dot(b, b) + dot(c, c) - 3) < 0.04;
     return near_one && std::isfinite(m[3] + m[7] + m[11]) && std::hypot(length(last), m[15] - 1) < 1e-6;
 }

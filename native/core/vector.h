@@ -23,7 +23,9 @@ inline Vector operator/(Vector a, double divisor) { return (1 / divisor) * a; }
 inline Vector& operator+=(Vector& a, Vector b) { return a = a + b; }
 inline Vector horizontal(Vector a) { return {a.x, 0, a.z}; }
 inline double dot(Vector a, Vector b) { return a.x * b.x + a.y * b.y + a.z * b.z; }
-inline Vector cross(Vector a, Vector b) { return {a.y * b.z - a.z * b.y, a.z * b.x - a.x * b.z, a.x * b.y - a.y * b.x}; }
+inline Vector cross(Vector a, Vector b) {
+    return {a.y * b.z - a.z * b.y, a.z * b.x - a.x * b.z, a.x * b.y - a.y * b.x};
+}
 inline double length(Vector a) { return std::sqrt(dot(a, a)); }
 inline Vector unit(Vector a, Vector otherwise) { return length(a) > 1e-7 ? (1 / length(a)) * a : otherwise; }
 
@@ -41,7 +43,9 @@ inline Vector perpendicular_direction(Vector a, Vector axis) {
 // The unit vector `a`, clamped to a cone around the unit vector `axis`.
 inline Vector clamp_to_cone(Vector a, Vector axis, double degrees) {
     const double angle = degrees * PI / 180;
-    return dot(a, axis) >= std::cos(angle) ? a : std::cos(angle) * axis + std::sin(angle) * perpendicular_direction(a, axis);
+    return dot(a, axis) >= std::cos(angle)
+               ? a
+               : std::cos(angle) * axis + std::sin(angle) * perpendicular_direction(a, axis);
 }
 
 // `a`, rotated by the smallest rotation that takes one unit vector to another.

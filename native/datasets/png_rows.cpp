@@ -10,7 +10,7 @@ constexpr int NO_READING = 65535;
 // By a mask rather than a branch, which noisy depth would mispredict.
 inline int if_negative(int test, int then, int otherwise) { return otherwise ^ ((then ^ otherwise) & (test >> 31)); }
 
-// Whichever of the three is nearest to left + up - corner, which depends on where the corner lies against the other two.
+// Whichever of the three is nearest to left + up - corner, by where the corner lies against the other two.
 inline int paeth(int left, int up, int corner) {
     const int low = if_negative(left - up, left, up), high = left ^ up ^ low, beyond = 3 * corner - up - left;
     return if_negative(low - beyond, if_negative(beyond - high, corner, low), high);
@@ -18,8 +18,8 @@ inline int paeth(int left, int up, int corner) {
 
 // A pixel's two bytes are predicted separately. Those before it stay in registers.
 template <class Predict>
-void undo(const std::uint8_t* __restrict in, const std::uint8_t* __restrict above, std::uint8_t* __restrict out, int bytes,
-          Predict predict) {
+void undo(const std::uint8_t* __restrict in, const std::uint8_t* __restrict above, std::uint8_t* __restrict out,
+          int bytes, Predict predict) {
     int high = 0, low = 0, high_corner = 0, low_corner = 0;
     for (int i = 0; i < bytes; i += 2) {
         high = (in[i] + predict(high, above[i], high_corner)) & 255;

@@ -64,7 +64,8 @@ nb::object feet_forward(const nb::bytes& all_feet, std::size_t person) {
 }
 
 nb::tuple unpack_seen(std::size_t count, const nb::bytes& values, const nb::bytes& states, const nb::bytes& feet) {
-    require(states.size() == count * JOINT_COUNT && (!feet.size() || feet.size() == 4 * count), "states or feet do not fit the people");
+    require(states.size() == count * JOINT_COUNT && (!feet.size() || feet.size() == 4 * count),
+            "states or feet do not fit the people");
     FloatReader reader(values, 3 + count * 4 * JOINT_COUNT);
     const Vector camera = reader.vector();
     nb::list people;
@@ -78,14 +79,16 @@ nb::tuple unpack_seen(std::size_t count, const nb::bytes& values, const nb::byte
 nb::tuple unpack_worn(bool has_left, bool has_right, const nb::bytes& values, const nb::bytes& states) {
     require(states.size() == JOINT_COUNT, "states are missing or left over");
     FloatReader reader(values, 16 * (1 + has_left + has_right) + 4 * JOINT_COUNT + 9 * BONE_COUNT);
-    const nb::object headset = reader.pose(), left = has_left ? reader.pose() : nb::none(), right = has_right ? reader.pose() : nb::none();
+    const nb::object headset = reader.pose(), left = has_left ? reader.pose() : nb::none(),
+                     right = has_right ? reader.pose() : nb::none();
     const Skeleton skeleton(reader, states, 0);
     Bones bones;
     double size = 0;
     for (Rotation& bone : bones)
         for (Vector& row : bone.rows) row = reader.vector(), size += dot(row, row);
     require(std::abs(size - 3 * BONE_COUNT) < 0.1, "the bones' matrices are no rotations");
-    const nb::tuple body = nb::make_tuple(skeleton.joints, skeleton.error_m, skeleton.states, to_numpy(&bones, +BONE_COUNT, 3, 3));
+    const nb::tuple body =
+        nb::make_tuple(skeleton.joints, skeleton.error_m, skeleton.states, to_numpy(&bones, +BONE_COUNT, 3, 3));
     return nb::make_tuple(headset, nb::make_tuple(left, right), body);
 }
 

@@ -11,9 +11,11 @@ void bind_silhouettes(nb::module_& module) {
         [](const Array<const float, -1, -1, 3>& points, const Array<const std::int32_t, -1, 2>& ends,
            const Array<const float, -1>& radii_m, const Array<const float, -1, 3, 4>& projections,
            const Array<const std::uint64_t, -1, 2, WINDOW>& windows, const Array<float, -1>& out) {
-            require(radii_m.size() == ends.shape(0) && windows.shape(0) == projections.shape(0) && out.size() == points.shape(0),
+            require(radii_m.size() == ends.shape(0) && windows.shape(0) == projections.shape(0) &&
+                        out.size() == points.shape(0),
                     "the arrays differ in length");
-            require(std::all_of(ends.data(), ends.data() + ends.size(), [&](std::int32_t i) { return std::size_t(i) < points.shape(1); }),
+            require(std::all_of(ends.data(), ends.data() + ends.size(),
+                                [&](std::int32_t i) { return std::size_t(i) < points.shape(1); }),
                     "a capsule names a point that is not there");
             const Capsules capsules{ends.data(), radii_m.data(), int(ends.shape(0)), int(points.shape(1))};
             for (std::size_t pose = 0; pose < out.size(); ++pose) {

@@ -31,10 +31,11 @@ void draw_disc(float x, float y, float radius, std::uint64_t* rows) {
 
 }  // namespace
 
-float score_silhouette(const Point* points, const Capsules& capsules, const Rigid& projection, const std::uint64_t* foreground,
-                       const std::uint64_t* visible) {
+float score_silhouette(const Point* points, const Capsules& capsules, const Rigid& projection,
+                       const std::uint64_t* foreground, const std::uint64_t* visible) {
     const auto& m = projection.m;
-    const float across[3] = {m[0][1] * m[2][2] - m[0][2] * m[2][1], m[0][2] * m[2][0] - m[0][0] * m[2][2], m[0][0] * m[2][1] - m[0][1] * m[2][0]};
+    const float across[3] = {m[0][1] * m[2][2] - m[0][2] * m[2][1], m[0][2] * m[2][0] - m[0][0] * m[2][2],
+                             m[0][0] * m[2][1] - m[0][1] * m[2][0]};
     const float focal = std::sqrt(across[0] * across[0] + across[1] * across[1] + across[2] * across[2]);
     std::uint64_t padded[WINDOW + 2] = {}, *body = padded + 1;
     for (int k = 0; k < capsules.count; ++k) {

@@ -15,5 +15,5 @@ struct Capsules {
 
 // The density of foreground inside the body's silhouette minus the density outside, at the best shift by one pixel.
 // `projection` gives homogeneous window pixels. `visible` marks the pixels that the camera's image covers.
-float score_silhouette(const Point* points, const Capsules& capsules, const Rigid& projection, const std::uint64_t* foreground,
-                       const std::uint64_t* visible);
+float score_silhouette(const Point* points, const Capsules& capsules, const Rigid& projection,
+                       const std::uint64_t* foreground, const std::uint64_t* visible);

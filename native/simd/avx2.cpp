@@ -30,7 +30,8 @@ int warp_row_avx2(const WarpRow& row) {
     int done = 0;
     for (; done + 8 <= row.count; done += 8) {
         const __m256 u = _mm256_add_ps(lanes, broadcast(float(done)));
-        const __m256 w = _mm256_fmadd_ps(u, broadcast(row.step.z), broadcast(row.start.z)), scale = _mm256_div_ps(one, w);
+        const __m256 w = _mm256_fmadd_ps(u, broadcast(row.step.z), broadcast(row.start.z)),
+                     scale = _mm256_div_ps(one, w);
         const __m256 x = _mm256_mul_ps(_mm256_fmadd_ps(u, broadcast(row.step.x), broadcast(row.start.x)), scale);
         const __m256 y = _mm256_mul_ps(_mm256_fmadd_ps(u, broadcast(row.step.y), broadcast(row.start.y)), scale);
         const __m256 clamp_to_cone = _mm256_and_ps(_mm256_and_ps(less(x, last_x), less(y, last_y)), less(zero, w));
@@ -53,8 +54,10 @@ int warp_row_avx2(const WarpRow& row) {
         load_pairs(row.quads, indices, a, b);
         load_pairs(row.quads + row.source_width, indices, c, d);
 
-        const __m256i wanted = _mm256_blendv_epi8(_mm256_set1_epi32(UPPER_KEPT), _mm256_set1_epi32(LOWER_KEPT), is_lower);
-        const __m256 present = _mm256_castsi256_ps(_mm256_cmpeq_epi32(_mm256_and_si256(_mm256_castps_si256(a), wanted), wanted));
+        const __m256i wanted =
+            _mm256_blendv_epi8(_mm256_set1_epi32(UPPER_KEPT), _mm256_set1_epi32(LOWER_KEPT), is_lower);
+        const __m256 present =
+            _mm256_castsi256_ps(_mm256_cmpeq_epi32(_mm256_and_si256(_mm256_castps_si256(a), wanted), wanted));
         const __m256 corner = _mm256_blendv_ps(a, d, lower);
         const __m256 weight_b = _mm256_blendv_ps(right, _mm256_sub_ps(one, down), lower);
         const __m256 weight_c = _mm256_blendv_ps(down, _mm256_sub_ps(one, right), lower);
@@ -76,8 +79,10 @@ int bin_row_avx2(const CropRow& source, Hit*& hits) {
         const __m256 z = _mm256_fmsub_ps(_mm256_loadu_ps(row.ahead + done), depth, broadcast(row.centre_z));
         const __m256 column = _mm256_fmadd_ps(_mm256_loadu_ps(row.across + done), depth, broadcast(row.first_column));
         const __m256 line = _mm256_fmadd_ps(broadcast(row.down), depth, broadcast(row.first_row));
-        const __m256 deep = _mm256_and_ps(less(broadcast(0), depth), less(_mm256_andnot_ps(broadcast(-0.f), z), broadcast(row.half_depth_m)));
-        const __m256 wide = _mm256_andnot_ps(less(_mm256_min_ps(column, line), broadcast(0)), less(_mm256_max_ps(column, line), broadcast(float(row.side))));
+        const __m256 deep = _mm256_and_ps(less(broadcast(0), depth),
+                                          less(_mm256_andnot_ps(broadcast(-0.f), z), broadcast(row.half_depth_m)));
+        const __m256 wide = _mm256_andnot_ps(less(_mm256_min_ps(column, line), broadcast(0)),
+                                             less(_mm256_max_ps(column, line), broadcast(float(row.side))));
         const int inside = _mm256_movemask_ps(_mm256_and_ps(deep, wide));
         if (!inside) continue;
         const __m256i first = _mm256_mullo_epi32(_mm256_cvttps_epi32(line), _mm256_set1_epi32(row.side));

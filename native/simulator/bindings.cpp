@@ -15,8 +15,9 @@ void bind_simulator(nb::module_& module) {
             require(std::all_of(faces.data(), faces.data() + faces.size(),
                                 [&](std::int32_t index) { return std::size_t(index) < vertices.shape(0); }),
                     "a face names a vertex that is not there");
-            draw_triangles(reinterpret_cast<const Point*>(vertices.data()), faces.data(), face_labels.data(), faces.shape(0),
-                           view(out, target), view(labels, target).pixels);
+            draw_triangles(reinterpret_cast<const Point*>(vertices.data()), faces.data(), face_labels.data(),
+                           faces.shape(0), view(out, target), view(labels, target).pixels);
         },
-        "vertices_camera"_a, "faces"_a, "face_labels"_a, "target"_a, "out"_a.noconvert(), "labels"_a.noconvert(), without_gil);
+        "vertices_camera"_a, "faces"_a, "face_labels"_a, "target"_a, "out"_a.noconvert(), "labels"_a.noconvert(),
+        without_gil);
 }

@@ -14,16 +14,18 @@ void draw_triangles(const Point* vertices_camera, const std::int32_t* faces, con
             if (a.z >= NEAR_M) corners[count++] = target.camera.project(a);
             if ((a.z >= NEAR_M) != (b.z >= NEAR_M)) {
                 const float fraction = (NEAR_M - a.z) / (b.z - a.z);
-                corners[count++] = target.camera.project({a.x + fraction * (b.x - a.x), a.y + fraction * (b.y - a.y), NEAR_M});
+                corners[count++] =
+                    target.camera.project({a.x + fraction * (b.x - a.x), a.y + fraction * (b.y - a.y), NEAR_M});
             }
         }
         for (int k = 2; k < count; ++k)
-            fill_triangle(corners[0], corners[k - 1], corners[k], target.width, target.height, [&](std::size_t i, float inverse) {
-                if (inverse > target.pixels[i]) {
-                    target.pixels[i] = inverse;
-                    labels[i] = face_labels[face];
-                }
-            });
+            fill_triangle(corners[0], corners[k - 1], corners[k], target.width, target.height,
+                          [&](std::size_t i, float inverse) {
+                              if (inverse > target.pixels[i]) {
+                                  target.pixels[i] = inverse;
+                                  labels[i] = face_labels[face];
+                              }
+                          });
     }
     invert(target);
 }

@@ -15,7 +15,8 @@ void mark_quads(View<const float> source, float max_edge_m, bool simd, Image<flo
     for (int u = 0; u <= last_u; ++u) ray_x[u] = (u - camera.cx) / camera.fx;
     for (int v = 0; v < last_v; ++v) {
         const float top_y = (v - camera.cy) / camera.fy, bottom_y = top_y + 1 / camera.fy;
-        const QuadRow row{source.row(v), source.row(v + 1), ray_x.data(), top_y, bottom_y, max_edge_m * max_edge_m, last_u, quads.row(v)};
+        const QuadRow row{source.row(v), source.row(v + 1),       ray_x.data(), top_y,
+                          bottom_y,      max_edge_m * max_edge_m, last_u,       quads.row(v)};
         simd ? mark_row_avx2(row) : mark_row(row);
         quads.row(v)[last_u] = make_quad(source.row(v)[last_u], 0);
     }
@@ -23,7 +24,8 @@ void mark_quads(View<const float> source, float max_edge_m, bool simd, Image<flo
 }
 
 // A point that is missing or behind the target camera gets an inverse depth of 0.
-void project_row(View<const float> source, int v, const Rigid T_target_source, const Pinhole target, Point* __restrict out) {
+void project_row(View<const float> source, int v, const Rigid T_target_source, const Pinhole target,
+                 Point* __restrict out) {
     const float* depth = source.row(v);
     for (int u = 0; u < source.width; ++u) {
         const Point moved = T_target_source * source.camera.unproject(float(u), float(v), depth[u]);
@@ -36,8 +38,9 @@ void rasterise(View<const float> source, const float* quads, const Rigid& T_targ
     std::fill_n(target.pixels, target.size(), 0.f);
     const auto draw = [&](Point a, Point b, Point c) {
         if (a.z > 0 && b.z > 0 && c.z > 0)
-            fill_triangle(a, b, c, target.width, target.height,
-                          [&](std::size_t i, float inverse) { target.pixels[i] = std::max(target.pixels[i], inverse); });
+            fill_triangle(a, b, c, target.width, target.height, [&](std::size_t i, float inverse) {
+                target.pixels[i] = std::max(target.pixels[i], inverse);
+            });
     };
     std::vector<Point> top(source.width), bottom(source.width);
     project_row(source, 0, T_target_source, target.camera, top.data());
@@ -53,7 +56,8 @@ void rasterise(View<const float> source, const float* quads, const Rigid& T_targ
 
 }  // namespace
 
-void draw_mesh(View<const float> source, const Rigid& T_target_source, float max_edge_m, View<float> target, bool simd) {
+void draw_mesh(View<const float> source, const Rigid& T_target_source, float max_edge_m, View<float> target,
+               bool simd) {
     thread_local std::vector<float> quads;  // kept between calls, since fresh pages cost as much as filling them
     quads.resize(source.size());
     simd = simd && has_avx2();

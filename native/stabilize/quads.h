@@ -32,7 +32,7 @@ static inline float make_quad(float depth, std::uint32_t kept) {
 
 // Branch-free, so that compilers vectorise it.
 static inline void mark_row(const QuadRow row) {
-    const float *__restrict top = row.top, *__restrict bottom = row.bottom, *__restrict ray_x = row.ray_x;
+    const float* __restrict top = row.top, * __restrict bottom = row.bottom, * __restrict ray_x = row.ray_x;
     float* __restrict out = row.out;
     const auto near = [limit = row.limit_m2](float x, float y, float z) { return int(x * x + y * y + z * z <= limit); };
     for (int u = 0; u < row.count; ++u) {

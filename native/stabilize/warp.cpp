@@ -23,7 +23,8 @@ float warp_pixel(const WarpRow& row, int u) {
 void warp_mesh(View<const float> source, const Rigid& T_target_source, View<float> target, bool simd) {
     const auto to_source_pixel = [&m = T_target_source.m, &camera = source.camera](Point ray) {
         const auto along = [&](int axis) { return m[0][axis] * ray.x + m[1][axis] * ray.y + m[2][axis] * ray.z; };
-        return Point{camera.fx * along(0) + camera.cx * along(2), camera.fy * along(1) + camera.cy * along(2), along(2)};
+        return Point{camera.fx * along(0) + camera.cx * along(2), camera.fy * along(1) + camera.cy * along(2),
+                     along(2)};
     };
     const Point step = to_source_pixel({1 / target.camera.fx, 0, 0});
     for (int v = 0; v < target.height; ++v) {

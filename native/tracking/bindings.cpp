@@ -25,11 +25,13 @@ PosedDepth to_posed_depth(const PosedDepthTuple& arrays) {
 
 struct PointFilters {
     PointFilters(const Doubles<-1, 3>& positions, const Doubles<-1>& error_m) {
-        for (std::size_t k = 0; k < positions.shape(0); ++k) each.emplace_back(read<Vector>(positions, k), read<double>(error_m, k));
+        for (std::size_t k = 0; k < positions.shape(0); ++k)
+            each.emplace_back(read<Vector>(positions, k), read<double>(error_m, k));
     }
 
     void update(const Doubles<-1, 3>& measured, const Doubles<-1>& error_m, double elapsed_s) {
-        for (std::size_t k = 0; k < each.size(); ++k) each[k].update(read<Vector>(measured, k), read<double>(error_m, k), elapsed_s);
+        for (std::size_t k = 0; k < each.size(); ++k)
+            each[k].update(read<Vector>(measured, k), read<double>(error_m, k), elapsed_s);
     }
 
     template <class Pick>
@@ -48,14 +50,17 @@ struct MovingSurface {
         MovingSurface picked;
         for (const Surfel& surfel : surfels) {
             std::size_t k = 0;
-            while (k < positions_world.shape(0) && length(read<Vector>(positions_world, k) - surfel.position_world) >= radius_m) ++k;
+            while (k < positions_world.shape(0) &&
+                   length(read<Vector>(positions_world, k) - surfel.position_world) >= radius_m)
+                ++k;
             if ((k < positions_world.shape(0)) == near) picked.surfels.push_back(surfel);
         }
         return picked;
     }
 
     double area_m2() const {
-        return std::accumulate(surfels.begin(), surfels.end(), 0.0, [](double sum, const Surfel& surfel) { return sum + surfel.area_m2; });
+        return std::accumulate(surfels.begin(), surfels.end(), 0.0,
+                               [](double sum, const Surfel& surfel) { return sum + surfel.area_m2; });
     }
 
     std::vector<Surfel> surfels;
@@ -69,22 +74,27 @@ void bind_tracking(nb::module_& module) {
         [](const Depth& depth, Intrinsics camera, const Transform& T_camera_crop, float cell_m, float half_depth_m,
            Intrinsics sensor, const Transform& T_sensor_camera, const Array<std::uint8_t, -1, -1>& out, bool simd) {
             require(out.shape(0) == out.shape(1), "the crop must be square");
-            require(std::all_of(T_camera_crop.data(), T_camera_crop.data() + 16, [](double x) { return x > -1e6 && x < 1e6; }),
+            require(std::all_of(T_camera_crop.data(), T_camera_crop.data() + 16,
+                                [](double x) { return x > -1e6 && x < 1e6; }),
                     "the crop's pose must be finite");
             extract_crop(view(depth, camera), {rigid(T_camera_crop), cell_m, half_depth_m},
-                     {rigid(T_sensor_camera), pinhole(sensor), std::get<4>(sensor), std::get<5>(sensor)},
-                     {out.data(), int(out.shape(1)), int(out.shape(0))}, simd);
+                         {rigid(T_sensor_camera), pinhole(sensor), std::get<4>(sensor), std::get<5>(sensor)},
+                         {out.data(), int(out.shape(1)), int(out.shape(0))}, simd);
         },
         "depth_m"_a, "camera"_a, "T_camera_cube"_a, "cell_m"_a, "half_depth_m"_a, "sensor"_a, "T_sensor_camera"_a,
         "out"_a.noconvert(), "simd"_a = true, without_gil);
 
-    module.def("cut_patches", [](const Array<const std::uint8_t, -1, CROP_CELLS, CROP_CELLS>& crops,
-                                 const Array<std::uint8_t, -1, PATCHES, PATCHES, PATCH_BYTES>& out) {
-        require(crops.shape(0) == out.shape(0), "the arrays differ in length");
-        for (std::size_t k = 0; k < out.shape(0); ++k) extract_patches(&crops(k, 0, 0), &out(k, 0, 0, 0));
-    }, nb::arg(), nb::arg().noconvert());
+    module.def(
+        "cut_patches",
+        [](const Array<const std::uint8_t, -1, CROP_CELLS, CROP_CELLS>& crops,
+           const Array<std::uint8_t, -1, PATCHES, PATCHES, PATCH_BYTES>& out) {
+            require(crops.shape(0) == out.shape(0), "the arrays differ in length");
+            for (std::size_t k = 0; k < out.shape(0); ++k) extract_patches(&crops(k, 0, 0), &out(k, 0, 0, 0));
+        },
+        nb::arg(), nb::arg().noconvert());
 
-    module.def("clusters_of", [](const Doubles<-1, 3>& votes_world, const Doubles<-1>& areas_m2, const nb::list& taken_world, std::size_t limit) {
+    module.def("clusters_of", [](const Doubles<-1, 3>& votes_world, const Doubles<-1>& areas_m2,
+                                 const nb::list& taken_world, std::size_t limit) {
         std::vector<Surfel> votes;
         std::vector<Vector> taken;
         for (std::size_t k = 0; k < areas_m2.size(); ++k) votes.push_back({read<Vector>(votes_world, k), areas_m2(k)});
@@ -99,37 +109,45 @@ void bind_tracking(nb::module_& module) {
 
     nb::class_<MovingSurface>(module, "Movement")
         .def(nb::init<>())
-        .def("near", [](const MovingSurface& self, const Doubles<-1, 3>& positions, double radius_m) { return self.pick(positions, radius_m, true); })
-        .def("apart_from", [](const MovingSurface& self, const Doubles<-1, 3>& positions, double radius_m) { return self.pick(positions, radius_m, false); })
+        .def("near", [](const MovingSurface& self, const Doubles<-1, 3>& positions,
+                        double radius_m) { return self.pick(positions, radius_m, true); })
+        .def("apart_from", [](const MovingSurface& self, const Doubles<-1, 3>& positions,
+                              double radius_m) { return self.pick(positions, radius_m, false); })
         .def_prop_ro("area_m2", &MovingSurface::area_m2);
 
     module.def("moved_since", [](const PosedDepthTuple& earlier, const PosedDepthTuple& now, double rotation_rad) {
         return MovingSurface{detect_motion(to_posed_depth(earlier), to_posed_depth(now), rotation_rad)};
     });
 
-    module.def("follow_surface", [](const PosedDepthTuple& earlier, const Doubles<J, 3>& earlier_world, const Doubles<J>& seen, const PosedDepthTuple& now,
-                                    const Doubles<J, 3>& expected_world) {
-        const SurfaceTrack tracked =
-            track_surface(to_posed_depth(earlier), read<Joints>(earlier_world), read<ByJoint<double>>(seen), to_posed_depth(now), read<Joints>(expected_world));
-        return nb::make_tuple(to_numpy(&tracked.joints_world, J, 3), tracked.confidence);
-    });
+    module.def("follow_surface",
+               [](const PosedDepthTuple& earlier, const Doubles<J, 3>& earlier_world, const Doubles<J>& seen,
+                  const PosedDepthTuple& now, const Doubles<J, 3>& expected_world) {
+                   const SurfaceTrack tracked =
+                       track_surface(to_posed_depth(earlier), read<Joints>(earlier_world), read<ByJoint<double>>(seen),
+                                     to_posed_depth(now), read<Joints>(expected_world));
+                   return nb::make_tuple(to_numpy(&tracked.joints_world, J, 3), tracked.confidence);
+               });
 
     nb::class_<PointFilters>(module, "PointFilter")
         .def(nb::init<const Doubles<-1, 3>&, const Doubles<-1>&>())
         .def("update", &PointFilters::update)
-        .def("predict", [](const PointFilters& self, double elapsed_s) { return self.all([&](auto& each) { return each.predict(elapsed_s); }); })
-        .def_prop_ro("positions", [](const PointFilters& self) { return self.all([](auto& each) { return each.position; }); })
-        .def_prop_ro("velocities", [](const PointFilters& self) { return self.all([](auto& each) { return each.velocity; }); });
+        .def("predict", [](const PointFilters& self,
+                           double elapsed_s) { return self.all([&](auto& each) { return each.predict(elapsed_s); }); })
+        .def_prop_ro("positions",
+                     [](const PointFilters& self) { return self.all([](auto& each) { return each.position; }); })
+        .def_prop_ro("velocities",
+                     [](const PointFilters& self) { return self.all([](auto& each) { return each.velocity; }); });
 
     nb::class_<OccludedLimbs>(module, "LimbMemory")
         .def(nb::init<>())
-        .def("complete", [](OccludedLimbs& self, double time_s, const Doubles<J, 3>& found, const Doubles<J>& reported_error_m, const Doubles<J>& seen,
-                            const Doubles<J, 3>& velocities) {
-            Joints joints = read<Joints>(found);
-            ByJoint<double> error_m = read<ByJoint<double>>(reported_error_m);
-            self.fill_in(time_s, joints, error_m, read<ByJoint<double>>(seen), read<Joints>(velocities));
-            return nb::make_tuple(to_numpy(&joints, J, 3), to_numpy(&error_m, J));
-        })
+        .def("complete",
+             [](OccludedLimbs& self, double time_s, const Doubles<J, 3>& found, const Doubles<J>& reported_error_m,
+                const Doubles<J>& seen, const Doubles<J, 3>& velocities) {
+                 Joints joints = read<Joints>(found);
+                 ByJoint<double> error_m = read<ByJoint<double>>(reported_error_m);
+                 self.fill_in(time_s, joints, error_m, read<ByJoint<double>>(seen), read<Joints>(velocities));
+                 return nb::make_tuple(to_numpy(&joints, J, 3), to_numpy(&error_m, J));
+             })
         .def("hold_lengths", [](OccludedLimbs& self, const Doubles<J, 3>& smoothed) {
             Joints joints = read<Joints>(smoothed);
             self.enforce_lengths(joints);
@@ -138,12 +156,14 @@ void bind_tracking(nb::module_& module) {
 
     nb::class_<HeadingFilter>(module, "FacingBelief")
         .def(nb::init<>())
-        .def("carried", [](const HeadingFilter& self, const Transform& T_world_crop, double elapsed_s) {
-            return self.predict(to_pose(T_world_crop).rotation, elapsed_s);
-        })
-        .def("heed_head", [](HeadingFilter& self, const Doubles<3>& left_world) { self.update_from_headset(read<Vector>(left_world)); })
-        .def("heed_picture", [](HeadingFilter& self, const Doubles<HeadingFilter::BINS>& log_likelihood) {
-            self.update_from_image(read<HeadingFilter::Bins>(log_likelihood));
-        })
-        .def_prop_ro("chances", [](const HeadingFilter& self) { return to_numpy(&self.probabilities(), HeadingFilter::BINS); });
+        .def("carried", [](const HeadingFilter& self, const Transform& T_world_crop,
+                           double elapsed_s) { return self.predict(to_pose(T_world_crop).rotation, elapsed_s); })
+        .def("heed_head", [](HeadingFilter& self,
+                             const Doubles<3>& left_world) { self.update_from_headset(read<Vector>(left_world)); })
+        .def("heed_picture",
+             [](HeadingFilter& self, const Doubles<HeadingFilter::BINS>& log_likelihood) {
+                 self.update_from_image(read<HeadingFilter::Bins>(log_likelihood));
+             })
+        .def_prop_ro("chances",
+                     [](const HeadingFilter& self) { return to_numpy(&self.probabilities(), HeadingFilter::BINS); });
 }

@@ -15,8 +15,10 @@ struct Surface {
     float nearest = 1e9f, sum = 0, count = 0;
 
     void add(float z) {
-        if (z < nearest - SAME_SURFACE_M) *this = {z, z, 1};
-        else if (z < nearest + SAME_SURFACE_M) *this = {std::min(nearest, z), sum + z, count + 1};
+        if (z < nearest - SAME_SURFACE_M)
+            *this = {z, z, 1};
+        else if (z < nearest + SAME_SURFACE_M)
+            *this = {std::min(nearest, z), sum + z, count + 1};
     }
 };
 
@@ -42,7 +44,8 @@ void bin_pixel(const CropRow& row, int i, Hit*& hits) {
     const float depth = row.depths[i], z = row.ahead[i] * depth - row.centre_z;
     if (!(depth > 0 && std::abs(z) < row.half_depth_m)) return;
     const float column = row.across[i] * depth + row.first_column, line = row.down * depth + row.first_row;
-    if (column >= 0 && line >= 0 && column < row.side && line < row.side) *hits++ = {int(line) * row.side + int(column), z};
+    if (column >= 0 && line >= 0 && column < row.side && line < row.side)
+        *hits++ = {int(line) * row.side + int(column), z};
 }
 
 void bin_pixels(View<const float> view, const Crop& crop, int size, bool simd, Surface* surfaces) {
@@ -69,7 +72,8 @@ void bin_pixels(View<const float> view, const Crop& crop, int size, bool simd, S
             for (int i = 0; i < count; ++i) depths[i] = depth[i * stride];
             depth = depths.data();
         }
-        const CropRow row{depth, across.data(), ahead.data(), down, first_column, first_row, centre_z, crop.half_depth_m, size, count};
+        const CropRow row{depth,     across.data(), ahead.data(),      down, first_column,
+                          first_row, centre_z,      crop.half_depth_m, size, count};
         Hit* end = hits.data();
         for (int i = simd ? bin_row_avx2(row, end) : 0; i < count; ++i) bin_pixel(row, i, end);
         for (const Hit* hit = hits.data(); hit != end; ++hit) surfaces[hit->cell].add(hit->z);
@@ -77,21 +81,25 @@ void bin_pixels(View<const float> view, const Crop& crop, int size, bool simd, S
 }
 
 // For each cell of a row, the pixel of `view` that its centre projects to, or -1 if the sensor does not look there.
-void locate_row(View<const float> view, const Sensor sensor, Point first, Point step, int count, int* __restrict pixels) {
+void locate_row(View<const float> view, const Sensor sensor, Point first, Point step, int count,
+                int* __restrict pixels) {
     const Pinhole camera = view.camera;
-    const auto within = [](Point p, float width, float height) { return (p.x >= 0) & (p.y >= 0) & (p.x < width) & (p.y < height); };
+    const auto within = [](Point p, float width, float height) {
+        return (p.x >= 0) & (p.y >= 0) & (p.x < width) & (p.y < height);
+    };
     for (int i = 0; i < count; ++i) {
         const Point point{first.x + i * step.x, first.y, first.z + i * step.z}, sensed = sensor.T_sensor_camera * point;
         const Point projected = camera.project(point);
         const bool in_view = (point.z > NEAR_M) & (sensed.z > NEAR_M) & within(projected, view.width, view.height) &
-                           within(sensor.camera.project(sensed), sensor.width, sensor.height);
+                             within(sensor.camera.project(sensed), sensor.width, sensor.height);
         pixels[i] = int(in_view ? projected.y : 0.f) * view.width + int(in_view ? projected.x : -1.f);
     }
 }
 
 }  // namespace
 
-void extract_crop(View<const float> view, const Crop& crop, const Sensor& sensor, Image<std::uint8_t> cells, bool simd) {
+void extract_crop(View<const float> view, const Crop& crop, const Sensor& sensor, Image<std::uint8_t> cells,
+                  bool simd) {
     const int size = cells.width;
     thread_local std::vector<Surface> buffer;  // between calls, since fresh pages cost as much as filling them
     buffer.assign(cells.size(), {});
@@ -107,7 +115,8 @@ void extract_crop(View<const float> view, const Crop& crop, const Sensor& sensor
             const Surface& surface = surfaces[row * size + column];
             int value = HIDDEN;
             if (surface.count > 0) {
-                value = std::min(FIRST_DEPTH + int((surface.sum / surface.count + crop.half_depth_m) * levels_per_m), 255);
+                value =
+                    std::min(FIRST_DEPTH + int((surface.sum / surface.count + crop.half_depth_m) * levels_per_m), 255);
             } else if (pixels[column] >= 0) {
                 const float depth = view.pixels[pixels[column]];
                 value = (depth > 0) & (depth < first.z + column * step.z - IN_FRONT_M) ? HIDDEN : EMPTY;

@@ -22,7 +22,8 @@ public:
         next.R_world_crop_ = R_world_crop, next.probabilities_ = {};
         for (int offset = 0; offset < BINS; ++offset) {
             const double weight = std::exp((std::cos(angle_rad(offset) - yaw_rad) - 1) / square(sigma_rad));
-            for (int bin = 0; bin < BINS; ++bin) next.probabilities_[(bin + offset) % BINS] += weight * probabilities_[bin];
+            for (int bin = 0; bin < BINS; ++bin)
+                next.probabilities_[(bin + offset) % BINS] += weight * probabilities_[bin];
         }
         next.normalise();
         for (double& probability : next.probabilities_) probability += UNIFORM_PROBABILITY / BINS;
@@ -33,7 +34,8 @@ public:
     void update_from_headset(Vector left_world) {
         const Vector left = R_world_crop_.inverse() * left_world;
         for (int bin = 0; bin < BINS; ++bin)
-            probabilities_[bin] *= 0.01 + sigmoid(5 * (left.x * std::cos(angle_rad(bin)) + left.z * std::sin(angle_rad(bin))));
+            probabilities_[bin] *=
+                0.01 + sigmoid(5 * (left.x * std::cos(angle_rad(bin)) + left.z * std::sin(angle_rad(bin))));
     }
 
     void update_from_image(const Bins& log_likelihood) {
@@ -44,8 +46,9 @@ public:
     const Bins& probabilities() const { return probabilities_; }
 
 private:
-    static constexpr double YAW_RATE_RAD_S = 9;         // faster than people turn, since the bins are coarse
-    static constexpr double UNIFORM_PROBABILITY = 2e-3;           // always left to every direction, so that a wrong estimate can recover
+    static constexpr double YAW_RATE_RAD_S = 9;  // faster than people turn, since the bins are coarse
+    // Always left to every direction, so that a wrong estimate can recover.
+    static constexpr double UNIFORM_PROBABILITY = 2e-3;
     static constexpr double LIKELIHOOD_WEIGHT = 0.6;  // the errors of successive frames are correlated
 
     static double angle_rad(int bin) { return 2 * PI * bin / BINS; }

@@ -3,10 +3,11 @@
 namespace {
 
 constexpr float STEP_RAD = 0.035f;
-constexpr double MARGIN_RAD = 0.025, MARGIN_PER_RAD = 0.12;  // for ragged edges, and errors of the pose, which grow in a turn
+// For ragged edges, and errors of the pose, which grow in a turn.
+constexpr double MARGIN_RAD = 0.025, MARGIN_PER_RAD = 0.12;
 constexpr float NEAREST_M = 0.4f, FARTHEST_M = 4.5f;
 constexpr float DEPTH_MARGIN_M = 0.15f, DEPTH_MARGIN_PER_M = 0.03f;  // noise grows with the square of depth
-constexpr int MIN_FREE_SAMPLES = 7;                           // of 9
+constexpr int MIN_FREE_SAMPLES = 7;                                  // of 9
 
 float depth_at(const View<const float>& image, float u, float v) {
     u += 0.5f, v += 0.5f;

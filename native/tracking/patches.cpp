@@ -22,7 +22,8 @@ void describe_row(const std::uint8_t* cells, int row, CellFeatures* out) {
         const std::uint8_t* cell = cells + row * CROP_CELLS + column;
         if (*cell == HIDDEN) out[BORDER + column].hidden = ZERO + FULL / 2;
         if (*cell < FIRST_DEPTH) continue;
-        const int right = column + 1 < CROP_CELLS ? cell[1] : EMPTY, below = row + 1 < CROP_CELLS ? cell[CROP_CELLS] : EMPTY;
+        const int right = column + 1 < CROP_CELLS ? cell[1] : EMPTY,
+                  below = row + 1 < CROP_CELLS ? cell[CROP_CELLS] : EMPTY;
         out[BORDER + column] = {ZERO + FULL, ZERO, *cell, step(*cell, right), step(*cell, below)};
     }
 }

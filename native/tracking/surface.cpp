@@ -25,8 +25,10 @@ public:
         const int step_px = std::max(int(SPACING_M * px_per_m + 0.5), 1);
         const Point centroid = camera.project({float(centre.x), float(centre.y), float(centre.z)});
         const auto within = [](double px, int size) { return px > 0 ? int(std::min<double>(px, size)) : 0; };
-        const int left = within(centroid.x - radius_px, image.width), right = within(centroid.x + radius_px, image.width);
-        const int top = within(centroid.y - radius_px, image.height), bottom = within(centroid.y + radius_px, image.height);
+        const int left = within(centroid.x - radius_px, image.width),
+                  right = within(centroid.x + radius_px, image.width);
+        const int top = within(centroid.y - radius_px, image.height),
+                  bottom = within(centroid.y + radius_px, image.height);
         points_.reserve(((right - left) / step_px + 1) * ((bottom - top) / step_px + 1));
         for (int v = top; v < bottom; v += step_px)
             for (int u = left; u < right; u += step_px)
@@ -53,7 +55,8 @@ private:
 
 }  // namespace
 
-SurfaceTrack track_surface(const PosedDepth& earlier, const Joints& earlier_world, const ByJoint<double>& seen, const PosedDepth& now, const Joints& expected_world) {
+SurfaceTrack track_surface(const PosedDepth& earlier, const Joints& earlier_world, const ByJoint<double>& seen,
+                           const PosedDepth& now, const Joints& expected_world) {
     const Pose T_earlier_world = earlier.T_world_camera.inverse(), T_now_world = now.T_world_camera.inverse();
     const Rotation R_now_earlier = T_now_world.rotation * earlier.T_world_camera.rotation;
     SurfaceTrack tracked{expected_world, 0};
@@ -71,7 +74,8 @@ SurfaceTrack track_surface(const PosedDepth& earlier, const Joints& earlier_worl
             shift += centroid.offset - R_now_earlier * before.offset, area_m2 = centroid.area_m2;
         }
         const double change = (area_m2 - before.area_m2) / (AREA_CHANGE * (area_m2 + before.area_m2) / 2 + 1e-9);
-        const double confidence = before.area_m2 > 1e-4 ? std::exp(-square(change) - square(square(length(shift) / MAX_SHIFT_M))) : 0;
+        const double confidence =
+            before.area_m2 > 1e-4 ? std::exp(-square(change) - square(square(length(shift) / MAX_SHIFT_M))) : 0;
         tracked.joints_world[joint] += confidence * (now.T_world_camera.rotation * shift);
         tracked.confidence += confidence;
     }

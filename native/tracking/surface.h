@@ -1,4 +1,4 @@
-// Tracking joints from one image into the next without a network: each moves with the centroid of the surface around it.
+// Tracking joints from one image into the next without a network: each moves with its local surface's centroid.
 #pragma once
 
 #include "core/skeleton.h"
@@ -10,4 +10,5 @@ struct SurfaceTrack {
 };
 
 // The surface says nothing of a move along a limb, or of an occluded joint. There, `expected_world` holds.
-SurfaceTrack track_surface(const PosedDepth& earlier, const Joints& earlier_world, const ByJoint<double>& seen, const PosedDepth& now, const Joints& expected_world);
+SurfaceTrack track_surface(const PosedDepth& earlier, const Joints& earlier_world, const ByJoint<double>& seen,
+                           const PosedDepth& now, const Joints& expected_world);
