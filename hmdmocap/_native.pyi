@@ -6,7 +6,7 @@ from hmdmocap.core.evidence import Evidence
 from hmdmocap.core.records import Body, Person, WearerPose
 from hmdmocap.core.transforms import Array
 
-_Shot = tuple[Array, Intrinsics, Array]  # depth_m, its camera, and T_world_camera
+_PosedDepth = tuple[Array, Intrinsics, Array]  # depth_m, its camera, and T_world_camera
 
 # Images
 def draw_mesh(
@@ -25,7 +25,7 @@ def draw_triangles(
 def cut_cube(
     depth_m: Array,
     camera: Intrinsics,
-    T_camera_cube: Array,
+    T_camera_crop: Array,
     cell_m: float,
     half_depth_m: float,
     sensor: Intrinsics,
@@ -41,8 +41,8 @@ def score_silhouettes(
 
 # Poses
 def invert(T_a_b: Array, /) -> Array: ...
-def interpolate(T_start: Array, T_end: Array, share: float, /) -> Array:
-    """The pose `share` of the way along the shorter turn. A share outside 0 to 1 extrapolates."""
+def interpolate(T_start: Array, T_end: Array, fraction: float, /) -> Array:
+    """The pose `fraction` of the way along the shorter arc. A fraction outside 0 to 1 extrapolates."""
 
 def apart(T_first: Array, T_second: Array, /) -> tuple[float, float]:
     """In metres, and in radians."""
@@ -54,7 +54,7 @@ def matrix_to_quaternion(rotation: Array, /) -> Array:
 def row_pose(*tx_ty_tz_qx_qy_qz_qw: float) -> Array: ...
 def bend(T: Array, /) -> float: ...
 def is_rigid(T: Array, /) -> bool:
-    """Whether this 4x4 matrix is a rotation and a finite shift, to within rounding in a file."""
+    """Whether this 4x4 matrix is a rotation and a finite translation, to within rounding in a file."""
 
 # Cameras
 def level_rotation(forward: Array, up: Array, /) -> Array:
@@ -64,25 +64,25 @@ def level_pose(T_world_sensor: Array, up: Array, /) -> Array:
     """The sensor's position and heading, without its pitch and roll."""
 
 def level_tangents(sensor: Intrinsics, T_world_sensor: Array, up: Array, /) -> tuple[float, float, float, float]:
-    """The left, top, right and bottom of the sensor's picture, as seen from its level pose."""
+    """The left, top, right and bottom of the sensor's image, as seen from its level pose."""
 
 def sees(camera: Intrinsics, T_world_camera: Array, points_world: Array, /) -> Array: ...
 
 # Tracking
-def cut_patches(cubes: Array, out: Array, /) -> None: ...
+def cut_patches(crops: Array, out: Array, /) -> None: ...
 def clusters_of(votes_world: Array, areas_m2: Array, taken_world: list[Array], limit: int, /) -> Array: ...
-def moved_since(earlier: _Shot, now: _Shot, turn_rad: float, /) -> Movement: ...
+def moved_since(earlier: _PosedDepth, now: _PosedDepth, rotation_rad: float, /) -> Movement: ...
 def follow_surface(
-    earlier: _Shot, earlier_world: Array, seen: Array, now: _Shot, expected_world: Array, /
+    earlier: _PosedDepth, earlier_world: Array, seen: Array, now: _PosedDepth, expected_world: Array, /
 ) -> tuple[Array, float]: ...
 
 class Movement:
-    """Spots of surface that have moved."""
+    """Surfels that have moved."""
 
     area_m2: float
 
-    def near(self, places_world: Array, reach_m: float, /) -> Movement: ...
-    def apart_from(self, places_world: Array, reach_m: float, /) -> Movement: ...
+    def near(self, positions_world: Array, radius_m: float, /) -> Movement: ...
+    def apart_from(self, positions_world: Array, radius_m: float, /) -> Movement: ...
 
 class PointFilter:
     """For each of several points."""
@@ -103,22 +103,22 @@ class LimbMemory:
 class FacingBelief:
     chances: Array
 
-    def carried(self, T_world_cube: Array, elapsed_s: float, /) -> FacingBelief: ...
+    def carried(self, T_world_crop: Array, elapsed_s: float, /) -> FacingBelief: ...
     def heed_head(self, left_world: Array, /) -> None: ...
-    def heed_picture(self, log_evidence: Array, /) -> None: ...
+    def heed_picture(self, log_likelihood: Array, /) -> None: ...
 
 # Alignment
 def sample_terms(
-    earlier: Array, earlier_error_m: Array, later: Array, error_m: Array, states: Array, share: float, out: Array, /
+    earlier: Array, earlier_error_m: Array, later: Array, error_m: Array, states: Array, fraction: float, out: Array, /
 ) -> None: ...
 
-# Packets. Four arrays are a figure's joints, errors and states, and then its feet or its bones.
-_Figure = tuple[Array, Array, Array, Array]
+# Packets. Four arrays are a skeleton's joints, errors and states, and then its feet or its bones.
+_Skeleton = tuple[Array, Array, Array, Array]
 
-def unpack_seen(people: int, values: bytes, states: bytes, feet: bytes, /) -> tuple[Array, list[_Figure]]: ...
+def unpack_seen(people: int, values: bytes, states: bytes, feet: bytes, /) -> tuple[Array, list[_Skeleton]]: ...
 def unpack_worn(
     has_left: bool, has_right: bool, values: bytes, states: bytes, /
-) -> tuple[Array, tuple[Array | None, Array | None], _Figure]: ...
+) -> tuple[Array, tuple[Array | None, Array | None], _Skeleton]: ...
 def unpack_pose(values: bytes, /) -> Array: ...
 
 # Bodies
@@ -150,7 +150,7 @@ class Rule(Enum):
 class BodySolver:
     def __init__(self, weights: Array, rule: Rule, /) -> None: ...
     def is_due(self, time_s: float, /) -> bool: ...
-    def solve(self, wearer: WearerPose, views: Sequence[Sighting], floor_m: float, /) -> _Figure: ...
+    def solve(self, wearer: WearerPose, views: Sequence[Sighting], floor_m: float, /) -> _Skeleton: ...
 
 class Proportions:
     lengths_m: Array
@@ -159,9 +159,11 @@ class Proportions:
 
 def best_view(views: Sequence[Sighting], /) -> Sighting: ...
 def fit_body(joints: Array, error_m: Array, lengths_m: Array, R_world_head: Array, /) -> tuple[Array, Array]:
-    """The joints and the bones' rotations. A joint gives way the more, the larger its error; the head does not."""
+    """The joints and the bones' rotations. A joint moves the more, the larger its error; the head stays."""
 
-def advance_body(latest: Body, earlier_joints: Array, share: float, T_new_world: Array, /) -> tuple[Array, Array]: ...
+def advance_body(
+    latest: Body, earlier_joints: Array, fraction: float, T_new_world: Array, /
+) -> tuple[Array, Array]: ...
 
 # For training
 STEP_RANGE_S: tuple[float, float]

@@ -1,5 +1,5 @@
 #version 330 core
-// Makes its own geometry from the depth texture: six vertices for each square of four pixels, or one point a pixel.
+// Makes its own geometry from the depth texture: six vertices for each quad of four pixels, or one point a pixel.
 // Cameras and triangles are as in native/core/geometry.h and native/stabilize/mesh.h.
 
 uniform sampler2D depth_m;
@@ -26,8 +26,8 @@ void main() {
         point = unproject(ivec2(gl_VertexID % width, gl_VertexID / width));
         kept = point.z > 0.0;
     } else {
-        int square = gl_VertexID / 6, first = gl_VertexID % 6 / 3 * 3;
-        ivec2 origin = ivec2(square % (width - 1), square / (width - 1));
+        int quad = gl_VertexID / 6, first = gl_VertexID % 6 / 3 * 3;
+        ivec2 origin = ivec2(quad % (width - 1), quad / (width - 1));
         vec3 a = unproject(origin + CORNERS[first]);
         vec3 b = unproject(origin + CORNERS[first + 1]);
         vec3 c = unproject(origin + CORNERS[first + 2]);

@@ -62,13 +62,13 @@ def test_peer_opencv_image_warp(benchmark):
     assert benchmark(cv2.warpPerspective, FRAME.depth_m, homography, TARGET[4:]).any()
 
 
-def test_find_people(benchmark):
+def test_detect_people(benchmark):
     assert benchmark(Detector(WEIGHTS).propose, LEVEL, [], 8)
 
 
 def test_joints_of_one_person(benchmark):
     torso_world = SEEN.people[0].joints_world[8]
-    assert benchmark(JointEstimator(WEIGHTS).estimate, LEVEL, torso_world, FacingBelief(), 0).conviction > 0
+    assert benchmark(JointEstimator(WEIGHTS).estimate, LEVEL, torso_world, FacingBelief(), 0).detection_logit > 0
 
 
 def test_write_line(benchmark):

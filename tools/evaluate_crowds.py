@@ -1,6 +1,6 @@
-"""How many people the tracker misses, and how many it invents, when crowds pass close before a moving camera.
+"""The tracker's misses and false positives when crowds pass close before a moving camera.
 
-Rendered from clips and bodies that training never sees, with every kind of camera. No headset vouches for anyone.
+Rendered from clips and bodies that training never sees, with every kind of camera. The tracker gets no hints.
 """
 
 import argparse
@@ -30,15 +30,17 @@ from tools.simulator.takes import RATE_HZ, Actor, figures_at
 from tools.training.dataset import bare_bodies
 
 FRAMES, SETTLING_FRAMES = 120, 6
-DUE_M2 = 0.12  # of a person in the picture: about a quarter of an adult
+MIN_VISIBLE_M2 = 0.12  # of a person in the image: about a quarter of an adult
 MATCH_M, NEAR_M = 0.35, 1.2
 
 
 @dataclass(frozen=True, eq=False)
-class Shot:
+class LabelledFrame:
     frame: DepthFrame
     joints_world: Array  # of everyone
-    due_world: list[tuple[Array, bool]]  # a point amid each who shows enough, and whether the picture's side cuts them
+    visible_world: list[
+        tuple[Array, bool]
+    ]  # a point amid each who shows enough, and whether the image's side cuts them
 
 
 def _passers_by(rng: np.random.Generator, bodies: list[Body], motions: list[Motion], count: int) -> list[Actor]:
@@ -53,10 +55,12 @@ def _passers_by(rng: np.random.Generator, bodies: list[Body], motions: list[Moti
     while len(actors) < count:
         body = dress(rng, bodies[rng.integers(len(bodies))], rng.random())
         motion, start_s = walks[rng.integers(len(walks))]
-        perform = from_clip(body, motion, (rng.uniform(-2.2, 2.2), rng.uniform(0.5, 2.5)), rng.uniform(0, 360), start_s)
-        path = np.array([perform(index / RATE_HZ)[1][::2] for index in range(0, FRAMES, 4)])
+        animation = from_clip(
+            body, motion, (rng.uniform(-2.2, 2.2), rng.uniform(0.5, 2.5)), rng.uniform(0, 360), start_s
+        )
+        path = np.array([animation(index / RATE_HZ)[1][::2] for index in range(0, FRAMES, 4)])
         if np.linalg.norm(np.array(paths) - path, axis=2).min() > 0.5 and (abs(path - (0, 1.2)) < (3, 1.6)).all():
-            actors.append(Actor(str(len(actors)), body, perform, headset=False))
+            actors.append(Actor(str(len(actors)), body, animation, headset=False))
             paths.append(path)
     return actors
 
@@ -74,47 +78,59 @@ def _wearer(rng: np.random.Generator, body: Body) -> Actor:
     return Actor("wearer", body, scripted(body, Key(), changes), headset=False, controllers=rng.random() < 0.5)
 
 
-def film(rng: np.random.Generator, people: list[Actor], wearer: Actor | None = None) -> Iterator[Shot]:
+def render_sequence(
+    rng: np.random.Generator, people: list[Actor], wearer: Actor | None = None
+) -> Iterator[LabelledFrame]:
     # An empty room gets its furniture where the people would be.
-    spots = [rotation_about(Y, rng.uniform(-1.2, 1.2)) @ Z * rng.uniform(4.2 if people else 1.5, 5) for _ in range(14)]
-    things = [random_furniture(rng).moved(rigid(rotation_about(Y, rng.uniform(0, 7)), spot)) for spot in spots]
+    positions = [
+        rotation_about(Y, rng.uniform(-1.2, 1.2)) @ Z * rng.uniform(4.2 if people else 1.5, 5) for _ in range(14)
+    ]
+    things = [
+        random_furniture(rng).moved(rigid(rotation_about(Y, rng.uniform(0, 7)), position)) for position in positions
+    ]
     room = join([box((8, 2.8, 8), (0, 1.4, 1.5)), *things])
     camera, sensor, phases, eye = random_camera(rng), Sensor(rng), rng.uniform(0, 7, 3), Y * rng.uniform(1.1, 1.7)
-    lens, down_rad = camera.intrinsics, rng.uniform(0.2, 1.0) if wearer else 0.15
+    intrinsics, down_rad = camera.intrinsics, rng.uniform(0.2, 1.0) if wearer else 0.15
 
     for time_s in (np.arange(FRAMES) / RATE_HZ).tolist():
         yaw, pitch, roll = np.sin(time_s * np.array([1.1, 1.7, 1.4]) + phases) * (0.4, 0.12, 0.08)
         heading = level_rotation(rotation_about(Y, yaw) @ Z, Y)
-        figures, own = figures_at(people, time_s).values(), figures_at([wearer] if wearer else [], time_s).values()
-        place = next((figure.T_world_headset[:3, 3] + 0.08 * Z for figure in own), eye + 0.1 * X * math.sin(time_s))
-        view = View(lens, rigid(heading @ rotation_about(X, pitch - down_rad) @ rotation_about(Z, roll), place))
-        meshes = [room, *(figure.mesh for figure in [*figures, *own])]
+        posed_actors, own = figures_at(people, time_s).values(), figures_at([wearer] if wearer else [], time_s).values()
+        camera_world = next(
+            (posed.T_world_headset[:3, 3] + 0.08 * Z for posed in own), eye + 0.1 * X * math.sin(time_s)
+        )
+        view = View(
+            intrinsics, rigid(heading @ rotation_about(X, pitch - down_rad) @ rotation_about(Z, roll), camera_world)
+        )
+        meshes = [room, *(posed.mesh for posed in [*posed_actors, *own])]
         exact_m, labels = render(view, meshes, list(range(len(meshes))))
-        depth_m, due_world = camera.framed(sensor.measure(exact_m, lens.fx, camera.faults)), []
+        depth_m, visible_world = camera.mask_border(sensor.measure(exact_m, intrinsics.fx, camera.faults)), []
         for label in range(1, len(people) + 1):
-            points = lens.points(exact_m * ((labels == label) & (depth_m > 0)))
-            if ((points[:, 2] / lens.fx) ** 2).sum() > DUE_M2:
+            points = intrinsics.points(exact_m * ((labels == label) & (depth_m > 0)))
+            if ((points[:, 2] / intrinsics.fx) ** 2).sum() > MIN_VISIBLE_M2:
                 middle = points[np.linalg.norm(points - points.mean(axis=0), axis=1).argmin()]
-                due_world.append((transform(view.T_world_camera, middle), label in labels[:, [0, -1]]))
-        yield Shot(DepthFrame(time_s, depth_m, view), np.array([figure.joints for figure in figures]), due_world)
+                visible_world.append((transform(view.T_world_camera, middle), label in labels[:, [0, -1]]))
+        yield LabelledFrame(
+            DepthFrame(time_s, depth_m, view), np.array([posed.joints for posed in posed_actors]), visible_world
+        )
 
 
-def score(films: Iterable[Iterable[Shot]], weights: Path) -> dict[str, float]:
+def score(sequences: Iterable[Iterable[LabelledFrame]], weights: Path) -> dict[str, float]:
     """A person is found if a joint lies near their point. A body is false if no true joint lies near its torso."""
     counts: dict[str, list[bool]] = defaultdict(list)
-    for shots in films:
+    for sequence in sequences:
         pipeline = None
-        for index, shot in enumerate(shots):
-            view = shot.frame.view
+        for index, labelled in enumerate(sequence):
+            view = labelled.frame.view
             pipeline = pipeline or Pipeline(view.intrinsics, Y, Stabilization(backend="cpu"), LearnedTracker(weights))
-            bodies = np.reshape([each.joints_world for each in pipeline.process(shot.frame)[1].people], (-1, 15, 3))
+            bodies = np.reshape([each.joints_world for each in pipeline.process(labelled.frame)[1].people], (-1, 15, 3))
             if index < SETTLING_FRAMES:
                 continue
-            false = any(not _is_near(body[TORSO], shot.joints_world) for body in bodies)
-            counts["false_body_pct" if len(shot.joints_world) else "empty_false_body_pct"].append(false)
-            for point_world, cut in shot.due_world:
+            false = any(not _is_near(body[TORSO], labelled.joints_world) for body in bodies)
+            counts["false_body_pct" if len(labelled.joints_world) else "empty_false_body_pct"].append(false)
+            for point_world, truncated in labelled.visible_world:
                 near = length((point_world - view.T_world_camera[:3, 3])[::2]) < NEAR_M
-                for name in ["missed_pct", *["near_missed_pct"] * near, *["cut_missed_pct"] * cut]:
+                for name in ["missed_pct", *["near_missed_pct"] * near, *["cut_missed_pct"] * truncated]:
                     counts[name].append(not _is_near(point_world, bodies))
     return {name: round(100 * float(np.mean(values)), 2) for name, values in sorted(counts.items())}
 
@@ -123,22 +139,22 @@ def _is_near(point: Array, joints: Array) -> bool:
     return bool((np.linalg.norm(joints.reshape(-1, 3) - point, axis=1) < MATCH_M).any())
 
 
-def films(motion_folders: list[Path], work: Path, count: int) -> Iterator[Iterator[Shot]]:
+def sequences(motion_folders: list[Path], work: Path, count: int) -> Iterator[Iterator[LabelledFrame]]:
     """Of every four, two show crowds, one an empty room, and one an empty room and the wearer's own limbs."""
     adults = [body for body in bare_bodies(work, held_out=True) if body.height_m > 1.45]
     motions = [motion for folder in motion_folders for motion in read_motions(folder, held_out=True)]
     for seed in range(count):
         rng = np.random.default_rng(seed)
         wearer = _wearer(rng, dress(rng, adults[seed % len(adults)], rng.random())) if seed % 4 == 3 else None
-        yield film(rng, _passers_by(rng, adults, motions, (3, 4, 0, 0)[seed % 4]), wearer)
+        yield render_sequence(rng, _passers_by(rng, adults, motions, (3, 4, 0, 0)[seed % 4]), wearer)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("motion", type=Path, nargs="+", help="the folders of clips that training was given")
     parser.add_argument("--work", type=Path, default=Path("training-work"))
-    parser.add_argument("--weights", type=Path, default=WEIGHTS, help="a folder with finder.onnx and joints.onnx")
-    parser.add_argument("--films", type=int, default=80)
+    parser.add_argument("--weights", type=Path, default=WEIGHTS, help="a folder with detector.onnx and joints.onnx")
+    parser.add_argument("--sequences", type=int, default=80)
     options = parser.parse_args()
     options.work.mkdir(parents=True, exist_ok=True)
-    print(json.dumps(score(films(options.motion, options.work, options.films), options.weights)))
+    print(json.dumps(score(sequences(options.motion, options.work, options.sequences), options.weights)))

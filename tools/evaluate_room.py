@@ -1,4 +1,4 @@
-"""Renders a rig's pictures of motion clips, runs the product on those pictures alone, and prints one line of JSON."""
+"""Renders a rig's images of motion clips, runs the product on those images alone, and prints one line of JSON."""
 
 import argparse
 import json
@@ -32,13 +32,13 @@ MISSED_CM = 100.0  # what each joint counts for in a frame in which nobody was f
 Samples = dict[str, list[float]]
 
 
-def try_markers(path: Path, folder: Path, options: argparse.Namespace, seed: int) -> Samples:
+def evaluate_markers(path: Path, folder: Path, options: argparse.Namespace, seed: int) -> Samples:
     clip = read_bvh(path)
     frames = slice(0, round(options.seconds / clip.frame_time_s), max(round(1 / 30 / clip.frame_time_s), 1))
     read_motion(path)  # refuses a skeleton that the markers have no places on
     clip = replace(clip, root_positions=clip.root_positions[frames], rotations=clip.rotations[frames])
     bones, offsets = marker_rig.place_markers(clip, options.markers)
-    names, clip = np.array(clip.names)[bones], marker_rig.with_freedoms(clip, options.dof)
+    names, clip = np.array(clip.names)[bones], marker_rig.with_dof(clip, options.dof)
     bones, rotations = np.array([clip.names.index(name) for name in names]), clip.world_rotations()
     starts, anchors = clip.positions(rotations), human_anchors(clip)
     markers = starts[:, bones] + np.einsum("fmij,mj->fmi", rotations[:, bones], offsets)
@@ -66,7 +66,7 @@ def try_markers(path: Path, folder: Path, options: argparse.Namespace, seed: int
     return samples | {"dof": [model.freedoms]}
 
 
-def try_silhouettes(path: Path, folder: Path, options: argparse.Namespace, seed: int) -> Samples:
+def evaluate_silhouettes(path: Path, folder: Path, options: argparse.Namespace, seed: int) -> Samples:
     rng, motion = np.random.default_rng(seed), read_motion(path)
     body = mannequin(rng.uniform(1.6, 1.9), rng.uniform(0.9, 1.2))
     times_s = np.arange(0, min(options.seconds, (len(motion.poses) - 1) * motion.frame_time_s), 1 / 30)
@@ -119,7 +119,7 @@ def main(arguments: list[str] | None = None) -> None:
                 others = [path for path in find_clips([options.motion]) if path.name.removesuffix(".gz") not in tested]
                 build_dictionary(others, Path(scratch, "poses.npz"))
             for seed, path in enumerate(options.clips):
-                trial = try_markers if options.kind == "markers" else try_silhouettes
+                trial = evaluate_markers if options.kind == "markers" else evaluate_silhouettes
                 samples = trial(path, Path(scratch, str(seed)), options, seed)
                 print(path.name, _summary(samples), file=sys.stderr, flush=True)
                 for name, values in samples.items():

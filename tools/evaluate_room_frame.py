@@ -48,16 +48,16 @@ def agreement(session: Path, results: Path) -> Agreement:
             f"No two peers in {results} have the room's frame after the first {SKIP_S:g} s. Play a longer session."
         )
     apart_m = [np.linalg.norm((ours - theirs)[:, TORSO], axis=1).mean() for ours, theirs in known]
-    return Agreement(len(known) / len(moments), np.array(apart_m), np.array([_turn_deg(*each) for each in known]))
+    return Agreement(len(known) / len(moments), np.array(apart_m), np.array([_yaw_error_deg(*each) for each in known]))
 
 
-def _turn_deg(ours: Array, theirs: Array) -> float:
+def _yaw_error_deg(ours: Array, theirs: Array) -> float:
     a, b = (flat - flat.mean() for flat in (joints[..., 0] + 1j * joints[..., 2] for joints in (ours, theirs)))
     return abs(math.degrees(np.angle((a * b.conj()).sum())))
 
 
 if __name__ == "__main__":
-    share, apart_m, apart_deg = agreement(Path(sys.argv[1]), Path(sys.argv[2]))
-    print(f"Known in {100 * share:.0f} % of frames. Mean, 95th percentile and most:")
+    fraction, apart_m, apart_deg = agreement(Path(sys.argv[1]), Path(sys.argv[2]))
+    print(f"Known in {100 * fraction:.0f} % of frames. Mean, 95th percentile and most:")
     for values, unit in ((100 * apart_m, "cm"), (apart_deg, "degrees")):
         print(f"  {values.mean():.2f}  {np.percentile(values, 95):.2f}  {values.max():.2f} {unit}")

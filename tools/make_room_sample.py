@@ -11,12 +11,12 @@ import numpy as np
 from hmdmocap.core.transforms import rigid
 from hmdmocap.formats.bvh_writer import BvhWriter
 from tools.simulator import rig, room_rig
-from tools.simulator.acting import Key, Performance, scripted
+from tools.simulator.acting import Animation, Key, scripted
 from tools.simulator.body import Body
 from tools.simulator.mannequin import mannequin
 
 
-def marching(body: Body, step_s: float, steps: int, first: Key | None = None) -> Performance:
+def marching(body: Body, step_s: float, steps: int, first: Key | None = None) -> Animation:
     """On the spot, with the knees high and the arms swinging."""
     rest, changes = Key(), {}
     for step in range(steps):
@@ -27,11 +27,11 @@ def marching(body: Body, step_s: float, steps: int, first: Key | None = None) ->
     return scripted(body, first or rest, changes)
 
 
-def write_clip(path: Path, body: Body, perform: Performance, seconds: float) -> None:
+def write_clip(path: Path, body: Body, animation: Animation, seconds: float) -> None:
     rest = body.bones(rig.t_pose())
     offsets = rest - rest[[0, *rig.PARENTS[1:]]]
     with closing(BvhWriter(path, rig.BONES, rig.PARENTS, 1 / 30)) as writer:
-        for pose, hips in map(perform, np.arange(0, seconds, 1 / 30)):
+        for pose, hips in map(animation, np.arange(0, seconds, 1 / 30)):
             local = pose[rig.PARENTS].transpose(0, 2, 1) @ pose
             writer.write(offsets, hips, np.vstack([pose[:1], local[1:]]))
 
@@ -43,12 +43,12 @@ def write_sample(folder: Path) -> None:
     cameras = room_rig.ring_rig(3, (320, 240), np.zeros((1, 3)), (2.2, 1.2))
     room_rig.film(cameras, folder, (body.skin(pose).moved(rigid(translation=hips)) for pose, hips in posed))
     for camera in cameras.cameras:
-        pictures, camera.source = folder / str(camera.source), f"{camera.source}.mp4"
+        images, camera.source = folder / str(camera.source), f"{camera.source}.mp4"
         video = cv2.VideoWriter(str(folder / camera.source), cv2.VideoWriter.fourcc(*"mp4v"), 30, camera.image_size)
-        for path in sorted(pictures.iterdir(), key=lambda path: int(path.stem)):
+        for path in sorted(images.iterdir(), key=lambda path: int(path.stem)):
             video.write(cv2.imread(str(path)))
         video.release()
-        shutil.rmtree(pictures)
+        shutil.rmtree(images)
     room_rig.write_rig(cameras, folder)
 
 

@@ -63,7 +63,7 @@ def sample_take() -> Take:
         Actor("a", adults[0], waves_then_kicks, controllers=True, looks_at=lambda _: "b"),
         Actor("b", adults[1], squats_then_cheers, looks_at=lambda _: "a"),
     ]
-    return Take(actors, 4.0, things, faults=Faults(noise_steps=0.25, grain_px=4))
+    return Take(actors, 4.0, things, faults=Faults(noise_steps=0.25, correlation_px=4))
 
 
 if __name__ == "__main__":

@@ -37,14 +37,16 @@ def random_take(
         angle_rad, body = 2 * math.pi * index / count, dress(rng, bodies[rng.integers(len(bodies))], rng.random() ** 2)
         motion, start_s = on_the_spot[rng.integers(len(on_the_spot))]
         spot_m = (radius_m * math.sin(angle_rad), radius_m * math.cos(angle_rad))
-        perform = from_clip(body, motion, spot_m, math.degrees(angle_rad) + 180, start_s)
+        animation = from_clip(body, motion, spot_m, math.degrees(angle_rad) + 180, start_s)
 
         def looks_at(time_s: float, others: str = names.replace(name, ""), index: int = index) -> str:
             return others[int(time_s / 2.5 + index / 3) % len(others)]
 
-        actors.append(Actor(name, body, perform, controllers=rng.random() < 0.5, looks_at=looks_at))
-    spots = [rotation_about(Y, rng.uniform(0, 7)) @ Z * rng.uniform(2.9, 3.7) for _ in range(14)]
-    things = [random_furniture(rng).moved(rigid(rotation_about(Y, rng.uniform(0, 7)), spot)) for spot in spots]
+        actors.append(Actor(name, body, animation, controllers=rng.random() < 0.5, looks_at=looks_at))
+    positions = [rotation_about(Y, rng.uniform(0, 7)) @ Z * rng.uniform(2.9, 3.7) for _ in range(14)]
+    things = [
+        random_furniture(rng).moved(rigid(rotation_about(Y, rng.uniform(0, 7)), position)) for position in positions
+    ]
     origins = {
         name: (rigid(rotation_about(Y, rng.uniform(0, 7)), rng.normal(0, (2, 0, 2))), rng.uniform(0, 5000))
         for name in names

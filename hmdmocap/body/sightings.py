@@ -1,4 +1,4 @@
-"""Observers' latest people, brought into our world and forward to the present."""
+"""Observers' latest people, transformed into our world and extrapolated to the present."""
 
 from typing import NamedTuple
 
@@ -16,14 +16,14 @@ class ReportedPerson(NamedTuple):
     earlier: Report  # the observer's report before, or the same one
     T_ours_theirs: Array
 
-    def at(self, time_s: float, trail: Trail | None = None) -> Sighting:
-        """`trail` is the person's own headset's. It tells where they have gone since."""
+    def at(self, time_s: float, trajectory: Trail | None = None) -> Sighting:
+        """`trajectory` is the person's own headset's. It tells where they have gone since."""
         person, report, earlier, T_ours_theirs = self
         assert report.camera_world is not None
         age_s, step_s = max(time_s - report.time_s, 0), report.time_s - earlier.time_s
         same = (each for each in earlier.people or () if each.id == person.id and 0.005 < step_s < MAX_AGE_S)
         before = next(((each.joints_world, step_s) for each in same), None)
         times_s = earlier.time_s, report.time_s, report.time_s + age_s
-        heads = [head for each_s in times_s if trail and (head := trail.head_at(each_s)) is not None]
-        path = heads if len(heads) == len(times_s) else None
-        return Sighting(report.sender, person, report.camera_world, age_s, T_ours_theirs, before, path)
+        heads = [head for each_s in times_s if trajectory and (head := trajectory.head_at(each_s)) is not None]
+        heads_ours = heads if len(heads) == len(times_s) else None
+        return Sighting(report.sender, person, report.camera_world, age_s, T_ours_theirs, before, heads_ours)

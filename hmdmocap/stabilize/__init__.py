@@ -1,1 +1,1 @@
-"""Redrawing depth from a level camera."""
+"""Reprojecting depth into a level camera."""

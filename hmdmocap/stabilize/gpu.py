@@ -12,7 +12,7 @@ from hmdmocap.core.transforms import Array
 from hmdmocap.system.resources import SHADERS
 
 _SOFTWARE_NAMES = ("llvmpipe", "softpipe", "swrast", "swiftshader", "software", "basic render", "gdi generic")
-_SIZE_STEP_PX = 256  # the level picture changes size with each frame; its buffers should not
+_SIZE_STEP_PX = 256  # the level image changes size with each frame; its buffers should not
 
 
 class GpuRenderer:

@@ -1,4 +1,4 @@
-"""Choosing the level camera that depth is redrawn from."""
+"""Choosing the level camera that depth is reprojected into."""
 
 import math
 from collections.abc import Iterable
@@ -8,15 +8,15 @@ from hmdmocap.core.camera import Intrinsics
 from hmdmocap.core.records import View
 from hmdmocap.core.transforms import Array
 
-# No pinhole holds a ray at 90 degrees to its axis, so the level picture ends at 76.
+# No pinhole holds a ray at 90 degrees to its axis, so the level image ends at 76.
 MAX_TANGENT = 4.0
-# Past this many times the sensor's pixels, the level picture gets coarser rather than larger.
+# Past this many times the sensor's pixels, the level image gets coarser rather than larger.
 MAX_GROWTH = 3.0
 _MIN_SIDE_PX = 4  # that the renderers take
 
 
 def covering_intrinsics(sensor: Intrinsics, poses_world_sensor: Iterable[Array], up: Array) -> Intrinsics:
-    """The smallest level picture that holds what the sensor sees in each of these poses."""
+    """The smallest level image that holds what the sensor sees in each of these poses."""
     lefts, tops, rights, bottoms = zip(*(level_tangents(sensor, T, up) for T in poses_world_sensor), strict=True)
     left, top = (min(max(min(tangents), -MAX_TANGENT), MAX_TANGENT - 0.5) for tangents in (lefts, tops))
     right, bottom = (max(min(max(tangents), MAX_TANGENT), 0.5 - MAX_TANGENT) for tangents in (rights, bottoms))
@@ -33,7 +33,7 @@ def covering_intrinsics(sensor: Intrinsics, poses_world_sensor: Iterable[Array],
 
 
 class FollowingReference:
-    """Sits at the sensor and turns with it. Its picture is fitted to each frame, unless `intrinsics` fixes it."""
+    """Sits at the sensor and turns with it. Its image is fitted to each frame, unless `intrinsics` fixes it."""
 
     def __init__(self, up: Array, intrinsics: Intrinsics | None = None) -> None:
         self._up, self._intrinsics = up, intrinsics

@@ -1,1 +1,1 @@
-"""Finding people in level depth, and following their joints."""
+"""Finding people in level depth, and tracking their joints."""

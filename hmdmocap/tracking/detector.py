@@ -15,9 +15,9 @@ _MAX_VOTES = 400
 
 
 class Detector:
-    def __init__(self, weights: Path, eagerness: float = 0.0) -> None:
-        """`eagerness` is added to every logit."""
-        self._network, self._eagerness = load_network(weights / "finder.onnx", any_size=True), eagerness
+    def __init__(self, weights: Path, logit_bias: float = 0.0) -> None:
+        """`logit_bias` is added to every logit."""
+        self._network, self._logit_bias = load_network(weights / "detector.onnx", any_size=True), logit_bias
 
     def propose(self, frame: DepthFrame, taken_world: list[Array], limit: int) -> list[Array]:
         """Torso positions in the world, the likeliest first, away from those that are `taken_world`."""
@@ -28,7 +28,7 @@ class Detector:
         overview_m, camera = inputs.overview(frame)
         row_tangents = ((np.arange(camera.height) - camera.cy) / camera.fy).astype(np.float32)
         ((output,),) = self._network.run(None, {"overview_m": overview_m[None], "row_tangents": row_tangents[None]})
-        output[0] += self._eagerness
+        output[0] += self._logit_bias
         points_camera = inputs.vote_points(overview_m, camera)
         cells = (output[0] > -0.5) & (points_camera[..., 2] > 0) & (points_camera[..., 2] < MAX_RANGE_M)
         stride = cells.sum() // _MAX_VOTES + 1

@@ -1,4 +1,4 @@
-"""The pictures that the two networks take. Training cuts them with this same code."""
+"""The images that the two networks take. Training extracts them with this same code."""
 
 import math
 from dataclasses import replace
@@ -10,11 +10,11 @@ from hmdmocap.core.camera import Intrinsics
 from hmdmocap.core.records import MAX_EDGE_M, DepthFrame, View
 from hmdmocap.core.transforms import Array, Y, invert, level_rotation, rigid
 
-CUBE_CELLS = 96
+CROP_CELLS = 96
 CELL_M = 0.026
-CUBE_HALF_DEPTH_M = 1.0
-TORSO_CUBE = np.array([0.0, -0.08, 0.0])  # legs reach further from the torso than raised arms do
-FACING_BINS = 12
+CROP_HALF_DEPTH_M = 1.0
+TORSO_CROP = np.array([0.0, -0.08, 0.0])  # legs reach further from the torso than raised arms do
+HEADING_BINS = 12
 PATCHES_SHAPE = (49, 49, 20)
 
 OVERVIEW_FOCAL_PX = 100.0
@@ -24,10 +24,10 @@ VOTE_STRIDE = 4
 _FINEST_FOCAL_PX = 340.0  # of the cameras in training
 
 
-def coarsened(frame: DepthFrame) -> DepthFrame:
-    """A fine picture at a resolution that the networks know, with its surfaces parted anew.
+def downsampled(frame: DepthFrame) -> DepthFrame:
+    """A fine image at a resolution that the networks know, with its depth discontinuities cut again.
 
-    Stereo smears each edge over many fine pixels, whose steps are too small for the mesh to have parted them.
+    Stereo smears each edge over many fine pixels, whose steps are too small for the mesh to have cut them.
     """
     fx, fy, cx, cy, _, _ = frame.view.intrinsics
     step = min(math.ceil(fx / _FINEST_FOCAL_PX), min(frame.depth_m.shape) // 4)  # the native code takes none smaller
@@ -42,43 +42,43 @@ def coarsened(frame: DepthFrame) -> DepthFrame:
     return replace(frame, depth_m=depth_m, view=View(camera, frame.view.T_world_camera))
 
 
-def shot(frame: DepthFrame) -> tuple[Array, Intrinsics, Array]:
+def posed_depth(frame: DepthFrame) -> tuple[Array, Intrinsics, Array]:
     """As the native module takes a frame."""
     return frame.depth_m, frame.view.intrinsics, frame.view.T_world_camera
 
 
-def cube_pose(torso_camera: Array) -> Array:
-    """`T_camera_cube` of the upright box around a person, with its z pointing away from the camera."""
-    return rigid(level_rotation(torso_camera, -Y), torso_camera - TORSO_CUBE)
+def crop_pose(torso_camera: Array) -> Array:
+    """`T_camera_crop` of the upright box around a person, with its z pointing away from the camera."""
+    return rigid(level_rotation(torso_camera, -Y), torso_camera - TORSO_CROP)
 
 
-def cut_cube(frame: DepthFrame, T_camera_cube: Array, cells: int = CUBE_CELLS) -> Array:
-    """The box's content as a square uint8 picture: 0 empty, 1 hidden, 2 to 255 depth from front to back."""
+def extract_crop(frame: DepthFrame, T_camera_crop: Array, cells: int = CROP_CELLS) -> Array:
+    """The box's content as a square uint8 image: 0 empty, 1 hidden, 2 to 255 depth from front to back."""
     sensor = frame.sensor or frame.view
     T_sensor_camera = invert(sensor.T_world_camera) @ frame.view.T_world_camera
-    picture = np.empty((cells, cells), np.uint8)
+    image = np.empty((cells, cells), np.uint8)
     _native.cut_cube(
         frame.depth_m,
         frame.view.intrinsics,
-        T_camera_cube,
+        T_camera_crop,
         CELL_M,
-        CUBE_HALF_DEPTH_M,
+        CROP_HALF_DEPTH_M,
         sensor.intrinsics,
         T_sensor_camera,
-        picture,
+        image,
     )
-    return picture
+    return image
 
 
-def cut_patches(cubes: Array) -> Array:
-    """What the joint network takes of each cube. native/tracking/patches.h lays it out."""
-    patches = np.empty((len(cubes), *PATCHES_SHAPE), np.uint8)
-    _native.cut_patches(cubes, patches)
+def extract_patches(crops: Array) -> Array:
+    """What the joint network takes of each crop. native/tracking/patches.h lays it out."""
+    patches = np.empty((len(crops), *PATCHES_SHAPE), np.uint8)
+    _native.cut_patches(crops, patches)
     return patches
 
 
 def overview(frame: DepthFrame) -> tuple[Array, Intrinsics]:
-    """The whole frame at one coarse angular resolution, whatever the camera's, with sides a multiple of 8."""
+    """The detector's input: the whole frame at one coarse angular resolution, with sides a multiple of 8."""
     camera = frame.view.intrinsics
     columns, cx = _samples(camera.fx, camera.cx, camera.width)
     rows, cy = _samples(camera.fy, camera.cy, camera.height)
@@ -88,7 +88,7 @@ def overview(frame: DepthFrame) -> tuple[Array, Intrinsics]:
 
 
 def vote_points(overview_m: Array, camera: Intrinsics) -> Array:
-    """The surface point (rows, columns, 3) behind each cell of the finder's output; zeros where there is none."""
+    """The surface point (rows, columns, 3) behind each cell of the detector's output; zeros where there is none."""
     v, u = np.mgrid[0 : camera.height : VOTE_STRIDE, 0 : camera.width : VOTE_STRIDE]
     return camera.unproject(u, v, overview_m[::VOTE_STRIDE, ::VOTE_STRIDE])
 

@@ -1,4 +1,4 @@
-"""How much one person's joints shake. For the same error, stereo shakes them twice as much as structured light."""
+"""The jitter of one person's joints. For the same error, stereo has twice that of structured light."""
 
 import math
 
@@ -6,15 +6,15 @@ import numpy as np
 
 from hmdmocap.core.transforms import Array
 
-# A joint's second difference, as a share of its expected error. Lively motion under structured light stays below this.
-_STEADY = 0.6
-_POWER, _MOST = 1.5, 4.0  # beyond it, more and more of the shake is noise
-_MEMORY_S = 0.25
+# A joint's second difference, as a fraction of its expected error. Fast motion under structured light stays below it.
+_BASELINE = 0.6
+_POWER, _MAX_FACTOR = 1.5, 4.0  # beyond it, more and more of the jitter is noise
+_TIME_CONSTANT_S = 0.25
 
 
-class ShakeMeter:
+class JitterEstimator:
     def __init__(self, joints: Array) -> None:
-        self._joints, self._shake, self._count = joints, _STEADY, 1
+        self._joints, self._jitter, self._count = joints, _BASELINE, 1
         self._velocities: Array | None = None
 
     def update(self, joints: Array, error_m: Array, elapsed_s: float) -> float:
@@ -22,9 +22,9 @@ class ShakeMeter:
         velocities = (joints - self._joints) / elapsed_s
         if self._velocities is not None:
             # The median, since a gesture moves only a few of the joints.
-            shares = np.sqrt(((velocities - self._velocities) ** 2).sum(axis=1)) * elapsed_s / error_m
-            median = sorted(shares.tolist())[len(shares) // 2]
+            ratios = np.sqrt(((velocities - self._velocities) ** 2).sum(axis=1)) * elapsed_s / error_m
+            median = sorted(ratios.tolist())[len(ratios) // 2]
             self._count += 1
-            self._shake += max(1 / self._count, 1 - math.exp(-elapsed_s / _MEMORY_S)) * (median - self._shake)
+            self._jitter += max(1 / self._count, 1 - math.exp(-elapsed_s / _TIME_CONSTANT_S)) * (median - self._jitter)
         self._joints, self._velocities = joints, velocities
-        return min(math.pow(max(self._shake / _STEADY, 1.0), _POWER), _MOST)
+        return min(math.pow(max(self._jitter / _BASELINE, 1.0), _POWER), _MAX_FACTOR)

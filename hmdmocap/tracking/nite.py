@@ -21,7 +21,7 @@ from hmdmocap.system.virtual_camera import URI, VirtualCamera
 
 _NEW, _LOST, _TRACKED = 2, 4, 2
 _STATE_ERRORS_M = np.array([0.5, 0.15, 0.05])  # NiTE gives no uncertainty of its own
-_FOLLOW_S = 1.0
+_AIM_TIME_CONSTANT_S = 1.0
 
 
 class NiteTracker:
@@ -76,10 +76,10 @@ class NiteTracker:
         self._resources.close()
 
     def _window(self, frame: DepthFrame) -> Intrinsics:
-        """NiTE takes only a Kinect's picture, so that is slid, slowly, to the height at which the real camera looks."""
+        """NiTE takes only a Kinect's image, so that is slid, slowly, to the height at which the real camera looks."""
         ahead = frame.view.T_world_camera[:3, :3].T @ (frame.sensor or frame.view).T_world_camera[:3, 2]
-        share, self._last_s = 1 - math.exp((self._last_s - frame.time_s) / _FOLLOW_S), frame.time_s
-        self._aim += share * (ahead[1] / max(ahead[2], 0.5) - self._aim)
+        fraction, self._last_s = 1 - math.exp((self._last_s - frame.time_s) / _AIM_TIME_CONSTANT_S), frame.time_s
+        self._aim += fraction * (ahead[1] / max(ahead[2], 0.5) - self._aim)
         camera = self._camera.intrinsics
         return camera._replace(cy=camera.cy - self._aim * camera.fy)
 

@@ -14,7 +14,7 @@ from hmdmocap.core.transforms import Array
 from hmdmocap.core.validation import FAULT_SHOWN_S, BadValue, finite_copy, number_or_nan
 from hmdmocap.tracking.tracker import Tracker
 
-_MAX_AWAY_M, _MAX_SIZE_M = 50.0, 4.0
+_MAX_DISTANCE_M, _MAX_SIZE_M = 50.0, 4.0
 _ERRORS_M = 1e-3, 100.0  # weights are their inverse squares
 _MAX_LAG_S = 0.5
 
@@ -34,9 +34,9 @@ class ValidatedTracker:
             )
             return Observation(frame.time_s, ())
         people: dict[int, Person] = {}
-        for given in found.people:
+        for candidate in found.people:
             try:
-                person = _person(given, frame.view.T_world_camera[:3, 3])
+                person = _person(candidate, frame.view.T_world_camera[:3, 3])
                 if person.id in people:
                     raise BadValue(f"the id {person.id} twice")
                 if len(people) == MAX_PEOPLE:
@@ -45,20 +45,20 @@ class ValidatedTracker:
             except BadValue as bad:
                 self._report(
                     str(bad),
-                    "That person is left out. Mend the tracker; docs/reference/api.md says what a Person holds.",
+                    "That person is left out. Fix the tracker; docs/reference/api.md says what a Person holds.",
                 )
         return Observation(self._time_s(number_or_nan(found.time_s), frame.time_s), tuple(people.values()))
 
     def close(self) -> None:
         self._tracker.close()
 
-    def _time_s(self, given_s: float, frame_s: float) -> float:
+    def _time_s(self, reported_s: float, frame_s: float) -> float:
         """A tracker may answer for a frame that it got a little earlier."""
-        if given_s != frame_s and not max(self._last_s, frame_s - _MAX_LAG_S) < given_s < frame_s:
+        if reported_s != frame_s and not max(self._last_s, frame_s - _MAX_LAG_S) < reported_s < frame_s:
             self._report("a time that is no frame's", "The frame's is used. Have it give frame.time_s.", "time")
-            given_s = frame_s
-        self._last_s = given_s
-        return given_s
+            reported_s = frame_s
+        self._last_s = reported_s
+        return reported_s
 
     def _report(self, cause: str, cure: str, about: str = "") -> None:
         self.problems.report("bad tracker result", f"The tracker gave {cause}. {cure}", about, FAULT_SHOWN_S)
@@ -78,8 +78,8 @@ def _person(person: Any, camera_world: Array) -> Person:
         raise BadValue("a negative error")
     if not set(states.tolist()) <= set(JointState):
         raise BadValue("a state that is no JointState")
-    if (away_m := abs(joints_world - camera_world).max()) > _MAX_AWAY_M:
-        raise BadValue(f"a joint that is {away_m:.3g} m from the camera")
+    if (distance_m := abs(joints_world - camera_world).max()) > _MAX_DISTANCE_M:
+        raise BadValue(f"a joint that is {distance_m:.3g} m from the camera")
     known_world = joints_world[states != JointState.UNKNOWN]
     if len(known_world) and (size_m := np.ptp(known_world, axis=0).max()) > _MAX_SIZE_M:
         raise BadValue(f"a person who is {size_m:.3g} m across")

@@ -32,9 +32,9 @@ def joints_of(outcome):
 @given(st.integers(0, 10_000), st.sampled_from([0, 0.05, 0.5]), st.sampled_from([0, 1]), rotations)
 def test_any_joints_become_a_body_whose_rotations_give_its_joints(seed, noise_m, scale, R_world_head):
     rng = np.random.default_rng(seed)
-    wanted = scale * STANDING + rng.normal(0, noise_m, (15, 3))
-    joints, bones = fit_body(wanted, rng.uniform(0.001, 0.2, 15), LENGTHS_M, R_world_head)
-    assert np.allclose(joints[sk.HEAD], wanted[sk.HEAD])
+    targets = scale * STANDING + rng.normal(0, noise_m, (15, 3))
+    joints, bones = fit_body(targets, rng.uniform(0.001, 0.2, 15), LENGTHS_M, R_world_head)
+    assert np.allclose(joints[sk.HEAD], targets[sk.HEAD])
     assert np.allclose(measure_lengths_m(joints), LENGTHS_M)
     assert np.allclose(bones @ bones.transpose(0, 2, 1), np.eye(3), atol=1e-6) and np.allclose(np.linalg.det(bones), 1)
     for first_bone, limb, rest, lengths_m in zip(
@@ -46,15 +46,15 @@ def test_any_joints_become_a_body_whose_rotations_give_its_joints(seed, noise_m,
 
 
 def test_a_knee_does_not_bend_backward():
-    wanted = STANDING.copy()
-    wanted[[sk.L_KNEE, sk.L_FOOT]] += [(0, 0.05, -0.2), (0, 0.1, 0)]
-    joints, _ = fit_body(wanted, np.full(15, 0.03), LENGTHS_M, np.eye(3))
+    targets = STANDING.copy()
+    targets[[sk.L_KNEE, sk.L_FOOT]] += [(0, 0.05, -0.2), (0, 0.1, 0)]
+    joints, _ = fit_body(targets, np.full(15, 0.03), LENGTHS_M, np.eye(3))
     assert joints[sk.L_KNEE, 2] > joints[[sk.L_HIP, sk.L_FOOT], 2].mean()
-    (plausible,) = plausibility(wanted[None], bone_lengths_m(wanted), X[None])
+    (plausible,) = plausibility(targets[None], bone_lengths_m(targets), X[None])
     assert plausible[sk.L_FOOT] < 0.2 < plausible[sk.R_FOOT]
 
 
-def test_a_wrong_bone_is_distrusted_outward_only():
+def test_a_wrong_bone_is_implausible_outward_only():
     joints = STANDING.copy()
     joints[[sk.L_ELBOW, sk.L_HAND], 1] -= 0.2
     (agreement,) = plausibility(joints[None], bone_lengths_m(STANDING), X[None])
@@ -117,7 +117,7 @@ BAD_OBSERVERS = {
     "mirrored": changed(lambda joints, _: joints[sk.MIRRORED]),
     "stool for a leg": changed(lambda joints, _: joints + np.outer(np.isin(range(15), [11, 13]), (0.3, 0.1, 0.2))),
     "frozen": changed(lambda joints, _: STANDING),
-    "honest but poor": changed(lambda joints, time_s: joints + NOISE[round(30 * time_s)] / 2, 0.08),
+    "noisy and says so": changed(lambda joints, time_s: joints + NOISE[round(30 * time_s)] / 2, 0.08),
 }
 
 

@@ -28,7 +28,7 @@ class Solved:
     true: np.ndarray
     joints: np.ndarray
     rotations: np.ndarray
-    claimed_m: np.ndarray
+    reported_m: np.ndarray
 
     def during(self, from_s, to_s=math.inf):
         chosen = (self.times_s >= from_s) & (self.times_s < to_s)
@@ -39,19 +39,19 @@ class Solved:
         return np.linalg.norm(self.joints - self.true, axis=2)
 
 
-def solve(perform, seconds, seen=lambda time_s: True, rate_hz=30, controllers=False, body=ADULT, feet_forward=0):
+def solve(animation, seconds, seen=lambda time_s: True, rate_hz=30, controllers=False, body=ADULT, feet_forward=0):
     """A camera sees them 30 times a second, with 1 cm of noise, while they look about."""
-    rng, solver, frames, shot = np.random.default_rng(0), BodySolver("a", "agreement"), [], (-1, None)
+    rng, solver, frames, measured = np.random.default_rng(0), BodySolver("a", "agreement"), [], (-1, None)
     for frame in range(round(seconds * rate_hz)):
         time_s = frame / rate_hz
-        pose, hips = perform(time_s)
+        pose, hips = animation(time_s)
         pose[rig.HEAD] = pose[rig.HEAD] @ rotation_about(Y, 0.3 * math.sin(1.3 * time_s))
         true = body.joints(pose) + hips
-        if frame * 30 // rate_hz != shot[0]:
-            shot = frame * 30 // rate_hz, true + rng.normal(0, 0.01, (15, 3))
+        if frame * 30 // rate_hz != measured[0]:
+            measured = frame * 30 // rate_hz, true + rng.normal(0, 0.01, (15, 3))
         feet = np.zeros((2, 3)) + feet_forward
-        person = Person(1, shot[1], np.full(15, 0.025), np.full(15, sk.JointState.SEEN), None, feet)
-        views = [Sighting("b", person, CAMERA, time_s - shot[0] / 30, np.eye(4))]
+        person = Person(1, measured[1], np.full(15, 0.025), np.full(15, sk.JointState.SEEN), None, feet)
+        views = [Sighting("b", person, CAMERA, time_s - measured[0] / 30, np.eye(4))]
         hands = [
             rigid(pose[arm + 2] @ rotation_about(Y, turn_rad), true[sk.L_HAND + side]) if controllers else None
             for side, (arm, turn_rad) in enumerate(zip(rig.ARMS, (-math.pi / 2, math.pi / 2), strict=True))
@@ -114,13 +114,13 @@ def test_someone_seen_sitting_stays_seated_until_their_head_rises():
 def on_furniture(height_m, lean_deg):
     """With their legs stretched out on it."""
 
-    def perform(time_s):
+    def animation(time_s):
         pose, _ = scripted(ADULT, Key(), {1: {}})(time_s)
         pose = rotation_about(X, -math.pi / 2) @ pose
         rig.turn(pose, rig.LOWER_BACK, rotation_about(X, math.radians(90 + lean_deg) + 0.01 * math.sin(time_s)))
         return pose, Y * (height_m + 0.1)
 
-    return perform
+    return animation
 
 
 @pytest.mark.parametrize("lean_deg", [-90, -20], ids=["lying", "sitting up"])
@@ -139,11 +139,11 @@ def test_nothing_jumps_when_a_view_returns():
     assert solved.during(4.8).error_m.max() < 0.06
 
 
-def test_errors_are_claimed_honestly():
+def test_reported_errors_match_the_true_ones():
     solved = solve(exercise(), 5.5, seen=lambda time_s: time_s < 1.2)
     in_view, unseen = solved.during(0.5, 1.2), solved.during(2)
-    assert in_view.claimed_m[:, sk.L_HAND].mean() < 0.04 < 0.1 < unseen.claimed_m[:, sk.L_HAND].mean()
-    assert 0.4 < unseen.error_m.mean() / unseen.claimed_m.mean() < 2.5
+    assert in_view.reported_m[:, sk.L_HAND].mean() < 0.04 < 0.1 < unseen.reported_m[:, sk.L_HAND].mean()
+    assert 0.4 < unseen.error_m.mean() / unseen.reported_m.mean() < 2.5
 
 
 @pytest.mark.parametrize("turn_deg", [-25, 25])

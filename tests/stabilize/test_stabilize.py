@@ -43,7 +43,7 @@ def test_world_points_stay_put_and_none_is_cut_off(up, forward, pitch, roll, mod
 
 
 @given(poses)
-def test_any_pose_gives_a_level_picture_of_bounded_size(T_world_camera):
+def test_any_pose_gives_a_level_image_of_bounded_size(T_world_camera):
     level = Stabilizer(FollowingReference(Y), CpuRenderer()).level(inside_a_ball(T_world_camera, np.zeros(3), 10))
     assert np.allclose(level.view.T_world_camera[:3, 1], -Y)
     assert level.depth_m.size < 3.2 * CAMERA.width * CAMERA.height
@@ -75,7 +75,7 @@ def test_threshold_decides_whether_a_step_is_bridged(step_m, max_edge_m, bridged
     assert level.depth_m[50, 2:-2].all() == bridged
 
 
-def assert_same_picture(a, b, tolerance_m):
+def assert_same_image(a, b, tolerance_m):
     both = (a > 0) & (b > 0)
     assert both.sum() > 0.98 * max((a > 0).sum(), (b > 0).sum()) > 10_000
     assert np.mean(abs(a - b)[both] < tolerance_m) >= 0.99
@@ -84,14 +84,14 @@ def assert_same_picture(a, b, tolerance_m):
 def test_vector_scalar_and_rasterised_paths_draw_the_same():
     frame = Recording(SAMPLE).frame(40)
     camera, turn = frame.view.intrinsics, rotation_about(np.array([1.0, 0.3, 2]), 0.4)
-    pictures = np.empty((3, camera.height, camera.width), np.float32)
-    for picture, shift_m, simd in zip(pictures, (0, 0, 1e-5), (True, False, True), strict=True):
-        _native.draw_mesh(frame.depth_m, camera, rigid(turn, shift_m), 0.1, camera, picture, simd)
-    assert_same_picture(pictures[0], pictures[1], 1e-4)
-    assert_same_picture(pictures[0], pictures[2], 1e-3)
+    images = np.empty((3, camera.height, camera.width), np.float32)
+    for image, shift_m, simd in zip(images, (0, 0, 1e-5), (True, False, True), strict=True):
+        _native.draw_mesh(frame.depth_m, camera, rigid(turn, shift_m), 0.1, camera, image, simd)
+    assert_same_image(images[0], images[1], 1e-4)
+    assert_same_image(images[0], images[2], 1e-3)
 
 
-def test_native_code_refuses_a_picture_of_the_wrong_size():
+def test_native_code_refuses_a_image_of_the_wrong_size():
     with pytest.raises(ValueError, match="differ in size"):
         CpuRenderer().draw(np.ones((10, 10), np.float32), CAMERA, np.eye(4), CAMERA, 0.1)
 

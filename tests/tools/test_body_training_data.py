@@ -29,13 +29,13 @@ def test_someone_who_turns_always_has_a_foot_planted(seed):
     poses, hips = turn_about(np.random.default_rng(seed), ADULT, 1 / 30)
     feet = (ADULT.joints(poses) + hips[:, None])[:, sk.L_FOOT :]
     steps_m = np.linalg.norm(np.diff(feet[..., ::2], axis=0), axis=2)
-    slips_m = steps_m.min(axis=1)  # a leg is turned and not stretched, so in the widest turns its foot gives a little
+    slips_m = steps_m.min(axis=1)  # a leg is turned and not stretched, so in the widest turns its foot slips a little
     assert slips_m.max() < 0.01 and slips_m.mean() < 0.001 and steps_m.sum(axis=0).min() > 5 * slips_m.sum()
 
 
-def test_views_come_and_go_and_are_about_as_wrong_as_they_claim():
-    rng, performer = np.random.default_rng(0), SimpleNamespace(perform=turn_about)
-    episodes = [make_episode(rng, performer, ADULT) for _ in range(20)]
+def test_views_are_intermittent_and_report_about_their_true_error():
+    rng, sampler = np.random.default_rng(0), SimpleNamespace(sample=turn_about)
+    episodes = [make_episode(rng, sampler, ADULT) for _ in range(20)]
     frames = {name: np.concatenate([each[name] for each in episodes]) for name in episodes[0]}
     assert all(np.isfinite(frames[name]).all() for name in Inputs._fields)
     in_view, off_m = frames["error_m"] < 0.1, np.linalg.norm(frames["joints"] - frames["true_joints"], axis=2)

@@ -11,7 +11,7 @@ from tools.simulator.headset_depth import HeadsetDepth
 from tools.simulator.mannequin import mannequin
 from tools.simulator.motion import Motion
 from tools.simulator.poses import PoseSampler
-from tools.simulator.scenes import WEARER_LABEL, SceneMaker
+from tools.simulator.scenes import WEARER_LABEL, SceneGenerator
 from tools.simulator.sensor import XTION, Faults, Sensor
 from tools.simulator.stereo import Stereo
 from tools.simulator.time_of_flight import TimeOfFlight
@@ -29,17 +29,19 @@ def wall(distance_m, pillar_m=None):
 
 
 @pytest.fixture
-def maker():
+def generator():
     standing = Motion(rig.t_pose()[None], np.zeros((1, 3)), 1 / 30)
-    return SceneMaker(np.random.default_rng(0), [mannequin()] * 6, PoseSampler([standing]))
+    return SceneGenerator(np.random.default_rng(0), [mannequin()] * 6, PoseSampler([standing]))
 
 
 def test_every_random_camera_measures_a_wall():
     rng, kinds = np.random.default_rng(0), set()
     sensor = Sensor(rng)
     for camera in (random_camera(rng) for _ in range(40)):
-        lens = camera.intrinsics
-        depth_m = sensor.measure(np.full((lens.height, lens.width), 2, np.float32), lens.fx, camera.faults)
+        intrinsics = camera.intrinsics
+        depth_m = sensor.measure(
+            np.full((intrinsics.height, intrinsics.width), 2, np.float32), intrinsics.fx, camera.faults
+        )
         assert depth_m.dtype == np.float32 and depth_m.min() >= 0 and np.mean(depth_m > 0) > 0.6
         assert abs(np.median(depth_m[depth_m > 0]) - 2) < 0.06
         kinds.add(type(camera.faults))
@@ -56,7 +58,7 @@ def test_stereo_loses_what_only_its_left_lens_sees():
     assert lost[:, 132:137].mean() > 0.9 and lost[:, 184:189].mean() < 0.1
 
 
-def test_time_of_flight_has_pixels_that_fly_between_surfaces():
+def test_time_of_flight_has_flying_pixels_between_surfaces():
     depth_m = measure(TimeOfFlight(flying=1, edge_loss=0), wall(3, 1))
     flying = (depth_m > 1.2) & (depth_m < 2.8)
     assert flying[:, 139:141].mean() > 0.3 and not flying[:, 145:175].any()
@@ -69,24 +71,24 @@ def test_a_headsets_depth_has_no_holes_and_loses_what_is_thin():
     assert depth_m[:, :100].min() > 2.7 and abs(depth_m[:, 145:165] - 1).max() < 0.1
 
 
-def test_blind_edges_give_no_reading():
-    depth_m = Camera(XTION, Faults(), (3, 0, 10, 20)).framed(wall(2))
+def test_a_masked_border_gives_no_reading():
+    depth_m = Camera(XTION, Faults(), (3, 0, 10, 20)).mask_border(wall(2))
     assert depth_m.shape == (240, 320) and depth_m[3:, 10:300].all() and np.count_nonzero(depth_m) == 237 * 290
 
 
-def test_near_people_are_cut_off(maker):
-    scenes = [maker.make(layouts.NEAR) for _ in range(20)]
+def test_near_people_are_cut_off(generator):
+    scenes = [generator.make(layouts.NEAR) for _ in range(20)]
     assert min(np.linalg.norm(scene.joints_world[0, TORSO, ::2]) for scene in scenes) < 0.6
     assert 2 < np.mean([scene.seen[0].sum() for scene in scenes]) < 9
 
 
-def test_wearers_see_their_own_bodies_which_are_nobody(maker):
-    scenes = [maker.make(layouts.LOOKING_DOWN) for _ in range(20)]
+def test_wearers_see_their_own_bodies_which_are_not_labelled(generator):
+    scenes = [generator.make(layouts.LOOKING_DOWN) for _ in range(20)]
     assert any((scene.labels == WEARER_LABEL).mean() > 0.02 and not len(scene.joints_world) for scene in scenes)
 
 
-def test_samples_have_feet_that_point_the_way_of_the_hips(maker):
-    samples = render_shard(maker, np.random.default_rng(0), 40)
-    forward_cube = np.cross(samples["joints"][:, L_HIP] - samples["joints"][:, R_HIP], -Y)
-    forward_xz = forward_cube[:, ::2] / np.linalg.norm(forward_cube, axis=1, keepdims=True)
+def test_samples_have_feet_that_point_the_way_of_the_hips(generator):
+    samples = render_shard(generator, np.random.default_rng(0), 40)
+    forward_crop = np.cross(samples["joints"][:, L_HIP] - samples["joints"][:, R_HIP], -Y)
+    forward_xz = forward_crop[:, ::2] / np.linalg.norm(forward_crop, axis=1, keepdims=True)
     assert len(samples["cubes"]) > 30 and np.median((samples["feet"] * forward_xz[:, None]).sum(axis=2)) > 0.8

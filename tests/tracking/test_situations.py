@@ -59,8 +59,10 @@ class Seen:
 
 @pytest.fixture
 def watch(tmp_path_factory):
-    def run(actors, seconds, camera=None, things=(), spoil=lambda each, _: each, name="camera", faults=None, hints=()):
-        folder = tmp_path_factory.mktemp("take")
+    def run(
+        actors, seconds, camera=None, things=(), corrupt=lambda each, _: each, name="camera", faults=None, hints=()
+    ):
+        folder = tmp_path_factory.mktemp("recordings")
         tripods = {"camera": camera or camera_at()}
         write_take(Take(actors, seconds, [*SHELVES, *things], tripods, faults=faults or Faults()), folder)
         recording = Recording(folder / name)
@@ -68,7 +70,7 @@ def watch(tmp_path_factory):
             [[body.positions for body in line.bodies] for line in read_results(folder / name / "truth.jsonl")]
         )
         pipeline = Pipeline(recording.intrinsics, Y, Stabilization(backend="cpu"))
-        frames = (spoil(*pair) for pair in zip(recording, truth, strict=True))
+        frames = (corrupt(*pair) for pair in zip(recording, truth, strict=True))
         return Seen([pipeline.process(frame, hints)[1].people for frame in frames], truth)
 
     return run
@@ -137,7 +139,7 @@ def test_an_arm_that_loses_its_pixels_is_inferred_keeps_its_length_and_comes_bac
         pixels = frame.view.intrinsics.project(transform(invert(frame.view.T_world_camera), arm)).astype(np.int32)
         return replace(frame, depth_m=cv2.polylines(frame.depth_m.copy(), [pixels], False, 0, 16))
 
-    joints, error_m, states = watch([person({3: {}}, left_hand=(0.75, -0.45, 0.2))], 2.6, spoil=lose_arm).only(
+    joints, error_m, states = watch([person({3: {}}, left_hand=(0.75, -0.45, 0.2))], 2.6, corrupt=lose_arm).only(
         slice(0, None)
     )
     assert (states[33:60, sk.L_HAND] == JointState.INFERRED).all() and (states[64:, sk.L_HAND] == JointState.SEEN).all()
@@ -153,7 +155,7 @@ def test_a_portrait_camera_pitched_down_gives_the_same_joints(watch):
 
 
 @pytest.mark.parametrize("seed", [101, 102, 103])
-def test_a_coat_a_lamp_and_the_wearers_own_arms_are_nobody(watch, seed):
+def test_a_coat_a_lamp_and_the_wearers_own_arms_are_not_detected(watch, seed):
     rng = np.random.default_rng(seed)
     things = [
         furniture.coat_on_chair(rng).moved(rigid(translation=(-0.5, 0, 0.3))),
@@ -224,9 +226,9 @@ def test_someone_behind_a_desk_is_found_and_holds_still_with_any_camera(watch, f
 @pytest.mark.parametrize("distance_m", [0.7, 1.2])
 def test_someone_who_hurries_close_past_is_found_while_their_torso_is_in_view(watch, distance_m):
     seen = watch([person({1.6: {"spot_m": (1.2, 0)}}, spot_m=(-1.2, 0), heading_deg=90)], 1.6, camera_at(distance_m))
-    due = np.flatnonzero(abs(seen.truth[:, 0, sk.TORSO, 0]) < 0.5 * distance_m)
-    _, error_m, _ = seen.only(slice(due[0], due[-1] + 1))
-    assert len(due) > 10 and error_m[:, sk.NECK].mean() < 0.12
+    in_view = np.flatnonzero(abs(seen.truth[:, 0, sk.TORSO, 0]) < 0.5 * distance_m)
+    _, error_m, _ = seen.only(slice(in_view[0], in_view[-1] + 1))
+    assert len(in_view) > 10 and error_m[:, sk.NECK].mean() < 0.12
 
 
 @pytest.mark.parametrize("heading_deg", [0, 70, -110])

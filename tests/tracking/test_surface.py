@@ -1,4 +1,4 @@
-"""The cheap update between two passes of the joint network."""
+"""The surface update between two passes of the joint network."""
 
 from dataclasses import replace
 
@@ -12,7 +12,7 @@ from hmdmocap.core.records import DepthFrame, View
 from hmdmocap.core.transforms import X, Y, Z, level_rotation, rigid, rotation_about
 from hmdmocap.datasets.recording import Recording
 from hmdmocap.peer.pipeline import Pipeline
-from hmdmocap.tracking.inputs import shot
+from hmdmocap.tracking.inputs import posed_depth
 from hmdmocap.tracking.joints import Estimate
 from hmdmocap.tracking.track import Track
 from tests.support import SAMPLE
@@ -30,8 +30,8 @@ def frame_of(fists_world, yaw_rad=0.0, time_s=0.0):
     return DepthFrame(time_s, Sensor(np.random.default_rng(0)).measure(exact_m, XTION.fx, Faults()), view)
 
 
-def picture(fists_world, yaw_rad=0.0):
-    return shot(frame_of(fists_world, yaw_rad))
+def depth_of(fists_world, yaw_rad=0.0):
+    return posed_depth(frame_of(fists_world, yaw_rad))
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -39,15 +39,15 @@ def test_a_seen_joint_moves_with_its_surface_whatever_the_camera_does(seed):
     rng, joints = np.random.default_rng(seed), np.tile(FIST, (15, 1))
     step = rng.normal(size=3)
     step *= 0.025 / np.linalg.norm(step)
-    followed, trust = follow_surface(picture([FIST]), joints, ONE_SEEN, picture([FIST + step], 0.05), joints)
-    assert np.linalg.norm(followed[sk.L_HAND] - FIST - step) < 0.01 and trust > 0.6
-    assert (followed[ONE_SEEN == 0] == FIST).all()
+    tracked, confidence = follow_surface(depth_of([FIST]), joints, ONE_SEEN, depth_of([FIST + step], 0.05), joints)
+    assert np.linalg.norm(tracked[sk.L_HAND] - FIST - step) < 0.01 and confidence > 0.6
+    assert (tracked[ONE_SEEN == 0] == FIST).all()
 
 
 @pytest.mark.parametrize("expected", [FIST, (0, 1, -2), (50, 1, 0.4), (0, 1e30, 1), (np.nan, 0, 2)])
-def test_a_surface_that_has_gone_is_not_trusted(expected):
+def test_a_surface_that_has_gone_has_no_confidence(expected):
     joints = np.tile(FIST, (15, 1))
-    assert not follow_surface(picture([FIST]), joints, ONE_SEEN, picture([]), np.tile(expected, (15, 1)))[1] > 0.01
+    assert not follow_surface(depth_of([FIST]), joints, ONE_SEEN, depth_of([]), np.tile(expected, (15, 1)))[1] > 0.01
 
 
 @pytest.mark.parametrize(("slowed", "fewest", "most"), [(0.5, 0.2, 0.45), (1, 0.5, 0.7), (2, 0.99, 1)])
@@ -55,14 +55,14 @@ def test_the_network_runs_about_fifteen_times_a_second_and_every_frame_has_new_j
     monkeypatch, slowed, fewest, most
 ):
     recording, passes, update = Recording(SAMPLE), [], Track.update
-    monkeypatch.setattr(Track, "update", lambda *given: passes.append(update(*given)))
+    monkeypatch.setattr(Track, "update", lambda *arguments: passes.append(update(*arguments)))
     pipeline = Pipeline(recording.intrinsics, recording.up, Stabilization(backend="cpu"))
     seen = [pipeline.process(replace(frame, time_s=slowed * frame.time_s))[1].people for frame in recording]
     joints = np.array([person.joints_world for (person,) in seen])
     assert fewest <= len(passes) / len(seen) <= most and np.diff(joints, axis=0).any(axis=(1, 2)).all()
 
 
-def test_someone_who_vanishes_is_not_carried_on():
+def test_someone_who_vanishes_gets_no_surface_update():
     recording = Recording(SAMPLE)
     for last in (20, 21):
         pipeline = Pipeline(recording.intrinsics, recording.up, Stabilization(backend="cpu"))
@@ -71,7 +71,7 @@ def test_someone_who_vanishes_is_not_carried_on():
         assert not pipeline.process(replace(frame, depth_m=0 * frame.depth_m))[1].people
 
 
-def test_whoever_is_carried_is_told_from_others_by_where_they_are_now():
+def test_a_surface_update_moves_the_estimate_that_association_uses():
     joints, moved = np.tile(FIST, (15, 1)), FIST + 0.02 * X
     first, second = (
         Estimate(frame_of([FIST], time_s=time_s), joints, np.full(15, 0.02), ONE_SEEN, 10, FacingBelief(), 0 * joints)
@@ -80,5 +80,5 @@ def test_whoever_is_carried_is_told_from_others_by_where_they_are_now():
     track = Track(first, False, False)
     track.id = 1
     track.update(second, False)
-    assert track.carry(frame_of([moved], time_s=1.03)) and (track.estimated_s, track.seen_s) == (1, 1.03)
+    assert track.update_from_surface(frame_of([moved], time_s=1.03)) and (track.estimated_s, track.seen_s) == (1, 1.03)
     assert track.latest.joints_world[sk.L_HAND] == pytest.approx(moved, abs=0.008)

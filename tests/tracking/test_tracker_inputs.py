@@ -9,27 +9,27 @@ from hmdmocap.tracking import inputs
 from tests.support import SAMPLE
 
 
-def test_votes_gather_by_area_and_away_from_what_is_taken():
-    rng, places = np.random.default_rng(0), np.array([X, Y, Z, -X])
-    votes = np.repeat(places, 20, axis=0) + rng.normal(0, 0.04, (80, 3))
+def test_votes_cluster_by_area_and_away_from_what_is_taken():
+    rng, positions = np.random.default_rng(0), np.array([X, Y, Z, -X])
+    votes = np.repeat(positions, 20, axis=0) + rng.normal(0, 0.04, (80, 3))
     areas_m2 = np.repeat([0.005, 0.02, 0.01, 0.001], 20)
     assert np.allclose(_native.clusters_of(votes, areas_m2, [], 9), [Y, Z, X], atol=0.03)
     assert np.allclose(_native.clusters_of(votes, areas_m2, [Y], 1), [Z], atol=0.03)
 
 
-def test_a_cube_is_the_same_on_any_processor():
-    frame, cubes = Recording(SAMPLE).frame(10), np.empty((2, 96, 96), np.uint8)
-    camera, T_camera_cube = frame.view.intrinsics, inputs.cube_pose(np.array([0.4, 0, 2.2]))
-    for cube, simd in zip(cubes, (True, False), strict=True):
-        _native.cut_cube(frame.depth_m, camera, T_camera_cube, inputs.CELL_M, 1.0, camera, np.eye(4), cube, simd)
-    assert (cubes > 1).mean() > 0.02 and (cubes[0] != cubes[1]).mean() < 0.001
+def test_a_crop_is_the_same_on_any_processor():
+    frame, crops = Recording(SAMPLE).frame(10), np.empty((2, 96, 96), np.uint8)
+    camera, T_camera_crop = frame.view.intrinsics, inputs.crop_pose(np.array([0.4, 0, 2.2]))
+    for crop, simd in zip(crops, (True, False), strict=True):
+        _native.cut_cube(frame.depth_m, camera, T_camera_crop, inputs.CELL_M, 1.0, camera, np.eye(4), crop, simd)
+    assert (crops > 1).mean() > 0.02 and (crops[0] != crops[1]).mean() < 0.001
 
 
 def test_patches_hold_each_cells_features():
-    cube = np.random.default_rng(0).choice([0, 1, 2, 100, 103, 255], (96, 96))
-    present, padded = cube > 1, np.pad(cube, (0, 1))
-    steps = [(5 * (to - cube)).clip(-50, 50) * (to > 1) for to in (padded[:-1, 1:], padded[1:, :-1])]
-    planes = [50 * present, 25 * (cube == 1), *(each * present for each in (cube - 128, *steps))]
+    crop = np.random.default_rng(0).choice([0, 1, 2, 100, 103, 255], (96, 96))
+    present, padded = crop > 1, np.pad(crop, (0, 1))
+    steps = [(5 * (to - crop)).clip(-50, 50) * (to > 1) for to in (padded[:-1, 1:], padded[1:, :-1])]
+    planes = [50 * present, 25 * (crop == 1), *(each * present for each in (crop - 128, *steps))]
     features = np.pad(np.stack(planes, axis=2), ((1, 1), (1, 1), (0, 0)))
     expected = np.lib.stride_tricks.sliding_window_view(features, (2, 2, 5))[::2, ::2].reshape(inputs.PATCHES_SHAPE)
-    assert np.array_equal(inputs.cut_patches(cube[None].astype(np.uint8))[0], expected + 128)
+    assert np.array_equal(inputs.extract_patches(crop[None].astype(np.uint8))[0], expected + 128)

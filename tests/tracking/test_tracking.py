@@ -29,22 +29,22 @@ def test_any_up_axis_gives_the_same_person(recording):
     assert np.allclose(got.joints_world, transform(T_new_old, expected.joints_world), atol=0.005)
 
 
-def test_id_lasts_through_a_second_of_darkness():
+def test_id_lasts_through_a_second_without_depth():
     recording = Recording(SAMPLE)
     frames = [replace(f, depth_m=0 * f.depth_m) if 0.5 < f.time_s < 1.5 else f for f in recording][:60]
     people = run(frames, recording.up)
     assert not people[30] and [person.id for person in people[10] + people[-1]] == [1, 1]
 
 
-def test_smoothing_calms_a_still_point_and_keeps_up_with_a_fast_one():
+def test_the_filter_smooths_a_still_point_and_keeps_up_with_a_fast_one():
     rng, error_m = np.random.default_rng(0), np.full(2, 0.025)
     times_s = np.arange(200) / 30
     true = np.stack([0 * times_s, 0.4 * np.sin(8 * times_s)], axis=1)[..., None] * (1, 0, 0)
-    smoother, misses = PointFilter(true[0], error_m), []
-    for place in true[1:]:
-        smoother.update(place + rng.normal(0, 0.005, (2, 3)), error_m, 1 / 30)
-        misses.append(np.linalg.norm(smoother.positions - place, axis=1))
-    still_m, fast_m = np.mean(misses, axis=0)
+    smoother, errors_m = PointFilter(true[0], error_m), []
+    for position in true[1:]:
+        smoother.update(position + rng.normal(0, 0.005, (2, 3)), error_m, 1 / 30)
+        errors_m.append(np.linalg.norm(smoother.positions - position, axis=1))
+    still_m, fast_m = np.mean(errors_m, axis=0)
     assert still_m < 0.006 and fast_m < 0.012
 
 

@@ -13,14 +13,14 @@ from tools.simulator.body import Body
 from tools.simulator.motion import Motion
 from tools.simulator.poses import heading_rad
 
-Performance = Callable[[float], tuple[Array, Array]]  # time to a pose, and where the hips are in the world
+Animation = Callable[[float], tuple[Array, Array]]  # time to a pose, and where the hips are in the world
 Vector = tuple[float, float, float]
 ANKLE_M = 0.075
 
 
 @dataclass(frozen=True)
 class Key:
-    """A key pose. Feet and hips are in leg lengths from the spot, hands in arm lengths from their shoulders.
+    """A key pose. Feet and hips are in leg lengths from `spot_m`, hands in arm lengths from their shoulders.
 
     All are in the person's own axes: x to their left, y up, z forward.
     """
@@ -36,7 +36,7 @@ class Key:
     right_foot: Vector = (-0.15, 0.0, 0.0)
 
 
-def scripted(body: Body, first: Key, changes: dict[float, dict[str, object]]) -> Performance:
+def scripted(body: Body, first: Key, changes: dict[float, dict[str, object]]) -> Animation:
     """Starts in `first`, and by each time has made that time's changes."""
     keys = [first]
     for change in changes.values():
@@ -44,7 +44,7 @@ def scripted(body: Body, first: Key, changes: dict[float, dict[str, object]]) ->
     times_s = [0.0, *changes]
     curves = {each.name: PchipInterpolator(times_s, [getattr(key, each.name) for key in keys]) for each in fields(Key)}
 
-    def perform(time_s: float) -> tuple[Array, Array]:
+    def animation(time_s: float) -> tuple[Array, Array]:
         now = {name: curve(min(max(time_s, 0), times_s[-1])) for name, curve in curves.items()}
         pose, leg_m = rig.t_pose(), sum(body.limb_lengths(rig.LEGS[0]))
         rig.turn(pose, rig.HIPS, rotation_about(X, math.radians(now["lean_deg"])))
@@ -63,24 +63,24 @@ def scripted(body: Body, first: Key, changes: dict[float, dict[str, object]]) ->
         heading = rotation_about(Y, math.radians(now["heading_deg"]))
         return heading @ pose, heading @ hips + (now["spot_m"][0], 0, now["spot_m"][1])
 
-    return perform
+    return animation
 
 
 def from_clip(
     body: Body, motion: Motion, spot_m: tuple[float, float], heading_deg: float, start_s: float = 0
-) -> Performance:
-    """The clip from `start_s` on, moved so that it begins at this spot with this heading. It plays back and forth."""
+) -> Animation:
+    """The clip from `start_s` on, moved to begin at this position with this heading. It plays back and forth."""
     last, first = len(motion.poses) - 1, round(start_s / motion.frame_time_s)
     turn = rotation_about(Y, math.radians(heading_deg) - heading_rad(motion.poses[first]))
     hips = (motion.hips_legs - motion.hips_legs[first] * (1, 0, 1)) @ turn.T * sum(body.limb_lengths(rig.LEGS[0]))
     soles_m = [hips[k, 1] + body.skin(motion.poses[k]).vertices[:, 1].min() for k in range(0, last, 10)]
     hips += (spot_m[0], -np.median(soles_m), spot_m[1])
 
-    def perform(time_s: float) -> tuple[Array, Array]:
+    def animation(time_s: float) -> tuple[Array, Array]:
         frame = last - abs((first + time_s / motion.frame_time_s) % (2 * last) - last)
         before = min(int(frame), last - 1)
         weights = np.array([before + 1 - frame, frame - before])
         left, _, right = np.linalg.svd(np.tensordot(weights, motion.poses[before : before + 2], 1))
         return turn @ left @ right, weights @ hips[before : before + 2]
 
-    return perform
+    return animation

@@ -1,4 +1,4 @@
-"""Random depth cameras of the four kinds, each with a picture and a lens like those that are sold."""
+"""Random depth cameras of the four kinds, each with an image and a lens like those that are sold."""
 
 from dataclasses import dataclass
 
@@ -7,11 +7,11 @@ import numpy as np
 from hmdmocap.core.camera import Intrinsics
 from hmdmocap.core.transforms import Array
 from tools.simulator.headset_depth import HeadsetDepth
-from tools.simulator.sensor import DepthModel, Faults
+from tools.simulator.sensor import Faults, NoiseModel
 from tools.simulator.stereo import Stereo
 from tools.simulator.time_of_flight import TimeOfFlight
 
-# Each kind's share, and its pictures: width, height and the range of the focal length.
+# Each kind's fraction, and its images: width, height and the range of the focal length.
 _KINDS: dict[type[Faults | Stereo | TimeOfFlight | HeadsetDepth], tuple[float, list[tuple[int, int, int, int]]]] = {
     Faults: (0.4, [(320, 240, 255, 295)] * 4 + [(320, 240, 170, 330)]),
     Stereo: (0.32, [(424, 240, 205, 225)] * 2 + [(424, 240, 290, 320), (320, 240, 185, 300)]),
@@ -23,21 +23,21 @@ _KINDS: dict[type[Faults | Stereo | TimeOfFlight | HeadsetDepth], tuple[float, l
 @dataclass(frozen=True)
 class Camera:
     intrinsics: Intrinsics
-    faults: DepthModel
-    blind_px: tuple[int, ...] = (0, 0, 0, 0)  # at the top, bottom, left and right
+    faults: NoiseModel
+    border_px: tuple[int, ...] = (0, 0, 0, 0)  # at the top, bottom, left and right
 
-    def framed(self, depth_m: Array) -> Array:
-        """Many cameras give no readings along their picture's edges, above all when it is fitted to a colour one."""
-        top, bottom, left, right = self.blind_px
+    def mask_border(self, depth_m: Array) -> Array:
+        """Many cameras give no readings along their image's edges, above all when it is fitted to a colour one."""
+        top, bottom, left, right = self.border_px
         inside = np.s_[top : len(depth_m) - bottom, left : depth_m.shape[1] - right]
         return np.pad(depth_m[inside], ((top, bottom), (left, right)))
 
 
 def random_camera(rng: np.random.Generator) -> Camera:
-    kind = list(_KINDS)[rng.choice(len(_KINDS), p=[share for share, _ in _KINDS.values()])]
-    pictures = _KINDS[kind][1]
-    width, height, *focal_range_px = pictures[rng.integers(len(pictures))]
+    kind = list(_KINDS)[rng.choice(len(_KINDS), p=[fraction for fraction, _ in _KINDS.values()])]
+    formats = _KINDS[kind][1]
+    width, height, *focal_range_px = formats[rng.integers(len(formats))]
     focal_px = float(rng.uniform(*focal_range_px))
-    lens = Intrinsics(focal_px, focal_px, (width - 1) / 2, (height - 1) / 2, width, height)
-    blind_px = 26 * rng.random(4) ** 1.5 * (rng.random() < (0.55 if kind is Faults else 0.15))
-    return Camera(lens, kind.random(rng), tuple(blind_px.astype(int).tolist()))
+    intrinsics = Intrinsics(focal_px, focal_px, (width - 1) / 2, (height - 1) / 2, width, height)
+    border_px = 26 * rng.random(4) ** 1.5 * (rng.random() < (0.55 if kind is Faults else 0.15))
+    return Camera(intrinsics, kind.random(rng), tuple(border_px.astype(int).tolist()))

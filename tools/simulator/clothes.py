@@ -16,17 +16,17 @@ def dress(rng: np.random.Generator, body: Body, looseness: float) -> Body:
     vertices = body.rest.vertices.copy()
     arms, legs = np.array(rig.ARMS), np.array(rig.LEGS)
 
-    def share(*bones: int) -> Array:
+    def fraction(*bones: int) -> Array:
         return body.weights[:, list(bones)].sum(axis=1, keepdims=True)
 
-    trunk = share(rig.HIPS, rig.LOWER_BACK, rig.SPINE, rig.CHEST, *(arms - 1), *(legs - 1))
+    trunk = fraction(rig.HIPS, rig.LOWER_BACK, rig.SPINE, rig.CHEST, *(arms - 1), *(legs - 1))
     top_m, trousers_m = 0.003 + looseness * rng.uniform(0.01, 0.035, 2)
     thickness_m = (
-        top_m * (trunk + share(*arms) + rng.choice([0.1, 0.8]) * share(*(arms + 1)))
-        + trousers_m * (0.8 * share(*legs) + rng.uniform(0.3, 1.6) * share(*(legs + 1)))
-        + rng.uniform(0.003, 0.018) * share(*(legs + 2), *(legs + 3))
-        + rng.uniform(0, 0.03) * looseness * share(rig.NECK, rig.UPPER_NECK)
-        + rng.uniform(0, 0.02) * share(rig.HEAD) * (vertices[:, 1:2] > body.rest_bones[rig.HEAD, 1] + 0.06)
+        top_m * (trunk + fraction(*arms) + rng.choice([0.1, 0.8]) * fraction(*(arms + 1)))
+        + trousers_m * (0.8 * fraction(*legs) + rng.uniform(0.3, 1.6) * fraction(*(legs + 1)))
+        + rng.uniform(0.003, 0.018) * fraction(*(legs + 2), *(legs + 3))
+        + rng.uniform(0, 0.03) * looseness * fraction(rig.NECK, rig.UPPER_NECK)
+        + rng.uniform(0, 0.02) * fraction(rig.HEAD) * (vertices[:, 1:2] > body.rest_bones[rig.HEAD, 1] + 0.06)
     )
     vertices += trunk * min(1.0, 2.5 * looseness) * rng.uniform(0.4, 1) * _drape(rng, body, trunk[:, 0] > 0.7)
     folds = 1 + 0.45 * smooth_noise(rng, vertices, 0.25)[:, :1]
@@ -102,8 +102,8 @@ def _skirt(rng: np.random.Generator, hips: Array, joints: Array, scale: float) -
     tops, knees = joints[[L_HIP, R_HIP]], joints[[L_KNEE, R_KNEE]]
     ring = circle(14) @ hips.T
     rings = [tops.mean(axis=0) + 0.15 * scale * (hips[:, 1] + ring * 0.8)]
-    for share in np.linspace(0, 0.12 + 1.1 * rng.random() ** 2.5, 3):
-        left, right = tops + share * (knees - tops)
+    for fraction in np.linspace(0, 0.12 + 1.1 * rng.random() ** 2.5, 3):
+        left, right = tops + fraction * (knees - tops)
         across = (left - right) if length(left - right) > 1e-3 else hips @ X
         side = np.tanh(3 * ring @ across / length(across))[:, None]
         rings.append((left + right) / 2 + side * across / 2 + ring * rng.uniform(0.11, 0.14) * scale)

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from hmdmocap.core.transforms import X, Y, rigid, rotation_about
-from tools.simulator.poses import wobble
+from tools.simulator.poses import random_rotation
 from tools.simulator.shapes import Mesh, box, circle, crumpled, ellipsoid, join, lathe, rod, sheet
 
 Rng = np.random.Generator
@@ -35,7 +35,9 @@ def small_thing(rng: Rng, size_m: float) -> Mesh:
         )
     if kind == 1:
         return crumpled(rng, ellipsoid(size / 2, Y * size / 2, rng.uniform(0, 0.6)), 0.06 * size_m, size_m)
-    return box(size, Y * size / 2).moved(rigid(rotation_about(Y, rng.uniform(0, 7)) @ wobble(rng, 4 * (kind - 2))))
+    return box(size, Y * size / 2).moved(
+        rigid(rotation_about(Y, rng.uniform(0, 7)) @ random_rotation(rng, 4 * (kind - 2)))
+    )
 
 
 def seat(rng: Rng, height_m: float) -> Mesh:
@@ -81,7 +83,7 @@ def coat_on_chair(rng: Rng) -> Mesh:
 
 def coat_stand(rng: Rng) -> Mesh:
     height = rng.uniform(1.5, 1.9)
-    hooks = [rigid(wobble(rng, (4, 90, 4)), rng.normal(0, 0.06, 3)) for _ in range(rng.integers(1, 4))]
+    hooks = [rigid(random_rotation(rng, (4, 90, 4)), rng.normal(0, 0.06, 3)) for _ in range(rng.integers(1, 4))]
     return join([*_stand(rng, height), *(coat(rng, height - 0.1).moved(hook) for hook in hooks)])
 
 
@@ -101,13 +103,15 @@ def plant(rng: Rng) -> Mesh:
     parts = [lathe([0, 0.35, 0.35], [0.12, 0.18, 0]), rod((0, 0, 0), (0, height, 0), 0.02, 5)]
     for _ in range(rng.integers(12, 50)):
         where = rng.normal(0, spread, 3) + Y * height * rng.uniform(0.45, 1)
-        parts.append(box(rng.uniform((0.04, 0.005, 0.08), (0.16, 0.01, 0.3))).moved(rigid(wobble(rng, 80), where)))
+        parts.append(
+            box(rng.uniform((0.04, 0.005, 0.08), (0.16, 0.01, 0.3))).moved(rigid(random_rotation(rng, 80), where))
+        )
     return join(parts)
 
 
 def _scatter(rng: Rng, count: int, width: float, depth: float, height: float, size_m: float) -> list[Mesh]:
-    places = rng.uniform((-width / 2, height, -depth / 2), (width / 2, height, depth / 2), (count, 3))
-    return [small_thing(rng, size_m * rng.uniform(0.4, 1)).moved(rigid(translation=place)) for place in places]
+    positions = rng.uniform((-width / 2, height, -depth / 2), (width / 2, height, depth / 2), (count, 3))
+    return [small_thing(rng, size_m * rng.uniform(0.4, 1)).moved(rigid(translation=position)) for position in positions]
 
 
 def table(rng: Rng) -> Mesh:
@@ -127,7 +131,7 @@ def desk(rng: Rng) -> Mesh:
     for x in rng.uniform(-0.4, 0.4, rng.integers(1, 3)) * width:
         wide, tall = rng.uniform((0.35, 0.28), (0.65, 0.42))
         screen = join([box((wide, tall, 0.05), (0, 0.14 + tall / 2, 0)), box((0.08, 0.2, 0.05), (0, 0.1, -0.04))])
-        parts.append(screen.moved(rigid(wobble(rng, (4, 25, 0)), (x, 0.74, -0.15))))
+        parts.append(screen.moved(rigid(random_rotation(rng, (4, 25, 0)), (x, 0.74, -0.15))))
     base = np.array([rng.uniform(-0.45, 0.45) * width, 0.74, -0.2])
     elbow = base + rng.normal((0, 0.35, 0), 0.1)
     shade = elbow + rng.normal((0, 0.1, 0.15), 0.15)

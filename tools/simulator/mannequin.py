@@ -36,8 +36,10 @@ _TRUNK = np.array(
 
 def mannequin(height_m: float = _HEIGHT_M, girth: float = 1.0) -> Body:
     """`girth` thickens the trunk, and the limbs by half as much."""
-    places = _MIDDLE | _LEFT | {"R" + name[1:].replace("eft", "ight"): (-x, y, z) for name, (x, y, z) in _LEFT.items()}
-    bones, thick = np.array([places[name] for name in rig.BONES], float), (1 + girth) / 2
+    positions = (
+        _MIDDLE | _LEFT | {"R" + name[1:].replace("eft", "ight"): (-x, y, z) for name, (x, y, z) in _LEFT.items()}
+    )
+    bones, thick = np.array([positions[name] for name in rig.BONES], float), (1 + girth) / 2
     scale = height_m / _HEIGHT_M
     head_size = scale**-0.55  # heads differ less than bodies
     parts = [(rig.HEAD, ellipsoid(np.array([0.08, 0.115, 0.1]) * head_size, (0, 1.635, 0.04), 0.15))]

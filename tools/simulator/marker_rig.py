@@ -14,17 +14,19 @@ from hmdmocap.formats.bvh import Clip
 from tools.simulator.room_rig import noise_source, save_jpeg, write_rig
 
 MARKER_RADIUS_M = 0.009
-# The flesh around the bone from each of these to its child.
-_FLESH = {"LowerBack": ("Spine", 0.1), "Spine": ("Spine1", 0.1), "Spine1": ("Neck", 0.09), "Neck1": ("Head", 0.08)}
-_SIDE_FLESH = {
+# The capsule around the bone from each of these to its child.
+_CAPSULES = {"LowerBack": ("Spine", 0.1), "Spine": ("Spine1", 0.1), "Spine1": ("Neck", 0.09), "Neck1": ("Head", 0.08)}
+_SIDE_CAPSULES = {
     "Shoulder": ("Arm", 0.05),
     "Arm": ("ForeArm", 0.045),
     "ForeArm": ("Hand", 0.035),
     "Hand": ("FingerBase", 0.02),
 }
-_SIDE_FLESH |= {"UpLeg": ("Leg", 0.07), "Leg": ("Foot", 0.05), "Foot": ("ToeBase", 0.035)}
-_FLESH |= {
-    side + bone: (side + child, radius) for side in ("Left", "Right") for bone, (child, radius) in _SIDE_FLESH.items()
+_SIDE_CAPSULES |= {"UpLeg": ("Leg", 0.07), "Leg": ("Foot", 0.05), "Foot": ("ToeBase", 0.035)}
+_CAPSULES |= {
+    side + bone: (side + child, radius)
+    for side in ("Left", "Right")
+    for bone, (child, radius) in _SIDE_CAPSULES.items()
 }
 # A marker is its bone, how far along it, and its angle around it from the front toward the outside.
 # The first 20 make the small set.
@@ -49,8 +51,8 @@ _MORE_MIDDLE = [("Head", 0.6, 120), ("Head", 0.4, -120), ("Spine", 0.3, 10), ("S
 _MORE_SIDES = [("Arm", 0.45, 60), ("ForeArm", 0.35, 120), ("ForeArm", 0.9, -70), ("UpLeg", 0.45, 10), ("Leg", 0.4, 0)]
 _MORE_SIDES += [("Foot", -0.4, 60), ("UpLeg", 0.15, 100), ("Shoulder", 0.55, 170)]
 # The rotation axes that each bone keeps in the smaller models. Each also has the root's position.
-_FEW = {"Hips": "ZYX", "Arm": "ZYX", "ForeArm": "Y", "UpLeg": "ZX", "Leg": "X"}
-_SOME = _FEW | {
+_AXES_20_DOF = {"Hips": "ZYX", "Arm": "ZYX", "ForeArm": "Y", "UpLeg": "ZX", "Leg": "X"}
+_AXES_40_DOF = _AXES_20_DOF | {
     "UpLeg": "ZYX",
     "Spine": "ZYX",
     "Spine1": "ZYX",
@@ -69,7 +71,7 @@ def place_markers(clip: Clip, count: int) -> tuple[Array, Array]:
     """Each marker's bone and offset."""
     bones, offsets = [], []
     for name, along, angle_deg in (_MIDDLE + _both_sides(_SIDES) + _MORE_MIDDLE + _both_sides(_MORE_SIDES))[:count]:
-        child, radius_m = _FLESH.get(name, ("", 0.11))
+        child, radius_m = _CAPSULES.get(name, ("", 0.11))
         bone = clip.offsets[clip.names.index(child)] if child else np.array([0, 0.1, 0])
         outward = unit(cross(bone, Z if "Foot" not in name else np.array([0, 1.0, 0])))
         front = cross(outward, unit(bone))
@@ -80,16 +82,16 @@ def place_markers(clip: Clip, count: int) -> tuple[Array, Array]:
     return np.array(bones), np.array(offsets)
 
 
-def with_freedoms(clip: Clip, freedoms: int) -> Clip:
+def with_dof(clip: Clip, dof: int) -> Clip:
     """The clip on a model of about this many degrees of freedom: joints locked to 20 or 40, or bones split to 115."""
-    if freedoms > 96:
+    if dof > 96:
         for name in ("Spine", "Spine1", "Neck1", "LeftHandFinger1", "RightHandFinger1", "Head", "LeftToeBase"):
             clip = _split(clip, clip.names.index(name), (0,) if name == "LeftToeBase" else (2, 1, 0))
-    if freedoms >= 96:
+    if dof >= 96:
         return clip
     axes, rotations = [], clip.rotations.copy()
     for bone, name in enumerate(clip.names):
-        kept = (_FEW if freedoms <= 30 else _SOME).get(name.removeprefix("Left").removeprefix("Right"), "")
+        kept = (_AXES_20_DOF if dof <= 30 else _AXES_40_DOF).get(name.removeprefix("Left").removeprefix("Right"), "")
         angles = Rotation.from_matrix(rotations[:, bone]).as_euler("ZYX") * [axis in kept for axis in "ZYX"]
         rotations[:, bone] = Rotation.from_euler("ZYX", angles).as_matrix()
         axes.append(tuple("XYZ".index(axis) for axis in kept))
@@ -115,39 +117,40 @@ def _split(clip: Clip, bone: int, axes: tuple[int, ...]) -> Clip:
 def film_markers(
     rig: Rig, folder: Path, clip: Clip, starts: Array, markers: Array, seed: int = 0
 ) -> tuple[Path, Array]:
-    """Writes the rig file and its pictures, and returns how many cameras saw each marker in each frame.
+    """Writes the rig file and its images, and returns how many cameras saw each marker in each frame.
 
-    There are three shiny things in the room, and each picture has two stray glints.
+    There are three shiny things in the room, and each image has two stray glints.
     """
     rng = np.random.default_rng(seed)
     first, second = (
-        np.array([clip.names.index(name) for name in names]) for names in (_FLESH, [c for c, _ in _FLESH.values()])
+        np.array([clip.names.index(name) for name in names])
+        for names in (_CAPSULES, [c for c, _ in _CAPSULES.values()])
     )
-    radii_m = np.array([radius for _, radius in _FLESH.values()])
-    shiny = markers[rng.integers(len(markers), size=3)].mean(axis=1) + rng.normal(0, (0.7, 0.4, 0.7), (3, 3))
+    radii_m = np.array([radius for _, radius in _CAPSULES.values()])
+    reflections = markers[rng.integers(len(markers), size=3)].mean(axis=1) + rng.normal(0, (0.7, 0.4, 0.7), (3, 3))
     views = np.zeros(markers.shape[:2], int)
     for camera in rig.cameras:
         (width, height), eye = camera.image_size, camera.T_world_camera[:3, 3]
         add_noise = noise_source(rng, (height, width), 5)
         for index, (bones, placed) in enumerate(zip(starts, markers, strict=True)):
-            points = np.vstack([placed, shiny])
+            points = np.vstack([placed, reflections])
             pixels = cv2.projectPoints(points, np.array(camera.rvec), np.array(camera.tvec), *camera.lens)[0][:, 0]
-            shown = _clear(eye, points, bones[first], bones[second], radii_m) & (
+            shown = _is_unoccluded(eye, points, bones[first], bones[second], radii_m) & (
                 (pixels > 8) & (pixels < (width - 8, height - 8))
             ).all(axis=1)
             views[index] += shown[: len(placed)]
-            picture = np.full((height, width), 22, np.uint8)
+            image = np.full((height, width), 22, np.uint8)
             sizes_px = [camera.camera_matrix[0][0] * MARKER_RADIUS_M / length(point - eye) for point in points[shown]]
             for pixel, size_px in zip(
                 [*pixels[shown], *rng.uniform(8, (width - 8, height - 8), (2, 2))], [*sizes_px, 1.5, 2], strict=True
             ):
-                _glow(picture, pixel, size_px)
-            save_jpeg(folder / str(camera.source) / f"{index}.jpg", add_noise(picture))
+                _draw_blob(image, pixel, size_px)
+            save_jpeg(folder / str(camera.source) / f"{index}.jpg", add_noise(image))
     return write_rig(rig, folder), views
 
 
-def _clear(eye: Array, points: Array, starts: Array, ends: Array, radii_m: Array) -> Array:
-    """Whether no flesh lies between the eye and each point."""
+def _is_unoccluded(eye: Array, points: Array, starts: Array, ends: Array, radii_m: Array) -> Array:
+    """Whether no capsule lies between the camera and each point."""
     balls = starts + np.linspace(0, 1, 12)[:, None, None] * (ends - starts) - eye
     ranges_m = np.linalg.norm(points - eye, axis=1)
     along_m = np.minimum(balls @ ((points - eye) / ranges_m[:, None]).T, ranges_m)
@@ -157,8 +160,8 @@ def _clear(eye: Array, points: Array, starts: Array, ends: Array, radii_m: Array
     return (across_m2 > radii_m[:, None] ** 2).all(axis=(0, 1))
 
 
-def _glow(picture: Array, pixel: Array, radius_px: float) -> None:
+def _draw_blob(image: Array, pixel: Array, radius_px: float) -> None:
     left, top = pixel.astype(int) - 6
     v, u = np.ogrid[top : top + 13, left : left + 13]
-    spot = 22 + 230 * np.exp(-((u - pixel[0]) ** 2 + (v - pixel[1]) ** 2) / (2 * (0.35 + (0.55 * radius_px) ** 2)))
-    picture[top : top + 13, left : left + 13] = np.maximum(picture[top : top + 13, left : left + 13], spot)
+    blob = 22 + 230 * np.exp(-((u - pixel[0]) ** 2 + (v - pixel[1]) ** 2) / (2 * (0.35 + (0.55 * radius_px) ** 2)))
+    image[top : top + 13, left : left + 13] = np.maximum(image[top : top + 13, left : left + 13], blob)

@@ -39,10 +39,10 @@ def recentre_silently(evening: Evening, name: str, rng: np.random.Generator) -> 
     evening.players[name].move_play_space(place(rng.uniform(-180, 180), *rng.uniform(-1, 1, 2)), silently=True)
 
 
-def leap_and_slide(evening: Evening, name: str, rng: np.random.Generator) -> None:
-    player, leap = evening.players[name], rng.choice([-1, 1], 3) * rng.uniform(0.1, 0.4, 3)
-    player.move_play_space(rigid(translation=leap), silently=True)
-    evening.play(1, lambda _: player.move_play_space(rigid(translation=-leap / RATE_HZ), silently=True))
+def jump_and_drift(evening: Evening, name: str, rng: np.random.Generator) -> None:
+    player, jump = evening.players[name], rng.choice([-1, 1], 3) * rng.uniform(0.1, 0.4, 3)
+    player.move_play_space(rigid(translation=jump), silently=True)
+    evening.play(1, lambda _: player.move_play_space(rigid(translation=-jump / RATE_HZ), silently=True))
 
 
 def put_controllers_down(evening: Evening, name: str, rng: np.random.Generator) -> None:
@@ -72,9 +72,9 @@ def stall(evening: Evening, name: str, rng: np.random.Generator) -> None:
 
 def bad_values(evening: Evening, name: str, rng: np.random.Generator) -> None:
     player = evening.players[name]
-    sound = player.spoil_pose, player.spoil_person
+    originals = player.spoil_pose, player.spoil_person
 
-    def spoilt(values: np.ndarray | None) -> Any:
+    def corrupted(values: np.ndarray | None) -> Any:
         if values is None or rng.random() > 0.1:
             return values
         one = np.where(np.arange(values.size).reshape(values.shape) == rng.integers(values.size), 1, 0)
@@ -83,17 +83,17 @@ def bad_values(evening: Evening, name: str, rng: np.random.Generator) -> None:
 
     player.spoil_pose = lambda wearer: replace(
         wearer,
-        T_world_headset=spoilt(wearer.T_world_headset),
-        T_world_controllers=(spoilt(wearer.T_world_controllers[0]), spoilt(wearer.T_world_controllers[1])),
-        T_world_raw=spoilt(wearer.T_world_raw),
+        T_world_headset=corrupted(wearer.T_world_headset),
+        T_world_controllers=(corrupted(wearer.T_world_controllers[0]), corrupted(wearer.T_world_controllers[1])),
+        T_world_raw=corrupted(wearer.T_world_raw),
     )
     player.spoil_person = lambda person: replace(
         person,
-        joints_world=spoilt(person.joints_world),
-        error_m=spoilt(person.error_m),
+        joints_world=corrupted(person.joints_world),
+        error_m=corrupted(person.error_m),
     )
     evening.play(2)
-    player.spoil_pose, player.spoil_person = sound
+    player.spoil_pose, player.spoil_person = originals
 
 
 MISHAPS: list[Mishap] = [
@@ -102,7 +102,7 @@ MISHAPS: list[Mishap] = [
     drag,
     snap_turn,
     recentre_silently,
-    leap_and_slide,
+    jump_and_drift,
     put_controllers_down,
     hand_over,
     stall,

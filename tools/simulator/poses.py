@@ -15,7 +15,7 @@ _RARE_STANCES = {"clip": 0.1, "stand": 0.25, "squat": 0.2, "lunge": 0.1, "high k
 
 
 @dataclass(frozen=True, eq=False)
-class Manner:
+class PoseDistribution:
     """How likely each stance is, and each change to it."""
 
     stances: dict[str, float]
@@ -24,16 +24,16 @@ class Manner:
     reaching_ahead: float = 0.0
 
 
-USUAL = Manner(_STANCES, lying=0.05)
-RARE = Manner(_RARE_STANCES, lying=0.25, reaching_ahead=0.45)  # seldom done, and hard to track
-CALM = Manner({"clip": 0.75, "stand": 0.25}, gesturing=0.4)
-AT_DESK = Manner({"clip": 0.25, "stand": 0.3, "sit": 0.45}, gesturing=0.8)
-REACHING = Manner(_STANCES, reaching_ahead=0.45)
+USUAL = PoseDistribution(_STANCES, lying=0.05)
+RARE = PoseDistribution(_RARE_STANCES, lying=0.25, reaching_ahead=0.45)  # seldom done, and hard to track
+CALM = PoseDistribution({"clip": 0.75, "stand": 0.25}, gesturing=0.4)
+AT_DESK = PoseDistribution({"clip": 0.25, "stand": 0.3, "sit": 0.45}, gesturing=0.8)
+REACHING = PoseDistribution(_STANCES, reaching_ahead=0.45)
 
 
-def wobble(rng: np.random.Generator, spread_deg: float | tuple[float, float, float]) -> Array:
+def random_rotation(rng: np.random.Generator, sigma_deg: float | tuple[float, float, float]) -> Array:
     """A small random rotation, with this standard deviation about each axis."""
-    return quaternion_to_matrix([*(rng.normal(size=3) * np.radians(spread_deg) / 2), 1.0])
+    return quaternion_to_matrix([*(rng.normal(size=3) * np.radians(sigma_deg) / 2), 1.0])
 
 
 def heading_rad(pose: Array) -> float:
@@ -44,13 +44,15 @@ def heading_rad(pose: Array) -> float:
 
 class PoseSampler:
     def __init__(self, motions: list[Motion], rare: bool = False) -> None:
-        self._manner = RARE if rare else USUAL
+        self._distribution = RARE if rare else USUAL
         self._poses = np.concatenate([motion.poses for motion in motions])
 
-    def sample(self, rng: np.random.Generator, body: Body, manner: Manner | None = None) -> tuple[Array, bool]:
+    def sample(
+        self, rng: np.random.Generator, body: Body, distribution: PoseDistribution | None = None
+    ) -> tuple[Array, bool]:
         """A pose that faces +z, and whether it needs a seat."""
-        pose, manner = self._frame(rng), manner or self._manner
-        stance = rng.choice(list(manner.stances), p=list(manner.stances.values()))
+        pose, distribution = self._frame(rng), distribution or self._distribution
+        stance = rng.choice(list(distribution.stances), p=list(distribution.stances.values()))
         if stance != "clip":
             pose = rig.t_pose()
             _stand_in(rng, pose, stance)
@@ -59,13 +61,13 @@ class PoseSampler:
             bone = rig.LOWER_BACK if stance == "clip" else rig.CHEST
             anchor = rig.PARENTS[bone]
             pose[rig.BELOW[bone]] = pose[anchor] @ donor[anchor].T @ donor[rig.BELOW[bone]]
-        if rng.random() < manner.gesturing * (0.3 if stance == "clip" else 0.8):
+        if rng.random() < distribution.gesturing * (0.3 if stance == "clip" else 0.8):
             _gesture(rng, pose, body)
-        if rng.random() < manner.reaching_ahead:
+        if rng.random() < distribution.reaching_ahead:
             _reach_ahead(rng, pose, body)
-        _loosen(rng, pose)
-        if stance != "floor" and rng.random() < manner.lying * (1 if stance != "high kick" else 0.1):
-            lie = rotation_about(Y, rng.uniform(0, 7)) @ rotation_about(X, np.pi / 2) @ wobble(rng, 6)
+        _randomise_extremities(rng, pose)
+        if stance != "floor" and rng.random() < distribution.lying * (1 if stance != "high kick" else 0.1):
+            lie = rotation_about(Y, rng.uniform(0, 7)) @ rotation_about(X, np.pi / 2) @ random_rotation(rng, 6)
             return lie @ rotation_about(Y, rng.choice(4) * np.pi / 2) @ pose, False
         return pose, stance == "sit"
 
@@ -89,9 +91,13 @@ def _stand_in(rng: np.random.Generator, pose: Array, stance: str) -> None:
         ),
         "floor": (u(-90, 20), [(92 + 50 * depth**2, u(0, 25), 4 + 100 * depth**2 * u(0.8, 1)) for _ in range(2)]),
     }[stance]
-    hips_share = 1.0 if stance == "floor" else 0.6
-    rig.turn(pose, rig.HIPS, rotation_about(X, math.radians(lean * hips_share)))
-    rig.turn(pose, rig.LOWER_BACK, rotation_about(X, math.radians(lean * (1 - hips_share))) @ wobble(rng, (3, 7, 3)))
+    hips_fraction = 1.0 if stance == "floor" else 0.6
+    rig.turn(pose, rig.HIPS, rotation_about(X, math.radians(lean * hips_fraction)))
+    rig.turn(
+        pose,
+        rig.LOWER_BACK,
+        rotation_about(X, math.radians(lean * (1 - hips_fraction))) @ random_rotation(rng, (3, 7, 3)),
+    )
     for side, (swing, spread, bend) in zip(rng.permutation(2), legs, strict=True):
         limb, outward = rig.LEGS[side], 1 - 2 * side
         sideways = rotation_about(Z if swing < 45 else unit(Y + 0.4 * Z), outward * math.radians(spread))
@@ -143,16 +149,16 @@ def _arm_target(rng: np.random.Generator) -> tuple[Array, Array]:
     return unit(direction) * u(0.55, 1.1), elbow
 
 
-def _loosen(rng: np.random.Generator, pose: Array) -> None:
+def _randomise_extremities(rng: np.random.Generator, pose: Array) -> None:
     """Adds what the clips do not record or vary: shrugs, wrists, fists, and a head that looks about."""
     for limb, outward in zip(rig.ARMS, (1, -1), strict=True):
         raised = (pose[rig.CHEST].T @ pose[limb] @ X * outward)[1]
         shrug_rad = rng.normal(0, 0.05) + rng.uniform(0, 0.4) * max(raised + 0.2, 0)
-        pose[limb - 1] = pose[limb - 1] @ rotation_about(Z, outward * shrug_rad) @ wobble(rng, (0, 5, 0))
-        rig.turn(pose, limb + 2, pose[limb + 2] @ wobble(rng, (35, 8, 12)) @ pose[limb + 2].T)
+        pose[limb - 1] = pose[limb - 1] @ rotation_about(Z, outward * shrug_rad) @ random_rotation(rng, (0, 5, 0))
+        rig.turn(pose, limb + 2, pose[limb + 2] @ random_rotation(rng, (35, 8, 12)) @ pose[limb + 2].T)
         curl = pose[limb + 2] @ rotation_about(Z, -outward * rng.uniform(0, 1.7) * rng.integers(2)) @ pose[limb + 2].T
         rig.turn(pose, limb + 5, curl)
     if rng.random() < 0.5:
         pose[rig.BELOW[rig.NECK]] = pose[rig.CHEST]
-    rig.turn(pose, rig.NECK, wobble(rng, (7, 6, 3)))
-    rig.turn(pose, rig.HEAD, wobble(rng, (8, 18, 4)))
+    rig.turn(pose, rig.NECK, random_rotation(rng, (7, 6, 3)))
+    rig.turn(pose, rig.HEAD, random_rotation(rng, (8, 18, 4)))

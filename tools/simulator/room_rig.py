@@ -1,4 +1,4 @@
-"""Rigs of ordinary cameras, and their colour pictures of a person before a textured background."""
+"""Rigs of ordinary cameras, and their colour images of a person before a textured background."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -18,12 +18,12 @@ from tools.simulator.sensor import render
 from tools.simulator.shapes import Mesh
 
 _DISTORTION = [-0.12, 0.03, 0.001, -0.001, 0.0]
-# How far each lamp's shadow runs in x and z for a metre of height, and the share of blue, green and red that it takes.
+# How far each lamp's shadow runs in x and z for a metre of height, and the fraction of blue, green and red it takes.
 _LAMPS = [((0.9, 0.4), np.array([0.36, 0.4, 0.42])), ((-0.3, 0.6), np.array([0.22, 0.2, 0.2]))]
 
 
 def ring_rig(count: int, size: tuple[int, int], path: Array, heights_m: tuple[float, ...], fps: float = 30) -> Rig:
-    """Cameras around these places, just far enough off to see a person at each. Camera k's pictures go in `camK`."""
+    """Cameras around these points, just far enough off to see a person at each. Camera k's images go in `camK`."""
     low, high = path.min(axis=0), path.max(axis=0)
     centre, radius_m = (low + high) / 2 * (1, 0, 1) + Y, 3.4 + 1.2 * length((high - low) * (1, 0, 1)) / 2
     focal_px, cameras = 0.9 * size[0] * max(radius_m / 5.5, 1) ** 0.5, []
@@ -55,18 +55,18 @@ def write_rig(rig: Rig, folder: Path) -> Path:
     return folder / "rig.json"
 
 
-def save_jpeg(path: Path, picture: Array) -> None:
+def save_jpeg(path: Path, image: Array) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
-    cv2.imencode(".jpg", picture, [cv2.IMWRITE_JPEG_QUALITY, 90])[1].tofile(path)
+    cv2.imencode(".jpg", image, [cv2.IMWRITE_JPEG_QUALITY, 90])[1].tofile(path)
 
 
-def noise_source(rng: np.random.Generator, shape: tuple[int, ...], spread: float) -> Callable[[Array], Array]:
+def noise_source(rng: np.random.Generator, shape: tuple[int, ...], sigma: float) -> Callable[[Array], Array]:
     """Adds fresh-looking sensor noise, cut from one field."""
-    field = np.rint(rng.normal(0, spread, (shape[0] + 64, shape[1] + 64, *shape[2:]))).astype(np.int8)
+    field = np.rint(rng.normal(0, sigma, (shape[0] + 64, shape[1] + 64, *shape[2:]))).astype(np.int8)
 
-    def add(picture: Array) -> Array:
+    def add(image: Array) -> Array:
         top, left = rng.integers(64, size=2)
-        return cv2.add(picture, field[top : top + shape[0], left : left + shape[1]], dtype=cv2.CV_8U)
+        return cv2.add(image, field[top : top + shape[0], left : left + shape[1]], dtype=cv2.CV_8U)
 
     return add
 
@@ -93,7 +93,7 @@ def _on_floor(mesh: Mesh, slant: tuple[float, float]) -> Mesh:
 
 
 def film(rig: Rig, folder: Path, people: Iterable[Mesh], seed: int = 0, light: Light | None = None) -> Path:
-    """Writes the rig file, each camera's background and its pictures. The clothes match the background in places."""
+    """Writes the rig file, each camera's background and its images. The clothes match the background in places."""
     rng, meshes, light = np.random.default_rng(seed), list(people), light or Light()
     for number, camera in enumerate(rig.cameras):
         (width, height), (matrix, distortion) = camera.image_size, camera.lens
@@ -103,7 +103,7 @@ def film(rig: Rig, folder: Path, people: Iterable[Mesh], seed: int = 0, light: L
             background, clothes = (each[..., [1, 1, 1]] // 2 + base for each, base in ((background, 90), (clothes, 55)))
         add_noise = noise_source(rng, background.shape, 4)
         pixels = np.indices((height, width), np.float32)[::-1].transpose(1, 2, 0).reshape(-1, 1, 2)
-        straight = camera.optics.undistortPoints(pixels, matrix, distortion, P=matrix).reshape(height, width, 2)
+        undistorted = camera.optics.undistortPoints(pixels, matrix, distortion, P=matrix).reshape(height, width, 2)
         view = View(
             Intrinsics(matrix[0, 0], matrix[1, 1], matrix[0, 2], matrix[1, 2], width, height), camera.T_world_camera
         )
@@ -112,15 +112,15 @@ def film(rig: Rig, folder: Path, people: Iterable[Mesh], seed: int = 0, light: L
         for index, mesh in enumerate(meshes):
             shapes = [mesh, *(_on_floor(mesh, slant) for slant, _ in _LAMPS if light.shadows)]
             body, *shades = (
-                cv2.remap(render(view, [each], [1])[1], straight, None, cv2.INTER_NEAREST) for each in shapes
+                cv2.remap(render(view, [each], [1])[1], undistorted, None, cv2.INTER_NEAREST) for each in shapes
             )
-            picture = background.astype(np.float32)
+            image = background.astype(np.float32)
             for shade, (_, blocked) in zip(shades, _LAMPS, strict=False):
-                picture *= 1 - cv2.GaussianBlur(shade.astype(np.float32), (0, 0), width / 300)[..., None] * blocked
-            picture[body > 0] = clothes[body > 0]
+                image *= 1 - cv2.GaussianBlur(shade.astype(np.float32), (0, 0), width / 300)[..., None] * blocked
+            image[body > 0] = clothes[body > 0]
             if light.drift:
-                picture *= (
+                image *= (
                     1 + np.array([0.25, 0.3, 0.35]) * math.sin(index / rig.fps * (0.6 + 0.2 * number)) * (-1) ** number
                 )
-            save_jpeg(folder / str(camera.source) / f"{index}.jpg", add_noise(cv2.convertScaleAbs(picture)))
+            save_jpeg(folder / str(camera.source) / f"{index}.jpg", add_noise(cv2.convertScaleAbs(image)))
     return write_rig(rig, folder)

@@ -1,4 +1,4 @@
-"""Exact depth pictures, and what a structured-light camera makes of them."""
+"""Exact depth images, and what a structured-light camera makes of them."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -9,7 +9,7 @@ from hmdmocap import _native
 from hmdmocap.core.camera import Intrinsics
 from hmdmocap.core.records import View
 from hmdmocap.core.transforms import Array, invert, transform
-from tools.simulator.optics import Noise, fattened, grown, inverse, shadowed
+from tools.simulator.optics import Noise, dilated, fattened, inverse, shadowed
 from tools.simulator.shapes import Mesh, join
 
 XTION = Intrinsics(285.17, 285.17, 159.5, 119.5, 320, 240)
@@ -32,7 +32,7 @@ def render(view: View, meshes: list[Mesh], labels: list[int]) -> tuple[Array, Ar
 
 
 def seen_joints(view: View, depth_m: Array, joints_world: Array) -> Array:
-    """Whether the picture shows each joint's own surface, rather than nothing or something before it."""
+    """Whether the image shows each joint's own surface, rather than nothing or something before it."""
     joints_camera, camera = transform(invert(view.T_world_camera), joints_world), view.intrinsics
     around = np.rint(camera.project(joints_camera))[:, None] + [(0, 0), (2, 0), (-2, 0), (0, 2), (0, -2)]
     u, v = around.clip(0, (camera.width - 1, camera.height - 1)).astype(int).T
@@ -40,21 +40,21 @@ def seen_joints(view: View, depth_m: Array, joints_world: Array) -> Array:
     return camera.sees(joints_camera) & ((before_m > -0.08) & (before_m < _SURFACE_M)).any(axis=0)
 
 
-class DepthModel(Protocol):
+class NoiseModel(Protocol):
     def measure(self, exact_m: Array, focal_px: float, noise: Noise) -> Array: ...
 
 
 @dataclass(frozen=True)
 class Faults:
-    """Those of structured light."""
+    """The noise model of structured light."""
 
     noise_steps: float = 0.5  # in disparity steps
-    ragged_px: float = 0.4
-    grain_px: float = 2.0  # the size over which noise is alike
+    edge_noise_px: float = 0.4
+    correlation_px: float = 2.0  # the size over which noise is correlated
     fatten: bool = False  # near surfaces spill over their edges
     shadow: float = 1.0  # the projector's offset, in baselines; the sign is its side
-    edge_loss: float = 0.2  # the share of pixels at depth edges that are lost
-    holes: float = 0.003  # the share of the picture that is lost in patches
+    edge_loss: float = 0.2  # the fraction of pixels at depth edges that are lost
+    holes: float = 0.003  # the fraction of the image that is lost in patches
     near_m: float = 0.45
     far_m: float = 8.0
 
@@ -62,8 +62,8 @@ class Faults:
     def random(rng: np.random.Generator) -> "Faults":
         return Faults(
             noise_steps=rng.uniform(0.1, 0.9),
-            ragged_px=rng.uniform(0.1, 0.8),
-            grain_px=rng.choice([1, 2, 3, 4]),
+            edge_noise_px=rng.uniform(0.1, 0.8),
+            correlation_px=rng.choice([1, 2, 3, 4]),
             fatten=rng.random() < 0.4,
             shadow=rng.choice([-1, 0, 1]) * rng.uniform(0.3, 1),
             edge_loss=rng.choice([0, rng.random()]),
@@ -73,30 +73,30 @@ class Faults:
         )
 
     def measure(self, exact_m: Array, focal_px: float, noise: Noise) -> Array:
-        nearness = inverse(exact_m)
+        inverse_depth = inverse(exact_m)
         if self.fatten:
-            nearness = fattened(nearness, 2)
+            inverse_depth = fattened(inverse_depth, 2)
         if self.shadow:
-            nearness[shadowed(nearness, focal_px * BASELINE_M * self.shadow)] = 0
-        nearness = noise.ragged(nearness, self.ragged_px, self.grain_px)
+            inverse_depth[shadowed(inverse_depth, focal_px * BASELINE_M * self.shadow)] = 0
+        inverse_depth = noise.displaced(inverse_depth, self.edge_noise_px, self.correlation_px)
 
-        lost = (nearness < 1 / self.far_m) | (nearness > 1 / self.near_m)
+        lost = (inverse_depth < 1 / self.far_m) | (inverse_depth > 1 / self.near_m)
         if self.edge_loss:
-            lost |= (grown(nearness, 3) - nearness > 0.03) & (noise.draw(2) > 2 - 4 * self.edge_loss)
+            lost |= (dilated(inverse_depth, 3) - inverse_depth > 0.03) & (noise.draw(2) > 2 - 4 * self.edge_loss)
         lost |= noise.patches(self.holes)
 
-        steps = np.rint(nearness / DISPARITY_STEP + self.noise_steps * noise.draw(self.grain_px))
+        steps = np.rint(inverse_depth / DISPARITY_STEP + self.noise_steps * noise.draw(self.correlation_px))
         return np.where(lost, 0, 1 / (DISPARITY_STEP * np.maximum(steps, 1))).astype(np.float32)
 
 
 class Sensor:
-    """Spoils exact pictures of any size, as any kind of camera would."""
+    """Adds noise to exact images of any size, as any kind of camera would."""
 
     def __init__(self, rng: np.random.Generator) -> None:
         self._rng = rng
         self._noises: dict[tuple[int, int], Noise] = {}
 
-    def measure(self, exact_m: Array, focal_px: float, faults: DepthModel) -> Array:
+    def measure(self, exact_m: Array, focal_px: float, faults: NoiseModel) -> Array:
         if exact_m.shape not in self._noises:
             self._noises[exact_m.shape] = Noise(self._rng, exact_m.shape)
         return faults.measure(exact_m, focal_px, self._noises[exact_m.shape])

@@ -1,4 +1,4 @@
-"""Renders moving people as recordings, with their truth."""
+"""Renders moving people as recordings, with their ground truth."""
 
 import json
 import math
@@ -17,7 +17,7 @@ from hmdmocap.datasets.camera_file import CameraFile
 from hmdmocap.datasets.recording_writer import RecordingWriter
 from hmdmocap.evaluation.results import TRUTH_FILE
 from tools.simulator import clothes, rig
-from tools.simulator.acting import Performance
+from tools.simulator.acting import Animation
 from tools.simulator.body import Body
 from tools.simulator.sensor import XTION, Faults, Sensor, render, seen_joints
 from tools.simulator.shapes import Mesh, box, join, rod
@@ -32,7 +32,7 @@ _TURNED = ("hips", "left_foot", "right_foot")
 class Actor:
     name: str
     body: Body
-    perform: Performance
+    animation: Animation
     headset: bool = True
     camera: bool = True  # on the headset
     controllers: bool = False
@@ -50,7 +50,7 @@ class Take:
 
 
 @dataclass(frozen=True, eq=False)
-class Figure:
+class PosedActor:
     """An actor at one moment, in the world."""
 
     mesh: Mesh
@@ -60,15 +60,15 @@ class Figure:
     forward: Array  # of the hips and the two feet
 
 
-def figures_at(actors: Sequence[Actor], time_s: float) -> dict[str, Figure]:
-    figures = {}
+def figures_at(actors: Sequence[Actor], time_s: float) -> dict[str, PosedActor]:
+    posed_actors = {}
     for index, actor in enumerate(actors):
-        pose, hips = actor.perform(time_s)
+        pose, hips = actor.animation(time_s)
         if actor.looks_at(time_s):
             # The mean over the last half second stands for the time that a head takes to turn.
             targets = [actor.looks_at(max(time_s - lag_s, 0)) for lag_s in np.linspace(0, 0.5, 31)]
-            places = {each.name: _torso(each, time_s) for each in actors if each.name in targets}
-            _look(pose, np.mean([places[name] for name in targets if name], axis=0) - hips, time_s + 7 * index)
+            positions = {each.name: _torso(each, time_s) for each in actors if each.name in targets}
+            _look(pose, np.mean([positions[name] for name in targets if name], axis=0) - hips, time_s + 7 * index)
         T_world_hips = rigid(translation=hips)
         joints, T_world_headset = actor.body.joints(pose) + hips, T_world_hips @ actor.body.headset(pose)
         parts = [actor.body.skin(pose).moved(T_world_hips), *[clothes.headset(T_world_headset)] * actor.headset]
@@ -81,21 +81,21 @@ def figures_at(actors: Sequence[Actor], time_s: float) -> dict[str, Figure]:
         parts += [rod((0, 0, 0.04), (0, 0.02, -0.09), 0.022).moved(T) for T in controllers]
         ahead = np.cross(joints[L_HIP] - joints[R_HIP], joints[NECK] - joints[TORSO])
         forward = np.array([unit(each) for each in (ahead, *actor.body.toes(pose))])
-        figures[actor.name] = Figure(join(parts), joints, T_world_headset, controllers, forward)
-    return figures
+        posed_actors[actor.name] = PosedActor(join(parts), joints, T_world_headset, controllers, forward)
+    return posed_actors
 
 
 def _torso(actor: Actor, time_s: float) -> Array:
-    pose, hips = actor.perform(time_s)
+    pose, hips = actor.animation(time_s)
     return actor.body.joints(pose)[TORSO] + hips
 
 
 def _look(pose: Array, toward: Array, phase_s: float) -> None:
-    """Turns the head to a place as far as a neck allows, never quite still."""
+    """Turns the head to a point as far as a neck allows, never quite still."""
     ahead = pose[rig.CHEST] @ Z
     ahead_rad = math.atan2(ahead[0], ahead[2])
     turn_rad = math.remainder(math.atan2(toward[0], toward[2]) - ahead_rad, 2 * math.pi)
-    fade = min(1.0, (math.pi - abs(turn_rad)) / 0.8)  # a place right behind pulls neither way
+    fade = min(1.0, (math.pi - abs(turn_rad)) / 0.8)  # a point right behind pulls neither way
     yaw_rad = ahead_rad + fade * min(max(turn_rad, -_MAX_NECK_TURN_RAD), _MAX_NECK_TURN_RAD)
     sway = np.sin(phase_s * np.array([1.3, 2.1, 1.7])) * (0.12, 0.07, 0.16)
     pitch_rad = math.atan2(0.1 - toward[1], length(toward)) + sway[1]
@@ -116,51 +116,55 @@ def write_take(take: Take, folder: Path, seed: int = 0, compression: int = 1) ->
             truths[name] = stack.enter_context((folder / name / TRUTH_FILE).open("w", newline="\n"))
 
         for time_s in (np.arange(round(take.seconds * RATE_HZ)) / RATE_HZ).tolist():
-            figures = figures_at(take.actors, time_s)
-            poses = {name: figures[name].T_world_headset @ MOUNT for name in wearers}
-            poses |= {name: place(time_s) for name, place in take.tripods.items()}
-            shots = {name: _shoot(sensor, take.faults, room, figures, name, pose) for name, pose in poses.items()}
-            for name, (depth_m, seen) in shots.items():
+            posed_actors = figures_at(take.actors, time_s)
+            poses = {name: posed_actors[name].T_world_headset @ MOUNT for name in wearers}
+            poses |= {name: position(time_s) for name, position in take.tripods.items()}
+            rendered = {
+                name: _render_view(sensor, take.faults, room, posed_actors, name, pose) for name, pose in poses.items()
+            }
+            for name, (depth_m, seen) in rendered.items():
                 T_own_world, offset_s = take.origins.get(name, (np.eye(4), 0.0))
                 writers[name].write(DepthFrame(time_s + offset_s, depth_m, View(XTION, T_own_world @ poses[name])))
-                for side, T_world_controller in enumerate(figures[name].T_world_controllers if name in figures else []):
+                for side, T_world_controller in enumerate(
+                    posed_actors[name].T_world_controllers if name in posed_actors else []
+                ):
                     writers[name].write_controller(side, time_s + offset_s, T_own_world @ T_world_controller)
                 bodies = [
                     {
                         "id": who,
                         "joints": dict(
-                            zip(JOINTS, transform(T_own_world, figure.joints).round(3).tolist(), strict=True)
+                            zip(JOINTS, transform(T_own_world, posed.joints).round(3).tolist(), strict=True)
                         ),
                         "forward": dict(
-                            zip(_TURNED, (figure.forward @ T_own_world[:3, :3].T).round(3).tolist(), strict=True)
+                            zip(_TURNED, (posed.forward @ T_own_world[:3, :3].T).round(3).tolist(), strict=True)
                         ),
                         "seen": _names(seen[who]),
-                        "seen_by_any": _names(np.any([shot[1][who] for shot in shots.values()], axis=0)),
+                        "seen_by_any": _names(np.any([each_view[1][who] for each_view in rendered.values()], axis=0)),
                     }
-                    for who, figure in figures.items()
+                    for who, posed in posed_actors.items()
                 ]
                 line = {"t": round(time_s + offset_s, 6), "bodies": bodies}
                 truths[name].write(json.dumps(line, separators=(",", ":")) + "\n")
 
 
-def _shoot(
-    sensor: Sensor, faults: Faults, room: Mesh, figures: dict[str, Figure], wearer: str, T_world_camera: Array
+def _render_view(
+    sensor: Sensor, faults: Faults, room: Mesh, posed_actors: dict[str, PosedActor], wearer: str, T_world_camera: Array
 ) -> tuple[Array, dict[str, Array]]:
     """The depth, and which of each person's joints it shows."""
     view = View(XTION, T_world_camera)
-    meshes = [_headless(figure) if name == wearer else figure.mesh for name, figure in figures.items()]
-    exact_m, labels = render(view, [room, *meshes], list(range(len(figures) + 1)))
+    meshes = [_headless(posed) if name == wearer else posed.mesh for name, posed in posed_actors.items()]
+    exact_m, labels = render(view, [room, *meshes], list(range(len(posed_actors) + 1)))
     seen = {
-        name: seen_joints(view, exact_m * (labels == label), figure.joints) & (name != wearer)
-        for label, (name, figure) in enumerate(figures.items(), 1)
+        name: seen_joints(view, exact_m * (labels == label), posed.joints) & (name != wearer)
+        for label, (name, posed) in enumerate(posed_actors.items(), 1)
     }
     return sensor.measure(exact_m, XTION.fx, faults), seen
 
 
-def _headless(figure: Figure) -> Mesh:
+def _headless(posed: PosedActor) -> Mesh:
     """A camera does not see the headset that it sits on."""
-    clear = np.linalg.norm(figure.mesh.vertices - figure.joints[HEAD], axis=1) > 0.25
-    return Mesh(figure.mesh.vertices, figure.mesh.faces[clear[figure.mesh.faces].all(axis=1)])
+    clear = np.linalg.norm(posed.mesh.vertices - posed.joints[HEAD], axis=1) > 0.25
+    return Mesh(posed.mesh.vertices, posed.mesh.faces[clear[posed.mesh.faces].all(axis=1)])
 
 
 def _names(mask: Array) -> list[str]:

@@ -9,11 +9,11 @@ import torch
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.formats.bvh import find_clips
 from tools.training.body import training as body_training
-from tools.training.export import export_finder, export_joints
+from tools.training.export import export_detector, export_joints
 from tools.training.fit import fit, steps_done
-from tools.training.lessons import FinderLesson, JointLesson
-from tools.training.networks import FinderNet, JointNet
+from tools.training.networks import DetectorNet, JointNet
 from tools.training.rendering import Kind, plan, render
+from tools.training.tasks import DetectorTask, JointTask
 
 
 def rendered(kind: Kind, scenes: int, options: argparse.Namespace) -> list[Path]:
@@ -27,21 +27,25 @@ def render_scenes(options: argparse.Namespace) -> None:
     rendered("scenes", options.scenes, options)
 
 
-def train_finder(options: argparse.Namespace) -> None:
+def train_detector(options: argparse.Namespace) -> None:
     held_out, *shards = rendered("scenes", options.scenes, options)
-    net, checkpoint = FinderNet(), options.work / "finder.pt"
-    fit(net, FinderLesson(shards, steps_done(checkpoint)), FinderLesson([held_out]), options.finder_steps, checkpoint)
-    export_finder(net, shards[0], options.work / "finder.onnx")
+    net, checkpoint = DetectorNet(), options.work / "detector.pt"
+    if (former := options.work / "finder.pt").exists():  # the checkpoint's former name
+        checkpoint = former
+    fit(net, DetectorTask(shards, steps_done(checkpoint)), DetectorTask([held_out]), options.detector_steps, checkpoint)
+    export_detector(net, shards[0], options.work / "detector.onnx")
 
 
 def train_joints(options: argparse.Namespace) -> None:
-    if not (options.work / "finder.onnx").exists():
-        raise HmdmocapError("The joint network learns from the finder's mistakes. Run the stage `finder` first.")
+    if not (options.work / "detector.onnx").exists():
+        raise HmdmocapError(
+            "The joint network trains on the detector's false positives. Run the stage `detector` first."
+        )
     held_out, *shards = rendered("scenes", options.scenes, options)
-    held_out_decoys, *decoys = rendered("decoys", options.decoy_rooms, options)
+    held_out_negatives, *negatives = rendered("decoys", options.negative_rooms, options)
     net, checkpoint = JointNet(), options.work / "joints.pt"
-    lesson, test = JointLesson(shards + decoys, steps_done(checkpoint)), JointLesson([held_out, held_out_decoys])
-    fit(net, lesson, test, options.joint_steps, checkpoint)
+    task, test = JointTask(shards + negatives, steps_done(checkpoint)), JointTask([held_out, held_out_negatives])
+    fit(net, task, test, options.joint_steps, checkpoint)
     export_joints(net, shards[0], options.work / "joints.onnx")
 
 
@@ -49,7 +53,7 @@ def train_body(options: argparse.Namespace) -> None:
     body_training.train(options.motion, options.work, options.body_steps)
 
 
-STAGES = {"scenes": render_scenes, "finder": train_finder, "joints": train_joints, "body": train_body}
+STAGES = {"scenes": render_scenes, "detector": train_detector, "joints": train_joints, "body": train_body}
 
 
 def count(text: str) -> int:
@@ -65,8 +69,8 @@ def main() -> None:
     parser.add_argument("--stages", nargs="+", choices=STAGES, default=STAGES, help="all, if not given")
     parser.add_argument("--cores", type=count, default=min(os.cpu_count() or 1, 8))
     parser.add_argument("--scenes", type=count, default=160_000)
-    parser.add_argument("--decoy-rooms", type=count, default=20_000)
-    parser.add_argument("--finder-steps", type=count, default=8_000)
+    parser.add_argument("--negative-rooms", type=count, default=20_000)
+    parser.add_argument("--detector-steps", type=count, default=8_000)
     parser.add_argument("--joint-steps", type=count, default=36_000)
     parser.add_argument("--body-steps", type=count, default=12_000)
     options = parser.parse_args()

@@ -23,9 +23,9 @@ _CALIBRATION_SAMPLES = 300
 
 
 def export_joints(net: JointNet, samples: Path, path: Path) -> None:
-    """With its convolutions in int8, scaled to suit the cubes of the file `samples`."""
+    """With its convolutions in int8, scaled to suit the crops of the file `samples`."""
     patches = patches_of(np.load(samples)["cubes"][:_CALIBRATION_SAMPLES])
-    priors = np.zeros((len(patches), inputs.FACING_BINS), np.float32)
+    priors = np.zeros((len(patches), inputs.HEADING_BINS), np.float32)
     feeds = [{"patches": each[None], "facing_prior": priors[:1]} for each in patches]
     _write_joints(net, feeds, path)
     # Rounding the weights shifts every joint alike, by half a centimetre or so. That is measured, and taken off.
@@ -54,7 +54,7 @@ def _write_joints(net: JointNet, feeds: list[dict[str, Array]], path: Path) -> N
     _bypass(path, cast.input[0], f"{floats}_QuantizeLinear_Output")
 
 
-def export_finder(net: nn.Module, samples: Path, path: Path) -> None:
+def export_detector(net: nn.Module, samples: Path, path: Path) -> None:
     """Likewise, to suit the overviews of `samples`."""
     example = {"overview_m": torch.zeros(1, *OVERVIEW_SHAPE), "row_tangents": torch.zeros(1, OVERVIEW_SHAPE[0])}
     free_axes = {"overview_m": {1: "rows", 2: "columns"}, "row_tangents": {1: "rows"}}
@@ -99,13 +99,12 @@ def _quantise(path: Path, feeds: Iterator[dict[str, Array]], in_float: tuple[str
             return next(feeds, None)
 
     model = onnx.shape_inference.infer_shapes(onnx.load(path))
-    pictures = {each.name for each in model.graph.value_info if len(each.type.tensor_type.shape.dim) == 4}
+    images = {each.name for each in model.graph.value_info if len(each.type.tensor_type.shape.dim) == 4}
     chosen = [
         node.name
         for node in model.graph.node
         if (
-            node.op_type in ("Conv", "Gemm", "Resize")
-            or (node.op_type in ("Add", "Relu") and node.output[0] in pictures)
+            node.op_type in ("Conv", "Gemm", "Resize") or (node.op_type in ("Add", "Relu") and node.output[0] in images)
         )
         and not node.name.startswith(in_float)
     ]

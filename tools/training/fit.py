@@ -20,8 +20,8 @@ def fast_floats() -> torch.autocast:
     return torch.autocast("cpu", torch.bfloat16, enabled=torch.bfloat16 == FAST_FLOAT)
 
 
-class Lesson(Protocol):
-    PARTS: int  # of a batch, each of which `loss` draws afresh. They run side by side, which fills the cores better
+class Task(Protocol):
+    MICRO_BATCHES: int  # in a batch, each drawn by `loss`. They run in parallel, which uses the cores better
 
     def loss(self, net: Any) -> torch.Tensor: ...
 
@@ -47,7 +47,7 @@ class Muon(torch.optim.Optimizer):
         list(self._for_each(lambda weight: self._move(weight, group["lr"]), group["params"]))
 
     @torch.no_grad()
-    def _move(self, weight: nn.Parameter, rate: float) -> None:
+    def _move(self, weight: nn.Parameter, learning_rate: float) -> None:
         momentum = self.state[weight].setdefault("momentum", torch.zeros_like(weight))
         momentum.lerp_(weight.grad, 0.07)
         x = weight.grad.lerp(momentum, 0.93).flatten(1).to(FAST_FLOAT)
@@ -57,20 +57,22 @@ class Muon(torch.optim.Optimizer):
             gram = x @ x.T
             x = torch.addmm(x, torch.addmm(gram, gram, gram, beta=-4.775, alpha=2.0315), x, beta=3.4445)
         update = (x.T if tall else x).reshape(weight.shape)
-        weight.mul_(1 - 0.05 * rate).add_(update, alpha=-rate * 0.2 * x.shape[1] ** 0.5)
+        weight.mul_(1 - 0.05 * learning_rate).add_(update, alpha=-learning_rate * 0.2 * x.shape[1] ** 0.5)
 
 
 def steps_done(checkpoint: Path) -> int:
-    """A lesson is seeded with this, so that a run that resumes does not see its first batches again."""
+    """A task is seeded with this, so that a run that resumes does not see its first batches again."""
     return torch.load(checkpoint)["step"] if checkpoint.exists() else 0
 
 
-def fit(net: nn.Module, lesson: Lesson, held_out: Lesson, steps: int, checkpoint: Path, rate: float = 2.5e-3) -> None:
-    """The rate rises, holds, and falls to next to nothing."""
+def fit(
+    net: nn.Module, task: Task, held_out: Task, steps: int, checkpoint: Path, learning_rate: float = 2.5e-3
+) -> None:
+    """The learning rate warms up, holds, and decays to almost zero."""
     net.to(memory_format=torch.channels_last)
     cores, parameters = torch.get_num_threads(), list(net.parameters())
     pool = ThreadPoolExecutor(
-        lesson.PARTS, initializer=torch.set_num_threads, initargs=(max(cores // lesson.PARTS, 1),)
+        task.MICRO_BATCHES, initializer=torch.set_num_threads, initargs=(max(cores // task.MICRO_BATCHES, 1),)
     )
     optimisers, done = _optimisers(net, pool.map), 0
     if checkpoint.exists():
@@ -83,13 +85,13 @@ def fit(net: nn.Module, lesson: Lesson, held_out: Lesson, steps: int, checkpoint
     started_s = time.monotonic()
     for step in range(done + 1, steps + 1):
         net.train()
-        parts = pool.map(lambda _: torch.autograd.grad(lesson.loss(net), parameters), range(lesson.PARTS))
-        for parameter, *gradients in zip(parameters, *parts, strict=True):
+        micro_batches = pool.map(lambda _: torch.autograd.grad(task.loss(net), parameters), range(task.MICRO_BATCHES))
+        for parameter, *gradients in zip(parameters, *micro_batches, strict=True):
             # In the parameter's own layout, which the fused optimiser takes for granted.
-            parameter.grad = torch.empty_like(parameter).copy_(sum(gradients) / lesson.PARTS)
-        share = min(step / 100, 1, 0.01 + (steps - step) / (0.7 * steps))
+            parameter.grad = torch.empty_like(parameter).copy_(sum(gradients) / task.MICRO_BATCHES)
+        fraction = min(step / 100, 1, 0.01 + (steps - step) / (0.7 * steps))
         for optimiser in optimisers:
-            optimiser.param_groups[0]["lr"] = rate * share
+            optimiser.param_groups[0]["lr"] = learning_rate * fraction
             optimiser.step()
         if step % CHECKPOINT_STEPS == 0 or step == steps:
             state = {"net": net.state_dict(), "optimisers": [each.state_dict() for each in optimisers], "step": step}

@@ -1,4 +1,4 @@
-"""The two networks. Training prepares their pictures with the tracker's own code."""
+"""The two networks. Training prepares their images with the tracker's own code."""
 
 import math
 
@@ -11,16 +11,18 @@ from hmdmocap.tracking import inputs
 
 PATCH_ZERO, PATCH_SCALE = 128, 0.02
 READOUT_M = torch.tensor([0.1, 0.1, 0.3])
-HEAT_CELLS = inputs.CUBE_CELLS // 4
-FACING_ANGLES = torch.arange(inputs.FACING_BINS) * 2 * math.pi / inputs.FACING_BINS
+HEAT_CELLS = inputs.CROP_CELLS // 4
+HEADING_ANGLES = torch.arange(inputs.HEADING_BINS) * 2 * math.pi / inputs.HEADING_BINS
 _CENTRES_M = (torch.arange(HEAT_CELLS) - (HEAT_CELLS - 1) / 2) * 4 * inputs.CELL_M
 HEAT_GRID_M = torch.cartesian_prod(_CENTRES_M, _CENTRES_M).flip(1)  # x, y of each cell, row by row
 
 
-def conv(inward: int, outward: int, stride: int = 1, dilation: int = 1, size: int = 3) -> nn.Sequential:
+def conv(in_channels: int, out_channels: int, stride: int = 1, dilation: int = 1, size: int = 3) -> nn.Sequential:
     padding = dilation * (size - 1) // 2
     return nn.Sequential(
-        nn.Conv2d(inward, outward, size, stride, padding, dilation, bias=False), nn.BatchNorm2d(outward), nn.ReLU(True)
+        nn.Conv2d(in_channels, out_channels, size, stride, padding, dilation, bias=False),
+        nn.BatchNorm2d(out_channels),
+        nn.ReLU(True),
     )
 
 
@@ -34,11 +36,11 @@ class Residual(nn.Module):
         return torch.relu(x + self.second(self.first(x)))
 
 
-def _doubled(x: Tensor) -> Tensor:
+def _upsampled(x: Tensor) -> Tensor:
     return functional.interpolate(x, scale_factor=2.0)
 
 
-def _steps(depth_m: Tensor, mask: Tensor, full_m: float) -> list[Tensor]:
+def _depth_gradients(depth_m: Tensor, mask: Tensor, full_m: float) -> list[Tensor]:
     """Depth steps to the right and downward."""
     right = (depth_m[..., 1:] - depth_m[..., :-1]) * mask[..., 1:] * mask[..., :-1]
     down = (depth_m[:, 1:] - depth_m[:, :-1]) * mask[:, 1:] * mask[:, :-1]
@@ -57,10 +59,13 @@ def von_mises_scale(vectors: Tensor) -> Tensor:
 
 
 class JointNet(nn.Module):
-    """A U-Net whose decoder is told which way the person faces, so that it never averages front and back.
+    """A U-Net whose decoder is conditioned on the person's heading, so that it never averages front and back.
 
-    The encoder alone judges whether anyone is there and which way they face. That evidence is independent of what the
-    tracker believes already, so the two can be multiplied.
+    The encoder alone classifies presence and heading. That likelihood is independent of the tracker's prior, so the
+    two can be multiplied.
+
+    The layers' names are keys in checkpoints: `whole` is the global feature, `verdict` the classifier, `told` the
+    heading's embedding, and `tint6` and `tint12` add a bias to each channel.
     """
 
     def __init__(self) -> None:
@@ -69,7 +74,7 @@ class JointNet(nn.Module):
         self.down12 = nn.Sequential(conv(32, 64, 2), Residual(64))
         self.down6 = nn.Sequential(conv(64, 128, 2), Residual(128))
         self.whole = nn.Sequential(conv(128, 96, 2), nn.Flatten(), nn.Linear(96 * 9, 256), nn.ReLU())
-        self.verdict = nn.Linear(256, 1 + inputs.FACING_BINS)
+        self.verdict = nn.Linear(256, 1 + inputs.HEADING_BINS)
         self.told = nn.Linear(2, 256)
         self.mix = nn.Sequential(nn.Linear(256, 256), nn.ReLU())
         self.spread, self.tint6, self.tint12 = nn.Linear(256, 16 * 36), nn.Linear(256, 128), nn.Linear(256, 64)
@@ -78,7 +83,7 @@ class JointNet(nn.Module):
         self.up12 = nn.Sequential(Residual(64), conv(64, 32, size=1))
         self.up24 = conv(32, 48)
         self.heat = nn.Conv2d(48, len(JOINTS), 1)
-        # Per joint, from the features under its heat: offsets in x and y, depth, log of the error, and "seen".
+        # Per joint, from the features pooled by its heat map: offsets in x and y, depth, log of the error, and "seen".
         self.readout = nn.Parameter(0.02 * torch.randn(len(JOINTS), 48 + 48, 5))
         self.readout_bias = nn.Parameter(torch.zeros(len(JOINTS), 5))
         self.context = nn.Linear(256, 48)
@@ -90,45 +95,47 @@ class JointNet(nn.Module):
         x6 = self.down6(x12)
         return [x24, x12, x6, self.whole(x6)]
 
-    def decode(self, encoded: list[Tensor], facing: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor, Tensor]:
-        """Joints in the cube, the log of each one's expected error, logits of "seen", the feet, and the log heat maps.
+    def decode(self, encoded: list[Tensor], heading: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor, Tensor]:
+        """Joints in the crop, the log of each one's expected error, logits of "seen", the feet, and the log heat maps.
 
         A foot is the x and z of where it points, with the concentration of a von Mises distribution as its length.
         """
-        x24, x12, x6, whole = encoded
-        whole = self.mix(torch.relu(whole + self.told(3 * facing)))
-        spread = self.spread(whole).view(-1, 6, 6, 16).permute(0, 3, 1, 2)
-        x = self.up6(x6 + self.widen(spread) + self.tint6(whole)[..., None, None])
-        x = self.up12(_doubled(x) + x12 + self.tint12(whole)[..., None, None])
-        x = self.up24(_doubled(x) + x24)
+        x24, x12, x6, global_features = encoded
+        global_features = self.mix(torch.relu(global_features + self.told(3 * heading)))
+        spread = self.spread(global_features).view(-1, 6, 6, 16).permute(0, 3, 1, 2)
+        x = self.up6(x6 + self.widen(spread) + self.tint6(global_features)[..., None, None])
+        x = self.up12(_upsampled(x) + x12 + self.tint12(global_features)[..., None, None])
+        x = self.up24(_upsampled(x) + x24)
         log_heat = self.heat(x).flatten(2).float().log_softmax(2)
         heat = log_heat.exp()
-        under = (heat @ x.permute(0, 2, 3, 1).flatten(1, 2)).float()
-        context = self.context(whole).float()[:, None].expand_as(under)
+        pooled = (heat @ x.permute(0, 2, 3, 1).flatten(1, 2)).float()
+        context = self.context(global_features).float()[:, None].expand_as(pooled)
         with torch.autocast("cpu", enabled=False):
-            features = torch.cat([under, context], 2).transpose(0, 1)
+            features = torch.cat([pooled, context], 2).transpose(0, 1)
             read = (features @ self.readout).transpose(0, 1) + self.readout_bias
             feet = 3 * (features[L_FOOT:] @ self.feet).transpose(0, 1)
             joints_m = heat @ functional.pad(HEAT_GRID_M, (0, 1)) + READOUT_M * read[..., :3]
         return joints_m, read[..., 3] - 2.5, read[..., 4], feet, log_heat
 
-    def forward(self, patches: Tensor, facing_prior: Tensor) -> tuple[Tensor, ...]:
-        """For tracking: decodes for the likeliest facing, given the picture and the log of a prior."""
+    def forward(self, patches: Tensor, heading_prior: Tensor) -> tuple[Tensor, ...]:
+        """For tracking: decodes for the likeliest heading, given the image and the log of a prior."""
         encoded = self.encode(patches)
-        verdict = self.verdict(encoded[-1])
-        evidence = verdict[:, 1:].log_softmax(1)
-        belief = (evidence + facing_prior).softmax(1)
-        alike = torch.cos(FACING_ANGLES[:, None] - FACING_ANGLES).clamp(min=0)
-        mode = alike[(belief @ alike).argmax(1)]
-        facing = functional.normalize((belief * mode) @ torch.stack([FACING_ANGLES.cos(), FACING_ANGLES.sin()], 1))
-        joints_m, log_error, seen, feet, _ = self.decode(encoded, facing)
-        # The feet were decoded for one facing, and are only as sure as that is.
-        feet = feet / von_mises_scale(feet)[..., None] * (belief * (mode > 0.1)).sum(1)[:, None, None]
-        return joints_m, log_error.exp(), seen.sigmoid(), verdict[:, 0].sigmoid(), evidence, feet
+        class_logits = self.verdict(encoded[-1])
+        log_likelihood = class_logits[:, 1:].log_softmax(1)
+        posterior = (log_likelihood + heading_prior).softmax(1)
+        similarity = torch.cos(HEADING_ANGLES[:, None] - HEADING_ANGLES).clamp(min=0)
+        mode = similarity[(posterior @ similarity).argmax(1)]
+        heading = functional.normalize(
+            (posterior * mode) @ torch.stack([HEADING_ANGLES.cos(), HEADING_ANGLES.sin()], 1)
+        )
+        joints_m, log_error, seen, feet, _ = self.decode(encoded, heading)
+        # The feet were decoded for one heading, and are only as certain as that is.
+        feet = feet / von_mises_scale(feet)[..., None] * (posterior * (mode > 0.1)).sum(1)[:, None, None]
+        return joints_m, log_error.exp(), seen.sigmoid(), class_logits[:, 0].sigmoid(), log_likelihood, feet
 
 
-class FinderNet(nn.Module):
-    """For each cell of the overview: the logit that it lies on a person, and the way from there to their torso."""
+class DetectorNet(nn.Module):
+    """For each cell of the overview: the logit that it lies on a person, and the offset from there to their torso."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -138,7 +145,7 @@ class FinderNet(nn.Module):
 
     def forward(self, overview_m: Tensor, row_tangents: Tensor) -> Tensor:
         mask = overview_m.sign()
-        nearness = mask / overview_m.clamp(min=0.5)
+        inverse_depth = mask / overview_m.clamp(min=0.5)
         below_m = (overview_m * row_tangents[..., None]).clamp(-2, 2)
-        x = self.down4(_stack([mask, 2 * nearness, 0.7 * below_m, *_steps(overview_m, mask, 0.25)]))
-        return self.up4(_doubled(self.down8(x)) + x).float()
+        x = self.down4(_stack([mask, 2 * inverse_depth, 0.7 * below_m, *_depth_gradients(overview_m, mask, 0.25)]))
+        return self.up4(_upsampled(self.down8(x)) + x).float()

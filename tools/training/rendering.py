@@ -11,13 +11,13 @@ import cv2
 import numpy as np
 
 from hmdmocap.tracking.detector import Detector
-from tools.training.dataset import bare_bodies, clip_frames, mine_decoys, render_shard, scene_maker
+from tools.training.dataset import bare_bodies, clip_frames, mine_hard_negatives, render_shard, scene_generator
 
 SCENES_PER_FILE = 4000
 HELD_OUT_SCENES = 1500
-_DECOY_EAGERNESS = 3
+_MINING_LOGIT_BIAS = 3
 
-Kind = Literal["scenes", "decoys"]
+Kind = Literal["scenes", "decoys"]  # as in the files' names; the second are hard negatives
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ def plan(kind: Kind, work: Path, scenes: int) -> list[Shard]:
 
 
 def render(shards: list[Shard], motion_folders: Sequence[Path], cores: int) -> None:
-    """Decoys need the finder, in the shards' folder."""
+    """Hard negatives need the detector, in the shards' folder."""
     missing = [shard for shard in shards if not shard.path.exists()]
     # Before the workers start, so that they only read these.
     for work, held_out in {(shard.work, shard.held_out) for shard in missing}:
@@ -56,11 +56,11 @@ def _write(shard: Shard, motion_folders: Sequence[Path]) -> Path:
     cv2.setNumThreads(1)
     rng = np.random.default_rng([shard.seed, shard.held_out, shard.kind == "decoys"])
     bodies, motions = bare_bodies(shard.work, shard.held_out), clip_frames(motion_folders, shard.work, shard.held_out)
-    maker = scene_maker(rng, bodies, motions)
+    generator = scene_generator(rng, bodies, motions)
     if shard.kind == "decoys":
-        samples = mine_decoys(maker, Detector(shard.work, _DECOY_EAGERNESS), shard.scenes)
+        samples = mine_hard_negatives(generator, Detector(shard.work, _MINING_LOGIT_BIAS), shard.scenes)
     else:
-        samples = render_shard(maker, rng, shard.scenes)
+        samples = render_shard(generator, rng, shard.scenes)
     part = shard.path.with_suffix(".part.npz")
     np.savez(part, allow_pickle=False, **samples)
     return part.replace(shard.path)

@@ -15,7 +15,7 @@ _KINDS, STARTS, ENDS = np.array(
         *((4 + 2 * (k // 2) + half, limb[half], limb[half + 1]) for k, limb in enumerate(sk.LIMBS) for half in (0, 1)),
     ]
 ).T
-_SHARES = np.where(_KINDS == 1, 0.5, 1.0)  # the torso is halfway down the spine
+_FRACTIONS = np.where(_KINDS == 1, 0.5, 1.0)  # the torso is halfway down the spine
 _SUM_BY_KIND = np.eye(len(sk.TYPICAL_LENGTHS))[_KINDS].T
 
 
@@ -27,9 +27,9 @@ def bone_lengths_m(joints: Array) -> Array:
 
 def bones_of(lengths_m: Array) -> Array:
     """What `bone_lengths_m` should measure."""
-    return lengths_m[..., _KINDS] * _SHARES
+    return lengths_m[..., _KINDS] * _FRACTIONS
 
 
 def measure_lengths_m(joints: Array) -> Array:
     """(..., 8), with left and right averaged."""
-    return (bone_lengths_m(joints) / _SHARES) @ _SUM_BY_KIND.T / _SUM_BY_KIND.sum(axis=1)
+    return (bone_lengths_m(joints) / _FRACTIONS) @ _SUM_BY_KIND.T / _SUM_BY_KIND.sum(axis=1)

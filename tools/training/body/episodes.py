@@ -8,16 +8,16 @@ from hmdmocap.core.transforms import Array
 from tools.simulator.body import Body
 from tools.training.body.bones import measure_lengths_m
 from tools.training.body.inputs import Inputs
-from tools.training.body.observers import fuse, merged_feet, observe
-from tools.training.body.performances import Performer
-from tools.training.body.signals import FRAMES, units, wander
+from tools.training.body.observers import fuse, fused_feet, observe
+from tools.training.body.sequences import SequenceSampler
+from tools.training.body.signals import FRAMES, smooth_noise, units
 from tools.training.body.wearers import controllers, wear
 
 
-def make_episode(rng: np.random.Generator, performer: Performer, body: Body) -> dict[str, Array]:
-    """The fields of `Inputs`, and the truth. Places are from the head."""
+def make_episode(rng: np.random.Generator, sampler: SequenceSampler, body: Body) -> dict[str, Array]:
+    """The fields of `Inputs`, and the truth. Positions are from the head."""
     step_s = 1 / 30 if rng.random() < 0.75 else rng.uniform(*STEP_RANGE_S)
-    wearer = wear(rng, body, *performer.perform(rng, body, step_s))
+    wearer = wear(rng, body, *sampler.sample(rng, body, step_s))
     head = wearer.joints[:, sk.HEAD] + rng.normal(0, rng.uniform(0, 0.0006), (FRAMES, 3))
     hands, R_world_hands, held = controllers(rng, wearer)
     views = observe(rng, wearer, step_s)
@@ -26,10 +26,10 @@ def make_episode(rng: np.random.Generator, performer: Performer, body: Body) -> 
     feet, toward_cameras, age_s = np.zeros((FRAMES, 2, 3)), np.zeros((FRAMES, 3)), np.zeros(FRAMES)
     if views:
         present = np.array([view.present for view in views])
-        feet = merged_feet(np.array([view.feet_forward for view in views]) * present[..., None, None])
-        shares = present / np.maximum(present.sum(axis=0), 1)
-        toward_cameras = np.einsum("vt,vti->ti", shares, [units(view.camera - head) for view in views])
-        age_s = (shares * [view.age_s for view in views]).sum(axis=0)
+        feet = fused_feet(np.array([view.feet_forward for view in views]) * present[..., None, None])
+        weights = present / np.maximum(present.sum(axis=0), 1)
+        toward_cameras = np.einsum("vt,vti->ti", weights, [units(view.camera - head) for view in views])
+        age_s = (weights * [view.age_s for view in views]).sum(axis=0)
 
     # Someone whom nobody has seen has typical proportions, and a height that is guessed from their head's.
     lengths_m = np.median(measure_lengths_m(wearer.joints[::8]), axis=0)
@@ -38,7 +38,7 @@ def make_episode(rng: np.random.Generator, performer: Performer, body: Body) -> 
         lengths_m = typical_m * rng.normal(1, rng.choice([0.015, 0.015, 0.05]))
     else:
         lengths_m = lengths_m * rng.normal(1, 0.008) * rng.normal(1, 0.02, len(lengths_m))
-    floor_m = rng.normal(0, 0.04 if rng.random() < 0.08 else 0.012) + 0.002 * wander(rng, 200)
+    floor_m = rng.normal(0, 0.04 if rng.random() < 0.08 else 0.012) + 0.002 * smooth_noise(rng, 200)
     inputs = Inputs(
         elapsed_s=np.full(FRAMES, step_s),
         lengths_m=np.tile(lengths_m, (FRAMES, 1)),

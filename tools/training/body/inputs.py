@@ -6,7 +6,7 @@ T = TypeVar("T")
 
 
 class Inputs(NamedTuple, Generic[T]):
-    """In the world's axes, with y up. Places are measured from the head."""
+    """In the world's axes, with y up. Positions are measured from the head."""
 
     elapsed_s: T
     lengths_m: T

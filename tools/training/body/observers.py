@@ -1,4 +1,4 @@
-"""What the other headsets make of a wearer: views that come and go, and are wrong in the way the tracker is."""
+"""The other headsets' views of a wearer: intermittent, and with the tracker's kinds of error."""
 
 from typing import NamedTuple
 
@@ -9,16 +9,26 @@ from hmdmocap.core import skeleton as sk
 from hmdmocap.core.evidence import NO_EVIDENCE_M
 from hmdmocap.core.transforms import Array, Y
 from tools.training.body.bones import bone_lengths_m
-from tools.training.body.signals import FRAMES, lagging, lengths, level, smoothed, sometimes, spans, units, wander
+from tools.training.body.signals import (
+    FRAMES,
+    lengths,
+    level,
+    low_pass,
+    random_spans,
+    smooth_noise,
+    smoothed,
+    spans,
+    units,
+)
 from tools.training.body.wearers import Wearer
 
-_FIELDS_DEG = np.array([(58, 45), (58, 45), (70, 60), (70, 55), (87, 58), (100, 90)])
-_OBSERVER_CHANCES = (0.14, 0.46, 0.27, 0.13)
-# The errors that the tracker typically claims.
+_FIELDS_OF_VIEW_DEG = np.array([(58, 45), (58, 45), (70, 60), (70, 55), (87, 58), (100, 90)])
+_OBSERVER_PROBABILITIES = (0.14, 0.46, 0.27, 0.13)
+# The errors that the tracker typically reports.
 _SEEN_M = np.array([2.3, 2, 2.4, 2.4, 3.2, 3.2, 4.4, 4.4, 2.2, 2.7, 2.7, 2.6, 2.6, 2.7, 2.7]) / 100
 _HIDDEN_M = np.array([6.5, 5.5, 5.5, 5.5, 10, 10, 14, 14, 5, 5, 5, 8.5, 8.5, 10, 10]) / 100
-_GROUPS = np.array([0, 0, 0, 0, 1, 2, 1, 2, 0, 3, 3, 4, 5, 4, 5])  # whose mistakes go together
-_CARRIED = np.array(CARRIED)[:, None]
+_GROUPS = np.array([0, 0, 0, 0, 1, 2, 1, 2, 0, 3, 3, 4, 5, 4, 5])  # whose errors are correlated
+_HEAD_COUPLING = np.array(CARRIED)[:, None]
 _HIPS = slice(sk.L_HIP, sk.L_KNEE)
 _LIMB_JOINTS = np.array([limb[part] for part in (1, 2) for limb in sk.LIMBS])
 _LIMB_ROOTS = np.array([limb[0] for limb in sk.LIMBS] * 2)
@@ -39,15 +49,15 @@ class View(NamedTuple):
 
 def observe(rng: np.random.Generator, wearer: Wearer, step_s: float) -> list[View]:
     trunk = _trunk_axes(wearer.joints)
-    # Clothes and build mislead every observer alike.
+    # Clothes and build bias every observer alike.
     bias = rng.normal(0, 0.006, (15, 3)) + rng.normal(0, 0.006, (6, 3))[_GROUPS]
-    seeming = wearer.joints + (bias * rng.uniform(0.3, 1.4)).astype(np.float32) @ trunk
-    lateness = rng.choice(4, p=(0.45, 0.3, 0.17, 0.08))
-    views = [_view(rng, wearer, seeming, trunk) for _ in range(rng.choice(4, p=_OBSERVER_CHANCES))]
+    biased = wearer.joints + (bias * rng.uniform(0.3, 1.4)).astype(np.float32) @ trunk
+    delay_frames = rng.choice(4, p=(0.45, 0.3, 0.17, 0.08))
+    views = [_view(rng, wearer, biased, trunk) for _ in range(rng.choice(4, p=_OBSERVER_PROBABILITIES))]
     if rng.random() < 0.15:  # everyone looks away for good
         watched = np.arange(FRAMES) < rng.uniform(30, 300)
         views = [view._replace(present=view.present & watched) for view in views]
-    return [_late(view, wearer, lateness and lateness + (rng.random() < 0.2), step_s) for view in views]
+    return [_delayed(view, wearer, delay_frames and delay_frames + (rng.random() < 0.2), step_s) for view in views]
 
 
 def fuse(rng: np.random.Generator, views: list[View], wearer: Wearer) -> tuple[Array, Array, Array]:
@@ -55,21 +65,21 @@ def fuse(rng: np.random.Generator, views: list[View], wearer: Wearer) -> tuple[A
     if not views:
         return wearer.joints, np.full((FRAMES, 15), NO_EVIDENCE_M), np.zeros((FRAMES, 15), bool)
     bones_m, errors_m = bone_lengths_m(wearer.joints).mean(axis=0) * rng.normal(1, 0.02, 12), []
-    judged = rng.random() < 0.9  # the other rules pass the claims on
+    is_weighted = rng.random() < 0.9  # the other rules pass the reported errors on
     for view in views:
         agreement = plausibility(view.joints, bones_m, wearer.R_world_head[..., 0])
-        error_m = np.sqrt((view.error_m**2 + rng.exponential(0.008) ** 2) / agreement) if judged else view.error_m
+        error_m = np.sqrt((view.error_m**2 + rng.exponential(0.008) ** 2) / agreement) if is_weighted else view.error_m
         errors_m.append(np.where(view.present[:, None], error_m.clip(max=NO_EVIDENCE_M), NO_EVIDENCE_M))
     all_m = np.array(errors_m)
     kept = all_m < 2.5 * all_m.min(axis=0)
-    shares = kept / all_m**3 / (kept / all_m**3).sum(axis=0)
-    joints = np.einsum("vtj,vtji->tji", shares, np.array([view.joints for view in views]))
-    merged_m = (shares * all_m).sum(axis=0) * (shares**2).sum(axis=0) ** 0.25
-    error_m = np.where(all_m.min(axis=0) < NO_EVIDENCE_M, merged_m, NO_EVIDENCE_M)
+    weights = kept / all_m**3 / (kept / all_m**3).sum(axis=0)
+    joints = np.einsum("vtj,vtji->tji", weights, np.array([view.joints for view in views]))
+    fused_m = (weights * all_m).sum(axis=0) * (weights**2).sum(axis=0) ** 0.25
+    error_m = np.where(all_m.min(axis=0) < NO_EVIDENCE_M, fused_m, NO_EVIDENCE_M)
     return joints, error_m, (kept & [view.seen & view.present[:, None] for view in views]).any(axis=0)
 
 
-def merged_feet(feet_forward: Array) -> Array:
+def fused_feet(feet_forward: Array) -> Array:
     """Over the first axis, of observers, as the solver merges them."""
     confidence = np.sqrt((feet_forward * feet_forward).sum(axis=-1, keepdims=True))
     weights = confidence / (1.02 - confidence.clip(max=1))
@@ -84,50 +94,58 @@ def _trunk_axes(joints: Array) -> Array:
     return np.stack([np.cross(up, forward), up, forward], 1)
 
 
-def _view(rng: np.random.Generator, wearer: Wearer, seeming: Array, trunk: Array) -> View:
+def _view(rng: np.random.Generator, wearer: Wearer, biased: Array, trunk: Array) -> View:
     true = wearer.joints
-    camera = _stand(rng, true, trunk)
+    camera = _camera_positions(rng, true, trunk)
     rays = units(true - camera[:, None]).astype(np.float32)
-    seen = _in_picture(rng, rays, true[:, sk.HEAD] - camera) & ~_hidden(rng, true, camera, rays)
-    enough = (seen.sum(axis=1) >= rng.integers(3, 6)) & ~sometimes(rng, rng.uniform(0, 0.2) ** 2, 12)
+    seen = _in_image(rng, rays, true[:, sk.HEAD] - camera) & ~_hidden(rng, true, camera, rays)
+    enough = (seen.sum(axis=1) >= rng.integers(3, 6)) & ~random_spans(rng, rng.uniform(0, 0.2) ** 2, 12)
     present = enough & np.roll(enough, rng.integers(3))
-    hidden = lagging((~seen).astype(np.float32), 0.8)
+    hidden = low_pass((~seen).astype(np.float32), 0.8)
 
     speeds_m = lengths(np.diff(true, axis=0, prepend=true[:1]))
-    unease = 0.17 * wander(rng, 25, 1) + 0.17 * wander(rng, 9, 6)[:, _GROUPS] + 0.1 * wander(rng, 3, 15)
-    unease *= 1 + 0.5 * _ALONG_LIMB.sum(axis=0)
+    log_error_noise = (
+        0.17 * smooth_noise(rng, 25, 1) + 0.17 * smooth_noise(rng, 9, 6)[:, _GROUPS] + 0.1 * smooth_noise(rng, 3, 15)
+    )
+    log_error_noise *= 1 + 0.5 * _ALONG_LIMB.sum(axis=0)
     quality = rng.choice([1, 1, 1, 1.35, 1.8]) * rng.lognormal(0, 0.12)
     error_m = (quality * _SEEN_M + rng.uniform(0, 0.3) * speeds_m) * (1 - hidden) + hidden * _HIDDEN_M
-    error_m = error_m * np.exp(unease * (1 + 0.4 * hidden) + 0.25 * hidden.mean(axis=1, keepdims=True))
+    error_m = error_m * np.exp(log_error_noise * (1 + 0.4 * hidden) + 0.25 * hidden.mean(axis=1, keepdims=True))
 
-    noise = 0.6 * wander(rng, 7, 6, 3)[:, _GROUPS] + 0.55 * wander(rng, 5, 15, 3) + 0.45 * wander(rng, 50, 15, 3)
+    noise = (
+        0.6 * smooth_noise(rng, 7, 6, 3)[:, _GROUPS]
+        + 0.55 * smooth_noise(rng, 5, 15, 3)
+        + 0.45 * smooth_noise(rng, 50, 15, 3)
+    )
     noise += rng.uniform(0.04, 0.22) * rng.standard_normal(true.shape, np.float32)
-    spread_m = 0.36 * rng.lognormal(0, 0.25) * error_m * np.exp(0.3 * wander(rng, 12, 15))
-    guessed, misled_m = _guessed(rng, true, trunk, hidden)
-    joints = seeming + guessed + noise * spread_m[..., None] + _misplaced(rng, rays, quality)
+    sigma_m = 0.36 * rng.lognormal(0, 0.25) * error_m * np.exp(0.3 * smooth_noise(rng, 12, 15))
+    occlusion_error, occlusion_error_m = _occlusion_error(rng, true, trunk, hidden)
+    joints = biased + occlusion_error + noise * sigma_m[..., None] + _systematic_error(rng, rays, quality)
     joints -= rng.uniform(0, 0.4) * np.diff(true, axis=0, prepend=true[:1])
     joints[:, _HIPS] = _hips(rng, joints[:, _HIPS], true)
-    error_m = np.hypot(error_m, rng.uniform(0.2, 0.7) * misled_m)
-    joints, error_m = _blunder(rng, joints, error_m, speeds_m)
+    error_m = np.hypot(error_m, rng.uniform(0.2, 0.7) * occlusion_error_m)
+    joints, error_m = _add_outliers(rng, joints, error_m, speeds_m)
     return View(present, joints, error_m, seen, _feet(rng, wearer, seen), camera, np.zeros(FRAMES))
 
 
-def _stand(rng: np.random.Generator, true: Array, trunk: Array) -> Array:
+def _camera_positions(rng: np.random.Generator, true: Array, trunk: Array) -> Array:
     """People mostly stand in front of each other, and keep their distance."""
     ahead = smoothed(trunk[:, 2], 90)
     bearing_rad = np.unwrap(np.arctan2(ahead[:, 0], ahead[:, 2])) + rng.normal(0, rng.choice([0.5, 1.6]))
-    distance_m = rng.lognormal(0.6, 0.35) * np.exp(0.15 * wander(rng, 120))
-    camera = smoothed(true[:, sk.TORSO], 25) + level(bearing_rad + 0.4 * wander(rng, 120)) * distance_m[:, None]
-    camera[:, 1] = rng.normal(1.62, 0.15) + 0.05 * wander(rng, 40)
+    distance_m = rng.lognormal(0.6, 0.35) * np.exp(0.15 * smooth_noise(rng, 120))
+    camera = smoothed(true[:, sk.TORSO], 25) + level(bearing_rad + 0.4 * smooth_noise(rng, 120)) * distance_m[:, None]
+    camera[:, 1] = rng.normal(1.62, 0.15) + 0.05 * smooth_noise(rng, 40)
     return camera
 
 
-def _in_picture(rng: np.random.Generator, rays: Array, to_head: Array) -> Array:
-    half_rad = np.radians(rng.choice(_FIELDS_DEG)) / 2
+def _in_image(rng: np.random.Generator, rays: Array, to_head: Array) -> Array:
+    half_rad = np.radians(rng.choice(_FIELDS_OF_VIEW_DEG)) / 2
     span = spans(rng, rng.uniform(45, 130))
     away_rad = rng.normal(0, 1.1, span[-1] + 1) * (rng.random(span[-1] + 1) < rng.uniform(0.05, 0.8))
-    yaw_rad = np.arctan2(to_head[:, 0], to_head[:, 2]) + smoothed(away_rad[span], 4) + 0.11 * wander(rng, 25)
-    pitch_rad = np.arcsin(units(to_head)[:, 1]) * rng.random() ** 0.5 - rng.normal(0.31, 0.09) + 0.11 * wander(rng, 25)
+    yaw_rad = np.arctan2(to_head[:, 0], to_head[:, 2]) + smoothed(away_rad[span], 4) + 0.11 * smooth_noise(rng, 25)
+    pitch_rad = (
+        np.arcsin(units(to_head)[:, 1]) * rng.random() ** 0.5 - rng.normal(0.31, 0.09) + 0.11 * smooth_noise(rng, 25)
+    )
     forward = level(yaw_rad) * np.cos(pitch_rad)[:, None] + np.sin(pitch_rad)[:, None] * Y
     left = level(yaw_rad + np.pi / 2)
     x, y, z = np.moveaxis(rays @ np.stack([left, np.cross(forward, left), forward], -1), 2, 0)
@@ -140,17 +158,17 @@ def _hidden(rng: np.random.Generator, true: Array, camera: Array, rays: Array) -
     offsets = np.concatenate([true, true[:, sk.NECK, None]], 1) - pelvis
     behind_m = np.einsum("tji,tki->tj", offsets, ray)
     across = offsets - behind_m[..., None] * ray
-    share = (np.einsum("tji,ti->tj", across, across[:, -1]) / (lengths(across[:, -1:]) ** 2 + 1e-6)).clip(0, 1)
-    covered = lengths(across - share[..., None] * across[:, -1:]) < 0.14
-    hidden = (covered & (behind_m - share * behind_m[:, -1:] > 0.1))[:, :-1]
+    fraction = (np.einsum("tji,ti->tj", across, across[:, -1]) / (lengths(across[:, -1:]) ** 2 + 1e-6)).clip(0, 1)
+    covered = lengths(across - fraction[..., None] * across[:, -1:]) < 0.14
+    hidden = (covered & (behind_m - fraction * behind_m[:, -1:] > 0.1))[:, :-1]
     hidden[:, [sk.HEAD, sk.NECK, sk.TORSO]] = False
     if rng.random() < 0.25:
-        top_m = rng.uniform(0.15, 0.9) + 0.08 * wander(rng, 60)
-        hidden |= sometimes(rng, 0.8, 200)[:, None] & (true[..., 1] < top_m[:, None])
-    return hidden | (wander(rng, 22, 6)[:, _GROUPS] + 0.5 * wander(rng, 12, 15) > rng.uniform(1.6, 3.2))
+        top_m = rng.uniform(0.15, 0.9) + 0.08 * smooth_noise(rng, 60)
+        hidden |= random_spans(rng, 0.8, 200)[:, None] & (true[..., 1] < top_m[:, None])
+    return hidden | (smooth_noise(rng, 22, 6)[:, _GROUPS] + 0.5 * smooth_noise(rng, 12, 15) > rng.uniform(1.6, 3.2))
 
 
-def _guessed(rng: np.random.Generator, true: Array, trunk: Array, hidden: Array) -> tuple[Array, Array]:
+def _occlusion_error(rng: np.random.Generator, true: Array, trunk: Array, hidden: Array) -> tuple[Array, Array]:
     """A hidden limb is put between where it is, where it lately was and where limbs usually are: hanging down."""
     limbs = true[:, _LIMB_JOINTS] - true[:, _LIMB_ROOTS]
     reach_m = np.quantile(lengths(limbs[::8]), 0.9, axis=0)[:, None]
@@ -158,38 +176,40 @@ def _guessed(rng: np.random.Generator, true: Array, trunk: Array, hidden: Array)
     usual = reach_m * (usual @ trunk)
     usual[:, [2, 3, 6, 7], ::2] *= 0.4
     usual[..., 1] = np.maximum(usual[..., 1], 0.08 - true[:, _LIMB_ROOTS, 1])
-    belief = usual + rng.uniform(0.2, 0.8) * (lagging(limbs, rng.uniform(6, 30)) - usual)
-    blind = (rng.uniform(0.25, 0.8) + 0.22 * np.tile(wander(rng, 15, 4), 2)).clip(0, 1) * hidden[:, _LIMB_JOINTS]
-    off = np.zeros_like(true)
-    off[:, _LIMB_JOINTS] = blind[..., None] * (belief - limbs)
-    return off, lengths(off)
+    prior = usual + rng.uniform(0.2, 0.8) * (low_pass(limbs, rng.uniform(6, 30)) - usual)
+    prior_weight = (rng.uniform(0.25, 0.8) + 0.22 * np.tile(smooth_noise(rng, 15, 4), 2)).clip(0, 1) * hidden[
+        :, _LIMB_JOINTS
+    ]
+    offset = np.zeros_like(true)
+    offset[:, _LIMB_JOINTS] = prior_weight[..., None] * (prior - limbs)
+    return offset, lengths(offset)
 
 
 def _hips(rng: np.random.Generator, noisy: Array, true: Array) -> Array:
     """Hips show little of their heading, so the tracker lines them up with the shoulders, part of the way."""
     line, shoulders = true[:, sk.L_HIP] - true[:, sk.R_HIP], true[:, sk.L_SHOULDER] - true[:, sk.R_SHOULDER]
-    lined_up = (rng.uniform(0.15, 0.6) + 0.15 * wander(rng, 20))[:, None] * (1, 0.5, 1)
+    lined_up = (rng.uniform(0.15, 0.6) + 0.15 * smooth_noise(rng, 20))[:, None] * (1, 0.5, 1)
     found = line + lined_up * (units(shoulders) * lengths(line)[:, None] - line)
     found += rng.uniform(0.7, 1.5) * (noisy[:, 0] - noisy[:, 1] - line)
     return noisy.mean(axis=1, keepdims=True) + found[:, None] * [[0.5], [-0.5]]
 
 
-def _misplaced(rng: np.random.Generator, rays: Array, quality: float) -> Array:
+def _systematic_error(rng: np.random.Generator, rays: Array, quality: float) -> Array:
     """What a wrong alignment, calibration or depth does to the whole person."""
-    shift = (wander(rng, 60, 1, 3) + rng.normal(size=3)) * (0.008, 0.007, 0.008) * rng.lognormal(0, 0.5)
+    shift = (smooth_noise(rng, 60, 1, 3) + rng.normal(size=3)) * (0.008, 0.007, 0.008) * rng.lognormal(0, 0.5)
     # The headset makes the head's depth a matter of its own.
     deeper_m = rng.normal(0.011, 0.013) * quality * np.where(np.arange(15) == sk.HEAD, rng.uniform(-0.4, 0.8), 1)
     return shift + rays * deeper_m[:, None]
 
 
-def _blunder(rng: np.random.Generator, joints: Array, error_m: Array, speeds_m: Array) -> tuple[Array, Array]:
+def _add_outliers(rng: np.random.Generator, joints: Array, error_m: Array, speeds_m: Array) -> tuple[Array, Array]:
     """Now and then a limb is found in the wrong place, more so a fast one, or the legs are taken for each other."""
     tips_m = speeds_m[:, [limb[2] for limb in sk.LIMBS]]
-    wrong = lagging((wander(rng, 6, 4) + 6 * tips_m.clip(0, 0.15) > rng.uniform(2.5, 3.8)).astype(float), 0.6)
-    off = np.einsum("tl,lj,tli->tji", wrong, _ALONG_LIMB, 0.17 * wander(rng, 20, 4, 3))
-    joints, error_m = joints + off, np.hypot(error_m, rng.uniform(0, 0.5) * lengths(off))
+    wrong = low_pass((smooth_noise(rng, 6, 4) + 6 * tips_m.clip(0, 0.15) > rng.uniform(2.5, 3.8)).astype(float), 0.6)
+    offset = np.einsum("tl,lj,tli->tji", wrong, _ALONG_LIMB, 0.17 * smooth_noise(rng, 20, 4, 3))
+    joints, error_m = joints + offset, np.hypot(error_m, rng.uniform(0, 0.5) * lengths(offset))
     if rng.random() < 0.15:
-        swapped = sometimes(rng, 0.03, 6)
+        swapped = random_spans(rng, 0.03, 6)
         joints[swapped, sk.L_KNEE :] = joints[swapped][:, sk.MIRRORED[sk.L_KNEE :]]
     return joints, error_m
 
@@ -198,24 +218,24 @@ def _feet(rng: np.random.Generator, wearer: Wearer, seen: Array) -> Array:
     if rng.random() < 0.3:  # not every tracker tells
         return np.zeros((FRAMES, 2, 3))
     forward, in_view = wearer.feet_forward, seen[:, sk.L_FOOT :]
-    spread_rad = rng.uniform(0.15, 0.4) * np.exp(0.3 * wander(rng, 15, 2)) / (1.2 - abs(forward[..., 1]))
+    sigma_rad = rng.uniform(0.15, 0.4) * np.exp(0.3 * smooth_noise(rng, 15, 2)) / (1.2 - abs(forward[..., 1]))
     noise = (
-        0.65 * wander(rng, 4, 2)
-        + 0.55 * wander(rng, 40, 2)
+        0.65 * smooth_noise(rng, 4, 2)
+        + 0.55 * smooth_noise(rng, 40, 2)
         + 0.35 * rng.normal(size=(FRAMES, 2))
         + rng.normal(0, 0.3, 2)
     )
-    heading_rad = np.arctan2(forward[..., 0], forward[..., 2]) + spread_rad * noise * rng.lognormal(0, 0.25)
-    return level(heading_rad) * (in_view * np.exp(-(spread_rad**2) / 2))[..., None]
+    heading_rad = np.arctan2(forward[..., 0], forward[..., 2]) + sigma_rad * noise * rng.lognormal(0, 0.25)
+    return level(heading_rad) * (in_view * np.exp(-(sigma_rad**2) / 2))[..., None]
 
 
-def _late(view: View, wearer: Wearer, frames: int, step_s: float) -> View:
-    """Brought forward as in native/body/latency_compensation.h."""
+def _delayed(view: View, wearer: Wearer, frames: int, step_s: float) -> View:
+    """Delayed, and extrapolated as in native/body/latency_compensation.h."""
     if not frames:
         return view
     then = np.maximum(np.arange(FRAMES) - frames, 0)
     view, head, age_s = View(*(each[then] for each in view)), wearer.joints[:, :1], frames * step_s
-    own = view.joints - _CARRIED * head[then]
+    own = view.joints - _HEAD_COUPLING * head[then]
     step = np.diff(own, axis=0, prepend=own[:1]) * np.roll(view.present, 1)[:, None, None]
-    joints = own + _CARRIED * head + step * predicted_share(age_s, step_s)
+    joints = own + _HEAD_COUPLING * head + step * predicted_share(age_s, step_s)
     return view._replace(joints=joints, error_m=view.error_m + AGEING_M_S * age_s, age_s=view.age_s + age_s)

@@ -1,4 +1,4 @@
-"""The 14 parts that the network reckons in: ten places, and four directions as sticks of one length."""
+"""The 14 parts of the body model's pose: ten positions, and four direction vectors of one length."""
 
 import numpy as np
 import torch
@@ -7,9 +7,9 @@ from torch import Tensor
 from hmdmocap.core import skeleton as sk
 
 NECK, PELVIS, CHEST, HIPS = 0, 1, 10, 11
-ELBOWS, HANDS, FEET, PLACES, TOES = slice(2, 4), slice(4, 6), slice(8, 10), slice(0, 10), slice(12, 14)
+ELBOWS, HANDS, FEET, POSITIONS, TOES = slice(2, 4), slice(4, 6), slice(8, 10), slice(0, 10), slice(12, 14)
 COUNT = 14
-STICK_M = 0.25
+DIRECTION_LENGTH_M = 0.25
 
 
 def _matrices() -> tuple[Tensor, Tensor]:
@@ -25,22 +25,22 @@ def _matrices() -> tuple[Tensor, Tensor]:
 
 
 _TO_PARTS, _TO_JOINTS = _matrices()
-# For what is not a position, such as an error: the mean over a part's joints, and over a joint's places.
+# For what is not a position, such as an error: the mean over a part's joints, and over a joint's parts.
 MEAN_BY_PART = _TO_PARTS.abs() / _TO_PARTS.abs().sum(1, keepdim=True)
-MEAN_BY_JOINT = _TO_JOINTS[:, PLACES]
-IS_PLACE = (torch.arange(COUNT) < CHEST).float()[:, None]
+MEAN_BY_JOINT = _TO_JOINTS[:, POSITIONS]
+IS_POSITION = (torch.arange(COUNT) < CHEST).float()[:, None]
 
 
-def size(vectors: Tensor) -> Tensor:
+def safe_norm(vectors: Tensor) -> Tensor:
     return (vectors.square().sum(-1, keepdim=True) + 1e-9).sqrt()
 
 
 def from_joints(joints: Tensor, feet_forward: Tensor) -> Tensor:
     parts = _TO_PARTS @ joints
     lines = torch.cat([parts[..., CHEST:, :], feet_forward], -2)
-    return torch.cat([parts[..., PLACES, :], STICK_M * lines / size(lines)], -2)
+    return torch.cat([parts[..., POSITIONS, :], DIRECTION_LENGTH_M * lines / safe_norm(lines)], -2)
 
 
 def to_joints(parts: Tensor, lengths_m: Tensor) -> Tensor:
-    lines = parts[..., CHEST : TOES.start, :] * (lengths_m[..., 2:4, None] / STICK_M)
-    return _TO_JOINTS @ torch.cat([parts[..., PLACES, :], lines], -2)
+    lines = parts[..., CHEST : TOES.start, :] * (lengths_m[..., 2:4, None] / DIRECTION_LENGTH_M)
+    return _TO_JOINTS @ torch.cat([parts[..., POSITIONS, :], lines], -2)

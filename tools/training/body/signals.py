@@ -6,7 +6,7 @@ from scipy.signal import lfilter
 from hmdmocap.core.transforms import Array
 
 FRAMES = 624
-_RUN_IN = 200
+_WARM_UP_FRAMES = 200
 
 
 def units(vectors: Array) -> Array:
@@ -17,17 +17,17 @@ def lengths(vectors: Array) -> Array:
     return np.sqrt(np.einsum("...i,...i", vectors, vectors))
 
 
-def lagging(signal: Array, frames: float) -> Array:
-    """Follows the signal, this far behind."""
-    kept = np.exp(-1 / frames)
-    return signal[0] + lfilter([1 - kept], [1, -kept], signal - signal[0], axis=0)
+def low_pass(signal: Array, frames: float) -> Array:
+    """A first-order low-pass filter with this time constant."""
+    decay = np.exp(-1 / frames)
+    return signal[0] + lfilter([1 - decay], [1, -decay], signal - signal[0], axis=0)
 
 
 def smoothed(signal: Array, frames: float) -> Array:
-    return lagging(lagging(signal, frames)[::-1], frames)[::-1]
+    return low_pass(low_pass(signal, frames)[::-1], frames)[::-1]
 
 
-def wander(rng: np.random.Generator, frames: float, *shape: int) -> Array:
+def smooth_noise(rng: np.random.Generator, frames: float, *shape: int) -> Array:
     """Smooth noise with a standard deviation of 1, which takes about this many frames to change."""
     knots = rng.standard_normal((int(FRAMES / frames) + 5, *shape), np.float32)
     at = np.arange(FRAMES) / frames + rng.random()
@@ -41,15 +41,15 @@ def wander(rng: np.random.Generator, frames: float, *shape: int) -> Array:
 
 def spans(rng: np.random.Generator, frames: float) -> Array:
     """For each frame, the number of its span of time. Spans last from a third of `frames` to five thirds."""
-    ends = np.cumsum(rng.uniform(1 / 3, 5 / 3, int(3 * (FRAMES + _RUN_IN) / frames) + 2) * frames)
-    numbers = np.searchsorted(ends, np.arange(FRAMES) + rng.uniform(0, _RUN_IN))
+    ends = np.cumsum(rng.uniform(1 / 3, 5 / 3, int(3 * (FRAMES + _WARM_UP_FRAMES) / frames) + 2) * frames)
+    numbers = np.searchsorted(ends, np.arange(FRAMES) + rng.uniform(0, _WARM_UP_FRAMES))
     return numbers - numbers[0]
 
 
-def sometimes(rng: np.random.Generator, chance: float, frames: float) -> Array:
-    """True for this share of the spans."""
+def random_spans(rng: np.random.Generator, probability: float, frames: float) -> Array:
+    """True for this fraction of the spans."""
     numbers = spans(rng, frames)
-    return (rng.random(numbers[-1] + 1) < chance)[numbers]
+    return (rng.random(numbers[-1] + 1) < probability)[numbers]
 
 
 def level(heading_rad: Array) -> Array:
@@ -57,9 +57,9 @@ def level(heading_rad: Array) -> Array:
     return np.stack([np.sin(heading_rad), np.zeros_like(heading_rad), np.cos(heading_rad)], -1)
 
 
-def blended(first: Array, second: Array, share: Array) -> Array:
-    """Rotations between two others. `share` has an axis for each of theirs but the last two."""
-    mixed = first + share[..., None, None] * (second - first)
+def blended(first: Array, second: Array, fraction: Array) -> Array:
+    """Rotations between two others. `fraction` has an axis for each of theirs but the last two."""
+    mixed = first + fraction[..., None, None] * (second - first)
     y = units(mixed[..., 1])
     z = units(np.cross(mixed[..., 0], y))
     return np.stack([np.cross(y, z), y, z], -1)

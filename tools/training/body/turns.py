@@ -28,9 +28,9 @@ def turning(rng: np.random.Generator, body: Body, standing: Array, step_s: float
     poses = R_hips[:, None] @ standing
     for side, leg in enumerate(rig.LEGS):
         R_foot, bend_rad = _about(Y, feet_rad[:, side]), rng.uniform(0.25, 0.45) * np.sqrt(lifts[:, side])
-        has = R_foot @ (ankles[side] - bones[leg])
-        wants = pivot + R_foot @ (ankles[side] - pivot) - hips - R_hips @ bones[leg]
-        R_leg = Rotation.from_rotvec(np.cross(units(has), units(wants))).as_matrix() @ R_foot
+        current = R_foot @ (ankles[side] - bones[leg])
+        target = pivot + R_foot @ (ankles[side] - pivot) - hips - R_hips @ bones[leg]
+        R_leg = Rotation.from_rotvec(np.cross(units(current), units(target))).as_matrix() @ R_foot
         poses[:, leg] = R_leg @ _about(left, -bend_rad) @ standing[:, leg]
         poses[:, leg + 1] = R_leg @ _about(left, bend_rad) @ standing[:, leg + 1]
         poses[:, rig.BELOW[leg + 2]] = R_foot[:, None] @ standing[:, rig.BELOW[leg + 2]]

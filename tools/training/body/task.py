@@ -1,4 +1,4 @@
-"""Teaches the body model a second at a time, from where the last second left it, so that it lives with its mistakes."""
+"""The body model's training task: truncated backpropagation through time, with the state kept between windows."""
 
 import math
 
@@ -15,14 +15,14 @@ from tools.training.body import parts
 from tools.training.body.bones import ENDS, STARTS, bones_of
 from tools.training.body.episodes import make_episode
 from tools.training.body.inputs import Inputs
-from tools.training.body.network import BodyNet, Cues, State, read_cues
-from tools.training.body.parts import FEET, HANDS, PLACES, STICK_M, TOES, size
-from tools.training.body.performances import Performer
+from tools.training.body.network import BodyNet, Features, State, input_features
+from tools.training.body.parts import DIRECTION_LENGTH_M, FEET, HANDS, POSITIONS, TOES, safe_norm
+from tools.training.body.sequences import SequenceSampler
 from tools.training.body.signals import FRAMES
 
 _WINDOW = 24
 _WINDOWS = FRAMES // _WINDOW
-_EPISODES = 4 * _WINDOWS  # at a time, each at another point of its course
+_EPISODES = 4 * _WINDOWS  # at a time, each at another phase
 # Losses are in centimetres of a body's mean error. The neck and the pelvis each place several joints.
 _PART_WEIGHTS = torch.tensor([3.5, 2.5, 1, 1, 1, 1, 1, 1, 1, 1, 0.8, 4, 0.3, 0.3]) / 15
 _BONES = torch.tensor(bones_of(np.eye(len(sk.TYPICAL_LENGTHS)))).float()
@@ -31,19 +31,17 @@ _SPANS = (torch.eye(15)[ENDS] - torch.eye(15)[STARTS]).float()
 Frames = dict[str, Tensor]  # each (frames, episodes, ...)
 
 
-class BodyLesson:
-    PARTS = 1
+class BodyTask:
+    MICRO_BATCHES = 1
 
-    def __init__(self, performer: Performer, bodies: list[Body], seed: int) -> None:
-        self._performer, self._bodies = performer, bodies
+    def __init__(self, sampler: SequenceSampler, bodies: list[Body], seed: int) -> None:
+        self._sampler, self._bodies = sampler, bodies
         self._rng = np.random.default_rng(seed)
         self._frames: Frames = {}
         self._state, self._window = State.first(_EPISODES), 0
 
     def _episodes(self, rng: np.random.Generator, count: int) -> Frames:
-        made = [
-            make_episode(rng, self._performer, self._bodies[k]) for k in rng.integers(len(self._bodies), size=count)
-        ]
+        made = [make_episode(rng, self._sampler, self._bodies[k]) for k in rng.integers(len(self._bodies), size=count)]
         return {name: torch.from_numpy(np.stack([each[name] for each in made], 1)) for name in made[0]}
 
     def _next_window(self) -> Frames:
@@ -68,94 +66,100 @@ class BodyLesson:
         frames = self._episodes(np.random.default_rng(0), 200)
         states, strides_m = _run(net, frames, State.first(200))
         true = parts.from_joints(frames["true_joints"], frames["true_feet_forward"])
-        error_m = size(parts.to_joints(states.pose, frames["lengths_m"]) - frames["true_joints"])[..., 0]
+        error_m = safe_norm(parts.to_joints(states.pose, frames["lengths_m"]) - frames["true_joints"])[..., 0]
         in_view = frames["error_m"][..., sk.NECK] < 1
         speeds_m_s = strides_m[1:, ..., 0] / frames["elapsed_s"][1:, :, None]
-        turns_deg = _turns_rad(states.pose, true).abs().rad2deg()
+        yaw_errors_deg = _yaw_errors_rad(states.pose, true).abs().rad2deg()
         scores = {
             "in_view_cm": 100 * error_m[in_view].mean(),
             "unseen_cm": 100 * error_m[~in_view].mean(),
             "bad_pct": 100 * (error_m.amax(2) > 0.3).float().mean(),
             "skate_cm_s": 100 * speeds_m_s[_contact(frames)[1:, ..., 0] > 0.85].mean(),
-            "hips_deg": turns_deg[..., parts.HIPS].mean(),
-            "feet_deg": turns_deg[..., TOES][true[..., TOES, 1].abs() < 0.6 * STICK_M].mean(),
+            "hips_deg": yaw_errors_deg[..., parts.HIPS].mean(),
+            "feet_deg": yaw_errors_deg[..., TOES][true[..., TOES, 1].abs() < 0.6 * DIRECTION_LENGTH_M].mean(),
         }
         return {name: float(value) for name, value in scores.items()}
 
-    def native_miss_m(self, net: BodyNet, weights: Array) -> float:
-        """How far the native model, with these weights, strays from this one in its worst episode."""
+    def native_error_m(self, net: BodyNet, weights: Array) -> float:
+        """How far the native model, with these weights, differs from this one in its worst episode."""
         frames = self._episodes(np.random.default_rng(0), 20)
-        wanted = parts.to_joints(_run(net, frames, State.first(20))[0].pose, frames["lengths_m"]).numpy()
-        misses_m = []
+        expected = parts.to_joints(_run(net, frames, State.first(20))[0].pose, frames["lengths_m"]).numpy()
+        errors_m = []
         for episode in range(20):
             steps = map(Inputs, *(frames[name][:, episode].double().numpy() for name in Inputs._fields))
-            misses_m.append(np.linalg.norm(run_body_model(weights, steps) - wanted[:, episode], axis=2).mean())
-        return float(max(misses_m))
+            errors_m.append(np.linalg.norm(run_body_model(weights, steps) - expected[:, episode], axis=2).mean())
+        return float(max(errors_m))
 
 
 def _run(net: BodyNet, frames: Frames, state: State) -> tuple[State, Tensor]:
-    cues = read_cues(Inputs(*(frames[name].flatten(0, 1) for name in Inputs._fields)))
+    features = input_features(Inputs(*(frames[name].flatten(0, 1) for name in Inputs._fields)))
     states, strides_m = [], []
-    for now in zip(*(each.split(len(state.pose)) for each in cues), strict=True):
-        state, stride_m = net(Cues(*now), state)
+    for now in zip(*(each.split(len(state.pose)) for each in features), strict=True):
+        state, stride_m = net(Features(*now), state)
         states.append(state)
         strides_m.append(stride_m)
     return State(*map(torch.stack, zip(*states, strict=True))), torch.stack(strides_m)
 
 
 def _contact(frames: Frames) -> Tensor:
-    speeds_m_s = size(frames["true_steps"][..., sk.L_FOOT :, :]) / frames["elapsed_s"][..., None, None]
+    speeds_m_s = safe_norm(frames["true_steps"][..., sk.L_FOOT :, :]) / frames["elapsed_s"][..., None, None]
     return (frames["true_feet_m"][..., None] < 0.2) / (1 + (speeds_m_s / 0.13).square())
 
 
-def _turns_rad(pose: Tensor, true: Tensor) -> Tensor:
+def _yaw_errors_rad(pose: Tensor, true: Tensor) -> Tensor:
     (x, _, z), (true_x, _, true_z) = pose.unbind(-1), true.unbind(-1)
     return torch.atan2(x * true_z - z * true_x, x * true_x + z * true_z + 1e-4)
 
 
 def _loss(frames: Frames, states: State, strides_m: Tensor, started: Tensor) -> Tensor:
     true = parts.from_joints(frames["true_joints"], frames["true_feet_forward"])
-    miss = states.pose - true
-    error_cm = 100 * size(miss)[..., 0]
-    counts = torch.ones_like(error_cm)
-    counts[..., HANDS] = 1 - frames["held"]
-    weights = counts * _PART_WEIGHTS
+    residual = states.pose - true
+    error_cm = 100 * safe_norm(residual)[..., 0]
+    mask = torch.ones_like(error_cm)
+    mask[..., HANDS] = 1 - frames["held"]
+    weights = mask * _PART_WEIGHTS
     # A foot that is left in the wrong place stays there beyond the window.
     weights[-1, :, FEET] *= 5 + 15 * _contact(frames)[-1, ..., 0]
-    placing = (weights * error_cm).sum(2).mean()
-    worst_cm = (counts * error_cm)[..., PLACES].amax(2)
+    position_loss = (weights * error_cm).sum(2).mean()
+    worst_cm = (mask * error_cm)[..., POSITIONS].amax(2)
     # Feet that were left behind by a turn look far worse than their error says.
-    crossed_cm = (100 * size(miss[..., FEET, :].diff(dim=2))[..., 0, 0] - 15).relu() * _contact(frames).amin(2)[..., 0]
-    placing = placing + 0.15 * (crossed_cm.mean() + crossed_cm[-1].mean())
-    blundering = 3 * ((worst_cm - 28) / 4).sigmoid().mean()
+    crossed_cm = (100 * safe_norm(residual[..., FEET, :].diff(dim=2))[..., 0, 0] - 15).relu() * _contact(frames).amin(
+        2
+    )[..., 0]
+    position_loss = position_loss + 0.15 * (crossed_cm.mean() + crossed_cm[-1].mean())
+    outlier_loss = 3 * ((worst_cm - 28) / 4).sigmoid().mean()
 
-    flat = 1 - (true[..., TOES, 1] / STICK_M).square()
-    along_floor = states.pose[..., TOES, ::2] / (size(states.pose[..., TOES, ::2]) + 0.02)
-    true_along_floor = true[..., TOES, ::2] / (size(true[..., TOES, ::2]) + 0.02)
-    pointing = math.degrees(0.05) * (flat * size(along_floor - true_along_floor)[..., 0]).mean()
+    flat = 1 - (true[..., TOES, 1] / DIRECTION_LENGTH_M).square()
+    along_floor = states.pose[..., TOES, ::2] / (safe_norm(states.pose[..., TOES, ::2]) + 0.02)
+    true_along_floor = true[..., TOES, ::2] / (safe_norm(true[..., TOES, ::2]) + 0.02)
+    foot_direction_loss = math.degrees(0.05) * (flat * safe_norm(along_floor - true_along_floor)[..., 0]).mean()
 
-    surprise = (error_cm.detach() / 100 / states.expected_m[..., 0] + states.expected_m[..., 0].log()).mean()
-    knowing = 0.3 * surprise + 0.3 * functional.binary_cross_entropy_with_logits(states.contact, _contact(frames))
+    negative_log_likelihood = (
+        error_cm.detach() / 100 / states.expected_error_m[..., 0] + states.expected_error_m[..., 0].log()
+    ).mean()
+    uncertainty_loss = 0.3 * negative_log_likelihood + 0.3 * functional.binary_cross_entropy_with_logits(
+        states.contact, _contact(frames)
+    )
     return (
-        placing
-        + blundering
-        + pointing
-        + knowing
-        + _jerking(frames, states, miss, counts, started)
-        + _sliding(frames, states, 100 * strides_m * started)
-        + _stretching(frames, states)
+        position_loss
+        + outlier_loss
+        + foot_direction_loss
+        + uncertainty_loss
+        + _smoothness_loss(frames, states, residual, mask, started)
+        + _foot_skate_loss(frames, states, 100 * strides_m * started)
+        + _bone_length_loss(frames, states)
     )
 
 
-def _jerking(frames: Frames, states: State, miss: Tensor, counts: Tensor, started: Tensor) -> Tensor:
-    shaking = (counts[2:] * size(100 * miss.diff(2, 0))[..., 0] * _PART_WEIGHTS).sum(2).mean()
-    steps_cm = 100 * size(states.velocity[..., PLACES, :])[..., 0] * frames["elapsed_s"][..., None]
-    true_cm = 100 * size(parts.MEAN_BY_PART[PLACES] @ frames["true_steps"])[..., 0]
-    leaps_cm = (steps_cm - true_cm - 2).relu() * counts[..., PLACES] * started[..., 0]
-    return 0.5 * shaking + 0.1 * functional.huber_loss(leaps_cm, 0 * leaps_cm, reduction="none", delta=8).sum(2).mean()
+def _smoothness_loss(frames: Frames, states: State, residual: Tensor, mask: Tensor, started: Tensor) -> Tensor:
+    jitter = (mask[2:] * safe_norm(100 * residual.diff(2, 0))[..., 0] * _PART_WEIGHTS).sum(2).mean()
+    steps_cm = 100 * safe_norm(states.velocity[..., POSITIONS, :])[..., 0] * frames["elapsed_s"][..., None]
+    true_cm = 100 * safe_norm(parts.MEAN_BY_PART[POSITIONS] @ frames["true_steps"])[..., 0]
+    jumps_cm = (steps_cm - true_cm - 2).relu() * mask[..., POSITIONS] * started[..., 0]
+    return 0.5 * jitter + 0.1 * functional.huber_loss(jumps_cm, 0 * jumps_cm, reduction="none", delta=8).sum(2).mean()
 
 
-def _sliding(frames: Frames, states: State, strides_cm: Tensor) -> Tensor:
+def _foot_skate_loss(frames: Frames, states: State, strides_cm: Tensor) -> Tensor:
     """A foot that has to move does best to wait until the true one does, and then to lift and be quick."""
     ankles_m = states.pose[..., FEET, 1:2] + frames["head_height_m"][..., None, None]
     standing_m = frames["true_feet_m"].amin(2)[..., None, None].clamp(0.06, 0.1)
@@ -165,9 +169,9 @@ def _sliding(frames: Frames, states: State, strides_cm: Tensor) -> Tensor:
     return (2.8 * planted * strides_cm + 0.5 * low * strides_cm.log1p()).mean()
 
 
-def _stretching(frames: Frames, states: State) -> Tensor:
-    """The bones are made whole afterwards, which drags along a foot that its leg cannot reach."""
+def _bone_length_loss(frames: Frames, states: State) -> Tensor:
+    """IK restores the bone lengths afterwards, which drags along a foot that its leg cannot reach."""
     joints, lengths_m = parts.to_joints(states.pose, frames["lengths_m"]), frames["lengths_m"]
-    misfit_m = size(_SPANS @ joints)[..., 0] - lengths_m @ _BONES
-    legs_m = size(joints[..., sk.L_FOOT :, :] - joints[..., sk.L_HIP : sk.L_KNEE, :])[..., 0]
-    return 2 * misfit_m.abs().sum(2).mean() + 10 * (legs_m - lengths_m[..., 6:].sum(2, keepdim=True)).relu().mean()
+    residuals_m = safe_norm(_SPANS @ joints)[..., 0] - lengths_m @ _BONES
+    legs_m = safe_norm(joints[..., sk.L_FOOT :, :] - joints[..., sk.L_HIP : sk.L_KNEE, :])[..., 0]
+    return 2 * residuals_m.abs().sum(2).mean() + 10 * (legs_m - lengths_m[..., 6:].sum(2, keepdim=True)).relu().mean()

@@ -1,4 +1,4 @@
-"""Long performances: clips one after another, with the standing about, sitting and lying that clips lack."""
+"""Long motion sequences: clips one after another, with the standing about, sitting and lying that clips lack."""
 
 from typing import NamedTuple
 
@@ -11,45 +11,45 @@ from tools.simulator import rig
 from tools.simulator.body import Body
 from tools.simulator.motion import Motion
 from tools.simulator.poses import PoseSampler, heading_rad
-from tools.training.body.signals import FRAMES, blended, eased, lengths, wander
+from tools.training.body.signals import FRAMES, blended, eased, lengths, smooth_noise
 from tools.training.body.turns import turning
 
 _ARM_BONES = rig.BELOW[rig.ARMS[0] - 1] + rig.BELOW[rig.ARMS[1] - 1]
 # How far each joint is from the floor when it rests on it, for a person 1 m tall. Arms do not count.
 _CLEARANCES = np.array([0.06, 0.05, 0.04, 0.04, -9, -9, -9, -9, 0.06, 0.05, 0.05, 0.03, 0.03, 0.043, 0.043])
 _BALL_CLEARANCE = 0.008
-_RESTS = {"stand": 0.55, "sit": 0.26, "low": 0.09, "lie": 0.1}
-_RESTING_CHANCE = 0.2
+_STATIC_POSES = {"stand": 0.55, "sit": 0.26, "low": 0.09, "lie": 0.1}
+_STATIC_PROBABILITY = 0.2
 _POOL = 4000
 _MIN_CLIP_FRAMES = 50
 
 
-class _Piece(NamedTuple):
+class _Segment(NamedTuple):
     poses: Array
     steps: Array  # of the hips, along the floor
     lifts_m: Array  # of the lowest point
     anchored: Array  # how far the feet, not the steps, say where the hips go
 
 
-class Performer:
+class SequenceSampler:
     def __init__(self, libraries: list[list[Motion]], body: Body) -> None:
-        """A small library counts for a little more than its size, so that a large one does not drown it."""
+        """A small library counts for a little more than its size, so that a large one does not dominate it."""
         self._motions: list[Motion] = []
-        chances = []
+        probabilities = []
         for library in libraries:
             usable = [motion for motion in library if len(motion.poses) * motion.frame_time_s > _MIN_CLIP_FRAMES / 24]
             seconds = np.array([len(motion.poses) * motion.frame_time_s for motion in usable])
             self._motions += usable
-            worth = seconds.clip(max=60) * [_interest(motion) for motion in usable]
-            chances.append(worth / worth.sum() * seconds.sum() ** 0.75)
-        self._chances = np.cumsum(np.concatenate(chances))
-        self._rests = _sort_rests(self._motions[:: len(self._motions) // 100 + 1], body)
+            weights = seconds.clip(max=60) * [_sampling_weight(motion) for motion in usable]
+            probabilities.append(weights / weights.sum() * seconds.sum() ** 0.75)
+        self._probabilities = np.cumsum(np.concatenate(probabilities))
+        self._static_poses = _classify_static_poses(self._motions[:: len(self._motions) // 100 + 1], body)
 
-    def perform(self, rng: np.random.Generator, body: Body, step_s: float) -> tuple[Array, Array]:
+    def sample(self, rng: np.random.Generator, body: Body, step_s: float) -> tuple[Array, Array]:
         """The poses of an episode, and where the hips are."""
-        whole = self._piece(rng, body, step_s)
+        whole = self._segment(rng, body, step_s)
         while len(whole.poses) < FRAMES:
-            whole = _joined(rng, whole, self._piece(rng, body, step_s))
+            whole = _joined(rng, whole, self._segment(rng, body, step_s))
         poses, steps, lifts_m, anchored = (each[:FRAMES] for each in whole)
         joints = body.joints(poses)
         feet = joints[:, sk.L_FOOT :].mean(axis=1)
@@ -57,11 +57,11 @@ class Performer:
         hips[:, 1] = lifts_m - _lowest_m(body, poses, joints)
         return poses, hips
 
-    def _piece(self, rng: np.random.Generator, body: Body, step_s: float) -> _Piece:
-        if rng.random() < _RESTING_CHANCE:
-            return self._rest(rng, body, step_s)
+    def _segment(self, rng: np.random.Generator, body: Body, step_s: float) -> _Segment:
+        if rng.random() < _STATIC_PROBABILITY:
+            return self._static_segment(rng, body, step_s)
         while True:
-            poses, hips_legs = self._cut(rng, int(rng.integers(120, 420)), step_s)
+            poses, hips_legs = self._sample_clip(rng, int(rng.integers(120, 420)), step_s)
             hips = hips_legs * sum(body.limb_lengths(rig.LEGS[0]))
             lowest_m = hips[:, 1] + _lowest_m(body, poses, body.joints(poses))
             low_m, floor_m, high_m = np.quantile(lowest_m, (0.1, 0.3, 0.6))
@@ -71,55 +71,55 @@ class Performer:
                 break
         if rng.random() < 0.2:
             self._swap_arms(rng, poses, step_s)
-        return _Piece(poses, steps, np.maximum(lowest_m - floor_m, -0.03), np.zeros(len(poses)))
+        return _Segment(poses, steps, np.maximum(lowest_m - floor_m, -0.03), np.zeros(len(poses)))
 
-    def _cut(self, rng: np.random.Generator, most: int, step_s: float) -> tuple[Array, Array]:
-        motion = self._motions[np.searchsorted(self._chances, rng.uniform(0, self._chances[-1]))]
+    def _sample_clip(self, rng: np.random.Generator, most: int, step_s: float) -> tuple[Array, Array]:
+        motion = self._motions[np.searchsorted(self._probabilities, rng.uniform(0, self._probabilities[-1]))]
         stride = step_s / motion.frame_time_s * rng.uniform(0.8, 1.2)
         frames = np.arange(1, len(motion.poses) - 1.001, stride)
         first = np.clip(rng.integers(-most // 2, len(frames) - most // 2 + 1), 0, max(len(frames) - most, 0))
         frames = frames[first : first + most]
-        before, share = frames.astype(int), (frames % 1).astype(np.float32)
+        before, fraction = frames.astype(int), (frames % 1).astype(np.float32)
         poses, hips_legs = motion.poses, motion.hips_legs
         return (
-            poses[before] + share[:, None, None, None] * (poses[before + 1] - poses[before]),
-            hips_legs[before] + share[:, None] * (hips_legs[before + 1] - hips_legs[before]),
+            poses[before] + fraction[:, None, None, None] * (poses[before + 1] - poses[before]),
+            hips_legs[before] + fraction[:, None] * (hips_legs[before + 1] - hips_legs[before]),
         )
 
     def _swap_arms(self, rng: np.random.Generator, poses: Array, step_s: float) -> None:
         """Gives them another clip's arms, or else gestures that are held for a while, as in a game."""
         count = len(poses)
         if rng.random() < 0.6:
-            donor = self._cut(rng, count, step_s)[0]
+            donor = self._sample_clip(rng, count, step_s)[0]
             arms = _arms(donor)[len(donor) - 1 - abs(np.arange(count) % (2 * len(donor) - 2) - len(donor) + 1)]
         else:
             hold, move = int(rng.integers(25, 120)), int(rng.integers(10, 24))
-            keys = _arms(rng.choice(self._rests["stand"], count // hold + 2))
+            keys = _arms(rng.choice(self._static_poses["stand"], count // hold + 2))
             key, since = np.divmod(np.arange(count), hold)
             arms, moving = keys[key + 1], since < move
             arms[moving] = blended(keys[key[moving]], arms[moving], eased(move)[since[moving], None])
         poses[:, _ARM_BONES] = poses[:, rig.CHEST, None] @ arms
 
-    def _rest(self, rng: np.random.Generator, body: Body, step_s: float) -> _Piece:
-        kind = rng.choice(list(_RESTS), p=list(_RESTS.values()))
+    def _static_segment(self, rng: np.random.Generator, body: Body, step_s: float) -> _Segment:
+        kind = rng.choice(list(_STATIC_POSES), p=list(_STATIC_POSES.values()))
         count = int(rng.integers(120, 300 if kind == "stand" else FRAMES))
         at_ease = kind == "stand" and rng.random() < 0.6
-        poses = np.repeat(rng.choice(self._rests["at ease" if at_ease else kind], 1), count, axis=0)
+        poses = np.repeat(rng.choice(self._static_poses["at ease" if at_ease else kind], 1), count, axis=0)
         spread_rad = np.radians((6, 8, 3)) * rng.random() * (0.3 if kind == "lie" else 1)
-        sway = Rotation.from_rotvec(wander(rng, rng.uniform(25, 70), 3)[:count] * spread_rad).as_matrix()
+        sway = Rotation.from_rotvec(smooth_noise(rng, rng.uniform(25, 70), 3)[:count] * spread_rad).as_matrix()
         trunk, hips = rig.BELOW[rig.LOWER_BACK], poses[0, rig.HIPS]
         poses[:, trunk] = (hips @ sway @ hips.T).astype(np.float32)[:, None] @ poses[:, trunk]
         if rng.random() < (0.25 if at_ease else 0.8):
             self._swap_arms(rng, poses, step_s)
         if kind == "stand" and rng.random() < 0.65:
             poses, sway_m = turning(rng, body, poses, step_s)
-            return _Piece(poses, np.diff(sway_m, axis=0, prepend=sway_m[:1]), np.zeros(count), np.zeros(count))
+            return _Segment(poses, np.diff(sway_m, axis=0, prepend=sway_m[:1]), np.zeros(count), np.zeros(count))
         on_furniture = rng.random() < {"stand": 0, "sit": 0.2, "low": 0.35, "lie": 0.6}[kind]
         lift_m = on_furniture * (rng.uniform(0, 0.3) if kind == "sit" else rng.uniform(0.25, 0.65))
-        return _Piece(poses, np.zeros((count, 3)), np.full(count, lift_m), np.ones(count))
+        return _Segment(poses, np.zeros((count, 3)), np.full(count, lift_m), np.ones(count))
 
 
-def _interest(motion: Motion) -> float:
+def _sampling_weight(motion: Motion) -> float:
     """Players kick and lunge more often than the clips' performers, who mostly walk."""
     thighs_up = motion.poses[::4, list(rig.LEGS), 1, 1]
     return 1 + min(20 * float(np.mean(abs(thighs_up[:, 0] - thighs_up[:, 1]) > 0.5)), 1.5)
@@ -134,7 +134,7 @@ def _lowest_m(body: Body, poses: Array, joints: Array) -> Array:
     return np.minimum((joints[..., 1] - _CLEARANCES * body.height_m).min(axis=1), balls_m.min(axis=1))
 
 
-def _sort_rests(motions: list[Motion], body: Body) -> dict[str, Array]:
+def _classify_static_poses(motions: list[Motion], body: Body) -> dict[str, Array]:
     """Single poses that a person could hold, by their kind."""
     rng, samplers = np.random.default_rng(0), (PoseSampler(motions), PoseSampler(motions, rare=True))
     drawn, seated = map(np.array, zip(*(samplers[k % 2].sample(rng, body) for k in range(_POOL)), strict=True))
@@ -154,17 +154,19 @@ def _sort_rests(motions: list[Motion], body: Body) -> dict[str, Array]:
     return {kind: drawn[chosen].astype(np.float32) for kind, chosen in kinds.items()}
 
 
-def _joined(rng: np.random.Generator, first: _Piece, second: _Piece) -> _Piece:
+def _joined(rng: np.random.Generator, first: _Segment, second: _Segment) -> _Segment:
     resting = first.anchored[-1] or second.anchored[0]
     count = min(int(rng.integers(*((30, 50) if resting else (12, 26)))), len(first.poses), len(second.poses) // 2)
     turn_rad = heading_rad(first.poses[-count // 2]) - heading_rad(second.poses[count // 2]) + rng.normal(0, 0.45)
     turn = rotation_about(Y, turn_rad).astype(np.float32)
     second = second._replace(poses=turn @ second.poses, steps=second.steps @ turn.T)
-    share = eased(count)
+    fraction = eased(count)
     between = (
-        blended(first.poses[-count:], second.poses[:count], share[:, None].astype(np.float32)),
-        first.steps[-count:] + share[:, None] * (second.steps[:count] - first.steps[-count:]),
-        first.lifts_m[-count:] + share * (second.lifts_m[:count] - first.lifts_m[-count:]),
-        np.minimum(3 * (first.anchored[-count:] * (1 - share) + second.anchored[:count] * share), 1),
+        blended(first.poses[-count:], second.poses[:count], fraction[:, None].astype(np.float32)),
+        first.steps[-count:] + fraction[:, None] * (second.steps[:count] - first.steps[-count:]),
+        first.lifts_m[-count:] + fraction * (second.lifts_m[:count] - first.lifts_m[-count:]),
+        np.minimum(3 * (first.anchored[-count:] * (1 - fraction) + second.anchored[:count] * fraction), 1),
     )
-    return _Piece(*(np.concatenate([a[:-count], b, c[count:]]) for a, b, c in zip(first, between, second, strict=True)))
+    return _Segment(
+        *(np.concatenate([a[:-count], b, c[count:]]) for a, b, c in zip(first, between, second, strict=True))
+    )
