@@ -1,4 +1,4 @@
-"""Everyone's body at the moment that a picture will be shown."""
+"""Everyone's body at the moment that a frame will be displayed."""
 
 import time
 

@@ -1,4 +1,4 @@
-"""Two headsets in one room, and being told who comes and goes. Each would normally have a PC of its own."""
+"""Two headsets in one room, with callbacks for who joins and leaves. Each would normally have a PC of its own."""
 
 import time
 

@@ -26,7 +26,7 @@ class Wall:
         pass
 
 
-class Statue:
+class StillHeadset:
     """A pose source: a headset that stands still."""
 
     def at(self, time_s: float) -> hmdmocap.WearerPose | None:
@@ -38,7 +38,7 @@ class Statue:
         pass
 
 
-class RangeFinder:
+class NearestDepth:
     """A tracker: it gets level depth, and would return the people in it."""
 
     nearest_m = 0.0
@@ -51,7 +51,7 @@ class RangeFinder:
         print(f"The wall came as near as {self.nearest_m:.1f} m.")
 
 
-class Guestbook:
+class NameLog:
     """An output."""
 
     def __init__(self) -> None:
@@ -64,5 +64,7 @@ class Guestbook:
         print("Bodies of:", *self.names)
 
 
-with hmdmocap.Headset("ana", camera=Wall(), poses=Statue(), tracker=RangeFinder(), outputs=[Guestbook()]) as headset:
+with hmdmocap.Headset(
+    "ana", camera=Wall(), poses=StillHeadset(), tracker=NearestDepth(), outputs=[NameLog()]
+) as headset:
     headset.wait()

@@ -1,4 +1,4 @@
-"""Apps at the door, written from docs/reference/app-messages.md."""
+"""Clients of the app server, written from docs/reference/app-messages.md."""
 
 import http.client
 import json
@@ -18,8 +18,8 @@ def fetch(port, path, headers=None, tls=None, host="127.0.0.1"):
     kind, options = (http.client.HTTPSConnection, {"context": tls}) if tls else (http.client.HTTPConnection, {})
     with closing(kind(host, port, timeout=30, **options)) as connection:
         connection.request("GET", path, headers=headers or {})
-        answer = connection.getresponse()
-        return answer, b"" if answer.status == 101 else answer.read()
+        response = connection.getresponse()
+        return response, b"" if response.status == 101 else response.read()
 
 
 class App:
@@ -31,7 +31,7 @@ class App:
         return self
 
     def __exit__(self, *_):
-        self.socket.close_timeout = 0.1  # what it has not read would keep the answer from it
+        self.socket.close_timeout = 0.1  # what it has not read would delay the close reply
         self.socket.close()
 
     def next(self, kind=None, where=lambda message: True):

@@ -61,10 +61,10 @@ def play_bvh(text):
         for name, parent, offset, channels in joints:
             if len(channels) == 6:
                 offset = [next(values) for _ in range(3)]
-            turn = Rotation.from_euler(
+            rotation = Rotation.from_euler(
                 "".join(c[0] for c in channels[-3:]), [next(values) for _ in range(3)], degrees=True
             )
-            frame[name] = frame[parent][0] + frame[parent][1].apply(offset), frame[parent][1] * turn
+            frame[name] = frame[parent][0] + frame[parent][1].apply(offset), frame[parent][1] * rotation
         frames.append(frame)
     assert len(frames) == count
     return frames

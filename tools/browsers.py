@@ -19,13 +19,13 @@ from hmdmocap.stabilize.cpu import CpuRenderer
 
 WEB = Path(__file__).resolve().parent.parent / "web"
 EMULATOR = WEB / "node_modules" / "iwer" / "build" / "iwer.min.js"
-LAPTOP = "laptop.test"  # loopback by another name, which the door takes for another device's way to it
+LAPTOP = "laptop.test"  # loopback by another name, so the app server treats the page as remote
 _FLAGS = [
     *("--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"),
     f"--host-resolver-rules=MAP {LAPTOP} 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
     *("--no-proxy-server", "--use-angle=swiftshader", "--enable-unsafe-swiftshader"),
 ]
-_EYE = Intrinsics(160, 160, 159.5, 159.5, 320, 320)
+_EYE_INTRINSICS = Intrinsics(160, 160, 159.5, 159.5, 320, 320)
 _POSES_HZ = 240
 _WINDOW_PX = 96  # with no GPU, each pixel costs
 
@@ -54,7 +54,7 @@ class Quest:
     ) -> None:
         """An old browser's depth is the eye's, and has no pose of its own. One that is no Quest's has it on the CPU."""
         self._depth_file = scratch / f"{folder.name}-{id(self)}.depth"
-        self._take = _write_take(Recording(folder), self._depth_file, is_old)
+        self._playback = _write_playback(Recording(folder), self._depth_file, is_old)
         self.errors: list[str] = []
         self.context = browser.new_context(
             viewport={"width": _WINDOW_PX, "height": _WINDOW_PX}, ignore_https_errors=True
@@ -74,19 +74,19 @@ class Quest:
     def load(self) -> None:
         """Hands the recording to the page. Again after each reload."""
         self.page.evaluate(
-            "document.body.append(Object.assign(document.createElement('input'), {type: 'file', id: 'take'}))"
+            "document.body.append(Object.assign(document.createElement('input'), {type: 'file', id: 'clip'}))"
         )
-        self.page.set_input_files("#take", self._depth_file)
+        self.page.set_input_files("#clip", self._depth_file)
         loading = """async text => {
-            const chooser = document.getElementById("take");
-            quest.take = { ...JSON.parse(text), startMs: Infinity, depth: await chooser.files[0].arrayBuffer() };
+            const chooser = document.getElementById("clip");
+            quest.playback = { ...JSON.parse(text), startMs: Infinity, depth: await chooser.files[0].arrayBuffer() };
             chooser.remove();
         }"""
-        self.page.evaluate(loading, json.dumps(self._take))
+        self.page.evaluate(loading, json.dumps(self._playback))
 
     def play(self, start_s: float) -> None:
         """From this time on the wall clock."""
-        self.page.evaluate("startMs => { quest.take.startMs = startMs }", 1000 * start_s)
+        self.page.evaluate("startMs => { quest.playback.startMs = startMs }", 1000 * start_s)
 
     def enter(self, name: str | None = None) -> None:
         self.page.get_by_label("Your name").wait_for()
@@ -99,25 +99,25 @@ class Quest:
         self.context.close()
 
 
-def _write_take(recording: Recording, depth_file: Path, from_eye: bool) -> dict[str, Any]:
+def _write_playback(recording: Recording, depth_file: Path, from_eye: bool) -> dict[str, Any]:
     assert recording.T_headset_camera is not None
     start_s, length_s = float(recording.times_s[0]), float(np.ptp(recording.times_s))
-    lens, shots = _EYE if from_eye else recording.intrinsics, []
+    intrinsics, frames = _EYE_INTRINSICS if from_eye else recording.intrinsics, []
     T_eye_camera = T_HEADSET_STRAIGHT @ recording.T_headset_camera
     with depth_file.open("wb") as file:
         for index, frame in enumerate(recording):
             depth_m, sensor = frame.depth_m, frame.view.intrinsics
             if from_eye:
-                depth_m = CpuRenderer().draw(depth_m, sensor, T_eye_camera, lens, MAX_EDGE_M)
+                depth_m = CpuRenderer().draw(depth_m, sensor, T_eye_camera, intrinsics, MAX_EDGE_M)
             file.write(np.rint(1000 * depth_m).astype("<u2").tobytes())
             camera = pose_row(frame.view.T_world_camera @ T_HEADSET_STRAIGHT)
-            shots.append({"t": frame.time_s - start_s, "index": index, "camera": camera})
+            frames.append({"t": frame.time_s - start_s, "index": index, "camera": camera})
     wearers = filter(None, map(recording.wearer, (start_s + np.arange(0, length_s, 1 / _POSES_HZ)).tolist()))
     poses = [
         [T if T is None else pose_row(T) for T in (each.T_world_headset, *each.T_world_controllers)] for each in wearers
     ]
     projection = np.zeros(16)
-    projection[[0, 5]] = 2 * lens.fx / lens.width, 2 * lens.fy / lens.height
-    projection[[8, 9]] = 1 - (2 * lens.cx + 1) / lens.width, (2 * lens.cy + 1) / lens.height - 1
-    sizes = {"width": lens.width, "height": lens.height, "lengthS": length_s, "posesHz": _POSES_HZ}
-    return {"shots": shots, "poses": poses, "projection": projection.tolist(), **sizes}
+    projection[[0, 5]] = 2 * intrinsics.fx / intrinsics.width, 2 * intrinsics.fy / intrinsics.height
+    projection[[8, 9]] = 1 - (2 * intrinsics.cx + 1) / intrinsics.width, (2 * intrinsics.cy + 1) / intrinsics.height - 1
+    sizes = {"width": intrinsics.width, "height": intrinsics.height, "lengthS": length_s, "posesHz": _POSES_HZ}
+    return {"frames": frames, "poses": poses, "projection": projection.tolist(), **sizes}

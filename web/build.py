@@ -1,4 +1,4 @@
-"""Builds what the door serves into a folder: `python web/build.py OUT`. The package's build runs it."""
+"""Builds what the app server serves into a folder: `python web/build.py OUT`. The package's build runs it."""
 
 import shutil
 import sys

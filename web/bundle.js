@@ -1,4 +1,4 @@
-// Writes the page, the client and its example into the folder that is named, each as the door serves it.
+// Writes the page, the client and its example into the folder that is named, each as the app server serves it.
 import { cp, rm } from "node:fs/promises";
 import { build } from "esbuild";
 

@@ -29,7 +29,7 @@ from hmdmocap.cli.terminal import complain, printing, say
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.system.shutdown import Stopper
 
-_LAST_WORDS_S = 2.0  # how long a command that should be gone waits for a paused terminal
+_FLUSH_TIMEOUT_S = 2.0  # how long a command that is exiting waits for a paused terminal
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (demo.demo, run.run, host.host, key.key, calibrate.calibrate, doctor.doctor, record.record):
@@ -63,19 +63,19 @@ def run_command(arguments: list[str] | None, stopper: Stopper) -> int:
         try:
             status = _run(arguments, stopper)
         except Exception:
-            _wait_for(printer, stopper, True)  # a bug's traceback belongs after all else
+            _wait_for_flush(printer, stopper, True)  # a bug's traceback belongs after all else
             raise
         printer.display(None)  # an interrupt may have fallen between a display's start and its end
-        is_printed = _wait_for(printer, stopper, stopper.was_live and not status)
+        is_printed = _wait_for_flush(printer, stopper, stopper.was_live and not status)
         if is_printed and (error := printer.out.error) and not stopper.was_live:
             status = status or 1
             if not isinstance(error, BrokenPipeError):  # a reader such as `head` has had enough
                 complain(
                     "error", f"The result cannot be printed: {error.strerror}. Free some space, or send it elsewhere."
                 )
-                is_printed = _wait_for(printer, stopper, False)
+                is_printed = _wait_for_flush(printer, stopper, False)
     if stopper.owns_process and (not is_printed or printer.out.error or printer.err.error):
-        os._exit(status)  # all else is closed, and Python's last flush would hang, or fail aloud
+        os._exit(status)  # all else is closed, and Python's last flush would hang, or print an error
     return status
 
 
@@ -100,11 +100,11 @@ def _run(arguments: list[str] | None, stopper: Stopper) -> int:
     return 0
 
 
-def _wait_for(printer: Printer, stopper: Stopper, is_dispensable: bool) -> bool:
+def _wait_for_flush(printer: Printer, stopper: Stopper, may_time_out: bool) -> bool:
     """Results and errors wait for their reader, unless we are asked to stop. False if something is left unprinted."""
     flushed, since_s = printer.flushed(), time.monotonic()
     while not flushed.wait(0.1):
-        if (is_dispensable or stopper.signal_number) and time.monotonic() - since_s > _LAST_WORDS_S:
+        if (may_time_out or stopper.signal_number) and time.monotonic() - since_s > _FLUSH_TIMEOUT_S:
             return False
     return True
 

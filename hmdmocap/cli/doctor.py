@@ -12,7 +12,7 @@ def doctor(
     poses: options.Poses = None,
     settings: options.SettingsFile = None,
 ) -> None:
-    """Check the camera, SteamVR, GL, the mount and the ports, and say how to mend each."""
+    """Check the camera, SteamVR, GL, the mount and the ports, and say how to fix each."""
     from hmdmocap.live.doctor import examine
     from hmdmocap.live.settings import default_path
 

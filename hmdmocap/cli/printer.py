@@ -10,11 +10,11 @@ from rich.console import Console, RenderableType
 from rich.live import Live
 
 _REDRAW_S = 0.2
-_MAX_WAITING = 1000
+_MAX_QUEUED = 1000
 
 
 class Stream(Console):
-    """Once it has failed it swallows everything, and `error` says why."""
+    """Once it has failed it discards everything, and `error` says why."""
 
     def __init__(self, file: TextIO | None) -> None:
         # Without markup, a user's path or name is printed as it is.
@@ -38,7 +38,7 @@ class Printer:
         self.out, self.err = Stream(sys.stdout), Stream(sys.stderr)
         self._jobs: queue.SimpleQueue[tuple[Stream, Callable[[], object]] | None] = queue.SimpleQueue()
         self._live: Live | None = None
-        self._left_out = 0
+        self._dropped = 0
         self._thread = threading.Thread(target=self._work, name="hmdmocap printer", daemon=True)
         self._thread.start()
 
@@ -47,8 +47,8 @@ class Printer:
         return not self._jobs.empty()
 
     def print(self, stream: Stream, content: RenderableType, may_drop: bool = False) -> None:
-        if may_drop and self._jobs.qsize() > _MAX_WAITING:
-            self._left_out += 1
+        if may_drop and self._jobs.qsize() > _MAX_QUEUED:
+            self._dropped += 1
         else:
             self._jobs.put((stream, lambda: stream.print(content)))
 
@@ -91,6 +91,6 @@ class Printer:
             if job is None:
                 return
             job[0].attempt(job[1])
-            if self._left_out and not self.is_behind:
-                count, self._left_out = self._left_out, 0
+            if self._dropped and not self.is_behind:
+                count, self._dropped = self._dropped, 0
                 self.print(self.err, f"warning: {count} messages were left out while nothing could be printed.")

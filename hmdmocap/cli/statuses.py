@@ -16,7 +16,7 @@ def describe_status(status: Status) -> str:
         f"peers: {', '.join(map(describe_peer, status.peers)) or 'none'}",
         f"seen by: {', '.join(peer.name for peer in status.peers if peer.sees_us) or 'nobody'}",
     ]
-    # A few packets are always early or unproved while peers meet.
+    # A few packets are always out of order or unproved while peers connect.
     notable = {
         cause: count for cause, count in status.ignored_packets.items() if cause not in ("unproved", "out of order")
     }

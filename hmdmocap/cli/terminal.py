@@ -1,4 +1,4 @@
-"""Everything the commands print. Results go to standard output; progress and complaints to standard error."""
+"""Everything the commands print. Results go to standard output; progress and diagnostics to standard error."""
 
 import logging
 import sys
@@ -102,6 +102,6 @@ class _LogHandler(logging.Handler):
 
 
 def _printable(text: str, console: Console) -> str:
-    """Control characters from a file must not reach the terminal, and its code page may lack a path's letters."""
+    """Control characters from a file must not reach the terminal, and its code page may lack a path's characters."""
     text = "".join(char if is_showable(char) or char == "\n" else ascii(char)[1:-1] for char in text)
     return text.encode(console.encoding, "backslashreplace").decode(console.encoding)

@@ -1,4 +1,4 @@
-"""Choosing a depth camera by name, and getting it back after it was unplugged."""
+"""Choosing a depth camera by name, and reopening it after it was unplugged."""
 
 import logging
 import time
@@ -13,7 +13,7 @@ from hmdmocap.devices.realsense_camera import RealsenseCamera
 NO_FRAMES = "no camera frames"
 Camera = OpenniCamera | RealsenseCamera
 _KINDS: dict[str, Callable[[str, Resolution], Camera]] = {"openni": OpenniCamera, "realsense": RealsenseCamera}
-_SILENCE_S, _START_S, _RETRY_S = 1.0, 4.0, 1.0
+_FRAME_TIMEOUT_S, _FIRST_FRAME_TIMEOUT_S, _RETRY_S = 1.0, 4.0, 1.0
 
 log = logging.getLogger(__name__)
 
@@ -24,9 +24,9 @@ def is_camera_name(name: str) -> bool:
 
 def open_camera(name: str, resolution: Resolution) -> Camera:
     """`auto`, `openni[:URI]` or `realsense[:SERIAL]`."""
-    kind, _, which = name.partition(":")
+    kind, _, device_id = name.partition(":")
     if kind in _KINDS:
-        return _KINDS[kind](which, resolution)
+        return _KINDS[kind](device_id, resolution)
     causes = []
     for open_kind in _KINDS.values():
         try:
@@ -37,38 +37,38 @@ def open_camera(name: str, resolution: Resolution) -> Camera:
 
 
 class PluggableCamera:
-    """Says once that the camera is gone, and goes on when it is back. Unless `required`, it may start out gone."""
+    """Reports once that the camera is missing, and reopens it. Unless `required`, it may be missing at the start."""
 
     def __init__(self, name: str, resolution: Resolution, required: bool, problems: Problems | None = None) -> None:
         self._name, self._resolution, self._problems = name, resolution, problems or Problems()
         self._camera: Camera | None = None
-        self._missed, self._due_s = False, 0.0
+        self._was_lost, self._deadline_s = False, 0.0
         try:
             self._open()
         except HmdmocapError as error:
             if required:
                 raise
-            self._lose(str(error))
+            self._on_lost(str(error))
 
     def read(self, timeout_s: float) -> DepthImage | None:
         try:
             if self._camera is None:
-                if time.perf_counter() < self._due_s:
+                if time.perf_counter() < self._deadline_s:
                     time.sleep(timeout_s)
                     return None
                 self._open()
             assert self._camera
             image = self._camera.read(timeout_s)
-            if image is None and time.perf_counter() > self._due_s:
+            if image is None and time.perf_counter() > self._deadline_s:
                 raise HmdmocapError(f"The {self._camera.name} sends no frames. Check its cable.")
         except HmdmocapError as error:
-            self._lose(str(error))
+            self._on_lost(str(error))
             return None
         if image:
-            if self._missed:
+            if self._was_lost:
                 log.info(f"The {self._camera.name} is sending.")
                 self._problems.clear(NO_FRAMES)
-            self._missed, self._due_s = False, time.perf_counter() + _SILENCE_S
+            self._was_lost, self._deadline_s = False, time.perf_counter() + _FRAME_TIMEOUT_S
         return image
 
     def close(self) -> None:
@@ -78,9 +78,9 @@ class PluggableCamera:
 
     def _open(self) -> None:
         self._camera = open_camera(self._name, self._resolution)
-        self._due_s = time.perf_counter() + _START_S
+        self._deadline_s = time.perf_counter() + _FIRST_FRAME_TIMEOUT_S
 
-    def _lose(self, cause: str) -> None:
+    def _on_lost(self, cause: str) -> None:
         self._problems.report(NO_FRAMES, f"{cause} Going on without a camera until it is there.")
         self.close()
-        self._missed, self._due_s = True, time.perf_counter() + _RETRY_S
+        self._was_lost, self._deadline_s = True, time.perf_counter() + _RETRY_S

@@ -1,4 +1,4 @@
-"""The Xtion and its kin, through OpenNI2."""
+"""The Xtion and similar cameras, through OpenNI2."""
 
 import time
 from contextlib import ExitStack
@@ -96,10 +96,10 @@ class OpenniCamera:
             raise HmdmocapError(f"The {self.name} has no {resolution}. Set --resolution to {usual.pop()}.")
         width, height = map(int, resolution.split("x"))
 
-        def misfit(mode: Any) -> tuple[bool, int, int]:  # some Astras have only sizes such as 640x400
+        def mode_cost(mode: Any) -> tuple[bool, int, int]:  # some Astras have only sizes such as 640x400
             return mode.resolutionX < width, abs(mode.resolutionX - width) + abs(mode.resolutionY - height), -mode.fps
 
-        stream.set_video_mode(min(modes, key=misfit))
+        stream.set_video_mode(min(modes, key=mode_cost))
         if is_mirrored(stream):  # it starts so, whatever its settings file says
             stream.set_mirroring_enabled(False)
         self._intrinsics = stream_intrinsics(stream)
@@ -107,6 +107,6 @@ class OpenniCamera:
 
 
 def _describe(error: Any) -> str:
-    """An OpenNIError's own words, on one line."""
-    words = error.args[1] if len(error.args) > 1 and error.args[1] else error.args[0]
-    return " ".join((words.decode(errors="replace") if isinstance(words, bytes) else str(words)).split())
+    """An OpenNIError's own message, on one line."""
+    text = error.args[1] if len(error.args) > 1 and error.args[1] else error.args[0]
+    return " ".join((text.decode(errors="replace") if isinstance(text, bytes) else str(text)).split())

@@ -13,7 +13,7 @@ from hmdmocap.core.transforms import Array, is_rigid, rigid
 from hmdmocap.devices.interfaces import POSE_MEMORY_S
 from hmdmocap.devices.openvr_grips import find_palm_m
 
-_CURES = {
+_INIT_ERROR_MESSAGES = {
     "NoServerForBackgroundApp": "SteamVR is not running. Start it first.",
     "HmdNotFound": "SteamVR finds no headset. Connect it.",
     "HmdNotFoundPresenceFailed": "SteamVR finds no headset. Connect it.",
@@ -23,7 +23,7 @@ _CURES = {
 
 
 class OpenvrPoses:
-    """Joins as a background application, which neither starts SteamVR nor keeps it running."""
+    """Connects as a background application, which neither starts SteamVR nor keeps it running."""
 
     def __init__(self) -> None:
         try:
@@ -36,15 +36,17 @@ class OpenvrPoses:
             self._system = openvr.init(openvr.VRApplication_Background)
         except openvr.OpenVRError as error:
             kind = type(error).__name__.removeprefix("InitError_Init_")
-            raise HmdmocapError(_CURES.get(kind, f"SteamVR does not start ({kind}). Install it again.")) from None
+            raise HmdmocapError(
+                _INIT_ERROR_MESSAGES.get(kind, f"SteamVR does not start ({kind}). Install it again.")
+            ) from None
         self._vr, self._lock = openvr, threading.Lock()
         self._event, self._poses = openvr.VREvent_t(), (openvr.TrackedDevicePose_t * openvr.k_unMaxTrackedDeviceCount)()
-        self._face_left = False  # what the proximity sensor said last
+        self._proximity_released = False  # the proximity sensor's last event
         self._find_devices()
 
     def at(self, time_s: float) -> WearerPose | None:
         with self._lock:
-            self._take_events()
+            self._poll_events()
             if (ahead_s := time_s - time.perf_counter()) < -POSE_MEMORY_S:  # it would give its oldest pose
                 return None
             self._system.getDeviceToAbsoluteTrackingPose(self._vr.TrackingUniverseStanding, ahead_s, self._poses)
@@ -59,7 +61,7 @@ class OpenvrPoses:
         with self._lock:
             self._shut_down()
 
-    def _take_events(self) -> None:
+    def _poll_events(self) -> None:
         vr = self._vr
         changes = (
             vr.VREvent_TrackedDeviceActivated,
@@ -78,7 +80,7 @@ class OpenvrPoses:
             elif self._event.eventType in (vr.VREvent_ButtonPress, vr.VREvent_ButtonUnpress):
                 button = self._event.trackedDeviceIndex, self._event.data.controller.button
                 if button == (vr.k_unTrackedDeviceIndex_Hmd, vr.k_EButton_ProximitySensor):
-                    self._face_left = self._event.eventType == vr.VREvent_ButtonUnpress
+                    self._proximity_released = self._event.eventType == vr.VREvent_ButtonUnpress
             elif self._event.eventType == vr.VREvent_Quit:
                 self._system.acknowledgeQuit_Exiting()
                 self._shut_down()
@@ -95,22 +97,24 @@ class OpenvrPoses:
         roles = vr.TrackedControllerRole_LeftHand, vr.TrackedControllerRole_RightHand
         self._hands = [system.getTrackedDeviceIndexForControllerRole(role) for role in roles]
         self._T_device_palms: dict[int, Array] = {}
-        self._senses_face = False
+        self._has_proximity_sensor = False
         # A runtime may lack the property, or leave these calls out.
         if system.function_table.getBoolTrackedDeviceProperty and system.function_table.getTrackedDeviceActivityLevel:
             with suppress(vr.OpenVRError):
-                self._senses_face = system.getBoolTrackedDeviceProperty(
+                self._has_proximity_sensor = system.getBoolTrackedDeviceProperty(
                     vr.k_unTrackedDeviceIndex_Hmd, vr.Prop_ContainsProximitySensor_Bool
                 )
 
     def _is_worn(self) -> bool:
         """Activity is motion or a face at the sensor. Without a sensor, someone who keeps still would seem gone."""
-        if not self._senses_face:
+        if not self._has_proximity_sensor:
             return True
         vr = self._vr
         level = self._system.getTrackedDeviceActivityLevel(vr.k_unTrackedDeviceIndex_Hmd)
         if level == vr.k_EDeviceActivityLevel_UserInteraction_Timeout:
-            return not self._face_left  # the sensor's events do not always come, so they only cut this wait short
+            return (
+                not self._proximity_released
+            )  # the sensor's events do not always come, so they only cut this wait short
         idle = vr.k_EDeviceActivityLevel_Idle, vr.k_EDeviceActivityLevel_Idle_Timeout, vr.k_EDeviceActivityLevel_Standby
         return level not in idle
 

@@ -47,7 +47,7 @@ class BvhOutput:
         self.path, self._fps, self._id = path, fps, body
         self._writer: BvhWriter | None = None
         self._body: Body | None = None
-        self._others: set[str] | None = None  # who came in its place; None before the first frame
+        self._others: set[str] | None = None  # the bodies seen in its place; None before the first frame
         self._start_s = 0.0
 
     def send(self, snapshot: Snapshot) -> None:
@@ -79,11 +79,15 @@ def why_absent(wanted: str, others: Collection[str]) -> str:
     """`wanted` is an output's `body`, and `others` are the bodies that there are."""
     if not wanted:
         return "none came for the wearer. That takes a headset that is worn and tracked; a fixed camera has no wearer."
-    meant = difflib.get_close_matches(wanted, others, 1)
+    close_matches = difflib.get_close_matches(wanted, others, 1)
     return (
         f"there is none of {wanted!r}, "
         + (f"only of {', '.join(sorted(others))}. " if others else "nor of anyone else. ")
-        + (f"Did you mean {meant[0]!r}?" if meant else "Check the name, and that they are in the room and aligned.")
+        + (
+            f"Did you mean {close_matches[0]!r}?"
+            if close_matches
+            else "Check the name, and that they are in the room and aligned."
+        )
     )
 
 

@@ -23,7 +23,7 @@ def _limbs(side: str) -> list[tuple[str, str, str]]:
     ]
 
 
-# Each bone, its parent, and the bone of ours that turns it.
+# Each bone, its parent, and the bone of ours that rotates it.
 _TABLE = [
     ("Hips", "", "hips"),
     ("Spine", "Hips", "hips"),
@@ -49,17 +49,21 @@ def rest_offsets(body: Body) -> Array:
     """Each bone's start from its parent's, in the T pose."""
     joints = body.joints_world
 
-    def span(a: int, b: int) -> float:
+    def distance_m(a: int, b: int) -> float:
         return length(joints[a] - joints[b])
 
-    vertebra, shin_m = Y * span(sk.TORSO, sk.NECK) / 2, span(sk.L_KNEE, sk.L_FOOT)
+    vertebra, shin_m = Y * distance_m(sk.TORSO, sk.NECK) / 2, distance_m(sk.L_KNEE, sk.L_FOOT)
     neck_base = _neck_base(body)
-    neck_m = max(span(sk.NECK, sk.HEAD) + _HEAD_TO_SKULL_BASE_M[1] - neck_base[1], 0.01)
+    neck_m = max(distance_m(sk.NECK, sk.HEAD) + _HEAD_TO_SKULL_BASE_M[1] - neck_base[1], 0.01)
     offsets = [0 * Y, vertebra, vertebra, vertebra, vertebra + neck_base, Y * neck_m]
     for outward in (X, -X):
-        arm_m = span(sk.NECK, sk.L_SHOULDER), span(sk.L_SHOULDER, sk.L_ELBOW), _WRIST * span(sk.L_ELBOW, sk.L_HAND)
-        offsets += [vertebra, *(outward * each_m for each_m in arm_m), outward * span(sk.L_HIP, sk.R_HIP) / 2]
-        offsets += [-Y * span(sk.L_HIP, sk.L_KNEE), -Y * shin_m, shin_m * np.array([0, -0.14, 0.3])]
+        arm_m = (
+            distance_m(sk.NECK, sk.L_SHOULDER),
+            distance_m(sk.L_SHOULDER, sk.L_ELBOW),
+            _WRIST * distance_m(sk.L_ELBOW, sk.L_HAND),
+        )
+        offsets += [vertebra, *(outward * each_m for each_m in arm_m), outward * distance_m(sk.L_HIP, sk.R_HIP) / 2]
+        offsets += [-Y * distance_m(sk.L_HIP, sk.L_KNEE), -Y * shin_m, shin_m * np.array([0, -0.14, 0.3])]
     return np.array(offsets)
 
 
@@ -73,11 +77,11 @@ def skull_base(body: Body) -> Array:
 
 def world_rotations(body: Body) -> Array:
     rotations = body.rotations_world[_SOURCES]
-    # The spine shares out the twist between hips and shoulders, which moves no joint.
+    # The spine distributes the twist between hips and shoulders, which moves no joint.
     # UpperChest takes none of it, since many avatars lack that bone.
     left = rotations[0].T @ body.rotations_world[sk.BONES.index("chest"), :, 0]
-    for vertebra, share in ((1, 0.5), (2, 1), (3, 1)):
-        rotations[vertebra] = rotations[0] @ rotation_about(Y, math.atan2(-left[2], left[0]) * share)
+    for vertebra, fraction in ((1, 0.5), (2, 1), (3, 1)):
+        rotations[vertebra] = rotations[0] @ rotation_about(Y, math.atan2(-left[2], left[0]) * fraction)
     neck = neck_world(body, rotations)
     rotations[_NECK] = rotation_between(rotations[_NECK, :, 1], neck) @ rotations[_NECK]
     return rotations

@@ -13,8 +13,8 @@ from hmdmocap.system.addresses import resolve
 
 Message = tuple[str, Sequence[int | float | str]]
 _MAX_DATAGRAM_BYTES = 1400
-_PATIENCE_S = 10.0  # the app may be starting
-_LASTING_S = 3.0  # another machine sends a refusal only about once a second
+_GRACE_PERIOD_S = 10.0  # the app may be starting
+_PROBLEM_DURATION_S = 3.0  # another machine sends a refusal only about once a second
 
 
 class OscSender:
@@ -47,19 +47,19 @@ class OscSender:
         self._socket = None
 
     def _send(self, datagram: bytes) -> None:
-        for _ in range(2):  # a refusal is of an earlier datagram, and takes this one's turn
+        for _ in range(2):  # a refusal is of an earlier datagram, and makes this send fail
             try:
-                self._connected().send(datagram)
+                self._connected_socket().send(datagram)
                 return
             except BlockingIOError:  # the next frame supersedes this one
                 return
             except ConnectionError:
-                self._fail("nothing listens there")
+                self._record_failure("nothing listens there")
             except OSError as error:
                 self.close()  # our own address may have changed
-                return self._fail(error.strerror or str(error))
+                return self._record_failure(error.strerror or str(error))
 
-    def _connected(self) -> socket.socket:
+    def _connected_socket(self) -> socket.socket:
         """Only a connected socket learns of refusals."""
         if self._socket is None:
             family = socket.AF_INET6 if ":" in self._address[0] else socket.AF_INET
@@ -68,11 +68,13 @@ class OscSender:
             self._socket.connect(self._address)
         return self._socket
 
-    def _fail(self, cause: str) -> None:
+    def _record_failure(self, cause: str) -> None:
         now_s, (host, port) = time.monotonic(), self._address
-        if now_s - self._failed_s > _LASTING_S:
+        if now_s - self._failed_s > _PROBLEM_DURATION_S:
             self._failing_since_s = now_s
         self._failed_s = now_s
-        if now_s - self._failing_since_s > _PATIENCE_S:
+        if now_s - self._failing_since_s > _GRACE_PERIOD_S:
             message = f"The output to {host}, port {port}, does not arrive: {cause}."
-            self.problems.report("output unheard", f"{message} Start {self._app}, or check the URL.", "", _LASTING_S)
+            self.problems.report(
+                "output unheard", f"{message} Start {self._app}, or check the URL.", "", _PROBLEM_DURATION_S
+            )

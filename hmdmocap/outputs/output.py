@@ -7,6 +7,6 @@ from hmdmocap.core.records import Snapshot
 
 class Output(Protocol):
     def send(self, snapshot: Snapshot) -> None:
-        """Called for each solved moment, on the thread that solves, so it should return quickly."""
+        """Called for each solve, on the thread that solves, so it should return quickly."""
 
     def close(self) -> None: ...

@@ -5,7 +5,7 @@ from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.records import Body
 from hmdmocap.core.transforms import Array
 
-# Each tracker's group, the two joints that it lies between, its share of the way, and the bone that turns it.
+# Each tracker's group, the two joints that it lies between, its fraction of the way, and the bone that rotates it.
 # Its place in this list is its number, whichever are chosen.
 _TRACKERS = [
     ("hip", sk.L_HIP, sk.R_HIP, 0.5, "hips"),
@@ -30,6 +30,6 @@ def choose_trackers(groups: str) -> list[int]:
 
 def tracker_pose(body: Body, index: int) -> tuple[Array, Array]:
     """Its position, and its bone's rotation."""
-    _, start, end, share, bone = _TRACKERS[index]
+    _, start, end, fraction, bone = _TRACKERS[index]
     joints = body.joints_world
-    return joints[start] + share * (joints[end] - joints[start]), body.rotations_world[sk.BONES.index(bone)]
+    return joints[start] + fraction * (joints[end] - joints[start]), body.rotations_world[sk.BONES.index(bone)]

@@ -27,7 +27,9 @@ def lan_addresses(ipv6: bool = False) -> list[str]:
     """This machine's own. The likeliest to be the Wi-Fi's comes first: virtual adapters tend to end in .1."""
     import ifaddr
 
-    texts = (each.ip if isinstance(each.ip, str) else each.ip[0] for card in ifaddr.get_adapters() for each in card.ips)
+    texts = (
+        each.ip if isinstance(each.ip, str) else each.ip[0] for adapter in ifaddr.get_adapters() for each in adapter.ips
+    )
     found = [ipaddress.ip_address(text) for text in dict.fromkeys(texts) if (":" in text) == ipv6]
     usable = [str(each) for each in found if not (each.is_loopback or each.is_link_local)]
     return sorted(

@@ -18,7 +18,7 @@ from hmdmocap.system.resources import DRIVERS
 _LIBRARY = {"win32": "OpenNI2.dll", "darwin": "libOpenNI2.dylib"}.get(sys.platform, "libOpenNI2.so")
 # NiTE's folder comes before the system's, since NiTE must share one copy of OpenNI2 with us.
 _VARIABLES = ("OPENNI2_REDIST64", "OPENNI2_REDIST", "NITE2_REDIST64", "NITE2_REDIST")
-_PREFIX, _LOADING_S = "hmdmocap-openni-", 60.0
+_PREFIX, _MAX_LOAD_S = "hmdmocap-openni-", 60.0
 
 
 @cache
@@ -35,14 +35,14 @@ def load_openni() -> Path:
 
     drivers = folder / "OpenNI2" / "Drivers"
     drivers.mkdir(parents=True)
-    theirs = list(filter(Path.is_file, (library.parent / "OpenNI2" / "Drivers").glob("*")))
-    (ours,) = DRIVERS.glob("*hmdmocap_openni*")
-    suffix = ".so.0" if any(path.name.endswith(".so.0") for path in theirs) else Path(_LIBRARY).suffix
-    driver = drivers / (ours.stem + suffix)
+    system_drivers = list(filter(Path.is_file, (library.parent / "OpenNI2" / "Drivers").glob("*")))
+    (our_driver,) = DRIVERS.glob("*hmdmocap_openni*")
+    suffix = ".so.0" if any(path.name.endswith(".so.0") for path in system_drivers) else Path(_LIBRARY).suffix
+    driver = drivers / (our_driver.stem + suffix)
     for source, target in [
         (library, folder / _LIBRARY),
-        (ours, driver),
-        *((path, drivers / path.name) for path in theirs),
+        (our_driver, driver),
+        *((path, drivers / path.name) for path in system_drivers),
     ]:
         try:
             target.symlink_to(source.resolve())
@@ -57,17 +57,17 @@ def load_openni() -> Path:
 
 
 def make_folder() -> Path:
-    """A new one that OpenNI2 can name. On Windows it knows only the letters of the system's code page."""
+    """A new one that OpenNI2 can name. On Windows it knows only the characters of the system's code page."""
     parent = Path(tempfile.gettempdir())
     if sys.platform == "win32":
         short = ctypes.create_unicode_buffer(32768)
         ctypes.windll.kernel32.GetShortPathNameW(str(parent), short, len(short))
         choices = filter(None, (str(parent), short.value, os.environ.get("PUBLIC")))
         parent = Path(next((each for each in choices if each.encode("mbcs", "replace").decode("mbcs") == each), parent))
-        # A process cannot delete the libraries that it has loaded, so each clears up after those before it.
+        # A process cannot delete the libraries that it has loaded, so each cleans up after those before it.
         for earlier in parent.glob(f"{_PREFIX}*"):
             with suppress(OSError):
-                if time.time() - earlier.stat().st_mtime > _LOADING_S:
+                if time.time() - earlier.stat().st_mtime > _MAX_LOAD_S:
                     (earlier / _LIBRARY).unlink(missing_ok=True)  # which fails while its process runs
                     shutil.rmtree(earlier)
     return Path(tempfile.mkdtemp(prefix=_PREFIX, dir=parent))
@@ -80,5 +80,5 @@ def _find_library() -> Path:
     for path in (folder / name for folder in folders for name in (_LIBRARY, f"{_LIBRARY}.0")):
         if path.is_file():
             return path
-    cure = "Install the package libopenni2-0" if sys.platform == "linux" else "Install the OpenNI 2.2 SDK"
-    raise HmdmocapError(f"OpenNI2 is not installed. {cure}, or set OPENNI2_REDIST to the folder of {_LIBRARY}.")
+    advice = "Install the package libopenni2-0" if sys.platform == "linux" else "Install the OpenNI 2.2 SDK"
+    raise HmdmocapError(f"OpenNI2 is not installed. {advice}, or set OPENNI2_REDIST to the folder of {_LIBRARY}.")

@@ -17,7 +17,7 @@ _CTRL_CLOSE_EVENT = 2  # Windows' logoff and shutdown come after it; Ctrl+C and 
 
 
 class Stopper:
-    """Handles the requests within its block. Only the first counts, so a held key cannot break into the tidying up.
+    """Handles the requests within its block. Only the first counts, so a held key cannot break into the clean-up.
 
     In `until_interrupted` it sets an event. Elsewhere in `interruptible` it raises KeyboardInterrupt, once.
     """
@@ -31,7 +31,7 @@ class Stopper:
         self._first_s = 0.0
         self._events: list[threading.Event] = []
         self._has_begun = self._may_raise = False
-        self._holds = self._outer_imports = 0
+        self._deferral_depth = self._outer_imports = 0
         self._retrying = threading.Lock()
         self._resources = ExitStack()
 
@@ -63,7 +63,7 @@ class Stopper:
         self._outer_imports = _count_imports(sys._getframe())
         try:
             self._has_begun = self._may_raise = True
-            self._raise_if_asked()
+            self._raise_if_requested()
             yield
         finally:
             self._may_raise = False
@@ -80,10 +80,10 @@ class Stopper:
         if _count_imports(frame) > self._outer_imports:  # native modules crash, or turn it into another error
             _thread.start_new_thread(self._retry, ())
         else:
-            self._raise_if_asked()
+            self._raise_if_requested()
 
-    def _raise_if_asked(self) -> None:
-        if self.signal_number and self._may_raise and not self._holds:
+    def _raise_if_requested(self) -> None:
+        if self.signal_number and self._may_raise and not self._deferral_depth:
             self._may_raise = False
             raise KeyboardInterrupt
 
@@ -125,20 +125,20 @@ def until_interrupted(seconds: float | None = None) -> Iterator[threading.Event]
 def uninterrupted() -> Iterator[None]:
     """A request to stop waits for the end of the block."""
     stopper = Stopper.current or Stopper(owns_process=False)
-    stopper._holds += 1
+    stopper._deferral_depth += 1
     try:
         yield
     finally:
-        stopper._holds -= 1
-    stopper._raise_if_asked()
+        stopper._deferral_depth -= 1
+    stopper._raise_if_requested()
 
 
 @contextmanager
 def starting_children() -> Iterator[None]:
-    """Processes that start in this block are deaf to Ctrl+C while they load, until they have a Stopper of their own."""
+    """Processes that start in this block ignore Ctrl+C while they load, until they have a Stopper of their own."""
     with uninterrupted(), ExitStack() as stack:
         if sys.platform == "win32":
-            _set_console_handler(None, True)  # there they stay deaf to it, and their parent ends them
+            _set_console_handler(None, True)  # there they keep ignoring it, and their parent ends them
             stack.callback(_set_console_handler, None, False)
         else:
             from multiprocessing import resource_tracker

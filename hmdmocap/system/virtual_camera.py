@@ -15,7 +15,7 @@ _MAX_MM = 10_000
 
 
 class VirtualCamera:
-    """A process has one. Its optics are a Kinect's, in a 4:3 picture unless `height` crops it."""
+    """A process has one. Its optics are a Kinect's, in a 4:3 image unless `height` crops it."""
 
     def __init__(
         self, width: int = 320, fps: int = 30, starts_mirrored: bool = False, height: int | None = None

@@ -1,4 +1,4 @@
-"""Who is let in at the door."""
+"""The app server's access control, pairing and certificate."""
 
 import json
 import os
@@ -40,11 +40,11 @@ def open_server():
         yield output.server
 
 
-def from_afar(server, folder, path):
+def remote_app(server, folder, path):
     """By a name that is not loopback's, as another device would come."""
     tls = ssl.create_default_context(cafile=folder / "door.crt")
-    link = socket.create_connection(("127.0.0.1", server.port))
-    return App(server.port, path, "laptop.test", ssl=tls, sock=link, server_hostname="127.0.0.1")
+    tcp = socket.create_connection(("127.0.0.1", server.port))
+    return App(server.port, path, "laptop.test", ssl=tls, sock=tcp, server_hostname="127.0.0.1")
 
 
 @pytest.mark.parametrize("path", ["/app", "/bodies"])
@@ -70,7 +70,7 @@ def test_only_programs_our_page_and_allowed_origins_get_a_socket(server, path, h
     assert fetch(server.port, path, UPGRADE | headers)[0].status == status
 
 
-def test_a_refused_page_is_a_problem_with_its_cure(server):
+def test_a_refused_page_is_a_problem_that_says_how_to_allow_it(server):
     fetch(server.port, "/app", UPGRADE | {"Origin": "https://site.example"})
     (problem,) = server.problems.current()
     assert problem.kind == "page refused" and "?origins=https://site.example" in problem.message
@@ -97,16 +97,16 @@ def test_another_device_needs_tls_and_the_code_and_then_only_its_token(open_serv
         ("/bodies?token=a.b", "code needed"),
         (f"/app?code={wrong}", "wrong code"),
     ]:
-        with from_afar(server, folder, path) as app:
+        with remote_app(server, folder, path) as app:
             assert app.next()["kind"] == kind
             with pytest.raises(ConnectionClosed, match="4000"):
                 app.next()
-    with from_afar(server, folder, f"/app?code={code}") as app:
+    with remote_app(server, folder, f"/app?code={code}") as app:
         token = app.next("hello")["token"]
         assert app.next("status")["pairing"] is None
     server.close()
     with closing(hmdmocap.open_output("app://127.0.0.1:0?pairing=on")) as again:
-        with from_afar(again.server, folder, f"/app?token={token}") as app:
+        with remote_app(again.server, folder, f"/app?token={token}") as app:
             assert app.next()["type"] == "hello"
         assert again.server.pairing_info()["code"].replace(" ", "") != code
 
@@ -152,23 +152,23 @@ def test_the_certificate_is_kept_until_an_address_is_new_and_its_key_for_good(tm
 
 
 @pytest.mark.parametrize(
-    ("spoil", "words"),
+    ("corrupt", "words"),
     [
         (lambda text: text[:300], "Delete it"),
         (lambda text: "", "Delete it"),
         (lambda text: text.replace("door-1", "door-2"), "Upgrade"),
     ],
 )
-def test_a_damaged_certificate_is_explained_and_kept(tmp_path, spoil, words):
+def test_a_damaged_certificate_is_explained_and_kept(tmp_path, corrupt, words):
     load_credentials(tmp_path, ["localhost"])
     path = tmp_path / "door.pem"
-    path.write_text(spoilt := spoil(path.read_text()))
+    path.write_text(corrupted := corrupt(path.read_text()))
     with pytest.raises(hmdmocap.HmdmocapError, match=words):
         load_credentials(tmp_path, ["localhost"])
-    assert path.read_text() == spoilt
+    assert path.read_text() == corrupted
 
 
-def test_sockets_are_limited_and_their_places_come_free(server):
+def test_connections_are_limited_and_closed_ones_no_longer_count(server):
     with ExitStack() as stack:
         for _ in range(64):
             stack.enter_context(socket.create_connection(("127.0.0.1", server.port)))
@@ -184,7 +184,7 @@ def test_sockets_are_limited_and_their_places_come_free(server):
     eventually(is_served)
 
 
-VISIT = """
+REMOTE_CLIENT = """
 import json, ssl, sys
 from tests.apps import App, fetch
 host, port, code, trusted = sys.argv[1:]
@@ -192,8 +192,8 @@ tls, kinds = ssl.create_default_context(cafile=trusted), []
 for query in ("", "?code=" + code):
     with App(port, "/app" + query, host, ssl=tls) as app:
         kinds.append(app.next()["type"])
-posing = fetch(int(port), "/", {"Host": "localhost"}, host=host)[0].status
-print(json.dumps([*kinds, posing, fetch(int(port), "/", tls=tls, host=host)[0].status]))
+spoofed = fetch(int(port), "/", {"Host": "localhost"}, host=host)[0].status
+print(json.dumps([*kinds, spoofed, fetch(int(port), "/", tls=tls, host=host)[0].status]))
 """
 
 
@@ -208,9 +208,9 @@ def test_across_a_lan_the_command_shows_its_address_and_code_and_asks_for_them(t
                 here, there, code = (host.stdout.readline().strip() for _ in range(3))
                 assert here.endswith("http://127.0.0.1:7462") and there.endswith(f"https://{laptop.address}:7462")
                 details = laptop.address, "7462", code[-9:].replace(" ", ""), tmp_path / "hmdmocap" / "door.crt"
-                visit = subprocess.run(
-                    [*headset.command, sys.executable, "-c", VISIT, *details], cwd=ROOT, stdout=subprocess.PIPE
+                client = subprocess.run(
+                    [*headset.command, sys.executable, "-c", REMOTE_CLIENT, *details], cwd=ROOT, stdout=subprocess.PIPE
                 )
             finally:
                 host.terminate()
-    assert json.loads(visit.stdout) == ["error", "hello", 307, 200]
+    assert json.loads(client.stdout) == ["error", "hello", 307, 200]

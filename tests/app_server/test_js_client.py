@@ -14,11 +14,11 @@ from tests.support import WEB, Still, eventually
 
 PRELUDE = """
 import { Hmdmocap } from "./client/hmdmocap.js";
-const [mocap, told] = [new Hmdmocap(process.argv[1]), []];
+const [mocap, events] = [new Hmdmocap(process.argv[1]), []];
 for (const type of ["state", "joined", "left", "error"])
-    mocap.on(type, (each) => told.push([type, each.kind ?? each.name ?? each]));
+    mocap.on(type, (each) => events.push([type, each.kind ?? each.name ?? each]));
 const until = async (condition) => { while (!condition()) await new Promise((wake) => setTimeout(wake, 20)); };
-const finish = (result) => { mocap.close(); console.log(JSON.stringify({ told, ...result })); };
+const finish = (result) => { mocap.close(); console.log(JSON.stringify({ events, ...result })); };
 """
 
 
@@ -44,7 +44,7 @@ def test_the_declarations_are_those_of_the_module(node, tmp_path):
     assert (tmp_path / "hmdmocap.d.ts").read_text() == (WEB / "client" / "hmdmocap.d.ts").read_text(), "npm run types"
 
 
-def test_it_pushes_on_the_doors_clock_and_gets_its_body(node):
+def test_it_pushes_on_the_servers_clock_and_gets_its_body(node):
     output, images = hmdmocap.open_output("app://127.0.0.1:0"), []
     with Headset("ana", camera=None, poses="app", outputs=[output]):
         output.take_depth = images.append
@@ -57,15 +57,15 @@ def test_it_pushes_on_the_doors_clock_and_gets_its_body(node):
         """
         got = run_script(node, output.server.port, script)
     assert np.allclose(got["line"]["bodies"][0]["joints"]["head"], (1, 1.6, 2.08), atol=0.02)
-    assert abs(got["clock"] - got["line"]["t"]) < 1 and got["told"] == [["state", "open"], ["state", "closed"]]
+    assert abs(got["clock"] - got["line"]["t"]) < 1 and got["events"] == [["state", "open"], ["state", "closed"]]
     assert np.allclose(images[0].depth_m, 1.008 + np.arange(96).reshape(8, 12) / 1000)
 
 
-def test_it_connects_again_by_itself_and_tells_who_came_and_went(node):
+def test_it_reconnects_by_itself_and_reports_who_joined_and_left(node):
     port, address, got = *free_ports(2), {}
     script = """
         for (const round of [1, 2]) {
-            await until(() => told.filter(([type]) => type === "joined").length === round);
+            await until(() => events.filter(([type]) => type === "joined").length === round);
             await until(() => !mocap.pushPose({ headset: [0, 1, 0, 0, 0, 0, 1] }) && mocap.state === "connecting");
         }
         finish();
@@ -85,6 +85,6 @@ def test_it_connects_again_by_itself_and_tells_who_came_and_went(node):
             eventually(lambda poses=poses: poses)
             ana.close()
     thread.join()
-    assert got["told"] == [["state", "open"], ["joined", "bo"], ["left", "bo"], ["state", "connecting"]] * 2 + [
+    assert got["events"] == [["state", "open"], ["joined", "bo"], ["left", "bo"], ["state", "connecting"]] * 2 + [
         ["state", "closed"]
     ]

@@ -17,7 +17,7 @@ from hmdmocap.live import host as hosting
 from tests.rooms import sample_body, world
 from tests.support import SAMPLES, eventually
 
-PATIENCE_S = 120
+TIMEOUT_S = 120
 T_B_TRUE = world(110, 1.0, -0.7)
 
 
@@ -28,7 +28,7 @@ def host():
 
 
 @pytest.fixture
-def arrive(browser, host, tmp_path):
+def open_quest(browser, host, tmp_path):
     """A Quest that has opened the page, as another device does, by typing the address."""
     from tools.browsers import LAPTOP, Quest
 
@@ -54,16 +54,16 @@ def join(quest, host, name, start_s=np.inf, T_own_true=None):
 
 
 def hosted(host, name):
-    return eventually(lambda: next((each for each in host.headsets.values() if each.name == name), None), PATIENCE_S)
+    return eventually(lambda: next((each for each in host.headsets.values() if each.name == name), None), TIMEOUT_S)
 
 
 def has_seen_legs(headset, name):
     return (body := headset.bodies().get(name)) and (body.states[LEGS] == JointState.SEEN).all()
 
 
-def test_two_quests_see_each_other_and_do_so_again_after_a_sleep_and_a_reload(arrive, host, monkeypatch):
+def test_two_quests_see_each_other_and_do_so_again_after_a_sleep_and_a_reload(open_quest, host, monkeypatch):
     monkeypatch.setattr(hosting, "_AWAY_S", 2.0)
-    first, second, start_s = arrive("a"), arrive("b", is_old=True), time.time()
+    first, second, start_s = open_quest("a"), open_quest("b", is_old=True), time.time()
     second.pair("1234 5678")
     second.page.get_by_text("That is not the pairing code").wait_for()
     assert second.page.get_by_label("Your name").is_hidden() and not host.headsets
@@ -81,37 +81,37 @@ def test_two_quests_see_each_other_and_do_so_again_after_a_sleep_and_a_reload(ar
         apart_m = np.linalg.norm(transform(T_B_TRUE, ours.joints_world) - theirs.joints_world, axis=1)
         return apart_m.mean() < 0.1 and apart(rooms[0].T_room_world, rooms[1].T_room_world @ T_B_TRUE)[0] < 0.15
 
-    eventually(are_together, PATIENCE_S)
+    eventually(are_together, TIMEOUT_S)
 
     second.page.evaluate("quest.device.updateVisibilityState('hidden')")
-    eventually(lambda: "Bo" not in ana.bodies() and not ana.status().peers, PATIENCE_S)
+    eventually(lambda: "Bo" not in ana.bodies() and not ana.status().peers, TIMEOUT_S)
     second.page.evaluate("quest.device.updateVisibilityState('visible')")
-    eventually(are_together, PATIENCE_S)
+    eventually(are_together, TIMEOUT_S)
 
     first.page.reload()
-    eventually(lambda: "Ana" not in bo.bodies(), PATIENCE_S)
+    eventually(lambda: "Ana" not in bo.bodies(), TIMEOUT_S)
     join(first, host, None, start_s)  # with no code, and the name that it remembers
-    eventually(are_together, PATIENCE_S)
+    eventually(are_together, TIMEOUT_S)
     assert list(host.headsets.values()) in ([ana, bo], [bo, ana])
 
 
-def test_a_browser_without_depth_is_tracked_by_the_other(arrive, host):
+def test_a_browser_without_depth_is_tracked_by_the_other(open_quest, host):
     start_s = time.time()
-    join(arrive("a", has_depth=False), host, "Ana", start_s)
-    join(arrive("b", is_quest=False), host, "Bo", start_s)
+    join(open_quest("a", has_depth=False), host, "Ana", start_s)
+    join(open_quest("b", is_quest=False), host, "Bo", start_s)
     ana, bo = hosted(host, "Ana"), hosted(host, "Bo")
-    eventually(lambda: has_seen_legs(ana, "Ana") and "Bo" in ana.bodies(), PATIENCE_S)
+    eventually(lambda: has_seen_legs(ana, "Ana") and "Bo" in ana.bodies(), TIMEOUT_S)
     assert ana.status().camera_hz == 0 and not has_seen_legs(bo, "Bo")
     eventually(lambda: any("sends no depth" in problem.message for problem in ana.status().problems))
 
 
 @pytest.mark.parametrize("is_quest", [True, False], ids=["from the GPU", "from the CPU"])
-def test_what_the_page_pushes_is_what_the_headset_gave(arrive, host, monkeypatch, is_quest):
+def test_what_the_page_pushes_is_what_the_headset_gave(open_quest, host, monkeypatch, is_quest):
     recording, poses, images = Recording(SAMPLES / "a"), [], []
     monkeypatch.setattr("hmdmocap.live.host.Host.endpoint_to_push", lambda *_: host.endpoint)
     host.endpoint.take_poses, host.endpoint.take_depth = poses.append, images.append
-    join(quest := arrive("a", is_quest=is_quest), host, "Ana")
-    eventually(lambda: poses and images, PATIENCE_S)
+    join(quest := open_quest("a", is_quest=is_quest), host, "Ana")
+    eventually(lambda: poses and images, TIMEOUT_S)
     frame, wearer = recording.frame(0), recording.wearer(recording.times_s[0])
     assert np.allclose(images[0].intrinsics, frame.view.intrinsics, atol=1e-3)
     assert np.allclose(images[0].depth_m, frame.depth_m * (frame.depth_m < 8), atol=1.1e-3)
@@ -126,12 +126,12 @@ def test_what_the_page_pushes_is_what_the_headset_gave(arrive, host, monkeypatch
     }"""
     quest.page.evaluate(recentring, pose_row(T_old_new))
     eventually(lambda: np.allclose(poses[-1].T_world_raw, np.linalg.inv(T_old_new), atol=1e-5))
-    assert len(images) == 1  # a picture that is not renewed is not sent again
+    assert len(images) == 1  # an image that is not renewed is not sent again
 
 
-def test_the_wearer_sees_bodies_but_not_the_inside_of_their_own_head(arrive, host, monkeypatch):
+def test_the_wearer_sees_bodies_but_not_the_inside_of_their_own_head(open_quest, host, monkeypatch):
     monkeypatch.setattr("hmdmocap.live.host.Host.endpoint_to_push", lambda *_: host.endpoint)
-    join(quest := arrive("a"), host, "Ana")
+    join(quest := open_quest("a"), host, "Ana")
     own = sample_body("Ana")
     other = sample_body("Bo").moved(world(180, 0, -1.6))
 
@@ -140,7 +140,7 @@ def test_the_wearer_sees_bodies_but_not_the_inside_of_their_own_head(arrive, hos
         red, green, _ = np.moveaxis(np.array(Image.open(io.BytesIO(quest.page.screenshot())).convert("RGB"), int), 2, 0)
         return np.mean(green > red + 50)
 
-    eventually(lambda: 0.01 < green_share(own, other) < 0.5, PATIENCE_S)
-    eventually(lambda: green_share(own) < 0.005, PATIENCE_S)
-    quest.page.evaluate("quest.take.poses.forEach(([pose]) => pose.splice(3, 4, 0, 0.707107, 0.707107, 0))")  # down
-    eventually(lambda: 0.02 < green_share(own) < 0.9, PATIENCE_S)
+    eventually(lambda: 0.01 < green_share(own, other) < 0.5, TIMEOUT_S)
+    eventually(lambda: green_share(own) < 0.005, TIMEOUT_S)
+    quest.page.evaluate("quest.playback.poses.forEach(([pose]) => pose.splice(3, 4, 0, 0.707107, 0.707107, 0))")  # down
+    eventually(lambda: 0.02 < green_share(own) < 0.9, TIMEOUT_S)

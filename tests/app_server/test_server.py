@@ -1,4 +1,4 @@
-"""What apps are told through the door, and what they may push."""
+"""What the app server sends to apps, and what they may push."""
 
 import itertools
 import json
@@ -30,7 +30,7 @@ from tests.support import SAMPLE, Still, eventually
 
 RECORDING = Recording(SAMPLE)
 FRAME, WEARER = RECORDING.frame(0), RECORDING.wearer(RECORDING.times_s[0])
-LENS = {"width": 8, "height": 8, "fx": 8, "fy": 8, "cx": 3.5, "cy": 3.5}
+INTRINSICS = {"width": 8, "height": 8, "fx": 8, "fy": 8, "cx": 3.5, "cy": 3.5}
 
 
 @pytest.fixture
@@ -121,8 +121,8 @@ def test_an_app_pushes_poses_and_depth_and_needs_no_steamvr(output, tmp_path, wi
     assert np.allclose(spy.frames[0].depth_m, FRAME.depth_m, atol=6e-4)
     assert np.allclose(preview["millimetres"], 1000 * FRAME.depth_m[::2, ::2], atol=0.6)
     assert np.allclose(row_pose(preview["camera"]) @ FLIP, expected, atol=0.02)
-    take = Recording(tmp_path / "take")
-    assert np.allclose(take.wearer(take.times_s[0]).T_world_headset, WEARER.T_world_headset, atol=1e-3)
+    recorded = Recording(tmp_path / "take")
+    assert np.allclose(recorded.wearer(recorded.times_s[0]).T_world_headset, WEARER.T_world_headset, atol=1e-3)
 
 
 def test_the_room_frame_stays_put_when_the_app_recentres(output):
@@ -138,7 +138,7 @@ def test_the_room_frame_stays_put_when_the_app_recentres(output):
         assert np.allclose(eventually(lambda: head_in_room(world(70, 1, -2))), before, atol=1e-3)
 
 
-def test_the_latest_app_to_push_has_the_headset(output):
+def test_the_latest_app_to_push_owns_the_endpoint(output):
     headset = Headset("ana", camera=None, poses="app", outputs=[output])
     with headset, App(output.server.port) as first, App(output.server.port) as second:
         eventually(lambda: first.push_pose(WEARER) or headset.bodies())
@@ -163,8 +163,8 @@ def test_the_latest_app_to_push_has_the_headset(output):
         ('{"type": "seek", "t": 2}', "not taken", "live"),
         (json.dumps({"type": "watch", "name": "x" * 5000}), "bad message", "4096"),
         (b"", "bad message", "truncated"),
-        (write_depth(LENS, bytes(100)), "bad message", "two for each pixel"),
-        (write_depth(LENS | {"width": 2000}, bytes(32000)), "bad message", "1024"),
+        (write_depth(INTRINSICS, bytes(100)), "bad message", "two for each pixel"),
+        (write_depth(INTRINSICS | {"width": 2000}, bytes(32000)), "bad message", "1024"),
     ],
     ids=lambda value: "" if len(value) > 20 or isinstance(value, bytes) else value,
 )
@@ -179,18 +179,18 @@ def test_a_bad_message_is_explained_and_the_socket_stays_open(output, data, kind
 
 numbers = st.none() | st.floats() | st.integers() | st.text(max_size=2)
 contents = st.dictionaries(
-    st.sampled_from([*LENS, "t", "camera", "headset", "left", "raw"]), numbers | st.lists(numbers)
+    st.sampled_from([*INTRINSICS, "t", "camera", "headset", "left", "raw"]), numbers | st.lists(numbers)
 )
 
 
 @given(st.sampled_from(["pose", "depth"]), contents, st.sampled_from([0, 128]))
-def test_whatever_is_pushed_is_sound_or_refused(kind, content, size):
+def test_whatever_is_pushed_is_valid_or_refused(kind, content, size):
     with suppress(Refusal):
         if kind == "pose":
             message, _ = messages.decode(json.dumps({"type": kind, "headset": [0, 0, 0, 0, 0, 0, 1]} | content))
             assert np.isfinite(message.wearer(0).T_world_headset).all()
         else:
-            message, pixels = messages.decode(write_depth(LENS | content, bytes(size)))
+            message, pixels = messages.decode(write_depth(INTRINSICS | content, bytes(size)))
             assert message.image(pixels, 0).depth_m.shape == (8, 8)
 
 
@@ -206,7 +206,7 @@ def test_sizes_and_rates_are_limited(output):
         app.next("never")
 
 
-def test_it_closes_with_apps_and_idle_sockets_at_the_door_and_frees_its_port(caplog):
+def test_it_closes_with_apps_and_idle_sockets_connected_and_frees_its_port(caplog):
     threads, output = set(threading.enumerate()), hmdmocap.open_output("app://127.0.0.1:0")
     port = output.server.port
     with pytest.raises(HmdmocapError, match="in use"):
@@ -226,7 +226,7 @@ def test_it_closes_with_apps_and_idle_sockets_at_the_door_and_frees_its_port(cap
 
 def test_a_session_serves_one_headset_on_its_recordings_clock(cli, tmp_path, monkeypatch):
     (port, *others), lines = free_ports(3), []
-    # The door's port is still free when the session chooses its peers', so the system may offer it.
+    # The app server's port is still free when the session chooses its peers', so the system may offer it.
     monkeypatch.setattr("hmdmocap.session.realtime.free_ports", lambda count: [port, *others][:count])
 
     def listen():
@@ -244,7 +244,7 @@ def test_a_session_serves_one_headset_on_its_recordings_clock(cli, tmp_path, mon
     assert line["t"] in Recording(SAMPLE.parent / "a").times_s and line["room"] and status["peers"][0]["name"] == "b"
 
 
-def test_pushing_without_a_door_is_explained(cli):
+def test_pushing_without_an_app_server_is_explained(cli):
     cli("run", "--camera", "app").fails_with("--send app://")
     cli("run", "--camera", "none", "--poses", "app").fails_with("--send app://")
 
@@ -256,11 +256,11 @@ def test_the_viewer_takes_the_next_port_and_stays_on_loopback(output):
         hmdmocap.open_output("viewer://0.0.0.0")
 
 
-def test_every_lens_that_may_be_pushed_can_be_tracked():
+def test_all_intrinsics_that_may_be_pushed_can_be_tracked():
     rng, sides = np.random.default_rng(0), (8, 9, 64, messages.MAX_SIDE_PX)
     with closing(Pipeline(FRAME.view.intrinsics, Y, hmdmocap.Stabilization(backend="cpu"))) as pipeline:
         for step, (width, height, zoom) in enumerate(itertools.product(sides, sides, (0.05, 1, 20))):
-            lens = hmdmocap.Intrinsics(zoom * width, zoom * height, width / 2, height / 2, width, height)
+            intrinsics = hmdmocap.Intrinsics(zoom * width, zoom * height, width / 2, height / 2, width, height)
             depth_m = rng.uniform(0, 3, (height, width)).astype(np.float32)
-            frame = hmdmocap.DepthFrame(step / 30, depth_m, hmdmocap.View(lens, FRAME.view.T_world_camera))
+            frame = hmdmocap.DepthFrame(step / 30, depth_m, hmdmocap.View(intrinsics, FRAME.view.T_world_camera))
             assert pipeline.process(frame)[1].time_s == frame.time_s

@@ -69,13 +69,13 @@ def start():
         yield run
 
 
-def frame(game, **order):
-    game.stdin.write(json.dumps(order) + "\n")
+def frame(game, **command):
+    game.stdin.write(json.dumps(command) + "\n")
     return json.loads(game.stdout.readline())
 
 
-def frame_with(game, condition, **order):
-    return eventually(lambda: (shown := frame(game, **order)) and condition(shown) and shown)
+def frame_with(game, condition, **command):
+    return eventually(lambda: (shown := frame(game, **command)) and condition(shown) and shown)
 
 
 def test_each_avatar_stands_as_its_person_does_and_the_room_frame_is_placed(program, start):
@@ -104,14 +104,17 @@ def test_each_avatar_stands_as_its_person_does_and_the_room_frame_is_placed(prog
 
 def test_it_waits_for_a_headset_pushes_to_it_and_comes_back_after_a_restart(program, start):
     (port,), T_world_headset = free_ports(1), world(40, 0.5, -1, 1.6) @ rigid(rotation_about(X, -0.2))
-    game, order = start(program, f"ws://127.0.0.1:{port}", ""), {"headset": pose_row(MIRROR @ T_world_headset @ MIRROR)}
+    game, command = (
+        start(program, f"ws://127.0.0.1:{port}", ""),
+        {"headset": pose_row(MIRROR @ T_world_headset @ MIRROR)},
+    )
     assert "does not answer" in frame_with(game, lambda shown: shown["warnings"])["warnings"][0]
     for _ in range(2):
         output, images = hmdmocap.open_output(f"app://127.0.0.1:{port}"), []
         with Headset("ana", camera=None, poses="app", outputs=[output]) as headset:
             output.take_depth = images.append
-            shown = frame_with(game, lambda shown, got=images: shown["avatars"] and shown["status"] and got, **order)
-            head = eventually(lambda: frame(game, **order) and headset.bodies().get("ana")).joints_world[0]
+            shown = frame_with(game, lambda shown, got=images: shown["avatars"] and shown["status"] and got, **command)
+            head = eventually(lambda: frame(game, **command) and headset.bodies().get("ana")).joints_world[0]
         assert np.allclose(head, hmdmocap.WearerPose(0, T_world_headset).head_world, atol=0.02)
         assert shown["status"]["name"] == "ana" and images[0].intrinsics == (30, 31, 15.5, 11.5, 32, 24)
         assert np.allclose(images[0].depth_m.ravel(), 1 + np.arange(768) / 1000)

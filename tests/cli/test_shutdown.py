@@ -103,7 +103,7 @@ def test_an_interrupt_is_not_lost_in_a_finaliser_nor_breaks_a_protected_step():
     assert steps
 
 
-def test_a_windows_console_stays_until_the_command_has_tidied_up():
+def test_a_windows_console_stays_until_the_command_has_cleaned_up():
     finished = threading.Event()
     handle = console_close_handler(finished)
     with Stopper(owns_process=False), until_interrupted() as stop:
@@ -115,25 +115,25 @@ def test_a_windows_console_stays_until_the_command_has_tidied_up():
     system.join()
 
 
-@pytest.mark.parametrize("mishap", ["held key", "closed window", "paused terminal", "closed pipe"])
+@pytest.mark.parametrize("disruption", ["held key", "closed window", "paused terminal", "closed pipe"])
 @pytest.mark.posix
-def test_run_goes_on_and_ends_cleanly(start, udp, tmp_path, mishap):
+def test_run_goes_on_and_ends_cleanly(start, udp, tmp_path, disruption):
     import termios
 
-    trackers, (window, tty) = Trackers(udp), os.pipe() if mishap == "closed pipe" else os.openpty()
-    if mishap == "paused terminal":
+    trackers, (window, tty) = Trackers(udp), os.pipe() if disruption == "closed pipe" else os.openpty()
+    if disruption == "paused terminal":
         termios.tcflow(tty, termios.TCOOFF)
     sends = [part for url in (trackers.url, tmp_path / "t.bvh", tmp_path / "t.jsonl") for part in ("--send", url)]
     process = start("run", "--camera", SAMPLES / "a", *sends, stdout=tty, stderr=tty)
     os.close(tty)
     with open(window, "rb", buffering=0) as screen:
-        if mishap == "closed pipe":
+        if disruption == "closed pipe":
             screen.close()
         eventually(lambda: trackers.count_on() and (tmp_path / "t.jsonl").exists())
-        if mishap == "closed window":
+        if disruption == "closed window":
             screen.close()
-        hold(process, {"held key": signal.SIGINT, "closed window": signal.SIGHUP}.get(mishap, signal.SIGTERM))
-        assert mishap != "held key" or b"Traceback" not in screen.read(100_000)
+        hold(process, {"held key": signal.SIGINT, "closed window": signal.SIGHUP}.get(disruption, signal.SIGTERM))
+        assert disruption != "held key" or b"Traceback" not in screen.read(100_000)
     assert process.returncode == 0 and not trackers.count_on()
     assert play_bvh((tmp_path / "t.bvh").read_text()) and read_jsonl(tmp_path / "t.jsonl")
 

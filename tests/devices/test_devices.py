@@ -82,7 +82,7 @@ def test_an_unplugged_camera_gives_one_message_and_comes_back(openni, caplog):
     assert len(caplog.records) == 1 and "until it is there" in caplog.text
 
 
-def test_device_clock_sees_through_jitter_drift_and_a_restart():
+def test_device_clock_rejects_jitter_and_follows_drift_and_a_restart():
     clock, rng = DeviceClock(), np.random.default_rng(0)
     for start_s in (100, 500):
         true_s = start_s + np.arange(3000) / 30

@@ -9,7 +9,7 @@ import pytest
 from hmdmocap.core.camera import Intrinsics
 from hmdmocap.core.errors import SourceEnded
 from hmdmocap.datasets.recording import Recording
-from hmdmocap.devices.realsense_camera import RealsenseCamera, prepare
+from hmdmocap.devices.realsense_camera import RealsenseCamera, configure_device
 from tests.support import SAMPLE, eventually, unavailable
 
 DEPTH_M = Recording(SAMPLE).frame(0).depth_m
@@ -26,7 +26,7 @@ def rs():
     return pyrealsense2
 
 
-def lens_of(width, height):
+def intrinsics_of(width, height):
     return Intrinsics(width / 2, width / 2 + 1, width / 2 + 3, height / 2 - 2, width, height)
 
 
@@ -35,9 +35,9 @@ def software_camera(rs, model, modes):
     device.register_info(rs.camera_info.name, f"Intel RealSense {model}")
     sensor = device.add_sensor("Depth")
     for uid, mode in enumerate(modes):
-        lens, stream = rs.intrinsics(), rs.video_stream()
-        lens.fx, lens.fy, lens.ppx, lens.ppy, lens.width, lens.height = lens_of(*mode[:2])
-        stream.type, stream.fmt, stream.intrinsics, stream.bpp = rs.stream.depth, rs.format.z16, lens, 2
+        native, stream = rs.intrinsics(), rs.video_stream()
+        native.fx, native.fy, native.ppx, native.ppy, native.width, native.height = intrinsics_of(*mode[:2])
+        stream.type, stream.fmt, stream.intrinsics, stream.bpp = rs.stream.depth, rs.format.z16, native, 2
         stream.width, stream.height, stream.fps, stream.uid = *mode, uid
         profiles.append(sensor.add_video_stream(stream))
     sensor.add_read_only_option(rs.option.depth_units, 0.00025)
@@ -45,7 +45,7 @@ def software_camera(rs, model, modes):
 
 
 def through_a_file(rs, folder, depth_m, resolution="320x240"):
-    """What we read from a file in which the library has recorded this picture."""
+    """What we read from a file in which the library has recorded this image."""
     height, width = depth_m.shape
     device, sensor, (profile,) = software_camera(rs, "D435", [(width, height, 30)])
     path = str(folder / ("take.db3" if hasattr(rs.context, "convert_bag_to_db3") else "take.bag"))
@@ -71,21 +71,21 @@ def through_a_file(rs, folder, depth_m, resolution="320x240"):
 
 def test_a_file_that_the_library_wrote(rs, tmp_path):
     images = through_a_file(rs, tmp_path, DEPTH_M)
-    assert np.allclose(images[-1].depth_m, DEPTH_M, atol=1e-4) and images[-1].intrinsics == lens_of(320, 240)
+    assert np.allclose(images[-1].depth_m, DEPTH_M, atol=1e-4) and images[-1].intrinsics == intrinsics_of(320, 240)
     assert 0.1 < images[-1].time_s - images[0].time_s < 1.5
 
 
 @pytest.mark.parametrize(
-    ("size", "resolution", "shrunk"),
+    ("size", "resolution", "decimated"),
     [((848, 480), "320x240", (424, 240)), ((1280, 720), "320x240", (426, 240)), ((848, 480), "640x480", (848, 480))],
 )
-def test_shrinking_leaves_things_where_they_are(rs, tmp_path, size, resolution, shrunk):
+def test_decimation_leaves_points_where_they_are(rs, tmp_path, size, resolution, decimated):
     depth_m = np.zeros(size[::-1])
     depth_m[120:180, 240:300] = 2
     image = through_a_file(rs, tmp_path, depth_m, resolution)[-1]
-    assert image.intrinsics[4:] == image.depth_m.shape[::-1] == shrunk
+    assert image.intrinsics[4:] == image.depth_m.shape[::-1] == decimated
     middle_camera = image.intrinsics.points(image.depth_m).mean(axis=0)
-    assert np.allclose(middle_camera, lens_of(*size).points(depth_m).mean(axis=0), atol=1e-4)
+    assert np.allclose(middle_camera, intrinsics_of(*size).points(depth_m).mean(axis=0), atol=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -105,5 +105,5 @@ def test_a_camera_is_set_as_its_maker_advises_whatever_it_lacks(rs, model, modes
         limits = rs.option_range()
         limits.min, limits.max, limits.step, limits.default = 0, most, 1, 0
         sensor.add_option(option, limits)
-    assert prepare(rs, device, resolution) == mode
+    assert configure_device(rs, device, resolution) == mode
     assert [sensor.get_option(option) for option in highest] == [int(rs.rs400_visual_preset.default), 1, 360]

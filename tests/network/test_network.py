@@ -31,11 +31,11 @@ JOINTS, WEARER = sample_motion("a")[70]
 PERSON = Person(3, JOINTS, np.full(15, 0.03), np.arange(15) % 3, "b", np.array([[0.6, 0, -0.8], [-0.2, 0, 0.1]]))
 BODY = Body("a", 0, JOINTS, PERSON.error_m, PERSON.states, np.tile(world(20, 0, 0)[:3, :3], (16, 1, 1)))
 FULL = Report("a", 1.5, True, False, (PERSON,), np.ones(3), WEARER, BODY, Alignment("c", world(9, 1, 2), 0.02, 0.01))
-PLAIN = messages.encode([FULL], 1, 1, 1.5, [messages.Echo(2, 1.0, 1.2)])
+PLAINTEXT = messages.encode([FULL], 1, 1, 1.5, [messages.Echo(2, 1.0, 1.2)])
 
 
 def test_a_report_survives_the_wire():
-    (got,) = messages.to_reports(messages.decode(PLAIN), lambda time_s: time_s + 7.5)
+    (got,) = messages.to_reports(messages.decode(PLAINTEXT), lambda time_s: time_s + 7.5)
     (person,) = got.people
     assert (got.sender, got.time_s, got.shared_origin, got.floor_known) == ("a", 9.0, True, False)
     assert (person.id, person.wearer, person.states.tolist()) == (3, "b", PERSON.states.tolist())
@@ -55,7 +55,7 @@ def test_feet_cross_the_wire_and_are_unknown_from_the_first_release():
             messages.to_reports(messages.decode(msgspec.msgpack.encode(fields)), float)[0].people[0].feet_forward_world
         )
 
-    fields = msgspec.msgpack.decode(PLAIN)
+    fields = msgspec.msgpack.decode(PLAINTEXT)
     assert np.allclose(feet_of(fields), PERSON.feet_forward_world, atol=0.005)
     fields[8][3] += b"1"
     with pytest.raises(messages.MalformedPacket):
@@ -78,21 +78,21 @@ def test_the_largest_report_fits_a_packet():
     )
 
 
-def decodes_soundly(plain):
+def is_refused_or_valid(plaintext):
     try:
-        reports = messages.to_reports(messages.decode(plain), float)
+        reports = messages.to_reports(messages.decode(plaintext), float)
     except messages.MalformedPacket:
         return True
-    figures = [each for report in reports for each in (*(report.people or ()), report.body) if each]
-    return all(abs(f.joints_world).max() < 1e5 and f.error_m.min() > 0 and f.states.max() <= 2 for f in figures)
+    skeletons = [each for report in reports for each in (*(report.people or ()), report.body) if each]
+    return all(abs(f.joints_world).max() < 1e5 and f.error_m.min() > 0 and f.states.max() <= 2 for f in skeletons)
 
 
-@given(st.lists(st.tuples(st.integers(0, len(PLAIN) - 1), st.binary(max_size=4), st.integers(0, 4)), max_size=4))
-def test_a_damaged_message_is_refused_or_sound(edits):
-    plain = bytearray(PLAIN)
+@given(st.lists(st.tuples(st.integers(0, len(PLAINTEXT) - 1), st.binary(max_size=4), st.integers(0, 4)), max_size=4))
+def test_a_damaged_message_is_refused_or_valid(edits):
+    plaintext = bytearray(PLAINTEXT)
     for start, new, removed in edits:
-        plain[start : start + removed] = new
-    assert decodes_soundly(bytes(plain))
+        plaintext[start : start + removed] = new
+    assert is_refused_or_valid(bytes(plaintext))
 
 
 ANY_VALUE = st.recursive(
@@ -103,10 +103,12 @@ ANY_VALUE = st.recursive(
 
 
 @given(st.integers(0, 13), ANY_VALUE, st.binary(max_size=300))
-def test_any_field_value_and_any_bytes_are_refused_or_sound(index, value, noise):
-    fields = msgspec.msgpack.decode(PLAIN)
+def test_any_field_value_and_any_bytes_are_refused_or_valid(index, value, noise):
+    fields = msgspec.msgpack.decode(PLAINTEXT)
     fields[index] = value
-    assert decodes_soundly(msgspec.msgpack.encode(fields)) and decodes_soundly(noise) and KEY.unseal(noise) is None
+    assert (
+        is_refused_or_valid(msgspec.msgpack.encode(fields)) and is_refused_or_valid(noise) and KEY.unseal(noise) is None
+    )
 
 
 class Room:
@@ -114,8 +116,8 @@ class Room:
         self.network, self.peers, self.events = SimulatedNetwork(**faults), [], []
 
     def add(self, name, key=KEY, **clock):
-        link = self.network.connect(**clock)
-        self.peers.append((name, Exchange(name, link, key, link.clock), link))
+        transport = self.network.connect(**clock)
+        self.peers.append((name, Exchange(name, transport, key, transport.clock), transport))
         return self.peers[-1][1]
 
     def run(self, seconds):
@@ -123,12 +125,12 @@ class Room:
         received = []
         for _ in range(round(seconds * 30)):
             self.network.time_s += 1 / 30
-            for index, (name, exchange, link) in enumerate(self.peers):
-                news = exchange.receive()
+            for index, (name, exchange, transport) in enumerate(self.peers):
+                update = exchange.receive()
                 if index == 0:
-                    received += news.reports
-                    self.events += [f"-{name}" for name in news.left] + [f"+{name}" for name in news.joined]
-                exchange.send(Report(name, link.clock(), people=(), camera_world=np.full(3, self.network.time_s)))
+                    received += update.reports
+                    self.events += [f"-{name}" for name in update.left] + [f"+{name}" for name in update.joined]
+                exchange.send(Report(name, transport.clock(), people=(), camera_world=np.full(3, self.network.time_s)))
         return received
 
 
@@ -144,10 +146,12 @@ def test_clocks_are_set_and_their_drift_followed(faults, limit_s):
     assert max(abs(report.time_s - report.camera_world[0]) for report in room.run(90)) < limit_s
 
 
-def as_first_release(link):
+def as_first_release(transport):
     """Its packets end with the alignment."""
-    send = link.send
-    link.send = lambda packet: send(KEY.seal(msgspec.msgpack.encode(msgspec.msgpack.decode(KEY.unseal(packet))[:11])))
+    send = transport.send
+    transport.send = lambda packet: send(
+        KEY.seal(msgspec.msgpack.encode(msgspec.msgpack.decode(KEY.unseal(packet))[:11]))
+    )
 
 
 @pytest.mark.parametrize(
@@ -212,18 +216,18 @@ def test_without_the_key_nobody_reads_adds_or_replays():
     room.add("secret-name")
     tap = room.network.connect()
     room.run(2)
-    overheard = [packet for _, packet in tap.drain()]
+    captured = [packet for _, packet in tap.drain()]
     assert room.events == ["+secret-name"] and first.ignored["foreign"] > 0 and not outsider.round_trips_s()
-    assert not any(b"secret-name" in packet for packet in overheard)
+    assert not any(b"secret-name" in packet for packet in captured)
     del room.peers[1:]
     room.run(0.1)
     for wait_s in (0, 1, 5):
         room.run(wait_s)
-        for packet in overheard:
+        for packet in captured:
             room.network.broadcast(packet)
         assert not room.run(0.1)
     newcomer = room.add("new")
-    for packet in overheard:
+    for packet in captured:
         room.network.broadcast(packet)
     assert not newcomer.receive().joined and room.events == ["+secret-name", "-secret-name"]
 
@@ -234,7 +238,7 @@ def test_bad_and_late_packets_are_counted_and_ignored():
     room.run(1)
     first.receive()
     first.ignored.clear()
-    sealed = KEY.seal(PLAIN)
+    sealed = KEY.seal(PLAINTEXT)
     for packet in (
         b"",
         sealed[:-1] + bytes([sealed[-1] ^ 1]),
@@ -309,9 +313,9 @@ def test_a_name_that_disrupts_a_line_or_cannot_be_seen_is_refused(name):
 
 
 @given(st.text(min_size=1, max_size=64).filter(is_showable))
-def test_the_first_release_takes_every_plain_spelling(name):
-    spelt = fallback_name(name)
-    assert spelt.isprintable() and 0 < len(spelt) <= 64 and fallback_name(spelt) == spelt
+def test_the_first_release_accepts_every_fallback_name(name):
+    fallback = fallback_name(name)
+    assert fallback.isprintable() and 0 < len(fallback) <= 64 and fallback_name(fallback) == fallback
 
 
 def test_key_command_makes_a_private_key_and_keeps_an_earlier_one(cli, tmp_path):
@@ -328,33 +332,33 @@ def test_key_command_makes_a_private_key_and_keeps_an_earlier_one(cli, tmp_path)
 
 
 @pytest.mark.parametrize(
-    "reach", [{"listen": "0.0.0.0"}, {"listen": "[::]:1"}, {"peers": ["pc.invalid"]}, {"discover": True}]
+    "config", [{"listen": "0.0.0.0"}, {"listen": "[::]:1"}, {"peers": ["pc.invalid"]}, {"discover": True}]
 )
-def test_nothing_leaves_loopback_without_a_key(monkeypatch, reach):
+def test_nothing_leaves_loopback_without_a_key(monkeypatch, config):
     monkeypatch.setattr(zenoh, "open", lambda _: pytest.fail("it opened a session"))
     with pytest.raises(HmdmocapError, match="needs a room key"):
-        ZenohTransport(NO_KEY, time.perf_counter, Network(**reach))
+        ZenohTransport(NO_KEY, time.perf_counter, Network(**config))
 
 
-def assert_they_meet(stack, *reaches):
-    links = [stack.enter_context(closing(ZenohTransport(KEY, time.perf_counter, reach))) for reach in reaches]
-    peers = [Exchange(str(k), link, KEY, time.perf_counter) for k, link in enumerate(links)]
+def assert_they_connect(stack, *configs):
+    transports = [stack.enter_context(closing(ZenohTransport(KEY, time.perf_counter, config))) for config in configs]
+    peers = [Exchange(str(k), transport, KEY, time.perf_counter) for k, transport in enumerate(transports)]
     for _ in range(2000):
         for k, peer in enumerate(peers):
             peer.receive()
             peer.send(Report(str(k), time.perf_counter()))
         if all(len(peer.round_trips_s()) == len(peers) - 1 for peer in peers):
-            return links
+            return transports
         time.sleep(0.01)
-    pytest.fail("the peers never met")
+    pytest.fail("the peers never connected")
 
 
 @pytest.mark.closed_port
-def test_peers_meet_over_zenoh_whoever_starts_first():
+def test_peers_connect_over_zenoh_whoever_starts_first():
     address = f"127.0.0.1:{free_ports(1)[0]}"
     with ExitStack() as stack:
-        caller, _ = assert_they_meet(stack, Network(peers=[address]), Network(listen=address))
-        eventually(lambda: caller.protocols() == {"tcp", "udp"})
+        client, _ = assert_they_connect(stack, Network(peers=[address]), Network(listen=address))
+        eventually(lambda: client.protocols() == {"tcp", "udp"})
         with pytest.raises(HmdmocapError, match=r"Cannot listen.* is in use"):
             ZenohTransport(KEY, time.perf_counter, Network(listen=address))
 
@@ -365,7 +369,7 @@ def test_a_router_that_is_not_there_is_explained():
         ZenohTransport(KEY, time.perf_counter, Network(router=f"127.0.0.1:{free_ports(1)[0]}"))
 
 
-def test_peers_meet_through_a_router():
+def test_peers_connect_through_a_router():
     address, config = f"127.0.0.1:{free_ports(1)[0]}", zenoh.Config()
     for name, value in {
         "mode": "router",
@@ -374,4 +378,4 @@ def test_peers_meet_through_a_router():
     }.items():
         config.insert_json5(name, json.dumps(value))
     with zenoh.open(config), ExitStack() as stack:
-        assert_they_meet(stack, *[Network(router=address)] * 3)
+        assert_they_connect(stack, *[Network(router=address)] * 3)

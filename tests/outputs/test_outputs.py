@@ -58,20 +58,20 @@ def send(url, body, times_s=(0.0,)):
 
 def check_trackers(body, ahead, poses, rest_ahead, rest_left):
     """`poses` are each tracker's position and rotation, in the same axes as `body`'s joints."""
-    (hip, hip_turn), (left, _), (right, _), _, (knee, knee_turn), _, (elbow, elbow_turn), _ = poses
+    (hip, hip_rotation), (left, _), (right, _), _, (knee, knee_rotation), _, (elbow, elbow_rotation), _ = poses
     assert np.allclose(hip, (joint(body, "left_hip") + joint(body, "right_hip")) / 2, atol=1e-5)
     assert np.allclose([left, right], [joint(body, "left_foot"), joint(body, "right_foot")], atol=1e-5)
-    assert hip_turn.apply(rest_ahead) @ ahead > 0.97
+    assert hip_rotation.apply(rest_ahead) @ ahead > 0.97
     assert np.allclose(
-        hip_turn.apply(rest_left), direction(joint(body, "right_hip"), joint(body, "left_hip")), atol=1e-4
+        hip_rotation.apply(rest_left), direction(joint(body, "right_hip"), joint(body, "left_hip")), atol=1e-4
     )
-    assert np.allclose(knee_turn.apply((0, -1, 0)), direction(joint(body, "left_hip"), knee), atol=1e-4)
-    assert np.allclose(elbow_turn.apply(rest_left), direction(joint(body, "left_shoulder"), elbow), atol=1e-4)
+    assert np.allclose(knee_rotation.apply((0, -1, 0)), direction(joint(body, "left_hip"), knee), atol=1e-4)
+    assert np.allclose(elbow_rotation.apply(rest_left), direction(joint(body, "left_shoulder"), elbow), atol=1e-4)
 
 
-def check_humanoid(body, starts, slack_m):
+def check_humanoid(body, starts, tolerance_m):
     """`starts` are where the bones begin, in our axes."""
-    assert all(np.allclose(starts[bone], joint(body, name), atol=slack_m) for bone, name in HUMANOID.items())
+    assert all(np.allclose(starts[bone], joint(body, name), atol=tolerance_m) for bone, name in HUMANOID.items())
     for side in ("Left", "Right"):
         wrist, palm = starts[f"{side}Hand"], joint(body, f"{side.lower()}_hand")
         assert 0.05 < np.linalg.norm(palm - wrist) < 0.09
@@ -127,7 +127,7 @@ def test_steamvr_takes_the_raw_frame_wherever_the_play_space_is_dragged(person, 
 
 
 def test_an_app_that_is_not_listening_is_reported_and_then_served(person, udp, monkeypatch):
-    monkeypatch.setattr(osc, "_PATIENCE_S", 0.05)
+    monkeypatch.setattr(osc, "_GRACE_PERIOD_S", 0.05)
     address, snapshot = udp.getsockname(), Snapshot(0, "me", (person[0],))
     udp.close()
     with closing(open_output(f"vrchat://127.0.0.1:{address[1]}")) as output:
@@ -149,19 +149,22 @@ def pose_avatar(messages, lacks=""):
         chains.append(spine[:2] + [side + bone for bone in ("UpperLeg", "LowerLeg", "Foot", "Toes")])
     bones = {}
     for chain in chains:
-        position, turn = np.zeros(3), Rotation.identity()
+        position, rotation = np.zeros(3), Rotation.identity()
         for name in (name for name in chain if name != lacks):
-            position, turn = position + turn.apply(local[name][:3]), turn * Rotation.from_quat(local[name][3:])
-            bones[name] = position, turn
+            position, rotation = (
+                position + rotation.apply(local[name][:3]),
+                rotation * Rotation.from_quat(local[name][3:]),
+            )
+            bones[name] = position, rotation
     return local, bones
 
 
 @pytest.mark.parametrize("twist_deg", [-60, 40])
 def test_an_avatar_without_upper_chest_stands_as_one_with_it_and_vrchat_agrees(udp, twist_deg):
     joints = sample_motion("a")[72][0].copy()
-    turn, arms = Rotation.from_euler("y", twist_deg, degrees=True), slice(sk.L_SHOULDER, sk.TORSO)
-    joints[arms] = joints[sk.NECK] + turn.apply(joints[arms] - joints[sk.NECK])
-    head = (turn * Rotation.from_euler("x", 30, degrees=True)).as_matrix()
+    rotation, arms = Rotation.from_euler("y", twist_deg, degrees=True), slice(sk.L_SHOULDER, sk.TORSO)
+    joints[arms] = joints[sk.NECK] + rotation.apply(joints[arms] - joints[sk.NECK])
+    head = (rotation * Rotation.from_euler("x", 30, degrees=True)).as_matrix()
     joints, rotations = fit_body(joints, np.full(15, 0.02), measure_lengths_m(joints), head)
     body = Body("me", 0, joints, np.full(15, 0.02), np.full(15, 2), rotations)
     send(f"vmc://127.0.0.1:{udp.getsockname()[1]}", body)
@@ -169,7 +172,7 @@ def test_an_avatar_without_upper_chest_stands_as_one_with_it_and_vrchat_agrees(u
     whole, bones = pose_avatar(messages)[1], pose_avatar(messages, lacks="UpperChest")[1]
     check_humanoid(body, {name: start * UNITY for name, (start, _) in whole.items()}, 1e-4)
     assert all(np.linalg.norm(start - whole[name][0]) < 0.006 for name, (start, _) in bones.items())
-    assert all((turn.inv() * whole[name][1]).magnitude() < 1e-4 for name, (_, turn) in bones.items())
+    assert all((rotation.inv() * whole[name][1]).magnitude() < 1e-4 for name, (_, rotation) in bones.items())
     assert np.allclose(bones["Head"][1].apply((0, 0, 1)), head[:, 2] * UNITY, atol=1e-4)
     send(f"vrchat://127.0.0.1:{udp.getsockname()[1]}?head=on", body)
     (point,) = [values for address, _, values in receive_osc(udp) if address.endswith("head/position")]

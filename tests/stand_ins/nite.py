@@ -58,7 +58,7 @@ class Nite:
             user.id, user.state = person.id, 1 if person.id in self._known else 3
             user.skeleton.state = 2 * (person.id in self._started)
             self._known.add(person.id)
-            # With left and right as for a mirrored picture.
+            # With left and right as for a mirrored image.
             for joint, (x, y, z) in zip(user.skeleton.joints, 1000 * person.joints_world[MIRRORED], strict=True):
                 joint.position.x, joint.position.y, joint.position.z, joint.positionConfidence = x, -y, z, 1
         self._frame = _nite2.NiteUserTrackerFrame()

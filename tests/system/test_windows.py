@@ -85,7 +85,7 @@ def test_openni_gets_a_folder_that_it_can_name_and_old_ones_are_cleared(tmp_path
 
 
 @pytest.mark.windows
-def test_zenohs_udp_socket_is_found_and_told_to_ignore_dead_peers():
+def test_zenohs_udp_socket_is_found_and_set_to_ignore_connection_resets():
     (port,) = free_ports(1)
     with ignore_udp_connection_resets(port) as configured:
         channel = Channel("room", print, {"listen/endpoints": locators("127.0.0.1", port)})

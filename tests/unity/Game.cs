@@ -11,21 +11,21 @@ using UnityEngine;
 
 static class Game
 {
-    static readonly Random Dice = new Random(0);
+    static readonly Random Generator = new Random(0);
 
     static void Main(string[] arguments)
     {
         CultureInfo.DefaultThreadCurrentCulture = new CultureInfo("de-DE"); // with its decimal commas
-        var space = new Transform { localPosition = new Vector3(3, 0.5f, -2), localRotation = AnyTurn() };
+        var space = new Transform { localPosition = new Vector3(3, 0.5f, -2), localRotation = RandomRotation() };
         var room = new HmdmocapRoom { transform = space, url = arguments[0], pairingCode = arguments[1], wearerName = "Zoë" };
         room.avatar = Rig(null);
         room.roomFrame = new Transform();
         var avatars = new Dictionary<string, Animator>();
         room.AvatarMade += (id, animator) => avatars[id] = animator;
         Call(room, "OnEnable");
-        for (var order = Console.ReadLine(); order != null; order = Console.ReadLine())
+        for (var command = Console.ReadLine(); command != null; command = Console.ReadLine())
         {
-            Obey(room, JObject.Parse(order));
+            RunCommand(room, JObject.Parse(command));
             Call(room, "LateUpdate");
             var shown = avatars.Where(each => each.Value.gameObject.activeInHierarchy).ToDictionary(
                 each => each.Key, each => each.Value.Parts.ToDictionary(part => part.Key, part => Row(part.Value, space)));
@@ -36,11 +36,11 @@ static class Game
         Call(room, "OnDisable");
     }
 
-    static void Obey(HmdmocapRoom room, JObject order)
+    static void RunCommand(HmdmocapRoom room, JObject command)
     {
-        if (order["pair"] != null) room.Pair((string)order["pair"]);
-        if (order["headset"] == null) return;
-        var at = order["headset"].ToObject<float[]>();
+        if (command["pair"] != null) room.Pair((string)command["pair"]);
+        if (command["headset"] == null) return;
+        var at = command["headset"].ToObject<float[]>();
         room.headset = new Transform { parent = room.transform, localPosition = new Vector3(at[0], at[1], at[2]) };
         room.headset.localRotation = new Quaternion(at[3], at[4], at[5], at[6]);
         var ramp = Enumerable.Range(0, 32 * 24).Select(pixel => (ushort)(1000 + pixel)).ToArray();
@@ -56,7 +56,7 @@ static class Game
             var part = new Transform { name = name, parent = parentName == null ? animator.transform : animator.Parts[parentName] };
             part.position = animator.transform.TransformPoint(new Vector3(2 * x, 2 * y, 0));
             animator.Parts[name] = part;
-            part.localRotation = AnyTurn();
+            part.localRotation = RandomRotation();
         };
         add("Hips", null, 0, 1);
         add("Spine", "Hips", 0, 1.1f);
@@ -74,11 +74,11 @@ static class Game
         }
         var skeleton = animator.Parts.Values.Select(part => new SkeletonBone { name = part.name, rotation = part.localRotation });
         animator.avatar = new Avatar { humanDescription = new HumanDescription { skeleton = skeleton.ToArray() } };
-        animator.Parts["LeftUpperArm"].localRotation = AnyTurn();
+        animator.Parts["LeftUpperArm"].localRotation = RandomRotation();
         return animator;
     }
 
-    static Quaternion AnyTurn() => System.Numerics.Quaternion.CreateFromYawPitchRoll(Dice.Next(6), Dice.Next(6), Dice.Next(6)).ToUnity();
+    static Quaternion RandomRotation() => System.Numerics.Quaternion.CreateFromYawPitchRoll(Generator.Next(6), Generator.Next(6), Generator.Next(6)).ToUnity();
 
     static float[] Row(Transform part, Transform space)
     {

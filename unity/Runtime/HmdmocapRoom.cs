@@ -29,7 +29,7 @@ namespace Hmdmocap
         [Tooltip("Optional. With a headset, the poses of these are pushed, so that the PC needs no SteamVR.")]
         public Transform headset, leftPalm, rightPalm;
 
-        readonly Dictionary<string, Puppet> _puppets = new Dictionary<string, Puppet>();
+        readonly Dictionary<string, AvatarDriver> _drivers = new Dictionary<string, AvatarDriver>();
         string _pairing;
 
         /// <summary>With the person's id. The avatar is destroyed when they are gone.</summary>
@@ -75,7 +75,7 @@ namespace Hmdmocap
             Client?.Poll();
             if (Client == null) return;
             if (Client.Pairing != _pairing) PlayerPrefs.SetString(PairingKey, _pairing = Client.Pairing);
-            if (headset != null) Client.PushPose(headset.PlacementIn(transform), Held(leftPalm), Held(rightPalm));
+            if (headset != null) Client.PushPose(headset.PlacementIn(transform), PlacementIfActive(leftPalm), PlacementIfActive(rightPalm));
             var line = Client.Latest;
             ShowBodies(line);
             if (roomFrame == null) return;
@@ -85,25 +85,25 @@ namespace Hmdmocap
             roomFrame.rotation = transform.rotation * line.Room.Value.Rotation.ToUnity();
         }
 
-        Placement? Held(Transform palm) =>
+        Placement? PlacementIfActive(Transform palm) =>
             palm != null && palm.gameObject.activeInHierarchy ? palm.PlacementIn(transform) : (Placement?)null;
 
         void ShowBodies(Line line)
         {
             var bodies = line == null || avatar == null ? new List<Body>() : line.Bodies.FindAll(Retargeter.CanPose);
-            foreach (var gone in _puppets.Where(each => !bodies.Exists(body => body.Id == each.Key)).ToArray())
+            foreach (var gone in _drivers.Where(each => !bodies.Exists(body => body.Id == each.Key)).ToArray())
             {
                 if (gone.Value.Animator != null) Destroy(gone.Value.Animator.gameObject);
-                _puppets.Remove(gone.Key);
+                _drivers.Remove(gone.Key);
             }
             foreach (var body in bodies)
             {
-                if (!_puppets.TryGetValue(body.Id, out var puppet))
+                if (!_drivers.TryGetValue(body.Id, out var driver))
                 {
-                    _puppets[body.Id] = puppet = new Puppet(Instantiate(avatar, transform));
-                    AvatarMade?.Invoke(body.Id, puppet.Animator);
+                    _drivers[body.Id] = driver = new AvatarDriver(Instantiate(avatar, transform));
+                    AvatarMade?.Invoke(body.Id, driver.Animator);
                 }
-                puppet.Pose(body, transform, !(hideOwnHead && body.Id == line.Wearer));
+                driver.Pose(body, transform, !(hideOwnHead && body.Id == line.Wearer));
             }
         }
     }

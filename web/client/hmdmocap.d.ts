@@ -222,7 +222,7 @@ export declare class Hmdmocap {
     /** @type {State} */
     state: State;
     /**
-     * @param {string} [url] Of the door, as http, https, ws or wss.
+     * @param {string} [url] Of the app server, as http, https, ws or wss.
      * @param {Options} [options]
      */
     constructor(url?: string, options?: Options);

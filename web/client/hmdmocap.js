@@ -1,4 +1,4 @@
-// A client for hmdmocap's door, for browsers and Node 22. docs/reference/app-messages.md explains each message.
+// A client for hmdmocap's app server, for browsers and Node 22. docs/reference/app-messages.md explains each message.
 // Lengths are metres, in a right-handed world with y up, as in WebXR and three.js.
 
 /** @typedef {[x: number, y: number, z: number]} Position */
@@ -96,9 +96,9 @@ export const LINKS = [
 ];
 
 const VERSION = 1;
-const REFUSED = 4000;
+const REFUSED_CLOSE_CODE = 4000;
 const TICK_MS = 500;
-const SILENCE_MS = 5000;
+const RECEIVE_TIMEOUT_MS = 5000;
 const MAX_UNSENT_BYTES = 65_536;
 const MAX_CLOCK_SAMPLES = 30;
 const MIN_CLOCK_SAMPLES = 5;
@@ -153,7 +153,7 @@ export class Hmdmocap {
   #timer;
   /** @type {WebSocket | null} */
   #socket = null;
-  #heardMs = 0;
+  #lastReceivedMs = 0;
   #clockSync = new ClockSync();
   #clockFollowUpsLeft = 0;
   /** @type {Set<string>} */
@@ -162,7 +162,7 @@ export class Hmdmocap {
   #listeners = new Map();
 
   /**
-   * @param {string} [url] Of the door, as http, https, ws or wss.
+   * @param {string} [url] Of the app server, as http, https, ws or wss.
    * @param {Options} [options]
    */
   constructor(url = "ws://127.0.0.1:7462", options = {}) {
@@ -237,38 +237,38 @@ export class Hmdmocap {
 
   close() {
     clearInterval(this.#timer);
-    this.#hangUp("closed");
+    this.#disconnect("closed");
   }
 
   #connect() {
     const socket = new WebSocket(this.#url);
     socket.binaryType = "arraybuffer";
-    socket.onopen = () => this.#askClock();
+    socket.onopen = () => this.#requestClock();
     socket.onmessage = ({ data }) => this.#receive(data);
-    socket.onclose = ({ code }) => (code === REFUSED ? this.close() : this.#hangUp("connecting"));
+    socket.onclose = ({ code }) => (code === REFUSED_CLOSE_CODE ? this.close() : this.#disconnect("connecting"));
     this.#socket = socket;
-    this.#heardMs = performance.now();
+    this.#lastReceivedMs = performance.now();
   }
 
   /** @param {State} state */
-  #hangUp(state) {
+  #disconnect(state) {
     if (this.#socket) Object.assign(this.#socket, { onopen: null, onmessage: null, onclose: null }).close();
     this.#socket = this.line = this.status = null;
     this.#clockSync = new ClockSync();
     for (const name of this.#peers) this.#emit("left", { name });
     this.#peers.clear();
-    this.#become(state);
+    this.#setState(state);
   }
 
   #tick() {
     // After a sleep, a socket may look open for minutes.
-    if (performance.now() - this.#heardMs > SILENCE_MS) this.#hangUp("connecting");
-    if (this.#socket) this.#askClock();
+    if (performance.now() - this.#lastReceivedMs > RECEIVE_TIMEOUT_MS) this.#disconnect("connecting");
+    if (this.#socket) this.#requestClock();
     else if (this.state !== "closed") this.#connect();
   }
 
   /** @param {number} followUps How many more may go before the next tick: a paused replay's clock never settles. */
-  #askClock(followUps = MIN_CLOCK_SAMPLES - 1) {
+  #requestClock(followUps = MIN_CLOCK_SAMPLES - 1) {
     this.#clockFollowUpsLeft = followUps;
     this.send({ type: "clock", sent: performance.now() });
   }
@@ -276,7 +276,7 @@ export class Hmdmocap {
   /** @param {string | ArrayBuffer} data */
   #receive(data) {
     const nowMs = performance.now();
-    this.#heardMs = nowMs;
+    this.#lastReceivedMs = nowMs;
     const message = typeof data === "string" ? JSON.parse(data) : decodeDepth(data);
     if (message.type === "bodies") this.line = message;
     else if (message.type === "status") this.status = message;
@@ -284,17 +284,17 @@ export class Hmdmocap {
     else if (message.type === "left") this.#peers.delete(message.name);
     else if (message.type === "clock") {
       this.#clockSync.add(message.sent, 1000 * message.t, nowMs);
-      if (this.#clockSync.needsSamples && this.#clockFollowUpsLeft) this.#askClock(this.#clockFollowUpsLeft - 1);
+      if (this.#clockSync.needsSamples && this.#clockFollowUpsLeft) this.#requestClock(this.#clockFollowUpsLeft - 1);
     } else if (message.type === "hello") {
       if (message.token) this.#url.searchParams.set("token", message.token);
       this.#url.searchParams.delete("code");
-      this.#become("open");
+      this.#setState("open");
     }
     this.#emit(message.type, message);
   }
 
   /** @param {State} state */
-  #become(state) {
+  #setState(state) {
     if (state === this.state || this.state === "closed") return;
     this.state = state;
     this.#emit("state", state);

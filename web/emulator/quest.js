@@ -10,7 +10,7 @@ globalThis.installQuest = ({ hasDepth, givesDepthPose, isQuest }) => {
   const device = new IWER.XRDevice(config, { ipd: 0, fovy: Math.PI / 2 });
   device.installRuntime({ forceInstall: true });
   device.canvasContainer.style.background = "black"; // in place of the passthrough
-  const quest = { device, take: null, origin: new DOMMatrix(), frames: 0 };
+  const quest = { device, playback: null, origin: new DOMMatrix(), frames: 0 };
   globalThis.quest = quest;
 
   // With no GPU, two headsets and their host fit on two cores only at 30 frames a second.
@@ -40,7 +40,7 @@ globalThis.installQuest = ({ hasDepth, givesDepthPose, isQuest }) => {
     part.position.set(position.x, position.y, position.z);
     part.quaternion.set(orientation.x, orientation.y, orientation.z, orientation.w);
   };
-  let [headset, shot, depthM, isLeftEye] = [];
+  let [headset, depthFrame, depthM, isLeftEye] = [];
 
   device.installSEM(
     class {
@@ -49,14 +49,15 @@ globalThis.installQuest = ({ hasDepth, givesDepthPose, isQuest }) => {
       trackedMeshes = new Set();
 
       render() {
-        const { take } = quest;
+        const { playback } = quest;
         quest.frames++;
         isLeftEye = true;
-        if (!take) return;
+        if (!playback) return;
         // It plays forward and then back, on the clock that all pages share.
-        const playedS = Math.max(performance.timeOrigin + performance.now() - take.startMs, 0) / 1000;
-        const atS = take.lengthS - Math.abs((playedS % (2 * take.lengthS)) - take.lengthS);
-        const [pose, ...hands] = take.poses[Math.min(Math.round(atS * take.posesHz), take.poses.length - 1)];
+        const playedS = Math.max(performance.timeOrigin + performance.now() - playback.startMs, 0) / 1000;
+        const atS = playback.lengthS - Math.abs((playedS % (2 * playback.lengthS)) - playback.lengthS);
+        const [pose, ...hands] =
+          playback.poses[Math.min(Math.round(atS * playback.posesHz), playback.poses.length - 1)];
         headset = matrixOf(pose);
         place(device, headset);
         for (const [index, side] of ["left", "right"].entries()) {
@@ -65,23 +66,23 @@ globalThis.installQuest = ({ hasDepth, givesDepthPose, isQuest }) => {
           if (hands[index])
             place(device.controllers[side], matrixOf(hands[index]).rotate(20.6, 0, 0).multiply(toGrip.inverse()));
         }
-        const latest = take.shots.findLast(({ t }) => t <= atS);
-        if (latest === shot || !hasDepth) return;
-        shot = latest;
-        const pixels = take.width * take.height;
-        depthM = new Float32Array(new Uint16Array(take.depth, 2 * pixels * shot.index, pixels));
+        const latest = playback.frames.findLast(({ t }) => t <= atS);
+        if (latest === depthFrame || !hasDepth) return;
+        depthFrame = latest;
+        const pixels = playback.width * playback.height;
+        depthM = new Float32Array(new Uint16Array(playback.depth, 2 * pixels * depthFrame.index, pixels));
         for (let pixel = 0; pixel < pixels; pixel++) depthM[pixel] /= 1000;
       }
 
       computeDepthBuffer() {
         if (!(depthM && isLeftEye)) return null;
         isLeftEye = false;
-        return { data: depthM.buffer, width: quest.take.width, height: quest.take.height, rawValueToMeters: 1 };
+        return { data: depthM.buffer, width: quest.playback.width, height: quest.playback.height, rawValueToMeters: 1 };
       }
     },
   );
 
-  // The emulator's depth is the eye's. Newer browsers give depth a pose and a lens of its own.
+  // The emulator's depth is the eye's. Newer browsers give depth a pose and a projection of its own.
   for (const { prototype } of givesDepthPose ? [XRWebGLBinding, XRFrame] : []) {
     const emulated = prototype.getDepthInformation;
     prototype.getDepthInformation = function (view) {
@@ -89,8 +90,8 @@ globalThis.installQuest = ({ hasDepth, givesDepthPose, isQuest }) => {
       if (!found) return found;
       const camera = new DOMMatrix([...view.transform.matrix])
         .multiply(headset.inverse())
-        .multiply(matrixOf(shot.camera));
-      return Object.assign(found, { transform: transformOf(camera), projectionMatrix: quest.take.projection });
+        .multiply(matrixOf(depthFrame.camera));
+      return Object.assign(found, { transform: transformOf(camera), projectionMatrix: quest.playback.projection });
     };
   }
 };

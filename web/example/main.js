@@ -1,5 +1,5 @@
 // Everyone as a stick figure, and a cube that every app in the room puts at the same real place.
-// A door serves this at /example/.
+// The app server serves this at /example/.
 import { Hmdmocap, LINKS } from "hmdmocap";
 import * as THREE from "three";
 

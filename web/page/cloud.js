@@ -1,15 +1,15 @@
-// A camera's depth as points in the room, with the cone of its view.
+// A camera's depth as points in the room, with its view frustum.
 import * as THREE from "three";
 import { toMatrix, unproject } from "./poses.js";
 
 /** @import { Depth } from "hmdmocap" */
 
-const [MAX_POINTS, MAX_RANGE_M, CONE_M] = [160 * 160, 4.5, 0.3];
+const [MAX_POINTS, MAX_RANGE_M, FRUSTUM_M] = [160 * 160, 4.5, 0.3];
 
 export class Cloud extends THREE.Group {
   shownMs = 0;
   #positions = new THREE.BufferAttribute(new Float32Array(3 * MAX_POINTS), 3);
-  #cone = new THREE.LineSegments(new THREE.BufferGeometry(), new THREE.LineBasicMaterial({ color: "#7db3ff" }));
+  #frustum = new THREE.LineSegments(new THREE.BufferGeometry(), new THREE.LineBasicMaterial({ color: "#7db3ff" }));
   points = new THREE.Points(
     new THREE.BufferGeometry().setAttribute("position", this.#positions),
     new THREE.PointsMaterial({ color: "#7f93b8", size: 0.022, transparent: true, opacity: 0.55 }),
@@ -17,8 +17,8 @@ export class Cloud extends THREE.Group {
 
   constructor() {
     super();
-    this.matrixAutoUpdate = this.points.frustumCulled = this.#cone.frustumCulled = false;
-    this.add(this.points, this.#cone);
+    this.matrixAutoUpdate = this.points.frustumCulled = this.#frustum.frustumCulled = false;
+    this.add(this.points, this.#frustum);
   }
 
   /** @param {Depth} depth */
@@ -34,10 +34,10 @@ export class Cloud extends THREE.Group {
     this.#positions.needsUpdate = true;
     this.points.geometry.setDrawRange(0, count);
     const corners = [0, 1, 2, 3].map(
-      (turn) => new THREE.Vector3(...unproject(depth, turn % 3 ? width : 0, turn > 1 ? height : 0, CONE_M)),
+      (index) => new THREE.Vector3(...unproject(depth, index % 3 ? width : 0, index > 1 ? height : 0, FRUSTUM_M)),
     );
-    const edges = corners.flatMap((corner, turn) => [new THREE.Vector3(), corner, corner, corners[(turn + 1) % 4]]);
-    this.#cone.geometry.setFromPoints(edges);
+    const edges = corners.flatMap((corner, index) => [new THREE.Vector3(), corner, corner, corners[(index + 1) % 4]]);
+    this.#frustum.geometry.setFromPoints(edges);
     if (camera) this.matrix.copy(toMatrix(camera));
     this.matrixWorldNeedsUpdate = true;
     this.shownMs = performance.now();

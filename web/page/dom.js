@@ -31,14 +31,14 @@ export function fill(id, ...children) {
   if (target.innerHTML !== wanted.innerHTML) target.replaceChildren(...wanted.childNodes);
 }
 
-/** What this browser remembers of its door. It may be forbidden to remember anything. */
-export const memory = {
+/** What this browser stores for this server. Where localStorage is blocked, it lasts until a reload. */
+export const storage = {
   /** @type {Record<string, string>} */
-  thisVisit: {},
+  inMemory: {},
   /** @param {string} key */
   get(key) {
     try {
-      return this.thisVisit[key] ?? localStorage.getItem(`hmdmocap.1.${key}`) ?? "";
+      return this.inMemory[key] ?? localStorage.getItem(`hmdmocap.1.${key}`) ?? "";
     } catch {
       return "";
     }
@@ -48,7 +48,7 @@ export const memory = {
    * @param {string} value
    */
   set(key, value) {
-    this.thisVisit[key] = value;
+    this.inMemory[key] = value;
     try {
       localStorage.setItem(`hmdmocap.1.${key}`, value);
     } catch {}

@@ -22,8 +22,8 @@ const [FINE, COARSE] = [
   { sides: 16, rings: 12, visor: new RoundedBoxGeometry(0.19, 0.095, 0.11, 2, 0.035) },
   { sides: 5, rings: 3, visor: new THREE.BoxGeometry(0.19, 0.095, 0.11) },
 ].map(({ sides, rings, visor }) => ({
-  ball: new THREE.SphereGeometry(1, sides, rings),
-  rod: new THREE.CylinderGeometry(TAPER, 1, 1, sides, 1, true).translate(0, 0.5, 0),
+  sphere: new THREE.SphereGeometry(1, sides, rings),
+  cylinder: new THREE.CylinderGeometry(TAPER, 1, 1, sides, 1, true).translate(0, 0.5, 0),
   visor,
 }));
 
@@ -57,8 +57,8 @@ class Shapes extends THREE.InstancedMesh {
 
 export class Figures extends THREE.Group {
   #skin = new THREE.MeshPhongMaterial({ shininess: 24, specular: 0x222222 });
-  #balls = new Shapes(FINE.ball, this.#skin, 24);
-  #rods = new Shapes(FINE.rod, this.#skin, 12);
+  #spheres = new Shapes(FINE.sphere, this.#skin, 24);
+  #cylinders = new Shapes(FINE.cylinder, this.#skin, 12);
   #visors = new Shapes(FINE.visor, this.#skin, 1);
   #shadows = new Shapes(new THREE.PlaneGeometry().rotateX(-Math.PI / 2), makeShadowMaterial(), 2);
   /** @type {Map<number, Label>} */
@@ -66,13 +66,13 @@ export class Figures extends THREE.Group {
 
   constructor() {
     super();
-    this.add(this.#balls, this.#rods, this.#visors, this.#shadows);
+    this.add(this.#spheres, this.#cylinders, this.#visors, this.#shadows);
   }
 
   /** @param {boolean} isCoarse */
   setCoarse(isCoarse) {
-    const { ball, rod, visor } = isCoarse ? COARSE : FINE;
-    [this.#balls.geometry, this.#rods.geometry, this.#visors.geometry] = [ball, rod, visor];
+    const { sphere, cylinder, visor } = isCoarse ? COARSE : FINE;
+    [this.#spheres.geometry, this.#cylinders.geometry, this.#visors.geometry] = [sphere, cylinder, visor];
   }
 
   /**
@@ -80,7 +80,7 @@ export class Figures extends THREE.Group {
    * @param {{ id: string, head: THREE.Vector3 } | null} viewer Whose eyes look, and where their head is by now.
    */
   show(bodies, viewer = null) {
-    for (const shapes of [this.#balls, this.#rods, this.#visors, this.#shadows]) shapes.count = 0;
+    for (const shapes of [this.#spheres, this.#cylinders, this.#visors, this.#shadows]) shapes.count = 0;
     for (const label of this.#labels.values()) label.visible = false;
     for (const [index, body] of bodies.slice(0, MAX_BODIES).entries()) {
       const isOwn = body.id === viewer?.id;
@@ -116,10 +116,10 @@ export class Figures extends THREE.Group {
       [0.38, shoulders.clone().add(pelvis), [0.13, 0.32 * spine.length(), 0.095]],
       [0.08, pelvis, [0.5 * pelvis.length() + 0.06, 0.115, 0.11]],
     ];
-    for (const [share, left, size] of parts) {
+    for (const [fraction, left, size] of parts) {
       const rotation = new THREE.Matrix4().lookAt(left.clone().cross(spine), ORIGIN, spine);
-      const turn = new THREE.Quaternion().setFromRotationMatrix(rotation);
-      this.#balls.put(hips.clone().lerp(neck, share), turn, size, colourOf(body, "torso"));
+      const orientation = new THREE.Quaternion().setFromRotationMatrix(rotation);
+      this.#spheres.put(hips.clone().lerp(neck, fraction), orientation, size, colourOf(body, "torso"));
     }
   }
 
@@ -136,11 +136,11 @@ export class Figures extends THREE.Group {
         colourOf(body, `${side}_${to}`),
       ];
       if (!(start && end)) continue;
-      const along = this.#rod(start, end, radiusM, colour);
-      if (to === "hand") this.#balls.put(end, along, [0.04, 0.07, 0.04], colour);
+      const along = this.#cylinder(start, end, radiusM, colour);
+      if (to === "hand") this.#spheres.put(end, along, [0.04, 0.07, 0.04], colour);
       if (to === "foot") this.#shadows.put(end.clone().setY(0.002), new THREE.Quaternion(), [0.6, 1, 0.6], "black");
       const foot = to === "foot" && rotationOf(body, `${side}_foot`);
-      if (foot) this.#balls.put(beside(end, foot, 0, -0.03, 0.055), foot, [0.048, 0.04, 0.125], colour);
+      if (foot) this.#spheres.put(offsetFrom(end, foot, 0, -0.03, 0.055), foot, [0.048, 0.04, 0.125], colour);
     }
   }
 
@@ -150,11 +150,11 @@ export class Figures extends THREE.Group {
    * @param {number} index
    */
   #head(body, { head, neck }, index) {
-    const [turn, colour] = [rotationOf(body, "head"), colourOf(body, "head")];
-    if (neck) this.#rod(neck, head, 0.048, colour);
-    this.#balls.put(head, turn ?? new THREE.Quaternion(), [0.085, 0.112, 0.098], colour);
-    if (turn && !body.id.startsWith("guest-"))
-      this.#visors.put(beside(head, turn, 0, 0, 0.085), turn, [1, 1, 1], "#e8ecf3");
+    const [orientation, colour] = [rotationOf(body, "head"), colourOf(body, "head")];
+    if (neck) this.#cylinder(neck, head, 0.048, colour);
+    this.#spheres.put(head, orientation ?? new THREE.Quaternion(), [0.085, 0.112, 0.098], colour);
+    if (orientation && !body.id.startsWith("guest-"))
+      this.#visors.put(offsetFrom(head, orientation, 0, 0, 0.085), orientation, [1, 1, 1], "#e8ecf3");
     const label = this.#labels.get(index) ?? new Label(0.13);
     this.#labels.set(index, label);
     label.write(body.id);
@@ -170,11 +170,11 @@ export class Figures extends THREE.Group {
    * @param {number} radiusM
    * @param {string} colour
    */
-  #rod(start, end, radiusM, colour) {
+  #cylinder(start, end, radiusM, colour) {
     const along = new THREE.Quaternion().setFromUnitVectors(UP, end.clone().sub(start).normalize());
-    this.#rods.put(start, along, [radiusM, start.distanceTo(end), radiusM], colour);
-    this.#balls.put(start, along, Array(3).fill(radiusM), colour);
-    this.#balls.put(end, along, Array(3).fill(TAPER * radiusM), colour);
+    this.#cylinders.put(start, along, [radiusM, start.distanceTo(end), radiusM], colour);
+    this.#spheres.put(start, along, Array(3).fill(radiusM), colour);
+    this.#spheres.put(end, along, Array(3).fill(TAPER * radiusM), colour);
     return along;
   }
 }
@@ -196,10 +196,10 @@ function rotationOf(body, bone) {
 }
 
 /**
- * @param {THREE.Vector3} place
+ * @param {THREE.Vector3} position
  * @param {THREE.Quaternion} axes
  * @param {[number, number, number]} offset
  */
-function beside(place, axes, ...offset) {
-  return new THREE.Vector3(...offset).applyQuaternion(axes).add(place);
+function offsetFrom(position, axes, ...offset) {
+  return new THREE.Vector3(...offset).applyQuaternion(axes).add(position);
 }

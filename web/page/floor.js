@@ -4,11 +4,11 @@ import * as THREE from "three";
 const [SIDE_M, TILE_M, TEXTURE_PX] = [60, 0.5, 128];
 
 export function makeFloor() {
-  const map = paint((pen) => {
-    pen.fillStyle = "#2f3b52";
-    pen.fillRect(0, 0, TEXTURE_PX, TEXTURE_PX);
-    pen.fillStyle = "#1a212e";
-    pen.fillRect(1, 1, TEXTURE_PX - 2, TEXTURE_PX - 2);
+  const map = paint((context) => {
+    context.fillStyle = "#2f3b52";
+    context.fillRect(0, 0, TEXTURE_PX, TEXTURE_PX);
+    context.fillStyle = "#1a212e";
+    context.fillRect(1, 1, TEXTURE_PX - 2, TEXTURE_PX - 2);
   });
   map.wrapS = map.wrapT = THREE.RepeatWrapping;
   map.repeat.setScalar(SIDE_M / TILE_M);
@@ -21,18 +21,18 @@ export function makeFloor() {
 }
 
 export function makeShadowMaterial() {
-  const map = paint((pen) => {
+  const map = paint((context) => {
     const middle = TEXTURE_PX / 2;
-    const fade = pen.createRadialGradient(middle, middle, 0, middle, middle, middle);
+    const fade = context.createRadialGradient(middle, middle, 0, middle, middle, middle);
     fade.addColorStop(0, "#000000a0");
     fade.addColorStop(1, "#00000000");
-    pen.fillStyle = fade;
-    pen.fillRect(0, 0, TEXTURE_PX, TEXTURE_PX);
+    context.fillStyle = fade;
+    context.fillRect(0, 0, TEXTURE_PX, TEXTURE_PX);
   });
   return new THREE.MeshBasicMaterial({ map, transparent: true, depthWrite: false, fog: false });
 }
 
-/** @param {(pen: CanvasRenderingContext2D) => void} draw */
+/** @param {(context: CanvasRenderingContext2D) => void} draw */
 function paint(draw) {
   const canvas = Object.assign(document.createElement("canvas"), { width: TEXTURE_PX, height: TEXTURE_PX });
   draw(/** @type {CanvasRenderingContext2D} */ (canvas.getContext("2d")));

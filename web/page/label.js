@@ -20,17 +20,17 @@ export class Label extends Sprite {
     if (text === this.text) return;
     this.text = text;
     const canvas = document.createElement("canvas");
-    const pen = /** @type {CanvasRenderingContext2D} */ (canvas.getContext("2d"));
-    pen.font = FONT;
-    const lines = wrap(pen, text);
-    const widthPx = Math.min(Math.max(...lines.map((line) => pen.measureText(line).width)), MAX_WIDTH_PX);
+    const context = /** @type {CanvasRenderingContext2D} */ (canvas.getContext("2d"));
+    context.font = FONT;
+    const lines = wrap(context, text);
+    const widthPx = Math.min(Math.max(...lines.map((line) => context.measureText(line).width)), MAX_WIDTH_PX);
     [canvas.width, canvas.height] = [widthPx + 2 * MARGIN_PX, lines.length * LINE_PX + MARGIN_PX / 2];
-    pen.fillStyle = "#1f2735e6";
-    pen.roundRect(0, 0, canvas.width, canvas.height, MARGIN_PX);
-    pen.fill();
-    Object.assign(pen, { font: FONT, fillStyle: "#e8ecf3", textAlign: "center", textBaseline: "middle" });
+    context.fillStyle = "#1f2735e6";
+    context.roundRect(0, 0, canvas.width, canvas.height, MARGIN_PX);
+    context.fill();
+    Object.assign(context, { font: FONT, fillStyle: "#e8ecf3", textAlign: "center", textBaseline: "middle" });
     for (const [row, line] of lines.entries()) {
-      pen.fillText(line, canvas.width / 2, (row + 0.5) * LINE_PX + MARGIN_PX / 3, MAX_WIDTH_PX);
+      context.fillText(line, canvas.width / 2, (row + 0.5) * LINE_PX + MARGIN_PX / 3, MAX_WIDTH_PX);
     }
     this.material.map?.dispose();
     this.material.map = Object.assign(new CanvasTexture(canvas), { colorSpace: SRGBColorSpace });
@@ -40,15 +40,15 @@ export class Label extends Sprite {
 }
 
 /**
- * @param {CanvasRenderingContext2D} pen
+ * @param {CanvasRenderingContext2D} context
  * @param {string} text
  */
-function wrap(pen, text) {
+function wrap(context, text) {
   /** @type {string[]} */
   const lines = [];
   for (const word of text.split(" ")) {
     const longer = `${lines.at(-1)} ${word}`;
-    if (lines.length && pen.measureText(longer).width <= MAX_WIDTH_PX) lines[lines.length - 1] = longer;
+    if (lines.length && context.measureText(longer).width <= MAX_WIDTH_PX) lines[lines.length - 1] = longer;
     else lines.push(word);
   }
   return lines;

@@ -1,7 +1,7 @@
-// The page: a dashboard on a desktop, and the way into the room in a headset.
+// The page: a dashboard on a desktop, and the start of the WebXR session in a headset.
 import { Hmdmocap } from "hmdmocap";
 import { drawCameraView } from "./camera_view.js";
-import { element, fill, input, memory } from "./dom.js";
+import { element, fill, input, storage } from "./dom.js";
 import { showStatus } from "./panel.js";
 import { STALE_MS, Stage } from "./stage.js";
 import { findMode, XrRoom } from "./xr.js";
@@ -10,24 +10,24 @@ import { findMode, XrRoom } from "./xr.js";
 
 const PAIRING_KINDS = ["code needed", "wrong code", "too many codes"];
 const STATES = { connecting: "Connecting", open: "Live", closed: "Not connected" };
-const [COMPLAINT_MS, PATIENCE_MS] = [10_000, 2000];
+const [PROBLEM_MS, CONNECT_TIMEOUT_MS] = [10_000, 2000];
 
 const dialog = /** @type {HTMLDialogElement} */ (element("pairing"));
 /** @type {Map<string, Problem & { untilMs: number }>} */
-const complaints = new Map();
+const pageProblems = new Map();
 const stage = openStage();
 const room = stage && new XrRoom(stage, () => client);
-let [watched, depthMs, heardMs] = ["", -Infinity, performance.now()];
+let [watched, depthMs, connectedMs] = ["", -Infinity, performance.now()];
 /** @type {XRSessionMode | null} */
 let mode = null;
-if (!memory.get("id")) memory.set("id", crypto.getRandomValues(new Uint32Array(4)).join("-"));
+if (!storage.get("id")) storage.set("id", crypto.getRandomValues(new Uint32Array(4)).join("-"));
 let client = connect();
 
 function openStage() {
   try {
     return new Stage(element("stage"));
   } catch {
-    complain("no 3D", "This browser cannot draw in 3D. Switch its hardware acceleration on.", Infinity);
+    reportProblem("no 3D", "This browser cannot draw in 3D. Switch its hardware acceleration on.", Infinity);
     return null;
   }
 }
@@ -36,21 +36,21 @@ function openStage() {
  * @param {string} kind
  * @param {string} message
  */
-function complain(kind, message, forMs = COMPLAINT_MS) {
-  complaints.set(kind, { kind, message, untilMs: performance.now() + forMs });
+function reportProblem(kind, message, forMs = PROBLEM_MS) {
+  pageProblems.set(kind, { kind, message, untilMs: performance.now() + forMs });
 }
 
 function connect(code = "") {
-  const [token, id, name] = ["token", "id", "name"].map((key) => memory.get(key));
+  const [token, id, name] = ["token", "id", "name"].map((key) => storage.get(key));
   const opened = new Hmdmocap(location.origin, { code, token, id, name });
   opened.on("hello", (hello) => {
-    if (hello.token) memory.set("token", hello.token);
+    if (hello.token) storage.set("token", hello.token);
     if (room) room.takes = hello.takes;
     dialog.close();
     watch();
   });
   opened.on("error", ({ kind, message }) => {
-    if (!PAIRING_KINDS.includes(kind)) return complain(kind, message);
+    if (!PAIRING_KINDS.includes(kind)) return reportProblem(kind, message);
     fill("refusal", kind === "code needed" ? "" : message);
     if (!dialog.open) dialog.showModal();
     input("typed-code").select();
@@ -84,15 +84,15 @@ function watch() {
 
 function refresh() {
   const [nowMs, { state, status, line }] = [performance.now(), client];
-  if (state !== "connecting") heardMs = nowMs;
-  const problems = [...complaints.values()].filter(({ untilMs }) => untilMs > nowMs || state === "closed");
-  if (nowMs - heardMs > PATIENCE_MS) {
+  if (state !== "connecting") connectedMs = nowMs;
+  const problems = [...pageProblems.values()].filter(({ untilMs }) => untilMs > nowMs || state === "closed");
+  if (nowMs - connectedMs > CONNECT_TIMEOUT_MS) {
     const message = "hmdmocap does not answer. Start it, or check the Wi-Fi: this page keeps trying.";
     problems.push({ kind: "silent", message, untilMs: nowMs });
   }
   fill("state", status?.replay ? "Replay" : STATES[state]);
   element("state").className = `badge ${state === "open" ? "good" : "warn"}`;
-  element("blind").hidden = nowMs - depthMs < STALE_MS;
+  element("no-depth").hidden = nowMs - depthMs < STALE_MS;
   element("enter").hidden = !(mode && !dialog.open && !status?.replay);
   showStatus(status, line, problems);
 }
@@ -102,18 +102,21 @@ element("pair").onsubmit = (event) => {
   reconnect(input("typed-code").value);
 };
 dialog.oncancel = (event) => event.preventDefault();
-input("name").value = memory.get("name");
+input("name").value = storage.get("name");
 element("enter").onsubmit = async (event) => {
   event.preventDefault();
   const name = input("name").value.trim();
-  if (name !== memory.get("name") || client.state === "closed") {
-    memory.set("name", name);
+  if (name !== storage.get("name") || client.state === "closed") {
+    storage.set("name", name);
     reconnect();
   }
   try {
     if (mode) await room?.enter(mode);
   } catch (error) {
-    complain("no session", `The headset did not start the room (${error}). Allow what it asks for, and try again.`);
+    reportProblem(
+      "no session",
+      `The headset did not start the room (${error}). Allow what it asks for, and try again.`,
+    );
   }
 };
 element("headsets").onclick = ({ target }) => {

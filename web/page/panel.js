@@ -1,4 +1,4 @@
-// The dashboard's words and figures.
+// The dashboard's text and numbers.
 import { element, fill, input, make } from "./dom.js";
 
 /** @import { Line, Peer, Problem, Status } from "hmdmocap" */
@@ -20,10 +20,10 @@ export function showStatus(status, line, ownProblems) {
   const problems = [...ownProblems, ...(status?.problems ?? [])];
   element("warnings").hidden = !problems.length;
   fill("problems", ...problems.map(problemItem));
-  showInvitation(status?.pairing);
-  element("invitation").style.order = status?.peers.length ? "1" : ""; // out of the way, once people have met
+  showPairingInfo(status?.pairing);
+  element("pairing-info").style.order = status?.peers.length ? "1" : ""; // out of the way, once a peer has joined
   showReplay(status?.replay);
-  element("headset").hidden = element("company").hidden = !status?.name;
+  element("headset").hidden = element("occupants").hidden = !status?.name;
   element("empty").hidden = !status || Boolean(line?.bodies.length);
   fill(
     "empty",
@@ -31,18 +31,18 @@ export function showStatus(status, line, ownProblems) {
   );
   if (!status) return;
   showHeadset(status);
-  showCompany(status, line);
+  showPeople(status, line);
 }
 
 /** @param {Problem} problem */
 function problemItem({ message }) {
-  const [cause, ...cure] = message.split(/(?<=\.) (?=[A-Z])/);
-  return make("li", "", make("strong", "", cause), cure.join(" "));
+  const [cause, ...advice] = message.split(/(?<=\.) (?=[A-Z])/);
+  return make("li", "", make("strong", "", cause), advice.join(" "));
 }
 
 /** @param {Status["pairing"] | undefined} pairing */
-function showInvitation(pairing) {
-  element("invitation").hidden = !pairing;
+function showPairingInfo(pairing) {
+  element("pairing-info").hidden = !pairing;
   const [first, ...others] = pairing?.urls ?? [];
   fill("url", first ?? "(This PC is on no network.)");
   fill("code", pairing?.code ?? "");
@@ -80,14 +80,14 @@ function showHeadset(status) {
  * @param {Status} status
  * @param {Line | null} line
  */
-function showCompany({ name, peers, replay }, line) {
-  const watchers = peers.filter((peer) => peer.sees_us).map((peer) => peer.name);
+function showPeople({ name, peers, replay }, line) {
+  const observers = peers.filter((peer) => peer.sees_us).map((peer) => peer.name);
   const unseen = peers.length
     ? `Nobody sees ${name} just now, so the legs are inferred.`
     : "No other headset is here yet.";
   element("seen-by").hidden = Boolean(replay);
-  element("seen-by").className = watchers.length ? "good" : "hint";
-  fill("seen-by", watchers.length ? `${name} is seen by ${NAMES.format(watchers)}.` : unseen);
+  element("seen-by").className = observers.length ? "good" : "hint";
+  fill("seen-by", observers.length ? `${name} is seen by ${NAMES.format(observers)}.` : unseen);
   const others = (line?.bodies ?? []).map(({ id }) => id).filter((id) => replay || id.startsWith("guest-"));
   const note = () => make("span", "badge", replay ? "Recorded" : "No headset");
   fill("people", ...peers.map(peerItem), ...others.map((id) => make("li", "", make("strong", "", id), note())));

@@ -1,4 +1,4 @@
-// Between the door's poses and three.js.
+// Between the app server's poses and three.js.
 import { Matrix4, Quaternion, Vector3 } from "three";
 
 /** @import { Depth, Pose } from "hmdmocap" */
@@ -26,12 +26,12 @@ export function fromXr(transform) {
 
 /**
  * In the camera's axes, which look along -z.
- * @param {Depth} lens
+ * @param {Depth} intrinsics
  * @param {number} u
  * @param {number} v
  * @param {number} depthM
  * @returns {[number, number, number]}
  */
-export function unproject(lens, u, v, depthM) {
-  return [((u - lens.cx) / lens.fx) * depthM, ((lens.cy - v) / lens.fy) * depthM, -depthM];
+export function unproject(intrinsics, u, v, depthM) {
+  return [((u - intrinsics.cx) / intrinsics.fx) * depthM, ((intrinsics.cy - v) / intrinsics.fy) * depthM, -depthM];
 }

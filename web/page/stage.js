@@ -22,8 +22,8 @@ export class Stage {
   #clouds = [];
   /** @type {Body[]} */
   #bodies = [];
-  #follows = true; // until the user takes the view in hand
-  #isDue = true;
+  #follows = true; // until the user moves the view
+  #needsRedraw = true;
   #drawnMs = 0;
   #container;
 
@@ -41,7 +41,7 @@ export class Stage {
       this.#follows = false;
     });
     this.#controls.addEventListener("change", () => {
-      this.#isDue = true;
+      this.#needsRedraw = true;
     });
     new ResizeObserver(() => this.#resize()).observe(container);
     this.useDesktop();
@@ -67,12 +67,12 @@ export class Stage {
   }
 
   follow() {
-    this.#follows = this.#isDue = true;
+    this.#follows = this.#needsRedraw = true;
   }
 
   /** @param {Body[]} bodies */
   showBodies(bodies) {
-    [this.#bodies, this.#isDue] = [bodies, true];
+    [this.#bodies, this.#needsRedraw] = [bodies, true];
   }
 
   /** @param {Depth} depth */
@@ -81,7 +81,7 @@ export class Stage {
     const cloud = this.#clouds[depth.index ?? 0];
     if (!cloud.parent) this.scene.add(cloud);
     cloud.show(depth);
-    this.#isDue = true;
+    this.#needsRedraw = true;
   }
 
   #resize() {
@@ -91,15 +91,15 @@ export class Stage {
     this.renderer.setSize(clientWidth, clientHeight);
     this.camera.aspect = clientWidth / clientHeight;
     this.camera.updateProjectionMatrix();
-    this.#isDue = true;
+    this.#needsRedraw = true;
   }
 
   /** @param {number} timeMs */
   #draw(timeMs) {
-    // It may share a GPU with the VR app, so it draws only what has changed, and no faster than film.
+    // It may share a GPU with the VR app, so it draws only what has changed, and at about 30 frames a second.
     const stepMs = timeMs - this.#drawnMs;
-    if (stepMs < (this.#isDue ? 28 : STALE_MS)) return;
-    [this.#drawnMs, this.#isDue] = [timeMs, false];
+    if (stepMs < (this.#needsRedraw ? 28 : STALE_MS)) return;
+    [this.#drawnMs, this.#needsRedraw] = [timeMs, false];
     if (this.#follows) this.#frameEveryone(1 - Math.exp(-stepMs / 500));
     this.#controls.update();
     this.figures.show(this.#bodies);
@@ -110,14 +110,14 @@ export class Stage {
     this.renderer.render(this.scene, this.camera);
   }
 
-  /** @param {number} share Of the way to go now. */
-  #frameEveryone(share) {
+  /** @param {number} fraction Of the way to go now. */
+  #frameEveryone(fraction) {
     const joints = this.#bodies.flatMap((body) => Object.values(body.joints).map((at) => new THREE.Vector3(...at)));
     if (!joints.length) return;
     const { center, radius } = new THREE.Sphere().setFromPoints(joints);
     const offset = this.camera.position.clone().sub(this.#controls.target);
     const distanceM = Math.max(3.1 * radius * Math.max(1 / this.camera.aspect, 1), 4.5);
-    offset.setLength(THREE.MathUtils.lerp(offset.length(), distanceM, share));
-    this.camera.position.copy(this.#controls.target.lerp(center, share)).add(offset);
+    offset.setLength(THREE.MathUtils.lerp(offset.length(), distanceM, fraction));
+    this.camera.position.copy(this.#controls.target.lerp(center, fraction)).add(offset);
   }
 }

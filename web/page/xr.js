@@ -1,6 +1,6 @@
 // The room in a headset: it draws everyone, and pushes the wearer's poses and depth.
 import { Matrix4, Vector3 } from "three";
-import { memory } from "./dom.js";
+import { storage } from "./dom.js";
 import { Label } from "./label.js";
 import { fromXr, toMatrix, toPose } from "./poses.js";
 import { DepthReader } from "./xr_depth.js";
@@ -31,8 +31,8 @@ export class XrRoom {
   #frameMs = 0;
   #depthDueMs = 0;
   #reads = 0;
-  #lastDepth = 0;
-  /** The types of message that the door takes. @type {string[]} */
+  #lastDepthChecksum = 0;
+  /** The types of message that the app server accepts. @type {string[]} */
   takes = [];
 
   /**
@@ -56,8 +56,9 @@ export class XrRoom {
     stage.useHeadset(mode === "immersive-ar");
     stage.scene.add(this.#note);
     stage.renderer.xr.getReferenceSpace()?.addEventListener("reset", ({ transform }) => {
-      // Without the transform, the PC takes the leap out by itself.
-      if (transform) memory.set("raw", JSON.stringify(toPose(fromXr(transform.inverse).multiply(toMatrix(rawPose())))));
+      // Without the transform, the PC detects and corrects the pose jump by itself.
+      if (transform)
+        storage.set("raw", JSON.stringify(toPose(fromXr(transform.inverse).multiply(toMatrix(rawPose())))));
     });
   }
 
@@ -83,7 +84,7 @@ export class XrRoom {
       if (this.takes.includes("pose")) this.#pushPoses(frame, space, headset, posedMs);
       if (this.takes.includes("depth")) this.#pushDepth(frame, viewer.views[0], posedMs);
     }
-    this.#watchPace(timeMs);
+    this.#monitorFrameTime(timeMs);
     const head = new Vector3(0, 0, EYES_TO_HEAD_M).applyMatrix4(headset);
     figures.show(line?.bodies ?? [], line && { id: line.wearer, head });
     this.#showNote(headset);
@@ -121,16 +122,17 @@ export class XrRoom {
     this.#reads++;
     const takenMs = Math.min(timeMs, performance.now());
     const depth = await this.#reader.read(frame, view).finally(() => this.#reads--);
-    // Depth is renewed less often than the display, and an old picture at a new time would be a false one.
+    // Depth is renewed less often than the display, and an old image at a new time would be a false one.
     const sum = depth ? checksum(depth.millimetres) : 0;
-    if (depth && sum !== this.#lastDepth && this.#client().pushDepth(depth, takenMs)) this.#lastDepth = sum;
+    if (depth && sum !== this.#lastDepthChecksum && this.#client().pushDepth(depth, takenMs))
+      this.#lastDepthChecksum = sum;
   }
 
   /**
-   * Depth is read back between frames, so a GPU that cannot keep up would make the tracking late. Looks go first.
+   * Depth is read back between frames, so a GPU that cannot keep up would make the tracking late. Detail is reduced first.
    * @param {number} timeMs
    */
-  #watchPace(timeMs) {
+  #monitorFrameTime(timeMs) {
     this.#frameMs += 0.05 * (Math.min(timeMs - this.#drawnMs, 4 * SLOW_MS) - this.#frameMs);
     this.#drawnMs = timeMs;
     if (this.#frameMs > SLOW_MS) this.#stage.figures.setCoarse(true);
@@ -142,8 +144,8 @@ export class XrRoom {
    */
   #showNote(headset) {
     const { state, status } = this.#client();
-    const stranger = status?.peers.find((peer) => peer.alignment === "uncertain");
-    const advice = stranger && `Look at ${stranger.name}, and step about, until their body appears.`;
+    const unalignedPeer = status?.peers.find((peer) => peer.alignment === "uncertain");
+    const advice = unalignedPeer && `Look at ${unalignedPeer.name}, and step about, until their body appears.`;
     const text = state === "open" ? (advice ?? status?.problems.at(-1)?.message) : "The PC is out of reach.";
     const place = new Vector3(0, -0.35, -1.2).applyMatrix4(headset);
     if (text && text !== this.#note.text) {
@@ -179,5 +181,5 @@ function requestSession(mode) {
  * @returns {Pose}
  */
 function rawPose() {
-  return JSON.parse(memory.get("raw") || "[0, 0, 0, 0, 0, 0, 1]");
+  return JSON.parse(storage.get("raw") || "[0, 0, 0, 0, 0, 0, 1]");
 }

@@ -1,4 +1,4 @@
-// A headset's own depth, as the door takes it.
+// A headset's own depth, in the app server's format.
 import * as THREE from "three";
 import { FullScreenQuad } from "three/addons/postprocessing/Pass.js";
 import { fromXr, toPose } from "./poses.js";
@@ -53,12 +53,12 @@ export class DepthReader {
     const step = Math.ceil(Math.max(found.width, found.height) / MAX_SIDE_PX);
     const [width, height] = [Math.floor(found.width / step), Math.floor(found.height / step)];
     // Newer browsers say where the depth was taken, which is not where the eye is by now.
-    const [lens, camera] = [
+    const [projection, camera] = [
       found.projectionMatrix ?? view.projectionMatrix,
       toPose(fromXr(found.transform ?? view.transform)),
     ];
-    const [fx, fy] = [(lens[0] * width) / 2, (lens[5] * height) / 2];
-    const [cx, cy] = [((1 - lens[8]) * width - 1) / 2, ((1 + lens[9]) * height - 1) / 2];
+    const [fx, fy] = [(projection[0] * width) / 2, (projection[5] * height) / 2];
+    const [cx, cy] = [((1 - projection[8]) * width - 1) / 2, ((1 + projection[9]) * height - 1) / 2];
     const nearM = found.depthNear ?? frame.session.renderState.depthNear;
     const millimetres = isOnGpu
       ? await this.#fromGpu(/** @type {XRWebGLDepthInformation} */ (found), nearM, width, height)
@@ -81,10 +81,10 @@ export class DepthReader {
     renderer.setRenderTarget(this.#target);
     this.#quad.render(renderer);
     const colours = new Uint8Array(4 * width * height);
-    const arrival = renderer.readRenderTargetPixelsAsync(this.#target, 0, 0, width, height, colours);
+    const readback = renderer.readRenderTargetPixelsAsync(this.#target, 0, 0, width, height, colours);
     renderer.xr.enabled = true;
     renderer.setRenderTarget(display);
-    await arrival;
+    await readback;
     return new Uint16Array(new Uint32Array(colours.buffer));
   }
 }

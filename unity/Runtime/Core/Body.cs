@@ -15,15 +15,15 @@ namespace Hmdmocap
         public Vector3 Position { get; }
         public Quaternion Rotation { get; }
 
-        /// <summary>Between the door's axes and Unity's, either way.</summary>
+        /// <summary>Between the server's axes and Unity's, either way.</summary>
         internal Placement Mirrored() => new Placement(
             new Vector3(Position.X, Position.Y, -Position.Z),
             new Quaternion(-Rotation.X, -Rotation.Y, Rotation.Z, Rotation.W));
 
         internal Placement Inverse()
         {
-            var back = Quaternion.Inverse(Rotation);
-            return new Placement(Vector3.Transform(-Position, back), back);
+            var inverse = Quaternion.Inverse(Rotation);
+            return new Placement(Vector3.Transform(-Position, inverse), inverse);
         }
     }
 

@@ -14,14 +14,14 @@ using Newtonsoft.Json.Linq;
 namespace Hmdmocap
 {
     /// <summary>
-    /// Stays connected to hmdmocap's door, on threads of its own, until it is disposed or refused.
+    /// Stays connected to hmdmocap's app server, on threads of its own, until it is disposed or refused.
     /// No member waits. Events are raised within <see cref="Poll"/>.
     /// </summary>
     public sealed class Client : IDisposable
     {
-        const int Refused = 4000, RetryMs = 500, SilenceMs = 5000, MaxEvents = 1000;
+        const int RefusedCloseCode = 4000, RetryMs = 500, ReceiveTimeoutMs = 5000, MaxEvents = 1000;
 
-        readonly Uri _door;
+        readonly Uri _server;
         readonly string _query;
         readonly Stopwatch _watch = Stopwatch.StartNew();
         readonly CancellationTokenSource _stop = new CancellationTokenSource();
@@ -29,7 +29,7 @@ namespace Hmdmocap
         readonly Outbox _outbox = new Outbox();
         readonly HashSet<string> _peers = new HashSet<string>();
         readonly ClockSync _clock = new ClockSync();
-        string _code, _key, _complaint;
+        string _code, _serverKey, _lastErrorKind;
 
         /// <param name="url">ws:// on the same PC, and wss:// from another device.</param>
         /// <param name="code">The pairing code, from another device.</param>
@@ -38,7 +38,7 @@ namespace Hmdmocap
         /// <param name="id">By which a host knows this headset again.</param>
         public Client(string url = "ws://127.0.0.1:7462", string code = "", string pairing = "", string name = "", string id = "")
         {
-            _door = new Uri(url);
+            _server = new Uri(url);
             _code = code ?? "";
             _query = $"name={Uri.EscapeDataString(name ?? "")}&id=" +
                 Uri.EscapeDataString(string.IsNullOrEmpty(id) ? Guid.NewGuid().ToString("N") : id);
@@ -102,79 +102,79 @@ namespace Hmdmocap
         static JArray Row(Placement? placement)
         {
             if (placement == null) return null;
-            var theirs = placement.Value.Mirrored();
-            var at = theirs.Position;
-            return new JArray(at.X, at.Y, at.Z, theirs.Rotation.X, theirs.Rotation.Y, theirs.Rotation.Z, theirs.Rotation.W);
+            var mirrored = placement.Value.Mirrored();
+            var at = mirrored.Position;
+            return new JArray(at.X, at.Y, at.Z, mirrored.Rotation.X, mirrored.Rotation.Y, mirrored.Rotation.Z, mirrored.Rotation.W);
         }
 
         async Task KeepConnected()
         {
             for (; !_stop.IsCancellationRequested; await Task.Delay(RetryMs).ConfigureAwait(false))
             {
-                // After a sleep, a socket may look open for minutes, so silence ends it.
-                using (var alarm = CancellationTokenSource.CreateLinkedTokenSource(_stop.Token))
-                using (var tcp = new TcpClient(_door.HostNameType == UriHostNameType.IPv6 ? AddressFamily.InterNetworkV6 : AddressFamily.InterNetwork))
-                using (alarm.Token.Register(tcp.Close))
+                // After a sleep, a socket may look open for minutes, so a receive timeout ends it.
+                using (var timeout = CancellationTokenSource.CreateLinkedTokenSource(_stop.Token))
+                using (var tcp = new TcpClient(_server.HostNameType == UriHostNameType.IPv6 ? AddressFamily.InterNetworkV6 : AddressFamily.InterNetwork))
+                using (timeout.Token.Register(tcp.Close))
                 {
                     try
                     {
-                        await Visit(tcp, alarm).ConfigureAwait(false);
+                        await RunConnection(tcp, timeout).ConfigureAwait(false);
                     }
                     catch (Exception error) when (!_stop.IsCancellationRequested)
                     {
                         var cause = error.GetBaseException().Message.TrimEnd('.');
-                        Complain("unreachable", $"hmdmocap does not answer at {_door} ({cause}). Start it with --send app://.");
+                        ReportError("unreachable", $"hmdmocap does not answer at {_server} ({cause}). Start it with --send app://.");
                     }
                     catch (Exception) when (_stop.IsCancellationRequested)
                     {
                         // Closing the socket is how it was stopped.
                     }
-                    alarm.Cancel();
+                    timeout.Cancel();
                 }
-                Forget();
+                ResetState();
             }
         }
 
-        async Task Visit(TcpClient tcp, CancellationTokenSource alarm)
+        async Task RunConnection(TcpClient tcp, CancellationTokenSource timeout)
         {
-            alarm.CancelAfter(SilenceMs);
-            var stream = await Dialer.Connect(tcp, _door, Trusts).ConfigureAwait(false);
+            timeout.CancelAfter(ReceiveTimeoutMs);
+            var stream = await Handshake.Connect(tcp, _server, Trusts).ConfigureAwait(false);
             var query = $"{_query}&code={Uri.EscapeDataString(_code)}&token={Uri.EscapeDataString(Pairing.Split(' ').Last())}";
-            using (var socket = await Dialer.Upgrade(stream, _door, query).ConfigureAwait(false))
+            using (var socket = await Handshake.Upgrade(stream, _server, query).ConfigureAwait(false))
             {
-                _ = _outbox.Run(socket, _clock, LocalSeconds, alarm.Token); // it ends with the socket
-                await Listen(socket, alarm).ConfigureAwait(false);
+                _ = _outbox.Run(socket, _clock, LocalSeconds, timeout.Token); // it ends with the socket
+                await ReceiveLoop(socket, timeout).ConfigureAwait(false);
             }
         }
 
-        /// <summary>Any PC at first, and from then on only that one.</summary>
+        /// <summary>Trust on first use: any PC at first, and from then on only that one.</summary>
         bool Trusts(string key)
         {
-            _key = key;
+            _serverKey = key;
             if (Pairing.Length == 0 || Pairing.Split(' ')[0] == key) return true;
-            Complain("other PC", $"{_door} is not the PC that this app paired with. If you trust it, pair with its code.");
+            ReportError("other PC", $"{_server} is not the PC that this app paired with. If you trust it, pair with its code.");
             Dispose();
             return false;
         }
 
-        async Task Listen(WebSocket socket, CancellationTokenSource alarm)
+        async Task ReceiveLoop(WebSocket socket, CancellationTokenSource timeout)
         {
             var buffer = new ArraySegment<byte>(new byte[65536]);
             var message = new MemoryStream();
             while (true)
             {
-                var part = await socket.ReceiveAsync(buffer, alarm.Token).ConfigureAwait(false);
-                alarm.CancelAfter(SilenceMs);
-                if ((int?)part.CloseStatus == Refused) Dispose();
+                var part = await socket.ReceiveAsync(buffer, timeout.Token).ConfigureAwait(false);
+                timeout.CancelAfter(ReceiveTimeoutMs);
+                if ((int?)part.CloseStatus == RefusedCloseCode) Dispose();
                 if (part.MessageType == WebSocketMessageType.Close) return;
                 message.Write(buffer.Array, 0, part.Count);
                 if (!part.EndOfMessage) continue;
-                if (part.MessageType == WebSocketMessageType.Text) Take(message);
+                if (part.MessageType == WebSocketMessageType.Text) HandleMessage(message);
                 message.SetLength(0);
             }
         }
 
-        void Take(Stream text)
+        void HandleMessage(Stream text)
         {
             var json = ReaderOf(text);
             json.Read();
@@ -188,14 +188,14 @@ namespace Hmdmocap
             var message = JObject.Load(ReaderOf(text));
             var name = (string)message["name"];
             if (type == "status") Status = message;
-            else if (type == "clock") SetClock((double)message["sent"], (double)message["t"]);
-            else if (type == "error") Complain((string)message["kind"], (string)message["message"]);
+            else if (type == "clock") AddClockSample((double)message["sent"], (double)message["t"]);
+            else if (type == "error") ReportError((string)message["kind"], (string)message["message"]);
             else if (type == "joined" && _peers.Add(name)) Raise(() => Joined?.Invoke(name));
             else if (type == "left" && _peers.Remove(name)) Raise(() => Left?.Invoke(name));
             else if (type == "hello")
             {
-                if ((string)message["token"] != null) Pairing = $"{_key} {(string)message["token"]}";
-                _code = _complaint = "";
+                if ((string)message["token"] != null) Pairing = $"{_serverKey} {(string)message["token"]}";
+                _code = _lastErrorKind = "";
             }
         }
 
@@ -205,12 +205,12 @@ namespace Hmdmocap
             return new JsonTextReader(new StreamReader(text)) { DateParseHandling = DateParseHandling.None };
         }
 
-        void SetClock(double sentS, double theirsS)
+        void AddClockSample(double sentS, double serverS)
         {
-            if (_clock.Add(sentS, theirsS, LocalSeconds())) _outbox.Wake();
+            if (_clock.Add(sentS, serverS, LocalSeconds())) _outbox.Wake();
         }
 
-        void Forget()
+        void ResetState()
         {
             Latest = null;
             Status = null;
@@ -220,10 +220,10 @@ namespace Hmdmocap
         }
 
         /// <summary>Once, and not at each try.</summary>
-        void Complain(string kind, string message)
+        void ReportError(string kind, string message)
         {
-            if (kind != _complaint) Raise(() => Failed?.Invoke(kind, message));
-            _complaint = kind;
+            if (kind != _lastErrorKind) Raise(() => Failed?.Invoke(kind, message));
+            _lastErrorKind = kind;
         }
 
         void Raise(Action raise)

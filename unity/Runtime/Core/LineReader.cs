@@ -9,8 +9,8 @@ namespace Hmdmocap
     /// <summary>Reads a line token by token, since a tree of each would keep the garbage collector busy.</summary>
     internal static class LineReader
     {
-        // The door's T pose faces its own +z, which is Unity's -z.
-        static readonly Quaternion AboutTurn = new Quaternion(0, 1, 0, 0);
+        // The server's T pose faces its own +z, which is Unity's -z.
+        static readonly Quaternion HalfTurn = new Quaternion(0, 1, 0, 0);
 
         /// <summary>The rest of a message whose type has been read.</summary>
         public static Line Read(JsonReader json)
@@ -44,7 +44,7 @@ namespace Hmdmocap
                 {
                     foreach (var bone in Keys(json))
                     {
-                        body.Rotations[bone] = ReadPlacement(json, false, true).Rotation * AboutTurn;
+                        body.Rotations[bone] = ReadPlacement(json, false, true).Rotation * HalfTurn;
                     }
                 }
                 else if (key == "state")

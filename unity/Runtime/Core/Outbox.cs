@@ -11,7 +11,7 @@ namespace Hmdmocap
     /// <summary>Holds the newest pose and the newest depth until they can go, so that the app never waits.</summary>
     internal sealed class Outbox
     {
-        volatile TaskCompletionSource<bool> _news;
+        volatile TaskCompletionSource<bool> _wakeUp;
         byte[] _pose, _depth;
 
         public void PutPose(JObject message) => Put(ref _pose, Encode(message));
@@ -26,7 +26,7 @@ namespace Hmdmocap
             Put(ref _depth, message);
         }
 
-        public void Wake() => _news?.TrySetResult(true);
+        public void Wake() => _wakeUp?.TrySetResult(true);
 
         /// <summary>Also sends the clock requests that are due.</summary>
         public async Task Run(WebSocket socket, ClockSync clock, Func<double> localSeconds, CancellationToken stop)
@@ -34,15 +34,15 @@ namespace Hmdmocap
             _pose = _depth = null;
             while (!stop.IsCancellationRequested)
             {
-                var news = _news = new TaskCompletionSource<bool>(TaskCreationOptions.RunContinuationsAsynchronously);
+                var wakeUp = _wakeUp = new TaskCompletionSource<bool>(TaskCreationOptions.RunContinuationsAsynchronously);
                 if (clock.TakeRequest(localSeconds()))
                 {
-                    var question = Encode(new JObject { ["type"] = "clock", ["sent"] = localSeconds() });
-                    await Send(socket, question, WebSocketMessageType.Text, stop).ConfigureAwait(false);
+                    var request = Encode(new JObject { ["type"] = "clock", ["sent"] = localSeconds() });
+                    await Send(socket, request, WebSocketMessageType.Text, stop).ConfigureAwait(false);
                 }
                 await Send(socket, Interlocked.Exchange(ref _pose, null), WebSocketMessageType.Text, stop).ConfigureAwait(false);
                 await Send(socket, Interlocked.Exchange(ref _depth, null), WebSocketMessageType.Binary, stop).ConfigureAwait(false);
-                await Task.WhenAny(news.Task, Task.Delay(ClockSync.RequestEveryMs, CancellationToken.None)).ConfigureAwait(false);
+                await Task.WhenAny(wakeUp.Task, Task.Delay(ClockSync.RequestEveryMs, CancellationToken.None)).ConfigureAwait(false);
             }
         }
 

@@ -7,19 +7,19 @@ namespace Hmdmocap
     /// <summary>Poses an avatar like a body, whatever the axes and the size of its bones.</summary>
     public sealed class Retargeter
     {
-        // Each humanoid bone, parents first, and the body's bone that turns it. The spine shares out the twist.
+        // Each humanoid bone, parents first, and the body's bone that rotates it. The spine distributes the twist.
         static readonly string[][] Table = new[] { "Hips hips", "Spine hips chest", "Chest chest", "UpperChest chest", "Neck neck", "Head head" }
             .Concat(Limbs("Left", "left")).Concat(Limbs("Right", "right")).Select(row => row.Split(' ')).ToArray();
 
         readonly IReadOnlyDictionary<string, Placement> _tPose;
-        readonly Vector3 _sockets;
+        readonly Vector3 _hipJointsCentre;
         readonly float _legM;
 
         /// <param name="tPose">Each of <see cref="Bones"/> that the avatar has, in a T pose that faces +z, at scale 1.</param>
         public Retargeter(IReadOnlyDictionary<string, Placement> tPose)
         {
             _tPose = tPose;
-            _sockets = (tPose["LeftUpperLeg"].Position + tPose["RightUpperLeg"].Position) / 2;
+            _hipJointsCentre = (tPose["LeftUpperLeg"].Position + tPose["RightUpperLeg"].Position) / 2;
             _legM = LegM(tPose["LeftUpperLeg"].Position, tPose["LeftLowerLeg"].Position, tPose["LeftFoot"].Position);
         }
 
@@ -33,7 +33,7 @@ namespace Hmdmocap
         public float Scale(Body body) => LegM(body.Joints["left_hip"], body.Joints["left_knee"], body.Joints["left_foot"]) / _legM;
 
         public Vector3 HipsPosition(Body body) => (body.Joints["left_hip"] + body.Joints["right_hip"]) / 2 +
-            Scale(body) * Vector3.Transform(_tPose["Hips"].Position - _sockets, body.Rotations["hips"]);
+            Scale(body) * Vector3.Transform(_tPose["Hips"].Position - _hipJointsCentre, body.Rotations["hips"]);
 
         /// <summary>In the tracking space, of the bone with this index in <see cref="Bones"/>.</summary>
         public Quaternion Rotation(Body body, int bone)

@@ -6,14 +6,14 @@ using UnityEngine;
 namespace Hmdmocap
 {
     /// <summary>One humanoid Animator, posed like a body.</summary>
-    internal sealed class Puppet
+    internal sealed class AvatarDriver
     {
         readonly Transform[] _bones;
         readonly Transform _head;
         readonly Vector3 _headScale;
         readonly Retargeter _retargeter;
 
-        public Puppet(Animator animator)
+        public AvatarDriver(Animator animator)
         {
             Animator = animator;
             // A model need not rest in a T pose, but its avatar has one.
