@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from hmdmocap._native import fit_body
+from hmdmocap._native import solve_ik
 from hmdmocap.core.records import Body, DepthFrame, Observation, Person, View
 from hmdmocap.core.skeleton import JointState
 from hmdmocap.core.transforms import Y, rigid, rotation_about, transform
@@ -35,7 +35,7 @@ def sample_motion(name):
 
 def sample_body(id_, frame=0):
     joints = sample_motion("a")[frame][0]
-    joints, rotations = fit_body(joints, np.full(15, 0.02), measure_lengths_m(joints), np.eye(3))
+    joints, rotations = solve_ik(joints, np.full(15, 0.02), measure_lengths_m(joints), np.eye(3))
     return Body(id_, 0, joints, np.full(15, 0.02), np.full(15, JointState.SEEN), rotations)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from hmdmocap import Stabilization, _native
-from hmdmocap._native import FacingBelief
+from hmdmocap._native import HeadingFilter
 from hmdmocap.core.transforms import invert, rigid
 from hmdmocap.datasets.recording import Recording
 from hmdmocap.formats.result_lines import encode_line
@@ -68,7 +68,7 @@ def test_detect_people(benchmark):
 
 def test_joints_of_one_person(benchmark):
     torso_world = SEEN.people[0].joints_world[8]
-    assert benchmark(JointEstimator(WEIGHTS).estimate, LEVEL, torso_world, FacingBelief(), 0).detection_logit > 0
+    assert benchmark(JointEstimator(WEIGHTS).estimate, LEVEL, torso_world, HeadingFilter(), 0).detection_logit > 0
 
 
 def test_write_line(benchmark):

@@ -11,7 +11,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from hmdmocap.core.records import Alignment, Report, RoomClaim
-from hmdmocap.core.transforms import Array, apart, interpolate, rigid
+from hmdmocap.core.transforms import Array, interpolate, pose_distance, rigid
 
 _TELL_EVERY_S = 0.25
 _FOLLOW_S = 0.7  # an alignment is renewed in steps, and a thing on a table should not hop
@@ -94,7 +94,7 @@ def _standing(name: str, claim: RoomClaim) -> tuple[bool, int, int, str]:
 
 
 def _is_near(T_first: Array, T_second: Array) -> bool:
-    apart_m, apart_rad = apart(T_first, T_second)
+    apart_m, apart_rad = pose_distance(T_first, T_second)
     return apart_m < _FAR_M and apart_rad < _FAR_RAD
 
 

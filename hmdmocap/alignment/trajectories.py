@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmdmocap._native import sample_terms
+from hmdmocap._native import joint_moments
 from hmdmocap.core.evidence import Evidence
 from hmdmocap.core.records import Person, Report
 from hmdmocap.core.skeleton import JOINTS
@@ -86,6 +86,6 @@ class Trajectories:
                 trajectory.appeared_tick = tick
             trajectory.ticks[tick % TICKS] = trajectory.last_tick = tick
             then, now = before[key], (skeleton.joints_world, skeleton.error_m, skeleton.states)
-            sample_terms(then.joints_world, then.error_m, *now, fraction, trajectory.terms[tick % TICKS])
+            joint_moments(then.joints_world, then.error_m, *now, fraction, trajectory.terms[tick % TICKS])
         while len(self._trajectories) > _MAX_TRAJECTORIES:
             del self._trajectories[next(iter(self._trajectories))]

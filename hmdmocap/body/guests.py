@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from hmdmocap._native import Proportions, best_view, fit_body
+from hmdmocap._native import BoneLengthEstimator, best_view, solve_ik
 from hmdmocap.body.sightings import ReportedPerson
 from hmdmocap.core import skeleton as sk
 from hmdmocap.core.evidence import Evidence
@@ -23,7 +23,7 @@ class _Guest:
     arrived_s: float
     seen_s: float
     id: str | None = None
-    bone_lengths: Proportions = field(default_factory=Proportions)
+    bone_lengths: BoneLengthEstimator = field(default_factory=BoneLengthEstimator)
     reported: list[ReportedPerson] = field(default_factory=list)
 
 
@@ -60,7 +60,7 @@ class Guests:
     def _pose(self, time_s: float, guest: _Guest, floor_m: float) -> Body | None:
         best = best_view([candidate.at(time_s) for candidate in guest.reported])
         seen = Evidence(joints := best.joints_world, best.error_m, best.states)
-        guest.bone_lengths.learn(seen, joints[sk.HEAD, 1] - floor_m, min(time_s - guest.seen_s, 0.1))
+        guest.bone_lengths.update(seen, joints[sk.HEAD, 1] - floor_m, min(time_s - guest.seen_s, 0.1))
         guest.torso, guest.seen_s = joints[sk.TORSO], time_s
         if time_s - guest.arrived_s < _CONFIRM_S:
             return None
@@ -84,9 +84,9 @@ def _are_arms_of(observer: Array, joints: Array, seen: Array) -> bool:
     return bool(seen.any() and in_reach.all() and not seen[[sk.HEAD, sk.NECK]].all())
 
 
-def as_body(id_: str, time_s: float, seen: Evidence, bone_lengths: Proportions) -> Body:
+def as_body(id_: str, time_s: float, seen: Evidence, bone_lengths: BoneLengthEstimator) -> Body:
     """The body of someone who wears nothing that is tracked."""
-    joints, rotations = fit_body(
+    joints, rotations = solve_ik(
         seen.joints_world, seen.error_m, bone_lengths.lengths_m, _head_rotation(seen.joints_world)
     )
     return Body(id_, time_s, joints, seen.error_m, seen.states, rotations)

@@ -13,5 +13,5 @@ def body_at(earlier: Body, latest: Body, time_s: float, T_new_world: Array) -> B
     """Between two solved bodies or a little beyond them, with the bone lengths kept, in another world."""
     ahead_s, step_s = min(time_s - latest.time_s, MAX_PREDICTION_S), latest.time_s - earlier.time_s
     fraction = max(ahead_s / step_s, -1) if abs(ahead_s) > 0.002 and 0.004 < step_s < 0.25 else 0.0
-    joints, rotations = _native.advance_body(latest, earlier.joints_world, fraction, T_new_world)
+    joints, rotations = _native.extrapolate_body(latest, earlier.joints_world, fraction, T_new_world)
     return Body(latest.id, time_s, joints, latest.error_m, latest.states, rotations)

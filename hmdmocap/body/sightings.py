@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from hmdmocap._native import Sighting
+from hmdmocap._native import SkeletonMeasurement
 from hmdmocap.core.records import Person, Report
 from hmdmocap.core.trail import Trail
 from hmdmocap.core.transforms import Array
@@ -16,7 +16,7 @@ class ReportedPerson(NamedTuple):
     earlier: Report  # the observer's report before, or the same one
     T_ours_theirs: Array
 
-    def at(self, time_s: float, trajectory: Trail | None = None) -> Sighting:
+    def at(self, time_s: float, trajectory: Trail | None = None) -> SkeletonMeasurement:
         """`trajectory` is the person's own headset's. It tells where they have gone since."""
         person, report, earlier, T_ours_theirs = self
         assert report.camera_world is not None
@@ -26,4 +26,4 @@ class ReportedPerson(NamedTuple):
         times_s = earlier.time_s, report.time_s, report.time_s + age_s
         heads = [head for each_s in times_s if trajectory and (head := trajectory.head_at(each_s)) is not None]
         heads_ours = heads if len(heads) == len(times_s) else None
-        return Sighting(report.sender, person, report.camera_world, age_s, T_ours_theirs, before, heads_ours)
+        return SkeletonMeasurement(report.sender, person, report.camera_world, age_s, T_ours_theirs, before, heads_ours)

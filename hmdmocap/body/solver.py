@@ -16,11 +16,11 @@ WEIGHTS = Path(__file__).parent / "weights"
 class BodySolver:
     def __init__(self, name: str, rule: RuleName) -> None:
         weights = np.load(WEIGHTS / "body.npy").astype(np.float32)
-        self._name, self._solver = name, _native.BodySolver(weights, _native.Rule[rule.upper().replace("-", "_")])
+        self._name, self._solver = name, _native.BodySolver(weights, _native.FusionRule[rule.upper().replace("-", "_")])
 
     def is_due(self, time_s: float) -> bool:
         """Whether it would read the views at this time, which it does about 30 times a second."""
         return self._solver.is_due(time_s)
 
-    def solve(self, wearer: WearerPose, views: list[_native.Sighting], floor_m: float) -> Body:
+    def solve(self, wearer: WearerPose, views: list[_native.SkeletonMeasurement], floor_m: float) -> Body:
         return Body(self._name, wearer.time_s, *self._solver.solve(wearer, views, floor_m))

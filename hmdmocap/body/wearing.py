@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from hmdmocap._native import Sighting
+from hmdmocap._native import SkeletonMeasurement
 from hmdmocap.core.records import WearerPose
 from hmdmocap.core.skeleton import L_HAND
-from hmdmocap.core.transforms import Array, Y, apart, length
+from hmdmocap.core.transforms import Array, Y, length, pose_distance
 
 _NECK_M, _REACH_M, _GRASP_M, _STRETCHED_M = 0.2, 1.15, 1.0, 0.88  # the last three are from the neck
 _HAND_STATIONARY = (
@@ -63,7 +63,7 @@ class Wearing:
     def __init__(self) -> None:
         self._stationary, self._grips = _StationaryDetector(*_HEAD_STATIONARY), (_GripDetector(), _GripDetector())
 
-    def on_person(self, wearer: WearerPose, floor_m: float, views: list[Sighting]) -> WearerPose | None:
+    def on_person(self, wearer: WearerPose, floor_m: float, views: list[SkeletonMeasurement]) -> WearerPose | None:
         """Without the controllers that lie somewhere. None if the headset does."""
         time_s, head = wearer.time_s, wearer.head_world
         # Not every source can tell. But no head is this still, unless it lies down.
@@ -78,12 +78,12 @@ class Wearing:
         return WearerPose(time_s, wearer.T_world_headset, (left, right), wearer.T_world_raw)
 
 
-def _hand_distance_m(views: list[Sighting], hand: int, T_world_controller: Array) -> float:
+def _hand_distance_m(views: list[SkeletonMeasurement], hand: int, T_world_controller: Array) -> float:
     """How far from its controller the hand is clearly seen to be, at the least; 0 if nobody sees it."""
-    distances_m = (view.clearly_away_m(hand, T_world_controller, _MAX_SEEN_ERROR_M) for view in views)
+    distances_m = (view.distance_if_seen_m(hand, T_world_controller, _MAX_SEEN_ERROR_M) for view in views)
     return min((distance_m for distance_m in distances_m if distance_m is not None), default=0.0)
 
 
 def _differ(T_first: Array, T_second: Array, by_m: float, by_rad: float) -> bool:
-    apart_m, apart_rad = apart(T_first, T_second)
+    apart_m, apart_rad = pose_distance(T_first, T_second)
     return apart_m > by_m or apart_rad > by_rad

@@ -45,4 +45,4 @@ class Intrinsics(NamedTuple):
 
 def in_picture(camera: Intrinsics, T_world_camera: Array, points_world: Array) -> Array:
     """For each of the points (..., 3)."""
-    return _native.sees(camera, T_world_camera, points_world.reshape(-1, 3)).reshape(points_world.shape[:-1])[()]
+    return _native.in_frustum(camera, T_world_camera, points_world.reshape(-1, 3)).reshape(points_world.shape[:-1])[()]

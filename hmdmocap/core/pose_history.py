@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hmdmocap import _native
-from hmdmocap.core.transforms import Array, apart, interpolate, matrix_to_quaternion
+from hmdmocap.core.transforms import Array, interpolate, matrix_to_quaternion, pose_distance
 
 MAX_EXTRAPOLATION_S = 0.05
 MAX_GAP_S = 1.0
@@ -22,7 +22,7 @@ class Agility(NamedTuple):
 
     def jumps(self, T_before: Array, T_after: Array, step_s: float) -> bool:
         """Whether it cannot have gone from one pose to the other, so that it was at none between them."""
-        apart_m, apart_rad = apart(T_before, T_after)
+        apart_m, apart_rad = pose_distance(T_before, T_after)
         return apart_rad > 0.05 + self.turn_rad_s * step_s or apart_m > 0.03 + self.speed_m_s * step_s
 
 

@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hmdmocap import _native
-from hmdmocap._native import apart as apart
 from hmdmocap._native import interpolate as interpolate
 from hmdmocap._native import invert as invert
 from hmdmocap._native import is_rigid as is_rigid
 from hmdmocap._native import level_rotation as level_rotation
 from hmdmocap._native import matrix_to_quaternion as matrix_to_quaternion
+from hmdmocap._native import pose_distance as pose_distance
 
 Array = NDArray[Any]
 
@@ -73,7 +73,7 @@ def rotation_between(a: Array, b: Array) -> Array:
 
 def angle_between_rad(T_first: Array, T_second: Array) -> float:
     """Of the turn from one pose to another."""
-    return apart(T_first, T_second)[1]
+    return pose_distance(T_first, T_second)[1]
 
 
 def yxz_angles_deg(rotation: Array) -> tuple[float, float, float]:

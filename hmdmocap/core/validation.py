@@ -49,7 +49,7 @@ def finite_copy(values: Any, shape: tuple[int, ...], what: str) -> Array:
 def rigid_copy(values: Any, what: str) -> Array:
     """What rounding has bent is straightened."""
     T = number_array(values, (4, 4), what).astype(float, order="C")
-    if (bend := _native.bend(T)) > 0.03 or not is_rigid(T):
+    if (bend := _native.orthonormality_error(T)) > 0.03 or not is_rigid(T):
         finite_copy(T, (4, 4), what)  # which tells the plainer cause, if it is that
         raise BadValue(f"{what} that is not rigid")
     x, y, z = T[:3, 3].tolist()

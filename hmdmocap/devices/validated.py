@@ -13,7 +13,7 @@ import numpy as np
 from hmdmocap.core.camera import Intrinsics
 from hmdmocap.core.problems import Problems
 from hmdmocap.core.records import DepthImage, WearerPose
-from hmdmocap.core.transforms import Array, apart
+from hmdmocap.core.transforms import Array, pose_distance
 from hmdmocap.core.validation import FAULT_SHOWN_S, BadValue, finite_copy, number_array, number_or_nan, rigid_copy
 from hmdmocap.devices.device_clock import DeviceClock
 from hmdmocap.devices.interfaces import POSE_MEMORY_S, DepthSource, PoseSource
@@ -165,7 +165,7 @@ class ValidatedPoses:
             return None
         try:
             T = rigid_copy(values, f"a pose of the {name}")
-            if T_world_headset is not None and (away_m := apart(T, T_world_headset)[0]) > _MAX_CONTROLLER_M:
+            if T_world_headset is not None and (away_m := pose_distance(T, T_world_headset)[0]) > _MAX_CONTROLLER_M:
                 raise BadValue(f"a pose of the {name} that is {away_m:.3g} m from the headset")
         except BadValue as bad:
             self._report(str(bad), name)

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import closing
 from pathlib import Path
 
-from hmdmocap._native import Proportions
+from hmdmocap._native import BoneLengthEstimator
 from hmdmocap.alignment.room_frame import RoomFrameConsensus
 from hmdmocap.body.guests import as_body
 from hmdmocap.camera_rig.footage import Footage
@@ -58,14 +58,14 @@ class SilhouetteFollower:
                 yield self.observer.observe(start_s + time_s, pictures)
 
     def snapshots(self, real_time: bool) -> Iterator[Snapshot]:
-        T_upright_world, proportions = upright(self.rig.up_world, self.rig.floor), Proportions()
+        T_upright_world, bone_lengths = upright(self.rig.up_world, self.rig.floor), BoneLengthEstimator()
         for seen in self.observations(real_time):
             bodies = []
             for person in seen.people:
                 joints = transform(T_upright_world, person.joints_world)
                 steady = Evidence(joints, 0.3 * person.error_m, person.states)  # as its bones are
-                proportions.learn(steady, joints[HEAD, 1], 1 / self.rig.fps)
-                bodies.append(as_body(_ID, seen.time_s, Evidence(joints, person.error_m, person.states), proportions))
+                bone_lengths.update(steady, joints[HEAD, 1], 1 / self.rig.fps)
+                bodies.append(as_body(_ID, seen.time_s, Evidence(joints, person.error_m, person.states), bone_lengths))
             yield Snapshot(seen.time_s, _ID, tuple(bodies))
 
 

@@ -18,7 +18,7 @@ from hmdmocap.core.problems import Problems
 from hmdmocap.core.records import Body, DepthFrame, Hint, Observation, Person, Report, RoomFrame, View, WearerPose
 from hmdmocap.core.skeleton import HEAD
 from hmdmocap.core.status import PeerStatus
-from hmdmocap.core.transforms import Array, apart, invert, transform
+from hmdmocap.core.transforms import Array, invert, pose_distance, transform
 from hmdmocap.network.exchange import Exchange
 from hmdmocap.network.outbox import Outbox
 from hmdmocap.peer.diagnostics import WRONG_FLOOR_M, Diagnostics
@@ -186,7 +186,10 @@ class Node:
             return None
         T_odom_headset = self._frame.at(taken_s, wearer.T_world_raw) @ wearer.T_world_headset
         if known := self._picture.trail.near(taken_s, 0.04):  # it may lie on the other side of a leap
-            apart_s, (apart_m, apart_rad) = abs(known.time_s - taken_s), apart(T_odom_headset, known.T_world_headset)
+            apart_s, (apart_m, apart_rad) = (
+                abs(known.time_s - taken_s),
+                pose_distance(T_odom_headset, known.T_world_headset),
+            )
             if apart_m > 0.05 + 5 * apart_s or apart_rad > 0.1 + 12 * apart_s:
                 return None
         self._taken_s = max(min(taken_s, frame.time_s + SAME_MOMENT_S / 2), self._taken_s + 0.004)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from hmdmocap._native import Sighting
+from hmdmocap._native import SkeletonMeasurement
 from hmdmocap.alignment.world_graph import WorldGraph
 from hmdmocap.body.guests import Guests
 from hmdmocap.body.prediction import HEAD_BONE, MAX_PREDICTION_S, body_at
@@ -56,7 +56,7 @@ class RoomState:
         self._saw_us: dict[str, tuple[float, Array]] = {}
         self._bodies: dict[str, tuple[Body, Body]] = {}
         self._guest_bodies: dict[str, tuple[Body, Body]] = {}
-        self._views: list[Sighting] = []
+        self._views: list[SkeletonMeasurement] = []
         self.seen_by: list[str] = []
 
     def add(self, report: Report, time_s: float) -> None:

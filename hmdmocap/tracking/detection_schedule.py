@@ -4,7 +4,7 @@ import math
 from collections import deque
 from dataclasses import dataclass
 
-from hmdmocap._native import Movement
+from hmdmocap._native import MovingSurface
 from hmdmocap.core.records import DepthFrame
 from hmdmocap.core.transforms import Array, length
 
@@ -34,7 +34,7 @@ class DetectionSchedule:
         self._last_run_s = -math.inf
         self._recent_headings: deque[Array] = deque(maxlen=_HEADINGS_KEPT)
 
-    def is_due(self, frame: DepthFrame, moving: Movement, has_tracks: bool, expected_world: list[Array]) -> bool:
+    def is_due(self, frame: DepthFrame, moving: MovingSurface, has_tracks: bool, expected_world: list[Array]) -> bool:
         """`expected_world` are torsos that should be in view. One that was twice not found there may be hidden."""
         if moving.area_m2 > _MIN_MOTION_M2 or any(
             self._last_backoff_s(torso) <= _FIRST_BACKOFF_S for torso in expected_world
@@ -45,7 +45,7 @@ class DetectionSchedule:
         interval_s = _INTERVAL_S if has_tracks and not turned else _SHORT_INTERVAL_S
         return not 0 <= frame.time_s - self._last_run_s < interval_s
 
-    def begin(self, frame: DepthFrame, moving: Movement) -> None:
+    def begin(self, frame: DepthFrame, moving: MovingSurface) -> None:
         """Notes a run of the detector, and forgets the false positives where something has moved since."""
         self._last_run_s = frame.time_s
         self._recent_headings.append(frame.view.T_world_camera[:3, 2])

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hmdmocap._native import clusters_of
+from hmdmocap._native import cluster_votes
 from hmdmocap.core.records import DepthFrame
 from hmdmocap.core.transforms import Array, transform
 from hmdmocap.system.inference import load_network
@@ -21,7 +21,7 @@ class Detector:
 
     def propose(self, frame: DepthFrame, taken_world: list[Array], limit: int) -> list[Array]:
         """Torso positions in the world, the likeliest first, away from those that are `taken_world`."""
-        return list(clusters_of(*self._votes(frame), taken_world, limit))
+        return list(cluster_votes(*self._votes(frame), taken_world, limit))
 
     def _votes(self, frame: DepthFrame) -> tuple[Array, Array]:
         """Each vote, and the area of body surface that it probably stands for."""

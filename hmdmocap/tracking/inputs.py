@@ -57,7 +57,7 @@ def extract_crop(frame: DepthFrame, T_camera_crop: Array, cells: int = CROP_CELL
     sensor = frame.sensor or frame.view
     T_sensor_camera = invert(sensor.T_world_camera) @ frame.view.T_world_camera
     image = np.empty((cells, cells), np.uint8)
-    _native.cut_cube(
+    _native.extract_crop(
         frame.depth_m,
         frame.view.intrinsics,
         T_camera_crop,
@@ -73,7 +73,7 @@ def extract_crop(frame: DepthFrame, T_camera_crop: Array, cells: int = CROP_CELL
 def extract_patches(crops: Array) -> Array:
     """What the joint network takes of each crop. native/tracking/patches.h lays it out."""
     patches = np.empty((len(crops), *PATCHES_SHAPE), np.uint8)
-    _native.cut_patches(crops, patches)
+    _native.extract_patches(crops, patches)
     return patches
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hmdmocap._native import FacingBelief
+from hmdmocap._native import HeadingFilter
 from hmdmocap.core.records import DepthFrame, Hint
 from hmdmocap.core.skeleton import HEAD
 from hmdmocap.core.transforms import Array, invert, transform
@@ -26,7 +26,7 @@ class Estimate:
     error_m: Array
     seen: Array  # the probability that each joint's own surface is in the image
     detection_logit: float  # the log odds that anyone is there, less if no joint is precise
-    heading: FacingBelief
+    heading: HeadingFilter
     feet_forward_world: Array  # as in Person, but for hidden feet too
 
 
@@ -35,7 +35,7 @@ class JointEstimator:
         self._network = load_network(weights / "joints.onnx")
 
     def estimate(
-        self, frame: DepthFrame, torso_world: Array, heading: FacingBelief, elapsed_s: float, hint: Hint | None = None
+        self, frame: DepthFrame, torso_world: Array, heading: HeadingFilter, elapsed_s: float, hint: Hint | None = None
     ) -> Estimate | None:
         """Looks around `torso_world`. None if that is behind the camera or far outside its view."""
         T_world_camera = frame.view.T_world_camera
@@ -47,10 +47,10 @@ class JointEstimator:
         if np.count_nonzero(crop > 1) < 20:
             return None
         T_world_crop = T_world_camera @ T_camera_crop
-        heading = heading.carried(T_world_crop, elapsed_s)
+        heading = heading.predict(T_world_crop, elapsed_s)
         if hint:
-            heading.heed_head(hint.left_world)
-        prior = np.log(heading.chances, dtype=np.float32)
+            heading.update_from_headset(hint.left_world)
+        prior = np.log(heading.probabilities, dtype=np.float32)
         outputs = self._network.run(None, {"patches": inputs.extract_patches(crop[None]), "facing_prior": prior[None]})
         joints_crop, error_m, seen, presence, log_likelihood, feet_xz = (output[0].astype(float) for output in outputs)
         if hint:
@@ -60,7 +60,7 @@ class JointEstimator:
         # The network has seen people cut off by the image's edge, but here we know exactly where that edge is.
         joints_world, sensor = transform(T_world_crop, joints_crop), frame.sensor or frame.view
         seen *= sensor.sees(joints_world) & (error_m < _MAX_SEEN_M)
-        heading.heed_picture(log_likelihood)
+        heading.update_from_image(log_likelihood)
         # Furniture can pass for a person, but its best joints are then less precise than a real person's.
         imprecision = max(sum(sorted(error_m.tolist())[:4]) / 4 / _PRECISE_M - 1, 0)
         detection_logit = math.log((presence + 1e-3) / (1 - presence + 1e-5)) - min(4 * imprecision, 8)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hmdmocap._native import FacingBelief, Movement
+from hmdmocap._native import HeadingFilter, MovingSurface
 from hmdmocap.core.records import MAX_PEOPLE, DepthFrame, Hint, Observation
 from hmdmocap.core.skeleton import HEAD, TORSO
 from hmdmocap.core.transforms import Array, length
@@ -73,22 +73,22 @@ class LearnedTracker:
         else:
             self._lost.append(track)
 
-    def _unexplained_motion(self, frame: DepthFrame) -> Movement:
+    def _unexplained_motion(self, frame: DepthFrame) -> MovingSurface:
         """Marks the tracks on which something has moved, and returns the rest of the motion."""
         motion = self._motion_detector.detect(frame)
         for track in self._tracks:
             if _has_moved(track.latest, motion):
                 track.moved_s = frame.time_s
-            motion = motion.apart_from(track.latest.joints_world, _ON_BODY_M)
+            motion = motion.far_from(track.latest.joints_world, _ON_BODY_M)
         return motion
 
-    def _detect(self, frame: DepthFrame, missing: list[tuple[Array, Hint]], moving: Movement) -> None:
+    def _detect(self, frame: DepthFrame, missing: list[tuple[Array, Hint]], moving: MovingSurface) -> None:
         time_s = frame.time_s
         self._schedule.begin(frame, moving)
         taken = [track.torso_at(time_s) for track in self._tracks] + self._schedule.suppressed_world(time_s)
         rejections = 0
         for torso_world, hint in self._proposals(frame, taken, missing)[: MAX_PEOPLE - len(self._tracks)]:
-            estimate = self._estimator.estimate(frame, torso_world, FacingBelief(), 0, hint)
+            estimate = self._estimator.estimate(frame, torso_world, HeadingFilter(), 0, hint)
             if estimate and self._is_another_body(estimate):
                 moves = _has_moved(estimate, moving)
                 track = Track(estimate, bool(hint and _hint_at(estimate, [hint])), moves)
@@ -155,7 +155,7 @@ def _hint_at(estimate: Estimate, hints: Sequence[Hint]) -> Hint | None:
     return nearest if nearest and length(nearest.head_world - head_world) < _SAME_HEAD_M else None
 
 
-def _has_moved(estimate: Estimate, motion: Movement) -> bool:
+def _has_moved(estimate: Estimate, motion: MovingSurface) -> bool:
     area_m2 = motion.area_m2 and motion.near(estimate.joints_world[estimate.seen > 0.3], _ON_BODY_M).area_m2
     return area_m2 > _MOVED_M2
 

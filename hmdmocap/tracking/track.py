@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hmdmocap._native import LimbMemory, PointFilter, follow_surface
+from hmdmocap._native import OccludedLimbs, PointFilter, track_surface
 from hmdmocap.core.records import DepthFrame, Person
 from hmdmocap.core.skeleton import L_FOOT, TORSO, JointState
 from hmdmocap.core.transforms import Array, length
@@ -32,7 +32,7 @@ class Track:
         self._estimated_world = self._completed_world = estimate.joints_world  # as they were at `estimated_s`
         self.moved_s = time_s if moves else -math.inf
         self._filtered_logit = self._logit(estimate, has_headset)
-        self._filter, self._limbs = PointFilter(estimate.joints_world, estimate.error_m), LimbMemory()
+        self._filter, self._limbs = PointFilter(estimate.joints_world, estimate.error_m), OccludedLimbs()
         self._error_m, self._jitter = estimate.error_m, JitterEstimator(estimate.joints_world)
 
     @property
@@ -66,7 +66,7 @@ class Track:
             and abs(steps_m).max() < _MAX_STEP_M
         ):
             return False
-        now_world, confidence = follow_surface(
+        now_world, confidence = track_surface(
             posed_depth(self.latest.frame), then_world, self.latest.seen, posed_depth(frame), then_world + steps_m
         )
         if confidence < _MIN_SURFACE_CONFIDENCE:
@@ -88,7 +88,7 @@ class Track:
         self._filtered_logit += (
             1 - math.exp(-elapsed_s / (_RISE_S if change > 0 or self.id is None else _FALL_S))
         ) * change
-        joints_world, self._error_m = self._limbs.complete(
+        joints_world, self._error_m = self._limbs.fill_in(
             time_s, estimate.joints_world, estimate.error_m, estimate.seen, self._filter.velocities
         )
         self.latest, self._estimated_world, self._completed_world = estimate, estimate.joints_world, joints_world
@@ -99,7 +99,7 @@ class Track:
         unseen_states = np.where(self._error_m < _UNKNOWN_M, JointState.INFERRED.value, JointState.UNKNOWN.value)
         states = np.where(self.latest.seen > 0.5, JointState.SEEN.value, unseen_states)
         feet_world = self.latest.feet_forward_world * (self.latest.seen[L_FOOT:, None] > 0.5)
-        joints_world = self._limbs.hold_lengths(self._filter.positions)
+        joints_world = self._limbs.enforce_lengths(self._filter.positions)
         return Person(self.id, joints_world, self._error_m, states, None, feet_world)
 
     def _smooth(self, joints_world: Array, time_s: float) -> None:

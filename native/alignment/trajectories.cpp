@@ -25,4 +25,4 @@ void joint_moments(const Doubles<J, 3>& earlier, const Doubles<J>& earlier_error
 
 }  // namespace
 
-void bind_alignment(nb::module_& module) { module.def("sample_terms", joint_moments); }
+void bind_alignment(nb::module_& module) { module.def("joint_moments", joint_moments); }

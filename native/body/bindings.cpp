@@ -35,7 +35,7 @@ Evidence to_evidence(nb::handle record) {
 Parameters to_parameters(const Weights& weights) { return {weights.data(), weights.data() + weights.size()}; }
 
 void bind_measurement(nb::module_& module) {
-    nb::class_<SkeletonMeasurement>(module, "Sighting")
+    nb::class_<SkeletonMeasurement>(module, "SkeletonMeasurement")
         .def(
             "__init__",
             [](SkeletonMeasurement* self, std::string observer, nb::handle person, const Doubles<3>& camera,
@@ -57,7 +57,7 @@ void bind_measurement(nb::module_& module) {
         .def_prop_ro("joints_world", [](const SkeletonMeasurement& view) { return to_numpy(&view.joints, J, 3); })
         .def_prop_ro("error_m", [](const SkeletonMeasurement& view) { return to_numpy(&view.error_m, J); })
         .def_prop_ro("states", [](const SkeletonMeasurement& view) { return to_numpy<std::uint8_t>(&view.states, J); })
-        .def("clearly_away_m",
+        .def("distance_if_seen_m",
              [](const SkeletonMeasurement& view, int joint, const Transform& T_world_device, double max_error_m) {
                  const bool is_clear = view.states.at(joint) == SEEN && view.error_m[joint] < max_error_m;
                  return is_clear ? std::optional(length(view.joints[joint] - to_pose(T_world_device).position))
@@ -67,7 +67,7 @@ void bind_measurement(nb::module_& module) {
 }
 
 void bind_solver(nb::module_& module) {
-    nb::enum_<FusionRule>(module, "Rule")
+    nb::enum_<FusionRule>(module, "FusionRule")
         .value("AGREEMENT", FusionRule::AGREEMENT)
         .value("BEST_VIEW", FusionRule::BEST_VIEW)
         .value("CONFIDENCE", FusionRule::CONFIDENCE);
@@ -87,24 +87,24 @@ void bind_solver(nb::module_& module) {
             return nb::make_tuple(to_numpy(&body.joints, J, 3), to_numpy(&body.error_m, J),
                                   to_numpy<std::uint8_t>(&body.states, J), to_numpy(&body.bones, B, 3, 3));
         });
-    nb::class_<BoneLengthEstimator>(module, "Proportions")
+    nb::class_<BoneLengthEstimator>(module, "BoneLengthEstimator")
         .def(nb::init<>())
         .def_prop_ro("lengths_m",
                      [](const BoneLengthEstimator& self) { return to_numpy(&self.lengths_m(), +LENGTH_COUNT); })
-        .def("learn", [](BoneLengthEstimator& self, nb::handle person, double head_height_m, double elapsed_s) {
+        .def("update", [](BoneLengthEstimator& self, nb::handle person, double head_height_m, double elapsed_s) {
             self.update(to_evidence(person), head_height_m, elapsed_s);
         });
 }
 
 void bind_inverse_kinematics(nb::module_& module) {
-    module.def("fit_body", [](const Doubles<J, 3>& targets, const Doubles<J>& error_m,
+    module.def("solve_ik", [](const Doubles<J, 3>& targets, const Doubles<J>& error_m,
                               const Doubles<LENGTH_COUNT>& lengths_m, const Doubles<3, 3>& head) {
         Joints joints = read<Joints>(targets);
         Bones bones;
         solve_ik(joints, read<ByJoint<double>>(error_m), read<Lengths>(lengths_m), read<Rotation>(head), bones);
         return nb::make_tuple(to_numpy(&joints, J, 3), to_numpy(&bones, B, 3, 3));
     });
-    module.def("advance_body",
+    module.def("extrapolate_body",
                [](nb::handle latest, const Doubles<J, 3>& earlier, double fraction, const Transform& T_new_world) {
                    Joints joints = field<Joints, J, 3>(latest, "joints_world");
                    Bones bones = field<Bones, B, 3, 3>(latest, "rotations_world");
@@ -139,8 +139,8 @@ ModelInputs to_inputs(nb::handle record) {
 // What training shares with the solver.
 void bind_for_training(nb::module_& module) {
     module.attr("STEP_RANGE_S") = nb::make_tuple(SHORTEST_STEP_S, LONGEST_STEP_S);
-    module.attr("AGEING_M_S") = ERROR_GROWTH_M_S, module.attr("CARRIED") = nb::cast(HEAD_COUPLING);
-    module.def("predicted_share", extrapolation_fraction);
+    module.attr("ERROR_GROWTH_M_S") = ERROR_GROWTH_M_S, module.attr("HEAD_COUPLING") = nb::cast(HEAD_COUPLING);
+    module.def("extrapolation_fraction", extrapolation_fraction);
     module.def("plausibility",
                [](const Doubles<-1, J, 3>& views, const Doubles<SPAN_COUNT>& spans_m, const Doubles<-1, 3>& head_left) {
                    std::vector<ByJoint<double>> result;

@@ -53,5 +53,5 @@ void bind_camera(nb::module_& module) {
         return to_numpy(level_pose(to_pose(T_world_sensor), read<Vector>(up)));
     });
     module.def("level_tangents", level_tangents);
-    module.def("sees", in_frustum);
+    module.def("in_frustum", in_frustum);
 }

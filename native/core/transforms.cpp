@@ -16,11 +16,11 @@ void bind_transforms(nb::module_& module) {
     module.def("row_pose", [](double tx, double ty, double tz, double x, double y, double z, double w) {
         return to_numpy(Pose{to_rotation({{x, y, z}, w}), {tx, ty, tz}});
     });
-    module.def("apart", [](const Transform& T_first, const Transform& T_second) {
+    module.def("pose_distance", [](const Transform& T_first, const Transform& T_second) {
         const Pose first = to_pose(T_first), second = to_pose(T_second);
         const Quaternion delta = to_quaternion(first.rotation.inverse() * second.rotation);
         return nb::make_tuple(length(second.position - first.position), 2 * std::atan2(length(delta.axis), delta.w));
     });
-    module.def("bend", [](const Transform& T) { return orthonormality_error(T.data()); });
+    module.def("orthonormality_error", [](const Transform& T) { return orthonormality_error(T.data()); });
     module.def("is_rigid", [](const Transform& T) { return is_rigid(T.data()); });
 }

@@ -70,7 +70,7 @@ struct MovingSurface {
 
 void bind_tracking(nb::module_& module) {
     module.def(
-        "cut_cube",
+        "extract_crop",
         [](const Depth& depth, Intrinsics camera, const Transform& T_camera_crop, float cell_m, float half_depth_m,
            Intrinsics sensor, const Transform& T_sensor_camera, const Array<std::uint8_t, -1, -1>& out, bool simd) {
             require(out.shape(0) == out.shape(1), "the crop must be square");
@@ -81,11 +81,11 @@ void bind_tracking(nb::module_& module) {
                          {rigid(T_sensor_camera), pinhole(sensor), std::get<4>(sensor), std::get<5>(sensor)},
                          {out.data(), int(out.shape(1)), int(out.shape(0))}, simd);
         },
-        "depth_m"_a, "camera"_a, "T_camera_cube"_a, "cell_m"_a, "half_depth_m"_a, "sensor"_a, "T_sensor_camera"_a,
+        "depth_m"_a, "camera"_a, "T_camera_crop"_a, "cell_m"_a, "half_depth_m"_a, "sensor"_a, "T_sensor_camera"_a,
         "out"_a.noconvert(), "simd"_a = true, without_gil);
 
     module.def(
-        "cut_patches",
+        "extract_patches",
         [](const Array<const std::uint8_t, -1, CROP_CELLS, CROP_CELLS>& crops,
            const Array<std::uint8_t, -1, PATCHES, PATCHES, PATCH_BYTES>& out) {
             require(crops.shape(0) == out.shape(0), "the arrays differ in length");
@@ -93,8 +93,8 @@ void bind_tracking(nb::module_& module) {
         },
         nb::arg(), nb::arg().noconvert());
 
-    module.def("clusters_of", [](const Doubles<-1, 3>& votes_world, const Doubles<-1>& areas_m2,
-                                 const nb::list& taken_world, std::size_t limit) {
+    module.def("cluster_votes", [](const Doubles<-1, 3>& votes_world, const Doubles<-1>& areas_m2,
+                                   const nb::list& taken_world, std::size_t limit) {
         std::vector<Surfel> votes;
         std::vector<Vector> taken;
         for (std::size_t k = 0; k < areas_m2.size(); ++k) votes.push_back({read<Vector>(votes_world, k), areas_m2(k)});
@@ -107,19 +107,19 @@ void bind_tracking(nb::module_& module) {
         return to_numpy(centroids.data(), centroids.size(), 3);
     });
 
-    nb::class_<MovingSurface>(module, "Movement")
+    nb::class_<MovingSurface>(module, "MovingSurface")
         .def(nb::init<>())
         .def("near", [](const MovingSurface& self, const Doubles<-1, 3>& positions,
                         double radius_m) { return self.pick(positions, radius_m, true); })
-        .def("apart_from", [](const MovingSurface& self, const Doubles<-1, 3>& positions,
-                              double radius_m) { return self.pick(positions, radius_m, false); })
+        .def("far_from", [](const MovingSurface& self, const Doubles<-1, 3>& positions,
+                            double radius_m) { return self.pick(positions, radius_m, false); })
         .def_prop_ro("area_m2", &MovingSurface::area_m2);
 
-    module.def("moved_since", [](const PosedDepthTuple& earlier, const PosedDepthTuple& now, double rotation_rad) {
+    module.def("detect_motion", [](const PosedDepthTuple& earlier, const PosedDepthTuple& now, double rotation_rad) {
         return MovingSurface{detect_motion(to_posed_depth(earlier), to_posed_depth(now), rotation_rad)};
     });
 
-    module.def("follow_surface",
+    module.def("track_surface",
                [](const PosedDepthTuple& earlier, const Doubles<J, 3>& earlier_world, const Doubles<J>& seen,
                   const PosedDepthTuple& now, const Doubles<J, 3>& expected_world) {
                    const SurfaceTrack tracked =
@@ -138,9 +138,9 @@ void bind_tracking(nb::module_& module) {
         .def_prop_ro("velocities",
                      [](const PointFilters& self) { return self.all([](auto& each) { return each.velocity; }); });
 
-    nb::class_<OccludedLimbs>(module, "LimbMemory")
+    nb::class_<OccludedLimbs>(module, "OccludedLimbs")
         .def(nb::init<>())
-        .def("complete",
+        .def("fill_in",
              [](OccludedLimbs& self, double time_s, const Doubles<J, 3>& found, const Doubles<J>& reported_error_m,
                 const Doubles<J>& seen, const Doubles<J, 3>& velocities) {
                  Joints joints = read<Joints>(found);
@@ -148,22 +148,24 @@ void bind_tracking(nb::module_& module) {
                  self.fill_in(time_s, joints, error_m, read<ByJoint<double>>(seen), read<Joints>(velocities));
                  return nb::make_tuple(to_numpy(&joints, J, 3), to_numpy(&error_m, J));
              })
-        .def("hold_lengths", [](OccludedLimbs& self, const Doubles<J, 3>& smoothed) {
+        .def("enforce_lengths", [](OccludedLimbs& self, const Doubles<J, 3>& smoothed) {
             Joints joints = read<Joints>(smoothed);
             self.enforce_lengths(joints);
             return to_numpy(&joints, J, 3);
         });
 
-    nb::class_<HeadingFilter>(module, "FacingBelief")
+    nb::class_<HeadingFilter>(module, "HeadingFilter")
         .def(nb::init<>())
-        .def("carried", [](const HeadingFilter& self, const Transform& T_world_crop,
+        .def("predict", [](const HeadingFilter& self, const Transform& T_world_crop,
                            double elapsed_s) { return self.predict(to_pose(T_world_crop).rotation, elapsed_s); })
-        .def("heed_head", [](HeadingFilter& self,
-                             const Doubles<3>& left_world) { self.update_from_headset(read<Vector>(left_world)); })
-        .def("heed_picture",
+        .def("update_from_headset",
+             [](HeadingFilter& self, const Doubles<3>& left_world) {
+                 self.update_from_headset(read<Vector>(left_world));
+             })
+        .def("update_from_image",
              [](HeadingFilter& self, const Doubles<HeadingFilter::BINS>& log_likelihood) {
                  self.update_from_image(read<HeadingFilter::Bins>(log_likelihood));
              })
-        .def_prop_ro("chances",
+        .def_prop_ro("probabilities",
                      [](const HeadingFilter& self) { return to_numpy(&self.probabilities(), HeadingFilter::BINS); });
 }

@@ -8,7 +8,7 @@ import pytest
 
 from hmdmocap.alignment.room_frame import RoomFrameConsensus
 from hmdmocap.core.records import Alignment, Report
-from hmdmocap.core.transforms import apart
+from hmdmocap.core.transforms import pose_distance
 from tests.rooms import Actor, Peer, pacing, play, world
 from tools.evaluate_room_frame import agreement
 
@@ -32,7 +32,7 @@ def three(seconds, **changes):
 
 
 def stays(rooms, frames, T_room_true, limit_m=0.03):
-    gaps = np.array([apart(np.linalg.inv(rooms[frame]), np.linalg.inv(T_room_true)) for frame in frames])
+    gaps = np.array([pose_distance(np.linalg.inv(rooms[frame]), np.linalg.inv(T_room_true)) for frame in frames])
     return gaps[:, 0].max() < limit_m and np.degrees(gaps[:, 1].max()) < 1
 
 

@@ -11,7 +11,7 @@ from PIL import Image
 from hmdmocap import JointState, Snapshot
 from hmdmocap.core.pose_history import pose_row
 from hmdmocap.core.skeleton import LEGS
-from hmdmocap.core.transforms import apart, transform
+from hmdmocap.core.transforms import pose_distance, transform
 from hmdmocap.datasets.recording import Recording
 from hmdmocap.live import host as hosting
 from tests.rooms import sample_body, world
@@ -79,7 +79,7 @@ def test_two_quests_see_each_other_and_do_so_again_after_a_sleep_and_a_reload(op
         if not (ours and theirs and all(rooms) and rooms[0].id == rooms[1].id):
             return False
         apart_m = np.linalg.norm(transform(T_B_TRUE, ours.joints_world) - theirs.joints_world, axis=1)
-        return apart_m.mean() < 0.1 and apart(rooms[0].T_room_world, rooms[1].T_room_world @ T_B_TRUE)[0] < 0.15
+        return apart_m.mean() < 0.1 and pose_distance(rooms[0].T_room_world, rooms[1].T_room_world @ T_B_TRUE)[0] < 0.15
 
     eventually(are_together, TIMEOUT_S)
 

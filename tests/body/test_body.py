@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hmdmocap._native import Sighting, best_view, fit_body, plausibility
+from hmdmocap._native import SkeletonMeasurement, best_view, plausibility, solve_ik
 from hmdmocap.body.solver import BodySolver
 from hmdmocap.core import skeleton as sk
 from hmdmocap.core.records import Person, WearerPose
@@ -33,7 +33,7 @@ def joints_of(outcome):
 def test_any_joints_become_a_body_whose_rotations_give_its_joints(seed, noise_m, scale, R_world_head):
     rng = np.random.default_rng(seed)
     targets = scale * STANDING + rng.normal(0, noise_m, (15, 3))
-    joints, bones = fit_body(targets, rng.uniform(0.001, 0.2, 15), LENGTHS_M, R_world_head)
+    joints, bones = solve_ik(targets, rng.uniform(0.001, 0.2, 15), LENGTHS_M, R_world_head)
     assert np.allclose(joints[sk.HEAD], targets[sk.HEAD])
     assert np.allclose(measure_lengths_m(joints), LENGTHS_M)
     assert np.allclose(bones @ bones.transpose(0, 2, 1), np.eye(3), atol=1e-6) and np.allclose(np.linalg.det(bones), 1)
@@ -48,7 +48,7 @@ def test_any_joints_become_a_body_whose_rotations_give_its_joints(seed, noise_m,
 def test_a_knee_does_not_bend_backward():
     targets = STANDING.copy()
     targets[[sk.L_KNEE, sk.L_FOOT]] += [(0, 0.05, -0.2), (0, 0.1, 0)]
-    joints, _ = fit_body(targets, np.full(15, 0.03), LENGTHS_M, np.eye(3))
+    joints, _ = solve_ik(targets, np.full(15, 0.03), LENGTHS_M, np.eye(3))
     assert joints[sk.L_KNEE, 2] > joints[[sk.L_HIP, sk.L_FOOT], 2].mean()
     (plausible,) = plausibility(targets[None], bone_lengths_m(targets), X[None])
     assert plausible[sk.L_FOOT] < 0.2 < plausible[sk.R_FOOT]
@@ -64,7 +64,7 @@ def test_a_wrong_bone_is_implausible_outward_only():
 def test_the_two_simple_rules():
     def view(shift_m, state=JointState.SEEN, camera=(0, 1, 3)):
         person = Person(1, STANDING + shift_m * X, np.full(15, 0.03), np.full(15, state))
-        return Sighting("b", person, np.array(camera), 0, np.eye(4))
+        return SkeletonMeasurement("b", person, np.array(camera), 0, np.eye(4))
 
     def solved(rule, views):
         headset = rigid(np.diag([-1, 1, -1]), STANDING[sk.HEAD] + 0.08 * Z)

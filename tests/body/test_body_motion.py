@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 
-from hmdmocap._native import Sighting
+from hmdmocap._native import SkeletonMeasurement
 from hmdmocap.body.solver import BodySolver
 from hmdmocap.core import skeleton as sk
 from hmdmocap.core.records import Person, WearerPose
@@ -51,7 +51,7 @@ def solve(animation, seconds, seen=lambda time_s: True, rate_hz=30, controllers=
             measured = frame * 30 // rate_hz, true + rng.normal(0, 0.01, (15, 3))
         feet = np.zeros((2, 3)) + feet_forward
         person = Person(1, measured[1], np.full(15, 0.025), np.full(15, sk.JointState.SEEN), None, feet)
-        views = [Sighting("b", person, CAMERA, time_s - measured[0] / 30, np.eye(4))]
+        views = [SkeletonMeasurement("b", person, CAMERA, time_s - measured[0] / 30, np.eye(4))]
         hands = [
             rigid(pose[arm + 2] @ rotation_about(Y, turn_rad), true[sk.L_HAND + side]) if controllers else None
             for side, (arm, turn_rad) in enumerate(zip(rig.ARMS, (-math.pi / 2, math.pi / 2), strict=True))

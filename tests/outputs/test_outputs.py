@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from hmdmocap._native import fit_body
+from hmdmocap._native import solve_ik
 from hmdmocap.core import skeleton as sk
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.records import Body, Snapshot
@@ -165,7 +165,7 @@ def test_an_avatar_without_upper_chest_stands_as_one_with_it_and_vrchat_agrees(u
     rotation, arms = Rotation.from_euler("y", twist_deg, degrees=True), slice(sk.L_SHOULDER, sk.TORSO)
     joints[arms] = joints[sk.NECK] + rotation.apply(joints[arms] - joints[sk.NECK])
     head = (rotation * Rotation.from_euler("x", 30, degrees=True)).as_matrix()
-    joints, rotations = fit_body(joints, np.full(15, 0.02), measure_lengths_m(joints), head)
+    joints, rotations = solve_ik(joints, np.full(15, 0.02), measure_lengths_m(joints), head)
     body = Body("me", 0, joints, np.full(15, 0.02), np.full(15, 2), rotations)
     send(f"vmc://127.0.0.1:{udp.getsockname()[1]}", body)
     messages = receive_osc(udp)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from hmdmocap._native import Movement
+from hmdmocap._native import MovingSurface
 from hmdmocap.core.camera import Intrinsics
 from hmdmocap.core.records import DepthFrame, View
 from hmdmocap.core.transforms import X, Y, Z, level_rotation, rigid, rotation_about
@@ -46,14 +46,14 @@ def test_a_turning_camera_detects_motion_only_where_something_moves(faults):
             pillar_world = PILLAR + speed_m_s * time_s * X
             motion = detector.detect(render_frame(time_s, pillar_world, time_s, faults))
         assert (motion.near(pillar_world[None], 0.9).area_m2 > 0.05) == bool(speed_m_s)
-        assert motion.apart_from(pillar_world + np.outer(np.arange(-0.8, 0.9, 0.1), Y), 0.3).area_m2 < 0.015
+        assert motion.far_from(pillar_world + np.outer(np.arange(-0.8, 0.9, 0.1), Y), 0.3).area_m2 < 0.015
 
 
 def test_a_false_positive_backs_off_for_longer_each_time_until_something_moves_there():
     schedule, frame, tried = DetectionSchedule(), render_frame(0), []
     for index in range(60):
         frame = DepthFrame(index / 30, frame.depth_m, frame.view)
-        schedule.begin(frame, Movement())
+        schedule.begin(frame, MovingSurface())
         if not schedule.suppressed_world(frame.time_s):
             schedule.reject(frame, PILLAR)
             tried.append(index)
@@ -62,7 +62,7 @@ def test_a_false_positive_backs_off_for_longer_each_time_until_something_moves_t
     detector = MotionDetector()
     detector.detect(render_frame(0, PILLAR + X))
     moving = detector.detect(render_frame(0.2))
-    assert schedule.suppressed_world(frame.time_s) and not schedule.is_due(frame, Movement(), True, [])
+    assert schedule.suppressed_world(frame.time_s) and not schedule.is_due(frame, MovingSurface(), True, [])
     assert schedule.is_due(frame, moving, True, [])
     schedule.begin(frame, moving)
     assert not schedule.suppressed_world(frame.time_s)
@@ -80,19 +80,19 @@ def test_noise_is_jitter_and_a_waving_arm_is_not(noise_m, low, high):
 
 def test_someone_who_should_be_there_is_looked_for_at_once_but_not_over_and_over():
     schedule, frame = DetectionSchedule(), render_frame(0)
-    schedule.begin(frame, Movement())
+    schedule.begin(frame, MovingSurface())
     due = []
     for _ in range(4):
-        due.append(schedule.is_due(frame, Movement(), True, [PILLAR]))
+        due.append(schedule.is_due(frame, MovingSurface(), True, [PILLAR]))
         schedule.reject(frame, PILLAR)
-    assert due == [True, True, False, False] and schedule.is_due(frame, Movement(), True, [PILLAR, PILLAR + X])
+    assert due == [True, True, False, False] and schedule.is_due(frame, MovingSurface(), True, [PILLAR, PILLAR + X])
 
 
 def test_a_turn_runs_the_detector_and_a_sway_back_does_not():
     schedule, due = DetectionSchedule(), []
     for index, yaw_rad in enumerate((0, 0.05, 0.15, 0, 0.3, 0.3, 0.3, 0.3, 0.3, 0.3)):
         frame = render_frame(0.1 * index, yaw_rad=yaw_rad)
-        if schedule.is_due(frame, Movement(), True, []):
-            schedule.begin(frame, Movement())
+        if schedule.is_due(frame, MovingSurface(), True, []):
+            schedule.begin(frame, MovingSurface())
             due.append(index)
     assert due == [0, 2, 4, 9]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from hmdmocap import Stabilization
-from hmdmocap._native import FacingBelief, follow_surface
+from hmdmocap._native import HeadingFilter, track_surface
 from hmdmocap.core import skeleton as sk
 from hmdmocap.core.records import DepthFrame, View
 from hmdmocap.core.transforms import X, Y, Z, level_rotation, rigid, rotation_about
@@ -39,7 +39,7 @@ def test_a_seen_joint_moves_with_its_surface_whatever_the_camera_does(seed):
     rng, joints = np.random.default_rng(seed), np.tile(FIST, (15, 1))
     step = rng.normal(size=3)
     step *= 0.025 / np.linalg.norm(step)
-    tracked, confidence = follow_surface(depth_of([FIST]), joints, ONE_SEEN, depth_of([FIST + step], 0.05), joints)
+    tracked, confidence = track_surface(depth_of([FIST]), joints, ONE_SEEN, depth_of([FIST + step], 0.05), joints)
     assert np.linalg.norm(tracked[sk.L_HAND] - FIST - step) < 0.01 and confidence > 0.6
     assert (tracked[ONE_SEEN == 0] == FIST).all()
 
@@ -47,7 +47,7 @@ def test_a_seen_joint_moves_with_its_surface_whatever_the_camera_does(seed):
 @pytest.mark.parametrize("expected", [FIST, (0, 1, -2), (50, 1, 0.4), (0, 1e30, 1), (np.nan, 0, 2)])
 def test_a_surface_that_has_gone_has_no_confidence(expected):
     joints = np.tile(FIST, (15, 1))
-    assert not follow_surface(depth_of([FIST]), joints, ONE_SEEN, depth_of([]), np.tile(expected, (15, 1)))[1] > 0.01
+    assert not track_surface(depth_of([FIST]), joints, ONE_SEEN, depth_of([]), np.tile(expected, (15, 1)))[1] > 0.01
 
 
 @pytest.mark.parametrize(("slowed", "fewest", "most"), [(0.5, 0.2, 0.45), (1, 0.5, 0.7), (2, 0.99, 1)])
@@ -74,7 +74,7 @@ def test_someone_who_vanishes_gets_no_surface_update():
 def test_a_surface_update_moves_the_estimate_that_association_uses():
     joints, moved = np.tile(FIST, (15, 1)), FIST + 0.02 * X
     first, second = (
-        Estimate(frame_of([FIST], time_s=time_s), joints, np.full(15, 0.02), ONE_SEEN, 10, FacingBelief(), 0 * joints)
+        Estimate(frame_of([FIST], time_s=time_s), joints, np.full(15, 0.02), ONE_SEEN, 10, HeadingFilter(), 0 * joints)
         for time_s in (0, 1)
     )
     track = Track(first, False, False)

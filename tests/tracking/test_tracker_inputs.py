@@ -13,15 +13,15 @@ def test_votes_cluster_by_area_and_away_from_what_is_taken():
     rng, positions = np.random.default_rng(0), np.array([X, Y, Z, -X])
     votes = np.repeat(positions, 20, axis=0) + rng.normal(0, 0.04, (80, 3))
     areas_m2 = np.repeat([0.005, 0.02, 0.01, 0.001], 20)
-    assert np.allclose(_native.clusters_of(votes, areas_m2, [], 9), [Y, Z, X], atol=0.03)
-    assert np.allclose(_native.clusters_of(votes, areas_m2, [Y], 1), [Z], atol=0.03)
+    assert np.allclose(_native.cluster_votes(votes, areas_m2, [], 9), [Y, Z, X], atol=0.03)
+    assert np.allclose(_native.cluster_votes(votes, areas_m2, [Y], 1), [Z], atol=0.03)
 
 
 def test_a_crop_is_the_same_on_any_processor():
     frame, crops = Recording(SAMPLE).frame(10), np.empty((2, 96, 96), np.uint8)
     camera, T_camera_crop = frame.view.intrinsics, inputs.crop_pose(np.array([0.4, 0, 2.2]))
     for crop, simd in zip(crops, (True, False), strict=True):
-        _native.cut_cube(frame.depth_m, camera, T_camera_crop, inputs.CELL_M, 1.0, camera, np.eye(4), crop, simd)
+        _native.extract_crop(frame.depth_m, camera, T_camera_crop, inputs.CELL_M, 1.0, camera, np.eye(4), crop, simd)
     assert (crops > 1).mean() > 0.02 and (crops[0] != crops[1]).mean() < 0.001
 
 

@@ -24,7 +24,7 @@ from unittest.mock import patch
 
 import numpy as np
 
-from hmdmocap._native import Sighting
+from hmdmocap._native import SkeletonMeasurement
 from hmdmocap.body.sightings import ReportedPerson
 from hmdmocap.cli import main as hmdmocap
 from hmdmocap.cli import statuses as wording
@@ -123,7 +123,7 @@ def peer(start_s: float, folder: Path, address: str) -> Figures:
     (from_s, to_s), delays_s = _window_s(start_s, folder), dict[float, float]()
     used_s, bring_forward = list[float](), ReportedPerson.at
 
-    def noted(reported: ReportedPerson, *arguments: Any) -> Sighting:
+    def noted(reported: ReportedPerson, *arguments: Any) -> SkeletonMeasurement:
         used_s.append(reported.report.time_s)
         return bring_forward(reported, *arguments)
 

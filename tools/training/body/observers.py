@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmdmocap._native import AGEING_M_S, CARRIED, plausibility, predicted_share
+from hmdmocap._native import ERROR_GROWTH_M_S, HEAD_COUPLING, extrapolation_fraction, plausibility
 from hmdmocap.core import skeleton as sk
 from hmdmocap.core.evidence import NO_EVIDENCE_M
 from hmdmocap.core.transforms import Array, Y
@@ -28,7 +28,7 @@ _OBSERVER_PROBABILITIES = (0.14, 0.46, 0.27, 0.13)
 _SEEN_M = np.array([2.3, 2, 2.4, 2.4, 3.2, 3.2, 4.4, 4.4, 2.2, 2.7, 2.7, 2.6, 2.6, 2.7, 2.7]) / 100
 _HIDDEN_M = np.array([6.5, 5.5, 5.5, 5.5, 10, 10, 14, 14, 5, 5, 5, 8.5, 8.5, 10, 10]) / 100
 _GROUPS = np.array([0, 0, 0, 0, 1, 2, 1, 2, 0, 3, 3, 4, 5, 4, 5])  # whose errors are correlated
-_HEAD_COUPLING = np.array(CARRIED)[:, None]
+_HEAD_COUPLING = np.array(HEAD_COUPLING)[:, None]
 _HIPS = slice(sk.L_HIP, sk.L_KNEE)
 _LIMB_JOINTS = np.array([limb[part] for part in (1, 2) for limb in sk.LIMBS])
 _LIMB_ROOTS = np.array([limb[0] for limb in sk.LIMBS] * 2)
@@ -237,5 +237,5 @@ def _delayed(view: View, wearer: Wearer, frames: int, step_s: float) -> View:
     view, head, age_s = View(*(each[then] for each in view)), wearer.joints[:, :1], frames * step_s
     own = view.joints - _HEAD_COUPLING * head[then]
     step = np.diff(own, axis=0, prepend=own[:1]) * np.roll(view.present, 1)[:, None, None]
-    joints = own + _HEAD_COUPLING * head + step * predicted_share(age_s, step_s)
-    return view._replace(joints=joints, error_m=view.error_m + AGEING_M_S * age_s, age_s=view.age_s + age_s)
+    joints = own + _HEAD_COUPLING * head + step * extrapolation_fraction(age_s, step_s)
+    return view._replace(joints=joints, error_m=view.error_m + ERROR_GROWTH_M_S * age_s, age_s=view.age_s + age_s)
