@@ -19,14 +19,16 @@ except ImportError:  # a release has it under another name
 
 def main(name, secret, network):
     key = RoomKey(secret.encode().ljust(32))
-    link = ZenohTransport(key, time.perf_counter, Network(**network))
-    exchange, heard, told_of = Exchange(name, link, key, time.perf_counter), 0, {}
+    transport = ZenohTransport(key, time.perf_counter, Network(**network))
+    exchange = Exchange(name, transport, key, time.perf_counter)
+    report_count = 0
+    reported_names = {}
     for _ in range(1200):
         for _ in range(5):
             for report in exchange.receive().reports:
-                heard += 1
+                report_count += 1
                 if report.people and report.alignment:
-                    told_of[report.sender] = [report.people[0].wearer, report.alignment.peer]
+                    reported_names[report.sender] = [report.people[0].wearer, report.alignment.peer]
             peers = sorted(exchange.round_trips_s())
             people = tuple(Person(0, np.ones((15, 3)), np.ones(15), np.ones(15), peer) for peer in peers)
             alignment = Alignment(peers[0], np.eye(4), 0.01, 0.01) if peers else None
@@ -34,8 +36,9 @@ def main(name, secret, network):
                 Report(name, time.perf_counter(), people=people, camera_world=np.ones(3), alignment=alignment)
             )
             time.sleep(0.02)
-        problems = [problem.kind for problem in link.problems.current()] if hasattr(link, "problems") else []
-        print(json.dumps({"peers": peers, "heard": heard, "told_of": told_of, "problems": problems}), flush=True)
+        problems = [problem.kind for problem in transport.problems.current()] if hasattr(transport, "problems") else []
+        state = {"peers": peers, "report_count": report_count, "reported_names": reported_names, "problems": problems}
+        print(json.dumps(state), flush=True)
 
 
 if __name__ == "__main__":
