@@ -1,4 +1,4 @@
-"""A peer for another process to watch: it prints its state as lines of JSON. It runs on the first release too."""
+"""A peer for another process to watch: it prints its state as lines of JSON. It runs on releases too."""
 
 import json
 import sys

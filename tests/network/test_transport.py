@@ -1,13 +1,8 @@
 """The Zenoh transport: across network namespaces, to released peers, and to peers that are not there."""
 
-import io
 import json
-import os
-import shutil
 import socket
 import subprocess
-import sys
-import tarfile
 import threading
 import time
 from collections import deque
@@ -15,20 +10,21 @@ from contextlib import ExitStack, closing
 
 import pytest
 
-from hmdmocap import _native
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.network import zenoh_transport
 from hmdmocap.network.config import Network
 from hmdmocap.network.room_key import RoomKey
 from hmdmocap.network.zenoh_transport import ZenohTransport
 from hmdmocap.session.realtime import free_ports
-from tests.support import ROOT, eventually, need_namespaces, unavailable
+from tests.releases import builds
+from tests.support import ROOT, eventually, need_namespaces
 from tools.benchmarks.bad_network import BAD_LINK
 from tools.benchmarks.namespaces import two_hosts
 
-FIRST_RELEASE = "a0917ec4e58a8a7d2c212228605d4bae1a8e6c57"
 KEY = RoomKey.generate()
 DISCOVER = {"discover": True}
+
+release = builds.release  # a fixture
 
 
 @pytest.fixture
@@ -37,29 +33,14 @@ def stack():
         yield stack
 
 
-@pytest.fixture(scope="module")
-def release(tmp_path_factory):
-    """A folder with the first release's source, and today's native module."""
-    command = ["git", "archive", FIRST_RELEASE, "hmdmocap"]
-    if not shutil.which("git") or (archive := subprocess.run(command, cwd=ROOT, capture_output=True)).returncode:
-        unavailable("the first release is not in this copy's git history")
-    folder = tmp_path_factory.mktemp("release")
-    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(folder, filter="data")
-    shutil.copy(_native.__file__, folder / "hmdmocap")
-    return folder
-
-
 class Peer:
-    """tests/wire_peer.py, with today's package or that in `source`."""
+    """tests/wire_peer.py, with today's package or a release's."""
 
-    def __init__(self, stack, name, network, host=None, secret="key", source=None):
+    def __init__(self, stack, name, network, host=None, secret="key", installation=builds.TODAY):
         self.state = {"peers": [], "report_count": 0, "reported_names": {}, "problems": []}
-        python = [sys.executable, "-P", *["-S"] * bool(source)]  # `site` would put the editable install first
-        script = [*python, ROOT / "tests" / "wire_peer.py", json.dumps([name, secret, network])]
-        environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(source), *sys.path])} if source else None
+        script = [*installation.python, ROOT / "tests" / "wire_peer.py", json.dumps([name, secret, network])]
         command = [*(host.command if host else []), *script]
-        process = stack.enter_context(subprocess.Popen(command, env=environment, stdout=subprocess.PIPE))
+        process = stack.enter_context(subprocess.Popen(command, env=installation.environment, stdout=subprocess.PIPE))
         reader = threading.Thread(target=lambda: [self.state.update(json.loads(line)) for line in process.stdout])
         reader.start()
         stack.callback(reader.join)
@@ -138,25 +119,27 @@ def test_a_connection_whose_subscriptions_were_lost_is_opened_again(stack):
 
 
 @pytest.mark.posix
-def test_discovery_reports_another_key_and_connects_to_the_first_release(stack, release):
+def test_discovery_reports_another_key_and_connects_to_a_release(stack, release):
     lan = Lan(stack)
     a = Peer(stack, "a", DISCOVER, lan.hosts[0])
     Peer(stack, "x", DISCOVER | {"listen": "0.0.0.0:7462"}, lan.hosts[1], "another key", release)
     eventually(lambda: a.state["problems"] == ["other key"])
-    b = Peer(stack, "b", DISCOVER, lan.hosts[1], source=release)
+    b = Peer(stack, "b", DISCOVER, lan.hosts[1], installation=release)
     # Once a peer is connected, the other key is just another room.
     eventually(lambda: are_connected(a, b) and lan.reports_use_udp() and not a.state["problems"])
 
 
 @pytest.mark.parametrize("release_listens", [True, False])
-def test_the_first_release_shares_a_room_with_any_name(stack, release, release_listens):
+def test_a_release_shares_a_room_with_any_name(stack, release, release_listens):
     address, name = f"127.0.0.1:{free_ports(1)[0]}", "青\u3000空\U0001faea"
     networks = [{"listen": address}, {"peers": [address]}]
-    old = Peer(stack, "old", networks[not release_listens], source=release)
+    old = Peer(stack, "old", networks[not release_listens], installation=release)
     new = Peer(stack, name, networks[release_listens])
     eventually(lambda: new.state["reported_names"] and old.state["reported_names"])
-    ((encoded_name, names_from_new),) = old.state["reported_names"].items()
-    assert encoded_name.startswith("青 空?~") and names_from_new == ["old", "old"]
+    ((name_at_old, names_from_new),) = old.state["reported_names"].items()
+    # The first release takes only printable names.
+    assert name_at_old.startswith("青 空?~") if release.number == 1 else name_at_old == name
+    assert names_from_new == ["old", "old"]
     assert new.state["reported_names"] == {"old": [name, name]}
 
 

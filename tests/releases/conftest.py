@@ -1,0 +1,1 @@
+from tests.releases.builds import release as release
