@@ -36,6 +36,8 @@ def refine_offset(correspondences: Sequence[Correspondence], offset_s: float) ->
     latencies = [1, 1 + _PER_CAMERA]
     state = np.zeros(len(priors))
     state[0] = offset_s
+    for camera, column in enumerate(latencies):
+        state[column] = np.median([each.tracklet.latency_s for each in correspondences if each.camera == camera] or 0)
     for _ in range(_ITERATIONS):
         hessian, gradient, cost, rows = np.zeros((len(state), len(state))), np.zeros(len(state)), 0.0, 0
         for each in correspondences:

@@ -21,14 +21,14 @@ def match_scores(tracklet: Tracklet, wearer: WearerTrajectory, guess_s: float) -
     the best yaw leaves of the paths about their own means, so neither the worlds' shift nor a joint's bias counts.
     """
     scores = np.full(len(LAGS_S), np.nan)
-    times_s = tracklet.times_s + guess_s
+    times_s = tracklet.times_s - tracklet.latency_s + guess_s
     overlaps = (times_s[-MIN_FRAMES] + LAGS_S >= 0) & (times_s[MIN_FRAMES - 1] + LAGS_S <= wearer.duration_s)
     if not overlaps.any():
         return scores
     lags_s = LAGS_S[overlaps]
     samples = wearer.between(times_s[0] + lags_s[0], times_s[-1] + lags_s[-1])
     worn = samples._replace(values=samples.values[:, :3]).at(times_s + lags_s[:, None])  # (lags, frames, joints, 3)
-    seen = tracklet.joints_world()
+    seen = tracklet.joints_world(tracklet.latency_s)
     weights = np.isfinite(worn[..., 0] + seen[..., 0]) / tracklet.error_m**2
     counts = (weights > 0).sum(axis=1)
     shares = weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-9)

@@ -7,6 +7,7 @@ import math
 from collections import defaultdict
 from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ FRAME_STEP_S = 4 / 30  # between the frames that are tracked
 MAX_LATENCY_S = 0.3
 MIN_FRAMES = 8
 _JOINTS = [HEAD, L_HAND, R_HAND]
+_CLEARLY_SMOOTHER = 0.9
 _BLOCK = 30  # grid steps that are sampled together
 _PAUSE_S = 60.0  # after which the tracker remembers nobody
 
@@ -51,9 +53,19 @@ class Tracklet:
     error_m: Array  # (frames, 3), infinite where the joint was not seen
     T_world_camera: Samples
 
-    def joints_world(self, latency_s: float = 0.0) -> Array:
+    def joints_world(self, latency_s: float) -> Array:
         T = self.T_world_camera.at(self.times_s - latency_s)
         return self.joints_camera @ T[:, :3, :3].transpose(0, 2, 1) + T[:, None, :3, 3]
+
+    @cached_property
+    def latency_s(self) -> float:
+        """A first guess at the camera's: with any other, the head would seem to shake as the camera does."""
+        latencies_s = np.arange(0, MAX_LATENCY_S - STEP_S / 2, STEP_S)
+        heads_world = np.array([self.joints_world(each_s)[:, 0] for each_s in latencies_s])
+        velocities_m_s = np.diff(heads_world, axis=1) / np.diff(self.times_s)[:, None]
+        changes_m_s = np.linalg.norm(np.diff(velocities_m_s, axis=1), axis=2)
+        shake_m_s = changes_m_s[:, np.isfinite(changes_m_s).all(axis=0)].sum(axis=1)
+        return float(latencies_s[shake_m_s.argmin()]) if shake_m_s.min() < _CLEARLY_SMOOTHER * shake_m_s[0] else 0.0
 
 
 class WearerTrajectory:
