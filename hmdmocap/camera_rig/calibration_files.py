@@ -79,7 +79,7 @@ def _read_qualisys(text: str) -> Calibration:
     if "<!ENTITY" in text:
         raise ValueError("it declares XML entities")
     every = [each for each in ElementTree.fromstring(text.strip()).iter("camera") if each.get("active") != "0"]
-    # A lab's marker cameras are in the same file. If it has video cameras, those are the ones that leave pictures.
+    # A lab's marker cameras are in the same file. If it has video cameras, those are the ones that leave images.
     chosen = [each for each in every if "video" in each.get("model", "").lower()] or every
     cameras = {each.get("serial", str(number)): _qualisys_camera(each) for number, each in enumerate(chosen, 1)}
     errors_mm = [float(each.get("avg-residual", 0)) for each in chosen]

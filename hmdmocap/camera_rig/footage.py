@@ -1,4 +1,4 @@
-"""The pictures of a rig's cameras, in step: from video files, image folders or live cameras."""
+"""The images of a rig's cameras, in step: from video files, image folders or live cameras."""
 
 import re
 import time
@@ -18,26 +18,26 @@ _BLOCK_PX = 16
 _SPARE_FRAMES = 2  # recorders seldom stop on the very same frame
 
 
-def read_picture(path: Path, grey: bool = False) -> Array:
+def read_image(path: Path, grey: bool = False) -> Array:
     try:
         content = np.fromfile(path, np.uint8)
     except OSError as error:
         raise HmdmocapError(f"{path} cannot be read: {error.strerror}. Check the path in the rig file.") from None
-    picture = cv2.imdecode(content, cv2.IMREAD_GRAYSCALE if grey else cv2.IMREAD_COLOR) if len(content) else None
-    if picture is None:
+    image = cv2.imdecode(content, cv2.IMREAD_GRAYSCALE if grey else cv2.IMREAD_COLOR) if len(content) else None
+    if image is None:
         raise HmdmocapError(f"{path} is damaged, or no image. Replace it with a copy of the frame before.")
-    return picture
+    return image
 
 
-def padded_to(size: tuple[int, int], picture: Array) -> Array | None:
+def padded_to(size: tuple[int, int], image: Array) -> Array | None:
     """None unless the sizes differ only by a codec's padding, as 1080 and 1088 do."""
-    width_px, height_px = (wanted - side for wanted, side in zip(size, picture.shape[1::-1], strict=True))
+    width_px, height_px = (wanted - side for wanted, side in zip(size, image.shape[1::-1], strict=True))
     if not (width_px or height_px):
-        return picture
+        return image
     if max(abs(width_px), abs(height_px)) >= _BLOCK_PX:
         return None
     return cv2.copyMakeBorder(
-        picture[: size[1], : size[0]], 0, max(height_px, 0), 0, max(width_px, 0), cv2.BORDER_CONSTANT
+        image[: size[1], : size[0]], 0, max(height_px, 0), 0, max(width_px, 0), cv2.BORDER_CONSTANT
     )
 
 
@@ -63,7 +63,7 @@ class _Folder:
         return self._file is not None
 
     def retrieve(self, grey: bool) -> Array | None:
-        return read_picture(self._file, grey) if self._file else None
+        return read_image(self._file, grey) if self._file else None
 
     def close(self) -> None:
         """It holds nothing open."""
@@ -79,23 +79,23 @@ class _Video:
         self.count = 0 if isinstance(source, int) else int(self._capture.get(cv2.CAP_PROP_FRAME_COUNT))
         self.rate_hz = float(self._capture.get(cv2.CAP_PROP_FPS))
         if isinstance(source, int):
-            wishes = {cv2.CAP_PROP_FRAME_WIDTH: size[0], cv2.CAP_PROP_FRAME_HEIGHT: size[1], cv2.CAP_PROP_FPS: fps}
-            for name, value in (wishes | {cv2.CAP_PROP_BUFFERSIZE: 1}).items():
+            requested = {cv2.CAP_PROP_FRAME_WIDTH: size[0], cv2.CAP_PROP_FRAME_HEIGHT: size[1], cv2.CAP_PROP_FPS: fps}
+            for name, value in (requested | {cv2.CAP_PROP_BUFFERSIZE: 1}).items():
                 self._capture.set(name, value)
 
     def grab(self) -> bool:
         return bool(self._capture.grab())
 
     def retrieve(self, grey: bool) -> Array | None:
-        _, picture = self._capture.retrieve()
-        return cv2.cvtColor(picture, cv2.COLOR_BGR2GRAY) if grey and picture is not None else picture
+        _, image = self._capture.retrieve()
+        return cv2.cvtColor(image, cv2.COLOR_BGR2GRAY) if grey and image is not None else image
 
     def close(self) -> None:
         self._capture.release()
 
 
 class Footage:
-    """Iterating gives each moment's time and pictures. Live times are `time.perf_counter`'s; others count from 0."""
+    """Iterating gives each moment's time and images. Live times are `time.perf_counter`'s; others count from 0."""
 
     def __init__(self, rig: Rig, rig_path: Path, grey: bool = False) -> None:
         self._rig, self._path, self._grey = rig, rig_path, grey
@@ -116,7 +116,7 @@ class Footage:
         index = 0
         while self.skip():
             time_s = time.perf_counter() if self.is_live else index / self._rig.fps
-            yield time_s, self.pictures()
+            yield time_s, self.images()
             index += 1
 
     def skip(self) -> bool:
@@ -126,17 +126,17 @@ class Footage:
             raise HmdmocapError(f"Camera {self._names[grabbed.index(False)]} has stopped. Check its cable.")
         return all(grabbed)
 
-    def pictures(self) -> list[Array]:
-        pictures = []
+    def images(self) -> list[Array]:
+        images = []
         for camera, source in zip(self._rig.cameras, self._sources, strict=True):
-            picture = source.retrieve(self._grey)
-            if picture is None or (sized := padded_to(camera.image_size, picture)) is None:
-                got = "no picture" if picture is None else f"{picture.shape[1]}x{picture.shape[0]}"
+            image = source.retrieve(self._grey)
+            if image is None or (sized := padded_to(camera.image_size, image)) is None:
+                got = "no image" if image is None else f"{image.shape[1]}x{image.shape[0]}"
                 raise HmdmocapError(
                     f"{camera.source} gives {got}, but {self._path} says {camera.image_size}. Calibrate at its size."
                 )
-            pictures.append(sized)
-        return pictures
+            images.append(sized)
+        return images
 
     def close(self) -> None:
         self._resources.close()

@@ -24,9 +24,9 @@ class RigCamera(msgspec.Struct, kw_only=True, forbid_unknown_fields=True, omit_d
     dist_coeffs: list[Number] = []
     rvec: Triple  # world to camera, as cv2.solvePnP gives them
     tvec: Triple
-    background: str | None = None  # a picture of the empty room
+    background: str | None = None  # an image of the empty room
     fisheye: bool = False  # whether dist_coeffs are those of cv2.fisheye
-    quarter_turns: Annotated[int, msgspec.Meta(ge=0, le=3)] = 0  # clockwise, that would set its picture upright
+    quarter_turns: Annotated[int, msgspec.Meta(ge=0, le=3)] = 0  # clockwise, that would set its image upright
 
     @cached_property
     def lens(self) -> tuple[Array, Array]:
@@ -42,9 +42,11 @@ class RigCamera(msgspec.Struct, kw_only=True, forbid_unknown_fields=True, omit_d
 
     def rays(self, pixels: Array) -> Array:
         """Unit directions in the world."""
-        straighten = self.optics.undistortPoints
-        flat = straighten(pixels.reshape(-1, 1, 2).astype(float), *self.lens).reshape(-1, 2) if len(pixels) else pixels
-        rays = np.column_stack([flat, np.ones(len(flat))]) @ self.T_world_camera[:3, :3].T
+        undistort = self.optics.undistortPoints
+        normalized = (
+            undistort(pixels.reshape(-1, 1, 2).astype(float), *self.lens).reshape(-1, 2) if len(pixels) else pixels
+        )
+        rays = np.column_stack([normalized, np.ones(len(normalized))]) @ self.T_world_camera[:3, :3].T
         return rays / np.linalg.norm(rays, axis=1, keepdims=True)
 
 
@@ -64,7 +66,7 @@ class Rig(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
         return np.array([camera.T_world_camera[:3, 3] for camera in self.cameras])
 
 
-def meet(origins: Array, directions: Array) -> Array:
-    """The point nearest to some rays."""
-    across = np.eye(3) - directions[:, :, None] * directions[:, None]
-    return np.linalg.solve(across.sum(axis=0) + 1e-9 * np.eye(3), np.einsum("nij,nj->i", across, origins))
+def nearest_point_to_rays(origins: Array, directions: Array) -> Array:
+    """In the least-squares sense."""
+    projectors = np.eye(3) - directions[:, :, None] * directions[:, None]
+    return np.linalg.solve(projectors.sum(axis=0) + 1e-9 * np.eye(3), np.einsum("nij,nj->i", projectors, origins))

@@ -15,7 +15,7 @@ from hmdmocap.camera_rig import up_direction
 from hmdmocap.camera_rig.calibration_files import Calibration, is_calibration, read_calibration
 from hmdmocap.camera_rig.footage import video_rate_hz
 from hmdmocap.camera_rig.rig import VERSION, Rig
-from hmdmocap.camera_rig.video_search import find_background, find_sources, seen_from
+from hmdmocap.camera_rig.video_search import find_background, find_sources, relative_path
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.transforms import Array, Z, is_rigid, length, rigid, unit
 from hmdmocap.formats.directions import AXES, Direction, parse_direction, show_direction
@@ -36,8 +36,8 @@ class Extras:
 
 def read_rig(path: Path) -> Rig:
     if not is_calibration(path):
-        rig, keys = read_json(path, Rig, VERSION, "docs/guides/room-cameras.md", lambda table: _tidied(path, table))
-        return _with_true_up(path, _checked(path, rig if "fps" in keys else _with_videos_rate(rig, path.parent)))
+        rig, keys = read_json(path, Rig, VERSION, "docs/guides/room-cameras.md", lambda table: _normalized(path, table))
+        return _with_corrected_up(path, _checked(path, rig if "fps" in keys else _with_videos_rate(rig, path.parent)))
     calibration = read_calibration(path)
     if (sources := find_sources(path, list(calibration.cameras))) is None:
         raise HmdmocapError(
@@ -58,16 +58,16 @@ def rig_from(path: Path, calibration: Calibration, extras: Extras, folder: Path)
     cameras = []
     for camera, source in zip(calibration.cameras.values(), extras.sources, strict=True):
         background = None if isinstance(source, int) else find_background(source)
-        named = source if isinstance(source, int) else seen_from(folder, source)
-        cameras.append(camera | {"source": named, "background": background and seen_from(folder, background)})
+        named = source if isinstance(source, int) else relative_path(folder, source)
+        cameras.append(camera | {"source": named, "background": background and relative_path(folder, background)})
     try:
-        rig = msgspec.convert(_tidied(path, {"cameras": cameras, "fps": extras.fps or 30}), Rig, strict=False)
+        rig = msgspec.convert(_normalized(path, {"cameras": cameras, "fps": extras.fps or 30}), Rig, strict=False)
     except msgspec.ValidationError as error:
         raise HmdmocapError(f"{path} is not a valid calibration: {error}. Export it again.") from None
     rig = _checked(
         path, _in_metres(path, rig if extras.fps else _with_videos_rate(rig, folder), extras.metres_per_unit)
     )
-    return _stood_up(rig, None if extras.up is None else unit(np.array(extras.up)))
+    return _with_up_and_floor(rig, None if extras.up is None else unit(np.array(extras.up)))
 
 
 def encode_rig(rig: Rig) -> bytes:
@@ -77,18 +77,18 @@ def encode_rig(rig: Rig) -> bytes:
     return head[:-1] + b', "cameras": [\n  ' + b",\n  ".join(cameras) + b"\n]}\n"
 
 
-def _tidied(path: Path, table: Table) -> Table:
+def _normalized(path: Path, table: Table) -> Table:
     cameras = table.get("cameras")
-    tidy: Table = {"up": parse_direction(table["up"], f"{path}: `up`")} if "up" in table else {}
+    normalized: Table = {"up": parse_direction(table["up"], f"{path}: `up`")} if "up" in table else {}
     if isinstance(cameras, list):
-        tidy["cameras"] = [
-            {key: _plain(key, value) for key, value in each.items()} if isinstance(each, dict) else each
+        normalized["cameras"] = [
+            {key: _normalized_value(key, value) for key, value in each.items()} if isinstance(each, dict) else each
             for each in cameras
         ]
-    return table | tidy
+    return table | normalized
 
 
-def _plain(key: str, value: Any) -> Any:
+def _normalized_value(key: str, value: Any) -> Any:
     """OpenCV's arrays have a dimension to spare, and a rotation may be a matrix. Anything else is refused later."""
     if key in ("source", "background") and isinstance(value, str):
         return value.replace("\\", "/")
@@ -147,12 +147,10 @@ def _in_metres(path: Path, rig: Rig, metres_per_unit: float | None) -> Rig:
     return msgspec.structs.replace(rig, cameras=cameras)
 
 
-def _stood_up(rig: Rig, given_up: Array | None) -> Rig:
+def _with_up_and_floor(rig: Rig, given_up: Array | None) -> Rig:
     """A world either lies on the floor, mostly with z up, or is the first camera's own."""
-    on_floor, up = (
-        msgspec.structs.replace(rig, floor=0.0),
-        up_direction.estimate_up(rig) if given_up is None else given_up,
-    )
+    on_floor = msgspec.structs.replace(rig, floor=0.0)
+    up = up_direction.estimate_up(rig) if given_up is None else given_up
     has_floor = False
     for axis in (AXES[(AXES @ up).argmax()], Z) if given_up is None else (up,):
         may_be_up = (
@@ -171,7 +169,7 @@ def _stood_up(rig: Rig, given_up: Array | None) -> Rig:
     )
 
 
-def _with_true_up(path: Path, rig: Rig) -> Rig:
+def _with_corrected_up(path: Path, rig: Rig) -> Rig:
     if up_direction.stands_upright(rig, rig.up_world):
         return rig
     up = up_direction.estimate_up(rig)

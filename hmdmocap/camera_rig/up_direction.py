@@ -12,7 +12,7 @@ _STEEP = 0.9  # a camera that looks further up or down than this sine has no rol
 
 
 def estimate_up(rig: Rig) -> Array:
-    """Toward the tops of the pictures, and square to their horizons. An axis is preferred."""
+    """Toward the tops of the images, and square to their horizons. An axis is preferred."""
     rights, tops, _ = _directions(rig)
     up = unit(np.linalg.solve(rights.T @ rights / len(rights) + 0.02 * np.eye(3), tops.mean(axis=0)))
     axis = AXES[(AXES @ up).argmax()]
@@ -20,9 +20,9 @@ def estimate_up(rig: Rig) -> Array:
 
 
 def rolls_deg(rig: Rig, up: Array) -> Array:
-    """Of each camera, beyond its `quarter_turns`: how far its picture must be turned clockwise to stand upright."""
-    rights, tops, aheads = _directions(rig)
-    return np.degrees(np.arctan2(-rights @ up, tops @ up)) * (abs(aheads @ up) < _STEEP)
+    """Of each camera, beyond its `quarter_turns`: how far its image must be turned clockwise to stand upright."""
+    rights, tops, forwards = _directions(rig)
+    return np.degrees(np.arctan2(-rights @ up, tops @ up)) * (abs(forwards @ up) < _STEEP)
 
 
 def stands_upright(rig: Rig, up: Array) -> bool:
@@ -31,22 +31,22 @@ def stands_upright(rig: Rig, up: Array) -> bool:
 
 def may_be_turned(rig: Rig, up: Array) -> bool:
     """Whether its cameras may hang on their sides or upside down: then they are still over the floor, and look down."""
-    rises = _directions(rig)[2] @ up
+    elevation_sines = _directions(rig)[2] @ up
     is_over_floor = rig.floor is None or (rig.centres_world @ up > rig.floor).all()
     return bool(
         is_over_floor
-        and rises.mean() < 0.03
-        and rises.max() < 0.35
+        and elevation_sines.mean() < 0.03
+        and elevation_sines.max() < 0.35
         and (abs((rolls_deg(rig, up) + 45) % 90 - 45) < 15).all()
     )
 
 
 def _directions(rig: Rig) -> Array:
-    """The right, the top and the ahead of each picture, once it is turned upright."""
+    """The right, up and forward axes of each image, once it is turned upright."""
     found = []
     for camera in rig.cameras:
-        right, down, ahead = camera.T_world_camera[:3, :3].T
+        right, down, forward = camera.T_world_camera[:3, :3].T
         for _ in range(camera.quarter_turns):
             right, down = -down, right
-        found.append((right, -down, ahead))
+        found.append((right, -down, forward))
     return np.array(found).transpose(1, 0, 2)

@@ -29,7 +29,7 @@ def find_background(source: Path) -> Path | None:
     return next((path for name in names if (path := source.parent / name).is_file()), None)
 
 
-def seen_from(folder: Path, path: Path) -> str:
+def relative_path(folder: Path, path: Path) -> str:
     try:
         return Path(os.path.relpath(path, folder)).as_posix()
     except ValueError:  # on another drive

@@ -14,7 +14,7 @@ from hmdmocap.core.errors import HmdmocapError
 Facts = dict[str, Any]
 LENS_KEYS = ("fx", "fy", "cx", "cy", "size")
 
-_SPELLINGS = {  # in lower case, and without punctuation
+_ALIASES = {  # in lower case, and without punctuation
     "fx": "fx flx focalx focallengthx camerafx fu",
     "fy": "fy fly focaly focallengthy camerafy fv",
     "cx": "cx ppx principalpointx principalx centerx cameracx u0 cu",
@@ -28,7 +28,7 @@ _SPELLINGS = {  # in lower case, and without punctuation
     "height": "height h imageheight cameraheight",
     "fps": "fps framerate camerafps",
 }
-_MEANINGS = {spelling: meaning for meaning, spellings in _SPELLINGS.items() for spelling in spellings.split()}
+_CANONICAL_NAMES = {alias: canonical for canonical, aliases in _ALIASES.items() for alias in aliases.split()}
 _SECTIONS = ("camera", "cameraparams", "intrinsic", "intrinsics", "depth", "depthcamera", "depthintrinsics")
 _UNITS = {"mm": 1000.0, "millimeter": 1000.0, "millimetre": 1000.0, "cm": 100.0}
 
@@ -42,12 +42,12 @@ def foreign_facts(path: Path, table: Mapping[str, Any]) -> tuple[Facts, set[str]
         plain = re.sub(r"[^a-z0-9]", "", key.lower())
         if isinstance(value, dict) and "data" not in value and plain in _SECTIONS:
             facts = foreign_facts(path, value)[0] | facts
-        elif (meaning := _MEANINGS.get(plain)) is None:
+        elif (canonical := _CANONICAL_NAMES.get(plain)) is None:
             continue
-        elif meaning in ("width", "height"):
-            sides[meaning] = _flat(value)
-        elif found := _facts_of(meaning, value):
-            facts = facts | found if meaning in found else found | facts  # `fx` itself beats a matrix
+        elif canonical in ("width", "height"):
+            sides[canonical] = _flat(value)
+        elif found := _facts_of(canonical, value):
+            facts = facts | found if canonical in found else found | facts  # `fx` itself beats a matrix
         elif value not in (None, "") and key not in (*LENS_KEYS, "units_per_metre"):  # ours get an error
             log.warning(
                 f"{path}: the value of {key!r} is not understood, and ignored. See docs/reference/recordings.md."
@@ -64,17 +64,17 @@ def lens_facts(path: Path, values: Any) -> Facts:
     return facts
 
 
-def _facts_of(meaning: str, value: Any) -> Facts:
+def _facts_of(canonical: str, value: Any) -> Facts:
     """Empty if the value cannot mean that."""
     numbers = _flat(value)
-    if meaning == "unit" and not numbers:
+    if canonical == "unit" and not numbers:
         unit = _UNITS.get(str(value).strip().lower().removesuffix("s"))
         return {"units_per_metre": unit} if unit else {}
-    if meaning == "matrix" and len(numbers) in (9, 12, 16):
+    if canonical == "matrix" and len(numbers) in (9, 12, 16):
         K = np.reshape(numbers, (-1, 3 if len(numbers) == 9 else 4))
         K = K.T if K[2, :2].any() else K  # Open3D and Matlab write it by columns
         numbers = K[[0, 1, 0, 1], [0, 1, 2, 2]].tolist() if K[2, 2] == 1 else []
-    match meaning, numbers:
+    match canonical, numbers:
         case "matrix", [fx, fy, cx, cy] if fx > 0 and fy:
             return {"fx": fx, "fy": fy, "cx": cx, "cy": cy}
         case "focal", [fx] | [fx, _] if fx > 30:  # less is a lens's length in millimetres
@@ -85,9 +85,9 @@ def _facts_of(meaning: str, value: Any) -> Facts:
             # RealSense gives the metres in a unit, BOP the millimetres in one, and Open3D the units in a metre.
             return {"units_per_metre": round(1 / scale if scale < 0.05 else 1000 / scale if scale <= 10 else scale, 2)}
         case ("fx" | "fps", [number]) if number > 0:
-            return {meaning: number}
-        case ("fy" | "cx" | "cy", [number]) if number or meaning != "fy":
-            return {meaning: number}
+            return {canonical: number}
+        case ("fy" | "cx" | "cy", [number]) if number or canonical != "fy":
+            return {canonical: number}
     return {}
 
 

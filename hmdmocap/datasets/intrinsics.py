@@ -14,16 +14,20 @@ _KINECT_FOCAL_PX, _KINECT_SIZE = 525.0, (640, 480)
 log = logging.getLogger(__name__)
 
 
-def choose_lens(path: Path, sayings: list[Facts], width: int, height: int, is_stabilized: bool) -> Intrinsics:
-    """The last saying with a focal length holds. Without any, it is a Kinect's, scaled. `fy` keeps its sign."""
+def choose_lens(path: Path, sources: list[Facts], width: int, height: int, is_stabilized: bool) -> Intrinsics:
+    """The last source with a focal length holds. Without any, it is a Kinect's, scaled. `fy` keeps its sign."""
     lens = Facts()
-    for facts in sayings:
-        said = {key: facts[key] for key in LENS_KEYS if key in facts}
-        lens = said if {"fx", "fy"} & said.keys() else lens | {key: said[key] for key in ("cx", "cy") if key in said}
+    for facts in sources:
+        stated = {key: facts[key] for key in LENS_KEYS if key in facts}
+        lens = (
+            stated
+            if {"fx", "fy"} & stated.keys()
+            else lens | {key: stated[key] for key in ("cx", "cy") if key in stated}
+        )
     cure = f"Give fx, fy, cx and cy in pixels, for this resolution: in {CAMERA_FILE}, or with --intrinsics."
     if not {"fx", "fy"} & lens.keys():
         lens["fx"] = _KINECT_FOCAL_PX * width / _KINECT_SIZE[0]
-        if (width, height) != _KINECT_SIZE or not sayings[0].get("is_kinect"):
+        if (width, height) != _KINECT_SIZE or not sources[0].get("is_kinect"):
             log.warning(f"{path} gives no focal length, so a Kinect's field of view is assumed. {cure}")
     fx = lens.get("fx") or abs(lens["fy"])
     cx, cy = lens.get("cx", (width - 1) / 2), lens.get("cy", (height - 1) / 2)
@@ -37,7 +41,7 @@ def choose_lens(path: Path, sayings: list[Facts], width: int, height: int, is_st
         sx, sy = width / full_width, height / full_height
         camera = Intrinsics(sx * fx, sy * camera.fy, sx * (cx + 0.5) - 0.5, sy * (cy + 0.5) - 0.5, width, height)
     fx, fy, cx, cy = camera[:4]
-    # A levelled picture may lie wholly off its axis; a real camera's never does.
+    # A levelled image may lie wholly off its axis; a real camera's never does.
     centred = is_stabilized or (0 <= cx <= width - 1 and 0 <= cy <= height - 1 and max(cx / width, cy / height) < 0.95)
     if not centred or not all(0.05 <= span <= 20 for span in (width / fx, height / abs(fy))):
         raise HmdmocapError(

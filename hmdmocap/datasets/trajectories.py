@@ -86,10 +86,10 @@ def _matrix(values: list[float]) -> Array:
 
 
 def _of_matrices(path: Path, matrices: list[Array]) -> Trajectory:
-    sound = [bool(abs(T).max() < MAX_POSITION_M and is_rigid(T)) for T in matrices]
-    if not any(sound):
+    valid = [bool(abs(T).max() < MAX_POSITION_M and is_rigid(T)) for T in matrices]
+    if not any(valid):
         raise HmdmocapError(f"{path} holds no usable pose. Write each as {_MATRIX}.")
-    if not all(sound):
-        log.warning(f"{path}: skipped {sound.count(False)} of {len(sound)} poses that are lost, or not {_MATRIX}.")
-    rows = [pose_row(T) if is_sound else [math.nan] * 7 for T, is_sound in zip(matrices, sound, strict=True)]
+    if not all(valid):
+        log.warning(f"{path}: skipped {valid.count(False)} of {len(valid)} poses that are lost, or not {_MATRIX}.")
+    rows = [pose_row(T) if is_valid else [math.nan] * 7 for T, is_valid in zip(matrices, valid, strict=True)]
     return Trajectory(path, np.array(rows))

@@ -1,4 +1,4 @@
-"""Pictures of depth and skeletons, and an animated GIF of them."""
+"""Images of depth and skeletons, and an animated GIF of them."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -14,7 +14,7 @@ from hmdmocap.core.transforms import Array, X, Y, invert, level_rotation, rigid,
 from hmdmocap.formats.files import replacing
 
 WIDTH, HEIGHT = 280, 210
-_BACKGROUND, _GRID, _WHITE, _GUESSED = (18, 20, 28), (52, 56, 70), (255, 255, 255), (135, 140, 155)
+_BACKGROUND, _GRID, _WHITE, _INFERRED = (18, 20, 28), (52, 56, 70), (255, 255, 255), (135, 140, 155)
 _LEFT, _RIGHT = (255, 150, 60), (70, 220, 160)
 _NEAR_M, _FAR_M = 1.0, 6.0
 _DEPTH_COLOURS = np.linspace((225, 232, 250), (36, 48, 96), 24).astype(np.uint8)
@@ -50,12 +50,12 @@ def stage_panel(eye_world: Array, centre_world: Array, title: str, people: Itera
     return _finish(panel, view, people, title)
 
 
-def save_gif(pictures: list[Array], frame_time_s: float, path: Path) -> None:
+def save_gif(images: list[Array], frame_time_s: float, path: Path) -> None:
     palette = Image.new("P", (1, 1))
     palette.putpalette(
-        np.vstack([_DEPTH_COLOURS, _BACKGROUND, _GRID, _WHITE, _GUESSED, _LEFT, _RIGHT]).ravel().tolist()
+        np.vstack([_DEPTH_COLOURS, _BACKGROUND, _GRID, _WHITE, _INFERRED, _LEFT, _RIGHT]).ravel().tolist()
     )
-    first, *others = (Image.fromarray(each).quantize(palette=palette, dither=Image.Dither.NONE) for each in pictures)
+    first, *others = (Image.fromarray(each).quantize(palette=palette, dither=Image.Dither.NONE) for each in images)
     with replacing(path) as draft:
         first.save(draft, "GIF", save_all=True, append_images=others, duration=round(1000 * frame_time_s), loop=0)
 
@@ -65,7 +65,7 @@ def _finish(panel: Array, view: View, people: Iterable[Sketch], title: str) -> A
         pixels = _pixels(view, joints_world)
         for joint, (name, parent) in enumerate(zip(JOINTS, PARENTS, strict=True)):
             colour = _LEFT if name.startswith("left") else _RIGHT if name.startswith("right") else _WHITE
-            colour = colour if seen[joint] else _GUESSED
+            colour = colour if seen[joint] else _INFERRED
             cv2.line(panel, pixels[joint], pixels[parent], colour, 2, cv2.LINE_8, _SUBPIXEL_BITS)
         cv2.circle(panel, pixels[HEAD], 6 << _SUBPIXEL_BITS, _WHITE, -1, cv2.LINE_8, _SUBPIXEL_BITS)
     panel[:18], panel[:, -1] = _BACKGROUND, _BACKGROUND

@@ -11,14 +11,14 @@ from hmdmocap.core.skeleton import JOINTS, L_FOOT, LEGS, LIMBS, MIRRORED
 from hmdmocap.core.transforms import Array
 from hmdmocap.evaluation.pairing import Pair, Pairing
 
-RIGHT_M = 0.10
+PCK_THRESHOLD_M = 0.10
 JUMP_M = 0.10
 BAD_M = 0.30
 PLANTED_M_S, PLANTED_HEIGHT_M = 0.06, 0.2
 MAX_CONVENTION_OFFSET_M = 0.12
 WIDTHS_M = {"head": 0.15, "left_hand": 0.08, "right_hand": 0.08, "left_foot": 0.09, "right_foot": 0.09}
-_ENDS = [JOINTS.index(name) for name in WIDTHS_M]
-_TURNED = ("hips", "left_foot", "right_foot")
+_END_EFFECTORS = [JOINTS.index(name) for name in WIDTHS_M]
+_HEADING_BONES = ("hips", "left_foot", "right_foot")
 _STEEP = 0.8  # what points further up or down than this has no heading
 _NOBODY = np.full((len(JOINTS), 3), np.nan)
 _BONE_STARTS, _BONE_ENDS = np.array([bone for limb in LIMBS for bone in pairwise(limb)]).T
@@ -58,67 +58,68 @@ def error_over_time(people: list[list[Pair]], whole_bodies: bool) -> tuple[Array
 
 def _measure(person: list[Pair], offsets_m: Array, whole_bodies: bool) -> dict[str, Array]:
     """The samples that each score is the mean of, in its unit. NaN does not count."""
-    true, guessed = _positions(person)
-    guessed -= offsets_m
-    found = np.array([pair.guess is not None for pair in person])
+    true, estimated = _positions(person)
+    estimated -= offsets_m
+    found = np.array([pair.estimate is not None for pair in person])
     counts = np.where([pair.truth.seen_mask | whole_bodies for pair in person], 1.0, np.nan)
-    miss_m = (guessed - true) * counts[..., None]
-    error_m = _norm(miss_m)
-    mirrored_error_m = _norm(guessed[:, MIRRORED] - true) * counts
+    error_vectors_m = (estimated - true) * counts[..., None]
+    error_m = _norm(error_vectors_m)
+    mirrored_error_m = _norm(estimated[:, MIRRORED] - true) * counts
     steps = np.diff([pair.frame for pair in person]) == 1
-    step_m = _norm(np.diff(miss_m, axis=0))[steps]
-    ids = [pair.guess.id if pair.guess else None for pair in person]
-    bones_m = [_norm(joints[:, _BONE_ENDS] - joints[:, _BONE_STARTS]) for joints in (guessed, true)]
+    step_m = _norm(np.diff(error_vectors_m, axis=0))[steps]
+    ids = [pair.estimate.id if pair.estimate else None for pair in person]
+    bones_m = [_norm(joints[:, _BONE_ENDS] - joints[:, _BONE_STARTS]) for joints in (estimated, true)]
 
     samples = {
         "found_pct": 100.0 * found,
-        "pck10_pct": 100 * (error_m < RIGHT_M) * counts,
+        "pck10_pct": 100 * (error_m < PCK_THRESHOLD_M) * counts,
         "mean_cm": 100 * error_m,
         "legs_cm": 100 * error_m[:, LEGS],
         "flipped_pct": 100.0 * (np.nansum(mirrored_error_m, axis=1) < 0.7 * np.nansum(error_m, axis=1))[found],
-        "jitter_mm": 1000 * _norm(np.diff(miss_m, 2, axis=0))[steps[:-1] & steps[1:]],
+        "jitter_mm": 1000 * _norm(np.diff(error_vectors_m, 2, axis=0))[steps[:-1] & steps[1:]],
         "jumps_pct": 100.0 * (step_m[np.isfinite(step_m)] > JUMP_M),
         "bone_cm": 100 * abs(bones_m[0] - bones_m[1]) * counts[:, _BONE_STARTS] * counts[:, _BONE_ENDS],
-        "bad_frames_pct": 100 * ~(error_m[:, _ENDS] < list(WIDTHS_M.values())) * counts[:, _ENDS],
+        "bad_frames_pct": 100 * ~(error_m[:, _END_EFFECTORS] < list(WIDTHS_M.values())) * counts[:, _END_EFFECTORS],
         "id_switches": np.array([None not in (a, b) and a != b for a, b in pairwise(ids)], bool) & steps,
     }
     if whole_bodies:
         seen = np.array([np.isin(JOINTS, pair.truth.seen_by_any) for pair in person])
         samples |= {"seen_cm": 100 * error_m[seen], "unseen_cm": 100 * error_m[~seen]}
-        turns_deg = _heading_errors_deg(person)
+        heading_errors_deg = _heading_errors_deg(person)
         samples |= {
             "own_cm": 100 * error_m[[pair.is_own for pair in person]],
             "bad_pct": 100.0 * (~(error_m < BAD_M) & np.isfinite(true[..., 0])).any(axis=1),
-            "skate_cm_s": 100 * _skating_m_s(true, guessed, np.array([pair.time_s for pair in person]))[steps].ravel(),
-            "hips_deg": turns_deg[:, 0],
-            "feet_deg": turns_deg[:, 1:],
+            "skate_cm_s": 100
+            * _skating_m_s(true, estimated, np.array([pair.time_s for pair in person]))[steps].ravel(),
+            "hips_deg": heading_errors_deg[:, 0],
+            "feet_deg": heading_errors_deg[:, 1:],
         }
     return samples
 
 
-def _skating_m_s(true: Array, guessed: Array, times_s: Array) -> Array:
+def _skating_m_s(true: Array, estimated: Array, times_s: Array) -> Array:
     """For each step in time, the speed of each foot that truly stands still."""
     steps_s = np.diff(times_s)
     period_s = np.median(steps_s[steps_s > 0]) if (steps_s > 0).any() else np.nan
-    true_m_s, guessed_m_s = (
-        _norm(np.diff(each[:, L_FOOT:], axis=0)) * round(1 / period_s, 1) for each in (true, guessed)
+    true_m_s, estimated_m_s = (
+        _norm(np.diff(each[:, L_FOOT:], axis=0)) * round(1 / period_s, 1) for each in (true, estimated)
     )
-    return np.where((true_m_s < PLANTED_M_S) & (true[1:, L_FOOT:, 1] < PLANTED_HEIGHT_M), guessed_m_s, np.nan)
+    return np.where((true_m_s < PLANTED_M_S) & (true[1:, L_FOOT:, 1] < PLANTED_HEIGHT_M), estimated_m_s, np.nan)
 
 
 def _heading_errors_deg(person: list[Pair]) -> Array:
-    true = np.array([[pair.truth.forward.get(bone, (np.nan,) * 3) for bone in _TURNED] for pair in person])
-    given = [pair.guess.rotations if pair.guess else {} for pair in person]
-    x, y, z, w = np.array([[each.get(bone, (np.nan,) * 4) for each in given] for bone in _TURNED]).T
+    true = np.array([[pair.truth.forward.get(bone, (np.nan,) * 3) for bone in _HEADING_BONES] for pair in person])
+    given = [pair.estimate.rotations if pair.estimate else {} for pair in person]
+    x, y, z, w = np.array([[each.get(bone, (np.nan,) * 4) for each in given] for bone in _HEADING_BONES]).T
     # Of the rotated +z, for a quaternion of any length.
-    turn_rad = np.arctan2(2 * (x * z + w * y), w * w + z * z - x * x - y * y) - np.arctan2(true[..., 0], true[..., 2])
+    error_rad = np.arctan2(2 * (x * z + w * y), w * w + z * z - x * x - y * y) - np.arctan2(true[..., 0], true[..., 2])
     is_level = abs(true[..., 1]) < _STEEP * _norm(true)
-    return np.where(is_level, np.degrees(abs((turn_rad + np.pi) % (2 * np.pi) - np.pi)), np.nan)
+    return np.where(is_level, np.degrees(abs((error_rad + np.pi) % (2 * np.pi) - np.pi)), np.nan)
 
 
 def _positions(pairs: list[Pair]) -> tuple[Array, Array]:
-    guessed = [pair.guess.positions if pair.guess else _NOBODY for pair in pairs]
-    return np.array([pair.truth.positions for pair in pairs]), np.array(guessed)
+    estimated = [pair.estimate.positions if pair.estimate else _NOBODY for pair in pairs]
+    return np.array([pair.truth.positions for pair in pairs]), np.array(estimated)
 
 
 def _convention_offsets_m(people: list[list[Pair]]) -> Array:
@@ -126,9 +127,9 @@ def _convention_offsets_m(people: list[list[Pair]]) -> Array:
     pairs = [pair for person in people for pair in person if pair.truth.labels == "kinect"]
     if not pairs:
         return np.zeros((len(JOINTS), 3))
-    true, guessed = _positions(pairs)
+    true, estimated = _positions(pairs)
     with warnings.catch_warnings(action="ignore"):  # a joint may never have been found
-        offsets_m = np.nan_to_num(np.nanmedian(guessed - true, axis=0))
+        offsets_m = np.nan_to_num(np.nanmedian(estimated - true, axis=0))
     return offsets_m * (MAX_CONVENTION_OFFSET_M / np.maximum(_norm(offsets_m), MAX_CONVENTION_OFFSET_M))[:, None]
 
 

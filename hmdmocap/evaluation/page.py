@@ -34,11 +34,11 @@ def plot(title: str, curves: Curves) -> str:
     top_cm = 5 * np.ceil(np.nanmax(errors_cm, initial=5) / 5)
     end_s = max(max(times_s.max(initial=0) for times_s, _ in curves.values()), 0.1)
     parts = []
-    for share in (0, 0.5, 1):
-        x, y = _MARGIN + share * (_WIDTH - 2 * _MARGIN), _HEIGHT - 20 - share * (_HEIGHT - 40)
+    for fraction in (0, 0.5, 1):
+        x, y = _MARGIN + fraction * (_WIDTH - 2 * _MARGIN), _HEIGHT - 20 - fraction * (_HEIGHT - 40)
         parts.append(f'<path d="M{_MARGIN} {y}H{_WIDTH - _MARGIN}" stroke="#d1d5db"/>')
-        parts.append(f'<text x="{_MARGIN - 4}" y="{y + 4}" text-anchor="end">{share * top_cm:g}</text>')
-        parts.append(f'<text x="{x}" y="{_HEIGHT - 4}" text-anchor="middle">{share * end_s:.1f} s</text>')
+        parts.append(f'<text x="{_MARGIN - 4}" y="{y + 4}" text-anchor="end">{fraction * top_cm:g}</text>')
+        parts.append(f'<text x="{x}" y="{_HEIGHT - 4}" text-anchor="middle">{fraction * end_s:.1f} s</text>')
     for index, (name, (times_s, errors)) in enumerate(curves.items()):
         step, colour, path, pen = len(times_s) // _MAX_POINTS + 1, _COLOURS[index % len(_COLOURS)], "", "M"
         for time_s, error_cm in zip(times_s[::step], errors[::step], strict=True):

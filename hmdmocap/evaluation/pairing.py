@@ -1,4 +1,4 @@
-"""Setting each true body beside the tracked body that stands for it."""
+"""Matching each true body with the tracked body that stands for it."""
 
 from dataclasses import dataclass, field
 
@@ -16,7 +16,7 @@ class Pair:
     frame: int
     time_s: float
     truth: Figure
-    guess: Figure | None
+    estimate: Figure | None
     is_own: bool = False  # the recording is this person's
 
 
@@ -35,32 +35,34 @@ class Pairing:
         for frame, line in enumerate(line for line in truth if line.t - truth[0].t >= skip_s):
             after = int(times_s.searchsorted(line.t))
             around = [each for each in results[max(after - 1, 0) : after + 1] if abs(each.t - line.t) < SAME_FRAME_S]
-            guesses = min(around, key=lambda each: abs(each.t - line.t)).bodies if around else []
-            matches = (_match_ids if by_id else _match_places)(line.bodies, guesses)
+            estimates = min(around, key=lambda each: abs(each.t - line.t)).bodies if around else []
+            matches = (_match_ids if by_id else _match_positions)(line.bodies, estimates)
             self.frames += 1
-            self.frames_with_false_body += sum(guess is not None for guess in matches) < len(guesses)
-            for body, guess in zip(line.bodies, matches, strict=True):
+            self.frames_with_false_body += sum(estimate is not None for estimate in matches) < len(estimates)
+            for body, estimate in zip(line.bodies, matches, strict=True):
                 if by_id or body.seen_mask.sum() > len(body.joints) / 2:
                     name = str(body.id)
-                    people.setdefault(name, []).append(Pair(frame, line.t, body, guess, name == wearer))
+                    people.setdefault(name, []).append(Pair(frame, line.t, body, estimate, name == wearer))
         self.people += people.values()
 
 
-def _match_ids(bodies: list[Figure], guesses: list[Figure]) -> list[Figure | None]:
-    named = {str(guess.id): guess for guess in reversed(guesses)}
+def _match_ids(bodies: list[Figure], estimates: list[Figure]) -> list[Figure | None]:
+    named = {str(estimate.id): estimate for estimate in reversed(estimates)}
     return [named.get(str(body.id)) for body in bodies]
 
 
-def _match_places(bodies: list[Figure], guesses: list[Figure]) -> list[Figure | None]:
-    apart_m = np.reshape([_apart_m(body, guess) for body in bodies for guess in guesses], (len(bodies), len(guesses)))
+def _match_positions(bodies: list[Figure], estimates: list[Figure]) -> list[Figure | None]:
+    distances_m = np.reshape(
+        [_distance_m(body, estimate) for body in bodies for estimate in estimates], (len(bodies), len(estimates))
+    )
     matches: list[Figure | None] = [None] * len(bodies)
-    for row, column in zip(*linear_sum_assignment(apart_m), strict=True):
-        if apart_m[row, column] < SAME_PERSON_M:
-            matches[row] = guesses[column]
+    for row, column in zip(*linear_sum_assignment(distances_m), strict=True):
+        if distances_m[row, column] < SAME_PERSON_M:
+            matches[row] = estimates[column]
     return matches
 
 
-def _apart_m(body: Figure, guess: Figure) -> float:
-    apart_m = np.linalg.norm(body.positions - guess.positions, axis=1)
-    usable = np.isfinite(apart_m) & (body.seen_mask | ~body.seen_mask.any())
-    return float(np.median(apart_m[usable])) if usable.any() else 9.0
+def _distance_m(body: Figure, estimate: Figure) -> float:
+    distances_m = np.linalg.norm(body.positions - estimate.positions, axis=1)
+    usable = np.isfinite(distances_m) & (body.seen_mask | ~body.seen_mask.any())
+    return float(np.median(distances_m[usable])) if usable.any() else 9.0

@@ -26,10 +26,10 @@ class Path3d:
     def at(self, times_s: Array) -> Array:
         after = self.times_s.searchsorted(times_s).clip(1, len(self.times_s) - 1)
         start_s, span_s = self.times_s[after - 1], np.maximum(self.times_s[after] - self.times_s[after - 1], 1e-9)
-        share = np.where(
+        fraction = np.where(
             (span_s < _MAX_GAP_S) & (abs(times_s - start_s - span_s / 2) < span_s), (times_s - start_s) / span_s, np.nan
         )
-        return self.joints[after - 1] + share[:, None, None] * (self.joints[after] - self.joints[after - 1])
+        return self.joints[after - 1] + fraction[:, None, None] * (self.joints[after] - self.joints[after - 1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,12 +45,12 @@ def synchronise(reference: Path3d, other: Path3d) -> Match | None:
     if min(np.ptp(reference.times_s), np.ptp(other.times_s)) < _MIN_OVERLAP_S:
         return None
     ours, theirs = _speeds(reference), _speeds(other)
-    likeness = np.sum([correlate(theirs[:, joint], ours[:, joint]) for joint in range(ours.shape[1])], axis=0)
-    peaks = find_peaks(likeness, distance=6)[0]
+    correlation = np.sum([correlate(theirs[:, joint], ours[:, joint]) for joint in range(ours.shape[1])], axis=0)
+    peaks = find_peaks(correlation, distance=6)[0]
     offsets_s = (
         other.times_s[0]
         - reference.times_s[0]
-        + (peaks[np.argsort(-likeness[peaks])[:_PEAKS]] - len(ours) + 1) * _STEP_S
+        + (peaks[np.argsort(-correlation[peaks])[:_PEAKS]] - len(ours) + 1) * _STEP_S
     )
 
     def refined(offset_s: float) -> Match:
@@ -62,13 +62,13 @@ def synchronise(reference: Path3d, other: Path3d) -> Match | None:
     matches = sorted(map(refined, offsets_s), key=lambda match: match.unexplained)
     if not matches or matches[0].unexplained > 0.5:
         return None
-    rivals = [each for each in matches if abs(each.offset_s - matches[0].offset_s) > 0.15]
-    return None if rivals and rivals[0].unexplained < 1.4 * matches[0].unexplained else matches[0]
+    runners_up = [each for each in matches if abs(each.offset_s - matches[0].offset_s) > 0.15]
+    return None if runners_up and runners_up[0].unexplained < 1.4 * matches[0].unexplained else matches[0]
 
 
-def _speeds(path: Path3d) -> Array:
+def _speeds(trajectory: Path3d) -> Array:
     """These are the same in any world."""
-    joints = path.at(np.arange(path.times_s[0], path.times_s[-1], _STEP_S))
+    joints = trajectory.at(np.arange(trajectory.times_s[0], trajectory.times_s[-1], _STEP_S))
     speeds = uniform_filter1d(np.nan_to_num(np.linalg.norm(np.diff(joints, axis=0), axis=2)).clip(0, 0.2), 3, axis=0)
     return speeds - speeds.mean(axis=0)
 
@@ -84,10 +84,10 @@ def _fit(reference: Path3d, other: Path3d, offset_s: float) -> Match:
         our_middle, their_middle = (np.average(points, axis=0, weights=weights) for points in (ours, theirs))
         rotation = Rotation.align_vectors(theirs - their_middle, ours - our_middle, weights)[0].as_matrix()
         T = rigid(rotation, their_middle - rotation @ our_middle)
-        misses = transform(T, ours) - theirs
-        weights = 1 / (1 + (misses**2).sum(axis=1) / 0.05**2)
+        residuals = transform(T, ours) - theirs
+        weights = 1 / (1 + (residuals**2).sum(axis=1) / 0.05**2)
 
-    def wander_m(vectors: Array) -> float:
+    def deviation_m(vectors: Array) -> float:
         """About each joint's own mean, so that a steady difference of convention does not count."""
         means = (
             np.array([np.bincount(joints, axis) for axis in vectors.T]).T / np.maximum(np.bincount(joints), 1)[:, None]
@@ -95,5 +95,8 @@ def _fit(reference: Path3d, other: Path3d, offset_s: float) -> Match:
         return float(np.sqrt(((vectors - means[joints]) ** 2).sum(axis=1).mean()))
 
     return Match(
-        offset_s, T, float(np.linalg.norm(misses, axis=1).mean()), wander_m(misses) / max(wander_m(ours), 1e-3)
+        offset_s,
+        T,
+        float(np.linalg.norm(residuals, axis=1).mean()),
+        deviation_m(residuals) / max(deviation_m(ours), 1e-3),
     )

@@ -35,12 +35,12 @@ _PALM, _SKULL = 0.28, 0.2
 
 def human_anchors(clip: Clip) -> dict[str, Anchor]:
     """Those of our joints that have a bone by a known name. The neck and the torso follow from the others."""
-    spellings = [_spellings(name) for name in clip.names]
+    aliases = [_aliases(name) for name in clip.names]
     rest = clip.positions(np.tile(np.eye(3), (1, len(clip.names), 1, 1)))[0]
 
     def find(wanted: list[str], among: Sequence[int]) -> int | None:
         """The bone with the fewest other words in its name, and of those, the nearest the root."""
-        found = [(spellings[bone][each], bone) for bone in among for each in wanted if each in spellings[bone]]
+        found = [(aliases[bone][each], bone) for bone in among for each in wanted if each in aliases[bone]]
         return min(found)[1] if found else None
 
     bones = {"head": find(["head"], range(len(rest)))}
@@ -61,12 +61,12 @@ def human_anchors(clip: Clip) -> dict[str, Anchor]:
     return anchors
 
 
-def _spellings(name: str) -> dict[str, int]:
+def _aliases(name: str) -> dict[str, int]:
     """Its last word, its last two, and so on, each with how many are left. Those may be any namespace."""
     words = [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", re.split("[:|]", name)[-1])]
     words = [word for word in words if word not in _FILLERS]
-    is_link = re.search("(^|[:|_])__", name)  # MakeHuman's, which only leads to the bone that it is named for
-    return {} if is_link else {"".join(words[start:]): start for start in range(len(words))}
+    is_connector = re.search("(^|[:|_])__", name)  # MakeHuman's, which only leads to the bone that it is named for
+    return {} if is_connector else {"".join(words[start:]): start for start in range(len(words))}
 
 
 def _choose(clip: Clip, rest: Array, candidates: list[int], is_end: bool) -> int | None:

@@ -6,7 +6,7 @@ from itertools import permutations
 from hmdmocap.core.transforms import Array
 
 Angles = tuple[float, float, float]
-# An order such as "YZX" means Ry Rz Rx. Its other two angles whirl as the middle one nears 90 degrees.
+# An order such as "YZX" means Ry Rz Rx. Its other two angles are ill-conditioned near gimbal lock.
 USUAL_ORDER = "YZX"  # a body turns about y, and bends about x
 _ORDERS = [USUAL_ORDER, *map("".join, permutations("XYZ"))]
 _SAFE_SINE = math.sin(math.radians(60))

@@ -28,7 +28,7 @@ def lock(descriptor: int, path: Path) -> None:
 
 
 def check_unlocked(path: Path) -> None:
-    with suppress(OSError):  # whoever writes it will tell of that
+    with suppress(OSError):  # whoever writes it will report that
         if path.is_file():
             with path.open("rb") as file:
                 lock(file.fileno(), path)

@@ -1,4 +1,4 @@
-"""A rig's pictures or a lab's file, as a model in a pose for each frame."""
+"""A rig's images or a lab's file, as a model in a pose for each frame."""
 
 import logging
 import math
@@ -14,7 +14,7 @@ from hmdmocap.camera_rig.rig_files import read_rig
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.transforms import Array
 from hmdmocap.markers import triangulation
-from hmdmocap.markers.fit_quality import Misfit
+from hmdmocap.markers.fit_quality import FitQuality
 from hmdmocap.markers.gait_body import gait_body
 from hmdmocap.markers.labelled import Fitted, follow_labels
 from hmdmocap.markers.labels import gait_markers, layout_columns
@@ -24,7 +24,7 @@ from hmdmocap.markers.marker_tracker import MarkerTracker
 from hmdmocap.markers.scaling import body_size, is_mirror_image, shape_body
 
 _SIZES = (0.35, 1.5)  # of a person, against an average adult
-_UNIT_SLIPS = (1000, 100, 10, 25.4, 0.1, 0.01, 0.001)
+_UNIT_FACTORS = (1000, 100, 10, 25.4, 0.1, 0.01, 0.001)
 
 log = logging.getLogger(__name__)
 
@@ -45,7 +45,7 @@ class Fitting:
     frames: Iterator[Fitted | None]
     count: int
     rate_hz: float
-    misfit: Misfit
+    misfit: FitQuality
 
 
 def open_fitting(source: Path, model: Path | None, layout: Path | None, person: str | None, threshold: int) -> Fitting:
@@ -68,11 +68,9 @@ def rig_clouds(path: Path, threshold: int = triangulation.THRESHOLD) -> Clouds:
 
     def triangulated() -> Iterator[tuple[Array, None]]:
         with closing(footage):
-            for _, pictures in footage:
+            for _, images in footage:
                 yield (
-                    triangulation.triangulate(
-                        rig, [triangulation.find_spots(picture, threshold) for picture in pictures]
-                    ),
+                    triangulation.triangulate(rig, [triangulation.find_spots(image, threshold) for image in images]),
                     None,
                 )
 
@@ -99,9 +97,9 @@ def _fit_their_model(source: Path, subject: Subject, clouds: Clouds, layout: Pat
             ours = points if known is None or (known >= 0).sum() < 3 else points[known >= 0]
             fullest[0] = max(fullest[0], ours, key=len)
             if found := tracker.update(points, known):
-                misses_m = np.linalg.norm(model.markers(found.pose)[found.markers] - points[found.points], axis=1)
-                on_offer = min(len(points), len(model.marker_bones)) if ours is points else len(found.markers)
-                yield Fitted(found.pose, found.markers, misses_m, found.markers, on_offer)
+                residuals_m = np.linalg.norm(model.markers(found.pose)[found.markers] - points[found.points], axis=1)
+                available = min(len(points), len(model.marker_bones)) if ours is points else len(found.markers)
+                yield Fitted(found.pose, found.markers, residuals_m, found.markers, available)
             else:
                 yield None
 
@@ -117,15 +115,17 @@ def _fit_their_model(source: Path, subject: Subject, clouds: Clouds, layout: Pat
             "A take without labels must start in the model's pose."
         )
 
-    return Fitting(subject, frames(), clouds.count, clouds.rate_hz, Misfit(str(source), subject.marker_names, cause))
+    return Fitting(
+        subject, frames(), clouds.count, clouds.rate_hz, FitQuality(str(source), subject.marker_names, cause)
+    )
 
 
 def _fit_our_body(take: MarkerTake, person: str | None) -> Fitting:
     names, points = gait_markers(take, person)
     body = gait_body(names)
     size = body_size(body, points)
-    slip = _unit_slip(take.path, size)
-    size, points = slip * size, slip * points
+    factor = _unit_correction(take.path, size)
+    size, points = factor * size, factor * points
     if is_mirror_image(body, size, points):
         raise HmdmocapError(
             f"{take.path}: the markers fit only the mirror image of a person. "
@@ -133,16 +133,16 @@ def _fit_our_body(take: MarkerTake, person: str | None) -> Fitting:
         )
     subject = shape_body(body, size, points)
     cause = "Some labels are probably exchanged, or are not Plug-in Gait's. Correct them, or give --model and --layout."
-    misfit = Misfit(str(take.path), names, lambda: cause)
-    return Fitting(subject, follow_labels(subject, points, take.rate_hz), len(points), take.rate_hz, misfit)
+    quality = FitQuality(str(take.path), names, lambda: cause)
+    return Fitting(subject, follow_labels(subject, points, take.rate_hz), len(points), take.rate_hz, quality)
 
 
-def _unit_slip(path: Path, size: float) -> float:
+def _unit_correction(path: Path, size: float) -> float:
     if _SIZES[0] < size < _SIZES[1]:
         return 1.0
-    slip = min(_UNIT_SLIPS, key=lambda each: abs(math.log(max(size * each, 1e-30))))
+    factor = min(_UNIT_FACTORS, key=lambda each: abs(math.log(max(size * each, 1e-30))))
     found = f"{path}: by its stated unit, the person would be {1.75 * size:.3g} m tall"
-    if not 0.55 < size * slip < 1.3:
+    if not 0.55 < size * factor < 1.3:
         raise HmdmocapError(f"{found}. Correct the unit in the file's header, or the markers' labels.")
-    log.warning(f"{found}, so its lengths are multiplied by {slip:g}. Correct the unit in the file's header.")
-    return slip
+    log.warning(f"{found}, so its lengths are multiplied by {factor:g}. Correct the unit in the file's header.")
+    return factor

@@ -12,21 +12,21 @@ from hmdmocap.markers.kinematics import Model
 from hmdmocap.markers.layout import Subject
 
 _SIDES = (("Left", np.array([1e-3, 1e-3, 1e-3])), ("Right", np.array([-1e-3, 1e-3, 1e-3])))
-_SIZE_SPREAD, _ALIKE = 0.1, 0.93
+_SIZE_SIGMA, _LEFT_RIGHT_CORRELATION = 0.1, 0.93
 
 
 @dataclass(frozen=True, eq=False)
 class GaitBody:
-    """Its offsets, the bones' and then the markers', are `mean` plus `variations` times standard normal numbers."""
+    """The bones' and then the markers' offsets are `mean` plus `shape_basis` times standard normal coefficients."""
 
     average: Subject
     mean: Array  # (bones + markers, 3)
-    variations: Array  # (bones + markers, 3, numbers)
-    spreads_m: Array  # of each marker's own place
+    shape_basis: Array  # (bones + markers, 3, coefficients)
+    sigmas_m: Array  # of each marker's own place
 
-    def shaped(self, size: float, numbers: Array | None = None) -> Subject:
+    def shaped(self, size: float, coefficients: Array | None = None) -> Subject:
         subject, bones = self.average, len(self.average.model.clip.names)
-        offsets = size * (self.mean if numbers is None else self.mean + self.variations @ numbers)
+        offsets = size * (self.mean if coefficients is None else self.mean + self.shape_basis @ coefficients)
         old = subject.model
         model = Model(replace(old.clip, offsets=offsets[:bones]), old.marker_bones, offsets[bones:], old.stiffness_m)
         joints = {name: (bone, size * offset) for name, (bone, offset) in subject.joints.items()}
@@ -36,7 +36,7 @@ class GaitBody:
 def gait_body(marker_names: list[str]) -> GaitBody:
     """It has the bones that carry these markers, and one more beyond each, whose start they show."""
     every_marker = {
-        each.names.split()[0].replace("?", side[0]): (each.bone.replace("?", side), to_m * each.offset, each.spread)
+        each.names.split()[0].replace("?", side[0]): (each.bone.replace("?", side), to_m * each.offset, each.sigma)
         for side, to_m in _SIDES
         for each in table.MARKERS
     }
@@ -45,7 +45,7 @@ def gait_body(marker_names: list[str]) -> GaitBody:
         for each in table.BONES
         for side, to_m in _SIDES[: 1 + ("?" in each.name)]
     }
-    carriers, marker_offsets, spreads_mm = zip(*(every_marker[name] for name in marker_names), strict=True)
+    carriers, marker_offsets, sigmas_mm = zip(*(every_marker[name] for name in marker_names), strict=True)
     moving = set(carriers)
     for name, (bone, _) in reversed(every_bone.items()):
         moving |= {bone.parent} if name in moving else set()
@@ -77,35 +77,35 @@ def gait_body(marker_names: list[str]) -> GaitBody:
         for side, _ in _SIDES
         if (name := bone.replace("?", side)) in moving
     ]
-    mean, spreads_m = np.vstack([offsets, marker_offsets]), np.array(spreads_mm) / 1000
-    own = np.vstack([np.zeros((len(offsets), 3, spreads_m.size)), _placements(marker_names, spreads_m)])
-    shared = np.dstack([_SIZE_SPREAD * mean, *_builds(names + marker_names)])
+    mean, sigmas_m = np.vstack([offsets, marker_offsets]), np.array(sigmas_mm) / 1000
+    own = np.vstack([np.zeros((len(offsets), 3, sigmas_m.size)), _placement_modes(marker_names, sigmas_m)])
+    shared = np.dstack([_SIZE_SIGMA * mean, *_shape_modes(names + marker_names)])
     subject = Subject(model, marker_names, joints, hinges, needs_near_markers=True)
-    return GaitBody(subject, mean, np.dstack([shared, own]), spreads_m.max(axis=1))
+    return GaitBody(subject, mean, np.dstack([shared, own]), sigmas_m.max(axis=1))
 
 
-def _placements(names: list[str], spreads_m: Array) -> Array:
+def _placement_modes(names: list[str], sigmas_m: Array) -> Array:
     """How each marker may be off. A lab puts one and its twin alike, but for the heights of wands and clusters."""
     factor = np.zeros((len(names), 3, len(names), 3))
     for index, name in enumerate(names):
         is_paired = name[0] == "R" and f"L{name[1:]}" in names
-        alike = _ALIKE * is_paired * (spreads_m[index] < 0.06)
-        factor[index, :, index] = np.diag(spreads_m[index] * np.sqrt(1 - alike**2))
+        correlation = _LEFT_RIGHT_CORRELATION * is_paired * (sigmas_m[index] < 0.06)
+        factor[index, :, index] = np.diag(sigmas_m[index] * np.sqrt(1 - correlation**2))
         if is_paired:
-            factor[index, :, names.index(f"L{name[1:]}")] = np.diag(spreads_m[index] * alike * (-1, 1, 1))
+            factor[index, :, names.index(f"L{name[1:]}")] = np.diag(sigmas_m[index] * correlation * (-1, 1, 1))
     return factor.reshape(len(names), 3, -1)
 
 
-def _builds(parts: list[str]) -> list[Array]:
-    def change(build: dict[str, table.Vector], sides: tuple[tuple[str, Array], ...]) -> Array:
+def _shape_modes(parts: list[str]) -> list[Array]:
+    def change(mode: dict[str, table.Vector], sides: tuple[tuple[str, Array], ...]) -> Array:
         added = {
             name.replace("?", spelling): to_m * vector
-            for names, vector in build.items()
+            for names, vector in mode.items()
             for name in names.split()
             for side, to_m in sides
             for spelling in (side, side[0])
         }
         return np.array([added.get(part, np.zeros(3)) for part in parts])
 
-    both = [change(build, _SIDES) for build in table.BUILDS]
-    return both + [change(build, (side,)) for build in table.SIDE_BUILDS for side in _SIDES]
+    both = [change(mode, _SIDES) for mode in table.SHAPE_MODES]
+    return both + [change(mode, (side,)) for mode in table.SIDE_SHAPE_MODES for side in _SIDES]

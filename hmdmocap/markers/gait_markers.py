@@ -23,7 +23,7 @@ class Marker(NamedTuple):
     names: str  # the first is ours
     bone: str
     offset: Vector
-    spread: Vector  # between people and labs
+    sigma: Vector  # between people and labs
 
 
 BONES = [
@@ -97,7 +97,7 @@ MARKERS += [
 
 # How people differ, beyond their size: what one standard deviation adds to the offsets of bones and markers.
 _ARM_END, _SHIN_END, _THIGH_END = "?ForeArm ?ELB ?MEL", "?Foot ?ANK ?MED", "?Leg ?KNE ?KNM"
-BUILDS: list[dict[str, Vector]] = [
+SHAPE_MODES: list[dict[str, Vector]] = [
     {"?UpLeg ?ASI ?FWT": (20, 0, 0)},
     {"?PSI SACR ?BWT": (0, 5, -28)},
     {_THIGH_END: (0, -25, 0)},
@@ -111,7 +111,7 @@ BUILDS: list[dict[str, Vector]] = [
     {"?Hand ?WRA ?WRB ?WRI": (20, 0, 0)},
 ]
 # The same for what differs between one person's two sides. The last is a knee that bends inward or outward.
-SIDE_BUILDS: list[dict[str, Vector]] = [
+SIDE_SHAPE_MODES: list[dict[str, Vector]] = [
     {_THIGH_END: (0, 8, 0)},
     {_SHIN_END: (0, 8, 0)},
     {_ARM_END: (8, 0, 0)},

@@ -10,7 +10,7 @@ from hmdmocap.markers.gait_markers import known_marker
 from hmdmocap.markers.marker_files import MarkerTake
 
 _MIN_MARKERS = 6
-Columns = dict[str, list[int]]  # by marker. A label may be there twice, with a part of the marker's path in each
+Columns = dict[str, list[int]]  # by marker. A label may be there twice, with a part of the trajectory in each
 
 log = logging.getLogger(__name__)
 
@@ -21,11 +21,11 @@ def gait_markers(take: MarkerTake, person: str | None) -> tuple[list[str], Array
         None if is_computed else known_marker(label)
         for label, is_computed in zip(take.labels, take.computed, strict=True)
     ]
-    columns, paths = _columns_of(take, person, labels, _MIN_MARKERS)[0], {}
+    columns, trajectories = _columns_of(take, person, labels, _MIN_MARKERS)[0], {}
     for name, each in columns.items():
         parts = take.points[:, each]
-        paths[name] = parts[np.arange(len(parts)), np.isfinite(parts[..., 0]).argmax(axis=1)]
-    names = [name for name, path in paths.items() if np.isfinite(path).any()]
+        trajectories[name] = parts[np.arange(len(parts)), np.isfinite(parts[..., 0]).argmax(axis=1)]
+    names = [name for name, points in trajectories.items() if np.isfinite(points).any()]
     if len(names) < _MIN_MARKERS:
         own = ", ".join([label for label in take.labels if label][:5]) or "none"
         raise HmdmocapError(
@@ -33,9 +33,9 @@ def gait_markers(take: MarkerTake, person: str | None) -> tuple[list[str], Array
             f"than {_MIN_MARKERS} with Plug-in Gait's labels, such as LASI and RKNE (its own: {own}). "
             "Label them so, or give --model and --layout."
         )
-    if unseen := [name for name in paths if name not in names]:
+    if unseen := [name for name in trajectories if name not in names]:
         log.info(f"{take.path}: doing without {', '.join(unseen)}, which it lists but never shows.")
-    return names, np.stack([paths[name] for name in names], axis=1)
+    return names, np.stack([trajectories[name] for name in names], axis=1)
 
 
 def layout_columns(take: MarkerTake, marker_names: list[str], person: str | None) -> tuple[Array, Array]:

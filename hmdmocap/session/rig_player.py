@@ -29,7 +29,7 @@ class RigPlayer(Player):
     def capture(self, index: int, track: bool = True) -> None:
         if self._footage.skip() and (track or index == 0) and self._options.cameras:
             self.node.tell(
-                self._observer.observe(float(self.times_s[index]), self._footage.pictures()), self._camera_world
+                self._observer.observe(float(self.times_s[index]), self._footage.images()), self._camera_world
             )
 
     def close(self) -> None:

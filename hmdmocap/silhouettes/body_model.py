@@ -15,7 +15,7 @@ _OTHER_SIDE = [0, 1, 2, 3, 6, 7, 4, 5, 10, 11, 8, 9]
 _L_TOES, _R_TOES, _L_RIBS, _R_RIBS, _CROWN = range(15, 20)
 
 
-def _assembly() -> Array:
+def _point_weights() -> Array:
     """Each point as a sum of the bones' directions, from the torso, for a head joint that stands 1 m high."""
     neck, spine, shoulders, hips, *limb_lengths = sk.TYPICAL_LENGTHS
     bone, points = np.eye(BONE_COUNT), np.zeros((_CROWN + 1, BONE_COUNT))
@@ -35,7 +35,7 @@ def _assembly() -> Array:
     return points
 
 
-_ASSEMBLY = _assembly().astype(np.float32)
+_POINT_WEIGHTS = _point_weights().astype(np.float32)
 _CAPSULES = [(sk.HEAD, _CROWN, 0.056), (sk.NECK, sk.HEAD, 0.034), (sk.L_SHOULDER, sk.R_SHOULDER, 0.038)]
 _CAPSULES += [
     (_L_RIBS, sk.L_HIP, 0.06),
@@ -48,9 +48,9 @@ for (_root, _middle, _tip), _radii in zip(sk.LIMBS, [(0.031, 0.025)] * 2 + [(0.0
 CAPSULE_ENDS = np.array([each[:2] for each in _CAPSULES], np.int32)
 CAPSULE_RADII = np.array([each[2] for each in _CAPSULES], np.float32)
 # A silhouette's centroid weighs each capsule by its outline, of which the trunk's two hide part of each other.
-_SPANS = np.linalg.norm(np.diff(_ASSEMBLY[CAPSULE_ENDS], axis=1)[:, 0], axis=1) + CAPSULE_RADII
+_SPANS = np.linalg.norm(np.diff(_POINT_WEIGHTS[CAPSULE_ENDS], axis=1)[:, 0], axis=1) + CAPSULE_RADII
 _AREAS = _SPANS * CAPSULE_RADII * np.where(np.arange(len(_CAPSULES)) < 5, 0.75, 1)
-_ASSEMBLY -= (_AREAS @ _ASSEMBLY[CAPSULE_ENDS].mean(axis=1) / _AREAS.sum()).astype(np.float32)
+_POINT_WEIGHTS -= (_AREAS @ _POINT_WEIGHTS[CAPSULE_ENDS].mean(axis=1) / _AREAS.sum()).astype(np.float32)
 
 
 def normalised(vectors: Array) -> Array:
@@ -63,10 +63,10 @@ def pose_of(joints: Array) -> Array:
 
 def points_of(poses: Array) -> Array:
     """(poses, 20, 3) about the centroid, the 15 joints first."""
-    points = _ASSEMBLY @ poses
+    points = _POINT_WEIGHTS @ poses
     shins = poses[:, [9, 11]]
-    ahead = normalised(np.cross(shins, poses[:, HIPS, None]))
-    points[:, _L_TOES : _R_TOES + 1] += 0.085 * ahead + 0.025 * shins
+    forward = normalised(np.cross(shins, poses[:, HIPS, None]))
+    points[:, _L_TOES : _R_TOES + 1] += 0.085 * forward + 0.025 * shins
     return points
 
 
@@ -75,14 +75,14 @@ def heading_rad(poses: Array) -> Array:
     return np.arctan2(-left[..., 2], left[..., 0])
 
 
-def turned(poses: Array, angles_rad: Array | float) -> Array:
+def yawed(poses: Array, angles_rad: Array | float) -> Array:
     """About y, by one angle or by one for each pose."""
     cos, sin = np.cos(angles_rad)[..., None], np.sin(angles_rad)[..., None]
     x, y, z = np.moveaxis(poses, -1, 0)
     return np.stack(np.broadcast_arrays(cos * x + sin * z, y, cos * z - sin * x), axis=-1).astype(np.float32)
 
 
-def about_face(pose: Array) -> Array:
+def flipped_front_to_back(pose: Array) -> Array:
     """The same shape with left and right exchanged: the person's back where their front was."""
     other = pose[..., _OTHER_SIDE, :].copy()
     other[..., [SHOULDERS, HIPS], :] *= -1
@@ -90,7 +90,7 @@ def about_face(pose: Array) -> Array:
 
 
 def mirrored(poses: Array) -> Array:
-    return about_face(poses) * np.array([-1, 1, 1], np.float32)
+    return flipped_front_to_back(poses) * np.array([-1, 1, 1], np.float32)
 
 
 def upright_joints(joints: Array) -> Array:

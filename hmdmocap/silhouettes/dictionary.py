@@ -24,7 +24,7 @@ def clip_poses(path: Path) -> tuple[Array, float]:
     """Each frame's pose, facing +z, and the time between frames."""
     clip = read_bvh(path)
     poses = body_model.pose_of(body_model.upright_joints(clip_joints(clip, path)))
-    return body_model.turned(poses, -body_model.heading_rad(poses)), clip.frame_time_s
+    return body_model.yawed(poses, -body_model.heading_rad(poses)), clip.frame_time_s
 
 
 class Dictionary:
@@ -39,10 +39,10 @@ class Dictionary:
         for path in paths:
             poses = clip_poses(path)[0]
             for block in np.array_split(poses, len(poses) // _BLOCK + 1):
-                fresh = block[~_too_alike(block, kept, alike).any(axis=1)]
-                twins, chosen = _too_alike(fresh, fresh, alike), list[int]()
+                fresh = block[~_are_duplicates(block, kept, alike).any(axis=1)]
+                is_duplicate, chosen = _are_duplicates(fresh, fresh, alike), list[int]()
                 for index in range(len(fresh)):
-                    if not twins[index, chosen].any():
+                    if not is_duplicate[index, chosen].any():
                         chosen.append(index)
                 kept = np.concatenate([kept, fresh[chosen]])
         return Dictionary(np.concatenate([kept, body_model.mirrored(kept)]))
@@ -67,12 +67,12 @@ class Dictionary:
         """The nearest poses, the nearest first, turned to face as this one does."""
         heading_rad = float(body_model.heading_rad(pose))
         # Not a matrix product, which would wake the threads of BLAS. They then spin for the rest of the frame.
-        distances = -np.einsum("pk,k->p", self._flat, body_model.turned(pose, -heading_rad).ravel())
+        distances = -np.einsum("pk,k->p", self._flat, body_model.yawed(pose, -heading_rad).ravel())
         nearest = np.argpartition(distances, min(count, len(distances) - 1))[:count]
-        return body_model.turned(self.poses[nearest[np.argsort(distances[nearest])]], heading_rad)
+        return body_model.yawed(self.poses[nearest[np.argsort(distances[nearest])]], heading_rad)
 
 
-def _too_alike(poses: Array, others: Array, cosine: float) -> Array:
+def _are_duplicates(poses: Array, others: Array, cosine: float) -> Array:
     """(poses, others). One product over all bones rules out nearly every pair before the bones are looked at."""
     size = 3 * body_model.BONE_COUNT
     alike = poses.reshape(-1, size) @ others.reshape(-1, size).T > body_model.BONE_COUNT * cosine

@@ -6,56 +6,56 @@ from pathlib import Path
 import numpy as np
 
 from hmdmocap._native import PointFilter
-from hmdmocap.camera_rig.footage import padded_to, read_picture
+from hmdmocap.camera_rig.footage import padded_to, read_image
 from hmdmocap.camera_rig.rig import Rig
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.records import Observation, Person
 from hmdmocap.core.skeleton import JointState
 from hmdmocap.core.transforms import Array, invert, transform, upright
 from hmdmocap.silhouettes.dictionary import Dictionary, clip_poses
-from hmdmocap.silhouettes.foreground import Subtractor, cut_windows
+from hmdmocap.silhouettes.foreground import BackgroundSubtractor, crop_silhouettes
 from hmdmocap.silhouettes.pose_search import PoseSearch
-from hmdmocap.silhouettes.shadows import Shadows
+from hmdmocap.silhouettes.shadows import ShadowDetector
 from hmdmocap.silhouettes.steering import Steering
 
 # Each joint's usual error on rendered clips, when the silhouettes match well.
 _ERRORS_M = np.array([4, 3, 5, 5, 7, 7, 11, 11, 3, 5, 5, 5, 5, 6, 6]) / 100
-_GOOD_SCORE, _NOBODY_SCORE = 0.72, 0.3
-_POOR_SCORE, _JUDGED_AFTER = 0.57, 30
+_GOOD_SCORE, _MIN_SCORE = 0.72, 0.3
+_POOR_SCORE, _WARN_AFTER_FRAMES = 0.57, 30
 _TYPICAL_HEIGHT_M = 1.6
-_WINDOW_HEIGHTS = 1.5
+_CROP_SPAN_HEIGHTS = 1.5
 
 log = logging.getLogger(__name__)
 
 
 class SilhouetteObserver:
-    """A camera without a `background` must show the empty room in its first picture."""
+    """A camera without a `background` must show the empty room in its first image."""
 
     def __init__(self, rig: Rig, rig_path: Path, dictionary: Dictionary, steer: Path | None = None) -> None:
         self._rig, self._path, self._search = rig, rig_path, PoseSearch(dictionary, _TYPICAL_HEIGHT_M)
         self._T_upright_world = upright(rig.up_world, rig.floor)
         self._steering = Steering(*clip_poses(steer)) if steer else None
-        self._subtractors: list[Subtractor] = []
-        self._shadows = Shadows(None if rig.floor is None else 0.0)
+        self._subtractors: list[BackgroundSubtractor] = []
+        self._shadows = ShadowDetector(None if rig.floor is None else 0.0)
         self._filter: PointFilter | None = None
-        self._time_s, self._scores, self._searches = 0.0, 0.0, 0
+        self._time_s, self._score_sum, self._searches = 0.0, 0.0, 0
 
     @property
     def residual(self) -> float | None:
         """How far the body's outlines differed from the silhouettes, if there were any: 0 if nowhere."""
-        return 1 - self._scores / self._searches if self._searches else None
+        return 1 - self._score_sum / self._searches if self._searches else None
 
-    def observe(self, time_s: float, pictures: list[Array]) -> Observation:
+    def observe(self, time_s: float, images: list[Array]) -> Observation:
         """In the rig's world."""
-        self._subtractors = self._subtractors or [self._subtractor(*each) for each in enumerate(pictures)]
+        self._subtractors = self._subtractors or [self._subtractor(*each) for each in enumerate(images)]
         search, elapsed_s, self._time_s = self._search, max(time_s - self._time_s, 1e-3), time_s
-        windows = cut_windows(self._subtractors, self._shadows, pictures, _WINDOW_HEIGHTS * search.height_m)
-        joints = search.update(windows) if windows else None
+        crops = crop_silhouettes(self._subtractors, self._shadows, images, _CROP_SPAN_HEIGHTS * search.height_m)
+        joints = search.update(crops) if crops else None
         if joints is not None:
-            self._count(search.score)
-        if joints is None or search.score < _NOBODY_SCORE:
+            self._add_score(search.score)
+        if joints is None or search.score < _MIN_SCORE:
             self._filter = None
-            search.forget()
+            search.reset()
             return Observation(time_s, ())
         error_m = _ERRORS_M * (1 + 8 * max(_GOOD_SCORE - search.score, 0))
         self._filter = self._filter or PointFilter(joints, error_m)
@@ -66,17 +66,17 @@ class SilhouetteObserver:
         states = np.where((error_m < 0.15) & (self._steering is None), JointState.SEEN, JointState.INFERRED)
         return Observation(time_s, (Person(1, transform(invert(self._T_upright_world), joints), error_m, states),))
 
-    def _count(self, score: float) -> None:
-        self._scores, self._searches = self._scores + score, self._searches + 1
-        if self._searches == _JUDGED_AFTER and self._scores / self._searches < _POOR_SCORE:
+    def _add_score(self, score: float) -> None:
+        self._score_sum, self._searches = self._score_sum + score, self._searches + 1
+        if self._searches == _WARN_AFTER_FRAMES and self._score_sum / self._searches < _POOR_SCORE:
             log.warning(
                 f"{self._path}: a body fits the silhouettes badly, with a residual of {self.residual:.0%}. Check `up`, "
                 "that each video is its camera's and was not turned, and that the backgrounds show the room empty."
             )
 
-    def _subtractor(self, index: int, first: Array) -> Subtractor:
+    def _subtractor(self, index: int, first: Array) -> BackgroundSubtractor:
         camera = self._rig.cameras[index]
-        background = read_picture(self._path.parent / camera.background) if camera.background else first
+        background = read_image(self._path.parent / camera.background) if camera.background else first
         if (sized := padded_to(camera.image_size, background)) is None:
-            raise HmdmocapError(f"{camera.background} is not the size of its camera's pictures. Take it again.")
-        return Subtractor(camera, self._T_upright_world, sized)
+            raise HmdmocapError(f"{camera.background} is not the size of its camera's images. Take it again.")
+        return BackgroundSubtractor(camera, self._T_upright_world, sized)

@@ -9,8 +9,8 @@ from hmdmocap.core.transforms import Array
 from hmdmocap.silhouettes import body_model
 
 _AHEAD_S, _BEHIND_S = 0.3, 0.3
-_CATCH_UP_S, _EASE_S = 0.3, 0.08
-_TOP_SPEED, _LEARNING = 2.5, 3.0
+_CATCH_UP_S, _SMOOTHING_S = 0.3, 0.08
+_MAX_SPEED, _PACE_GAIN = 2.5, 3.0
 
 
 class Steering:
@@ -21,32 +21,38 @@ class Steering:
         self._pace = 1.0  # the person's own, against the clip's
         self._lead_s = 0.0  # how far the person is ahead of the clip
         self._frame: float | None = None
-        self._speed, self._heading_rad, self._place = 1.0, 0.0, np.zeros(3)
+        self._speed, self._heading_rad, self._position = 1.0, 0.0, np.zeros(3)
 
     def follow(self, joints: Array, height_m: float, elapsed_s: float) -> Array:
         """The clip's joints, where the person is and facing their way."""
         pose, count = body_model.pose_of(joints), len(self._poses)
-        heading_rad, ease = float(body_model.heading_rad(pose)), 1 - math.exp(-elapsed_s / _EASE_S)
-        likeness = (self._poses * body_model.turned(pose, -heading_rad)).sum(axis=(1, 2))
+        heading_rad, gain = float(body_model.heading_rad(pose)), 1 - math.exp(-elapsed_s / _SMOOTHING_S)
+        similarities = (self._poses * body_model.yawed(pose, -heading_rad)).sum(axis=(1, 2))
         if self._frame is None:
             self._height_m = height_m
-            self._frame, self._heading_rad, self._place = float(likeness.argmax()), heading_rad, joints[sk.TORSO].copy()
+            self._frame, self._heading_rad, self._position = (
+                float(similarities.argmax()),
+                heading_rad,
+                joints[sk.TORSO].copy(),
+            )
         leads = np.arange(-round(_BEHIND_S / self._frame_time_s), round(_AHEAD_S / self._frame_time_s) + 1)
         leads_s = leads * self._frame_time_s
-        fits = likeness[(round(self._frame) + leads) % count] - 0.3 * abs(leads_s)
-        weights = np.exp(10 * (fits - fits.max()))
-        lead_s = self._lead_s = self._lead_s + ease * (weights @ leads_s / weights.sum() - self._lead_s)
-        self._pace = min(max(self._pace + _LEARNING * elapsed_s * min(max(lead_s, -0.1), 0.1), 0), _TOP_SPEED)
-        self._speed += ease * (min(max(self._pace + lead_s / _CATCH_UP_S, 0), _TOP_SPEED) - self._speed)
+        scores = similarities[(round(self._frame) + leads) % count] - 0.3 * abs(leads_s)
+        weights = np.exp(10 * (scores - scores.max()))
+        lead_s = self._lead_s = self._lead_s + gain * (weights @ leads_s / weights.sum() - self._lead_s)
+        self._pace = min(max(self._pace + _PACE_GAIN * elapsed_s * min(max(lead_s, -0.1), 0.1), 0), _MAX_SPEED)
+        self._speed += gain * (min(max(self._pace + lead_s / _CATCH_UP_S, 0), _MAX_SPEED) - self._speed)
         self._frame = (self._frame + self._speed * elapsed_s / self._frame_time_s) % count
-        self._heading_rad += 0.3 * ease * math.remainder(heading_rad - self._heading_rad, math.tau)
-        self._place += 0.5 * ease * (joints[sk.TORSO] - self._place)
+        self._heading_rad += 0.3 * gain * math.remainder(heading_rad - self._heading_rad, math.tau)
+        self._position += 0.5 * gain * (joints[sk.TORSO] - self._position)
 
-        self._height_m += 0.1 * ease * (height_m - self._height_m)
+        self._height_m += 0.1 * gain * (height_m - self._height_m)
 
-        before, share = int(self._frame), self._frame % 1
-        shown = body_model.normalised((1 - share) * self._poses[before] + share * self._poses[(before + 1) % count])
-        points = self._height_m * body_model.points_of(body_model.turned(shown, self._heading_rad)[None])[
-            0, :15
-        ].astype(float)
-        return points - points[sk.TORSO] + self._place
+        before, fraction = int(self._frame), self._frame % 1
+        shown = body_model.normalised(
+            (1 - fraction) * self._poses[before] + fraction * self._poses[(before + 1) % count]
+        )
+        points = self._height_m * body_model.points_of(body_model.yawed(shown, self._heading_rad)[None])[0, :15].astype(
+            float
+        )
+        return points - points[sk.TORSO] + self._position

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import tomlkit
 
-from hmdmocap.camera_rig.rig import meet
+from hmdmocap.camera_rig.rig import nearest_point_to_rays
 from hmdmocap.camera_rig.rig_files import read_rig
 from hmdmocap.core.transforms import invert, quaternion_to_matrix, rigid
 from tests.support import ROOT, read_jsonl
@@ -136,7 +136,7 @@ def test_real_calibrations_have_cameras_that_look_at_one_place(cli, public, tmp_
         assert cli("room", "rig", public / name, "--out", tmp_path / f"{name}.json").code == 0
         rig = read_rig(tmp_path / f"{name}.json")
         aheads = np.array([camera.T_world_camera[:3, 2] for camera in rig.cameras])
-        toward = meet(rig.centres_world, aheads) - rig.centres_world
+        toward = nearest_point_to_rays(rig.centres_world, aheads) - rig.centres_world
         assert ((toward * aheads).sum(axis=1) > 0.9 * np.linalg.norm(toward, axis=1)).all() and rig.up_world @ up > 0.99
 
 
@@ -164,7 +164,7 @@ def test_opencvs_arrays_may_stay_nested(tmp_path):
 
 @pytest.mark.parametrize("floor_m", [0, None])
 @pytest.mark.parametrize("up", ["-y", "z", "-z", "x"])
-def test_a_wrong_up_is_put_right_and_named(tmp_path, caplog, up, floor_m):
+def test_a_wrong_up_is_corrected_and_named(tmp_path, caplog, up, floor_m):
     assert (
         rewritten(tmp_path, lambda table: table.update(up=up, floor=floor_m)).up == (0, 1, 0) and "`up`" in caplog.text
     )

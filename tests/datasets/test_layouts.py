@@ -128,13 +128,13 @@ def test_a_layout_gives_the_same_person_in_its_own_world(cli, tmp_path, write):
 @pytest.mark.parametrize(
     ("name", "lens"), [("frame-{:06}.depth.png", (585, 585, 320, 240)), ("depth/{}.png", (481.2, 480, 319.5, 239.5))]
 )
-def test_a_data_set_that_ships_no_lens_has_that_of_its_documentation(tmp_path, name, lens):
+def test_a_data_set_without_intrinsics_has_those_of_its_documentation(tmp_path, name, lens):
     write_frames(tmp_path, name, images=np.full((2, 480, 640), 9000, np.uint16))
     (tmp_path / "traj0.gt.freiburg").write_text("1 0 0 -2 0 0 0 1")
     assert Recording(tmp_path).intrinsics[:4] == lens
 
 
-def test_options_supply_what_a_bare_folder_lacks(cli, tmp_path):
+def test_overrides_give_what_a_bare_folder_lacks(cli, tmp_path):
     write_frames(tmp_path / "take", "d{}.pgm", write_pgm, [4 * image for image in MILLIMETRES])
     write_frames(tmp_path / "take", "c{}.png", images=np.zeros((13, 8, 8, 3), np.uint8))
     (tmp_path / "poses.txt").write_text("\n".join(" ".join(map(str, (Z_UP @ T).ravel())) for T in POSES))

@@ -116,7 +116,7 @@ def test_damage_anywhere_is_explained_or_skipped(cases, tmp_path):
 
 
 @given(st.binary(max_size=40), st.integers(1, 60))
-def test_unpacking_stays_within_its_picture(packed, count):
+def test_unpacking_stays_within_its_image(packed, count):
     rows = np.full((2, count), 7, np.uint16)
     _native.unpack_oni_depth(np.frombuffer(packed, np.uint8), rows[:1])
     assert (rows[1] == 7).all()

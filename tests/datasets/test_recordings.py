@@ -195,7 +195,7 @@ def test_every_png_filter_decodes_as_libpng_wrote_it(tmp_path, row_filter):
 
 @settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.binary(min_size=130, max_size=140), st.booleans())
-def test_a_png_with_sound_checksums_but_any_content_is_read_or_called_broken(tmp_path, rows, compressed):
+def test_a_png_with_valid_checksums_but_any_content_is_read_or_called_broken(tmp_path, rows, compressed):
     chunks = [
         b"IHDR" + struct.pack(">IIBBxxx", 8, 8, 16, 0),
         b"IDAT" + (zlib.compress(rows) if compressed else rows),

@@ -73,7 +73,7 @@ WRONG = {
 
 
 @pytest.mark.parametrize(("spoil", "setting"), WRONG.values(), ids=WRONG)
-def test_a_wrong_setting_is_put_right_and_named(recording, caplog, spoil, setting):
+def test_a_wrong_setting_is_corrected_and_named(recording, caplog, spoil, setting):
     expected = last_joints(recording)
     spoil(recording)
     assert np.allclose(last_joints(recording), expected, atol=0.01) and setting in caplog.text
@@ -107,7 +107,7 @@ def test_with_nobody_in_view_only_defaults_are_overruled(cli, recording, caplog)
     cli("track", recording, "--out", recording / "out").fails_with("units_per_metre")
 
 
-def test_no_real_recording_is_put_right_that_was_right(cases, caplog):
+def test_no_real_recording_is_corrected_that_was_right(cases, caplog):
     for folder in [cases / "tum-rpy", cases / "empty/office", cases / "protocol/roll45", *cases.glob("stills/*")]:
         assert open_recording(folder).camera_file == Recording(folder).camera_file
     assert all("no poses" in record.message for record in caplog.records)

@@ -159,7 +159,7 @@ def test_a_replacement_is_on_the_disk_before_it_takes_the_name(tmp_path, monkeyp
     assert path.read_text() == "newer" and path.stat().st_mode == mode
 
 
-def test_a_body_that_nobody_has_is_told_until_they_come(body, tmp_path, udp, caplog):
+def test_a_body_that_nobody_has_is_reported_until_they_come(body, tmp_path, udp, caplog):
     urls = [f"bvh://{tmp_path}/take.bvh?body=Ana", f"vmc://127.0.0.1:{udp.getsockname()[1]}?body=ben"]
     with closing(Dispatcher(urls)) as outputs:
         send(outputs, body, 1)
@@ -258,7 +258,7 @@ def test_a_hinge_with_some_play_gets_an_order_that_keeps_it_smooth(axes):
     assert abs(np.diff(path, axis=0)).max() < 6
 
 
-def test_bvh_angles_do_not_leap_in_a_somersault_with_a_bending_knee(body, tmp_path):
+def test_bvh_angles_do_not_jump_in_a_somersault_with_a_bending_knee(body, tmp_path):
     shin, steps = sk.BONES.index("left_shin"), 90
     with closing(Dispatcher([f"{tmp_path}/take.bvh"])) as outputs:
         for step in range(steps):

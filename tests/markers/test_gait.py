@@ -25,7 +25,7 @@ LAB = rigid(quaternion_to_matrix([0.6, 0.3, 0.3, 0.6]), (2, -1, 0.9))
 def act(names, size=1.0, frames=30, seed=0):
     """Someone of another build, who rises from a deep squat with the arms overhead. Their markers and joints."""
     rng, body = np.random.default_rng(seed), gait_body(WHOLE)
-    person = body.shaped(size, 0.8 * rng.normal(size=body.variations.shape[2]))
+    person = body.shaped(size, 0.8 * rng.normal(size=body.shape_basis.shape[2]))
     model, markers, joints = person.model, [], []
     deep_deg = {"Hips": (25, 0, 0), "Spine": (20, 15, 0), "LeftArm": (30, -30, 70), "RightArm": (-40, 60, -20)}
     deep_deg |= {"LeftForeArm": (0, -110, 0), "RightForeArm": (0, 60, 0), "LeftUpLeg": (-100, 10, 15)}
@@ -34,7 +34,7 @@ def act(names, size=1.0, frames=30, seed=0):
         turns = Rotation.from_rotvec(
             depth * np.array([deep_deg.get(each, (0, 0, 0)) for each in model.clip.names]), True
         )
-        pose = Pose(np.array([0, -0.4 * depth, 0.3 * depth]), turns.as_matrix(), model.start.travel)
+        pose = Pose(np.array([0, -0.4 * depth, 0.3 * depth]), turns.as_matrix(), model.start.coordinates)
         markers.append(transform(LAB, model.markers(pose))[list(map(WHOLE.index, names))])
         joints.append(
             {name: transform(LAB, at) for name, at in anchored_joints(person.joints, *model.bones(pose)).items()}
@@ -68,7 +68,7 @@ def test_a_body_is_scaled_and_posed_in_the_files_axes(cli, tmp_path, write, name
     assert np.allclose(knees, [each["left_knee"] for each in truth], atol=0.03)
 
 
-def test_gaps_are_bridged_and_a_marker_that_is_never_seen_is_done_without(cli, tmp_path):
+def test_gaps_are_filled_and_a_marker_that_is_never_seen_is_done_without(cli, tmp_path):
     points, truth = act(WHOLE, frames=60)
     points[:, WHOLE.index("LTHI")] = points[5:50, WHOLE.index("RKNE")] = points[20:28] = np.nan
     points[30:55, [WHOLE.index(name) for name in ("LWRA", "LWRB", "LFIN")]] = np.nan
@@ -91,7 +91,7 @@ def test_one_of_several_people_is_chosen(cli, tmp_path):
     cli(*fit, "--subject", "cy").fails_with("'Ann', 'Bo'")
 
 
-def test_what_is_wrong_with_a_take_is_put_right_or_named(cli, tmp_path):
+def test_what_is_wrong_with_a_take_is_corrected_or_named(cli, tmp_path):
     def fit(labels, points_mm, *options):
         write_trc(tmp_path / "take.trc", labels, points_mm)
         return cli("room", "markers", tmp_path / "take.trc", "--out", tmp_path, *options)

@@ -40,7 +40,7 @@ def check_result(folder, T_world_clip):
     )
 
 
-def test_pictures_become_bvh_and_truth(cli, layout, tmp_path):
+def test_images_become_bvh_and_truth(cli, layout, tmp_path):
     cameras = room_rig.ring_rig(6, (640, 480), CLIP.root_positions, (2.8, 0.9))
     rig, _ = marker_rig.film_markers(cameras, tmp_path / "rig", CLIP, STARTS, MARKERS)
     assert cli("room", "markers", rig, "--model", MODEL, "--layout", layout, "--out", tmp_path / "out").code == 0

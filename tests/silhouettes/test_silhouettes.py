@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import hmdmocap
-from hmdmocap.camera_rig.footage import read_picture
+from hmdmocap.camera_rig.footage import read_image
 from hmdmocap.core import skeleton as sk
 from hmdmocap.core.transforms import rigid
 from hmdmocap.session.realtime import free_ports
@@ -92,11 +92,11 @@ def test_shadows_on_the_floor_and_a_drifting_exposure_are_not_taken_for_the_pers
     assert np.linalg.norm(errors, axis=2).mean() < 0.08
 
 
-def test_pictures_that_were_turned_after_the_calibration_get_a_warning(cli, poses, tmp_path):
+def test_images_that_were_turned_after_the_calibration_get_a_warning(cli, poses, tmp_path):
     meshes = (BODY.skin(pose).moved(rigid(translation=hips)) for pose, hips in map(MARCH, np.arange(32) / 30))
     rig = room_rig.film(room_rig.ring_rig(3, (320, 240), np.zeros((1, 3)), (2.2, 1.2)), tmp_path, meshes)
     for path in tmp_path.rglob("*.jpg"):
-        room_rig.save_jpeg(path, read_picture(path)[::-1, ::-1])
+        room_rig.save_jpeg(path, read_image(path)[::-1, ::-1])
     run = cli("room", "silhouettes", rig, "--dictionary", poses, "--out", tmp_path / "out")
     assert "was not turned" in run.err
 

@@ -16,7 +16,7 @@ from hmdmocap.datasets.layouts import (
 )
 from hmdmocap.datasets.layouts.contents import Layout
 
-# The first that recognises a path reads it, so those with the fewest marks come last.
+# The first that recognises a path reads it, so the least specific come last.
 _FOLDERS: list[Layout] = [tum, icl_nuim, scannet, seven_scenes, open3d, bare]
 _FILES: list[Layout] = [oni, realsense_bag, realsense_db3]
 KINDS = f"a folder with {tum.FRAME_LIST} or numbered 16-bit images in it, or an .oni, .bag or .db3 file"

@@ -17,7 +17,7 @@ from hmdmocap.datasets.layouts.contents import MILLIMETRES, Contents, in_one_fil
 from hmdmocap.formats.openni import TENTHS, openni_intrinsics
 
 _FILE_HEADER = struct.Struct("<4sBBH16x")
-# Each record: its mark, its kind, its stream, the size of itself and its fields, and that of its payload.
+# Each record: its magic number, its kind, its stream, the size of itself and its fields, and that of its payload.
 _RECORD, _OLD_RECORD = struct.Struct("<4sIIII8x"), struct.Struct("<4sIIII4x")
 _NEW_STREAM, _PROPERTY, _FRAME, _DEPTH_STREAM = (2, 12, 13), (3, 6), 10, 2
 _RAW, _STEPS, _STEPS_IN_TABLE = b"NONE", b"16zP", b"16zT"
@@ -56,8 +56,8 @@ class _OniFile:
             fovs_rad = struct.unpack_from("<dd", frames[0].properties[b"xnFOV"])
         except (struct.error, KeyError):
             width, height, fovs_rad = 0, 0, (0, 0)
-        is_sound = all(MIN_SIDE_PX <= side <= MAX_SIDE_PX for side in (width, height))
-        if not (is_sound and all(0.1 < fov < 3 for fov in fovs_rad) and self._codec in (_RAW, _STEPS, _STEPS_IN_TABLE)):
+        is_valid = all(MIN_SIDE_PX <= side <= MAX_SIDE_PX for side in (width, height))
+        if not (is_valid and all(0.1 < fov < 3 for fov in fovs_rad) and self._codec in (_RAW, _STEPS, _STEPS_IN_TABLE)):
             raise HmdmocapError(f"{path} holds no readable depth: its size, lens or code is unknown. {_CURE}")
         if len(frames) < self._stated_count:
             log.warning(f"{path} ends after {len(frames)} of its {self._stated_count} frames.")
@@ -83,14 +83,14 @@ class _OniFile:
 
     def _list_frames(self, file: BinaryIO) -> Iterator[_Frame]:
         """Those of the first depth stream, up to the end of the file or to its first damage."""
-        mark, *version = _FILE_HEADER.unpack(file.read(_FILE_HEADER.size).ljust(_FILE_HEADER.size))
-        if mark != b"NI10":
+        magic, *version = _FILE_HEADER.unpack(file.read(_FILE_HEADER.size).ljust(_FILE_HEADER.size))
+        if magic != b"NI10":
             raise HmdmocapError(f"{self._path} is not an OpenNI recording. Check that it is the right file.")
         record, depth_stream = _RECORD if version >= [1, 0, 1] else _OLD_RECORD, None
         start, file_size, properties = file.tell(), self._path.stat().st_size, dict[bytes, bytes]()
         while len(header := file.read(record.size)) == record.size:
-            mark, kind, stream, fields_size, payload_size = record.unpack(header)
-            if mark != b"NIR\0" or fields_size < record.size or start + fields_size + payload_size > file_size:
+            magic, kind, stream, fields_size, payload_size = record.unpack(header)
+            if magic != b"NIR\0" or fields_size < record.size or start + fields_size + payload_size > file_size:
                 return
             fields = file.read(min(fields_size - record.size, _MAX_FIELD_BYTES))
             name, rest = _split_name(fields)

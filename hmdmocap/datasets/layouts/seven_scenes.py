@@ -1,4 +1,4 @@
-"""7-Scenes and 3DMatch: `frame-N.depth.png` and `frame-N.pose.txt`, in a folder `seq-N` for each take of a scene."""
+"""7-Scenes and 3DMatch: `frame-N.depth.png` and `frame-N.pose.txt`, in a folder `seq-N` for each sequence."""
 
 from collections.abc import Callable
 from functools import partial
@@ -14,13 +14,15 @@ _LENS_FILE = "camera-intrinsics.txt"  # 3DMatch's
 
 
 def recognises(path: Path) -> bool:
-    return any(file.suffix.lower() in (".png", ".pgm") for file in _take_in(path).glob("frame-*[0-9].depth.???"))
+    return any(file.suffix.lower() in (".png", ".pgm") for file in _sequence_in(path).glob("frame-*[0-9].depth.???"))
 
 
 def read(path: Path) -> Contents:
-    series = find_series(take := _take_in(path))
+    series = find_series(sequence := _sequence_in(path))
     assert series
-    lens = next((file for file in (take / _LENS_FILE, take.resolve().parent / _LENS_FILE) if file.is_file()), None)
+    lens = next(
+        (file for file in (sequence / _LENS_FILE, sequence.resolve().parent / _LENS_FILE) if file.is_file()), None
+    )
     return series.contents(_USUAL, lens_facts(lens, read_numbers(lens)) if lens else {}, poses_beside(series))
 
 
@@ -29,7 +31,7 @@ def poses_beside(series: Series) -> Callable[[], Trajectory] | None:
     return partial(read_pose_files, files) if any(map(Path.exists, files)) else None
 
 
-def _take_in(path: Path) -> Path:
-    """A scene with one take stands for it."""
-    takes = [each for each in path.glob("seq-*") if each.is_dir()]
-    return takes[0] if len(takes) == 1 else path
+def _sequence_in(path: Path) -> Path:
+    """A scene with one sequence stands for it."""
+    sequences = [each for each in path.glob("seq-*") if each.is_dir()]
+    return sequences[0] if len(sequences) == 1 else path
