@@ -9,7 +9,7 @@ from contextlib import closing
 import numpy as np
 from websockets.sync.client import connect
 
-from hmdmocap.core.pose_history import pose_row
+from hmdmocap.core.transforms import pose_row
 
 FLIP = np.diag([1.0, -1, -1, 1])
 

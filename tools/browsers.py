@@ -12,8 +12,8 @@ from playwright.sync_api import Browser, Page, sync_playwright
 
 from hmdmocap.core.camera import Intrinsics
 from hmdmocap.core.mount import T_HEADSET_STRAIGHT
-from hmdmocap.core.pose_history import pose_row
 from hmdmocap.core.records import MAX_EDGE_M
+from hmdmocap.core.transforms import pose_row
 from hmdmocap.datasets.recording import Recording
 from hmdmocap.stabilize.cpu import CpuRenderer
 

@@ -13,9 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmdmocap.core.pose_history import row_pose
 from hmdmocap.core.skeleton import TORSO
-from hmdmocap.core.transforms import Array, transform
+from hmdmocap.core.transforms import Array, row_pose, transform
 from hmdmocap.evaluation.results import TRUTH_FILE, read_results
 
 SKIP_S = 5.0

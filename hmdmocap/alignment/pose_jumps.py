@@ -1,7 +1,7 @@
-"""Leaps of a headset that no head could make, and that the runtime says nothing of.
+"""Pose jumps of a headset that no head could make, and that the runtime says nothing of.
 
-A leap is the world's, so it is taken out at once. A recentring stays out. Inside-out tracking also leaps and then
-slides back, and that leap is put in again as it slides, until nothing is left of it.
+A jump is the world's, so it is taken out at once. A recentring stays out. Inside-out tracking also jumps and then
+slides back, and that jump is put in again as it slides, until nothing is left of it.
 """
 
 import math
@@ -13,9 +13,9 @@ from hmdmocap.core.records import WearerPose
 from hmdmocap.core.transforms import Array, Y, length, rigid, rotation_about
 
 _MAX_STEP_S, _FROZEN_S = 0.12, 0.25
-_SETTLING_S = 1.0  # tracking that has just begun leaps to the right place
+_SETTLING_S = 1.0  # tracking that has just begun jumps to the right place
 # How far from its last speed a head may get in a step: a margin, half its top acceleration, and a time at its speed.
-_SURPRISE_M, _SURPRISE_RAD = (0.06, 30.0, 0.03), (0.12, 150.0, 0.04)
+_GATE_M, _GATE_RAD = (0.06, 30.0, 0.03), (0.12, 150.0, 0.04)
 _UNKNOWN_M_S, _UNKNOWN_RAD_S = 4.0, 12.0
 _GLITCH_TURN_RAD = 0.1
 _ONSET_S, _ONSET_M_S, _SLIDE_S, _SLOWEST_SLIDE_S = 0.15, 0.2, 3.0, 10.0
@@ -23,7 +23,7 @@ _ONSET_S, _ONSET_M_S, _SLIDE_S, _SLOWEST_SLIDE_S = 0.15, 0.2, 3.0, 10.0
 
 @dataclass
 class _Glitch:
-    """A leap without a turn, which may yet slide back."""
+    """A jump without a turn, which may yet slide back."""
 
     start_s: float
     back: Array  # the direction in which it would
@@ -34,7 +34,7 @@ class _Glitch:
     onset_m_s: float | None = None  # how much faster than that it went at first
 
     def follow(self, time_s: float, moved: Array) -> tuple[float, bool]:
-        """How much more of the leap to put back in, and whether that is the end of it."""
+        """How much more of the jump to put back in, and whether that is the end of it."""
         self.slid_m, age_s = self.slid_m + moved @ self.back, time_s - self.start_s
         if self.onset_m_s is None and age_s > _ONSET_S:
             self.onset_m_s = self.slid_m / age_s - self.earlier_m_s
@@ -65,24 +65,24 @@ class JumpDetector:
         """What to move this pose by, and all later ones."""
         if self._last is None:
             self._first_s = wearer.time_s
-        T_mended_given = self._mend(self._last, wearer) if self._last else None
-        self._last = wearer if T_mended_given is None else wearer.moved(T_mended_given)
-        return T_mended_given
+        T_corrected_given = self._correction(self._last, wearer) if self._last else None
+        self._last = wearer if T_corrected_given is None else wearer.moved(T_corrected_given)
+        return T_corrected_given
 
-    def _mend(self, last: WearerPose, now: WearerPose) -> Array | None:
+    def _correction(self, last: WearerPose, now: WearerPose) -> Array | None:
         step_s, moved = now.time_s - last.time_s, now.head_world - last.head_world
         turn = now.T_world_headset[:3, :3] @ last.T_world_headset[:3, :3].T
         turned_rad = math.atan2(turn[0, 2] - turn[2, 0], turn[0, 0] + turn[2, 2])
         if 0 < step_s < _MAX_STEP_S and now.time_s - self._first_s > _SETTLING_S:
-            # A source that repeats one pose for a while then catches up, and has not leapt.
+            # A source that repeats one pose for a while then catches up, and has not jumped.
             frozen_s = last.time_s - self._changed_s if last.time_s - self._changed_s < _FROZEN_S else 0.0
             velocity, spin_rad_s = self._rates or (np.zeros(3), 0.0)
             unknown_s = frozen_s if self._rates else frozen_s + step_s
-            leap, spin_rad = moved - velocity * step_s, turned_rad - spin_rad_s * step_s
-            reach_m = _reach(_SURPRISE_M, step_s, length(velocity)) + _UNKNOWN_M_S * unknown_s
-            reach_rad = _reach(_SURPRISE_RAD, step_s, abs(spin_rad_s)) + _UNKNOWN_RAD_S * unknown_s
-            if min(length(moved), length(leap)) > reach_m or min(abs(turned_rad), abs(spin_rad)) > reach_rad:
-                return self._take_out(now, leap, spin_rad, velocity)
+            jump, spin_rad = moved - velocity * step_s, turned_rad - spin_rad_s * step_s
+            gate_m = _gate(_GATE_M, step_s, length(velocity)) + _UNKNOWN_M_S * unknown_s
+            gate_rad = _gate(_GATE_RAD, step_s, abs(spin_rad_s)) + _UNKNOWN_RAD_S * unknown_s
+            if min(length(moved), length(jump)) > gate_m or min(abs(turned_rad), abs(spin_rad)) > gate_rad:
+                return self._take_out(now, jump, spin_rad, velocity)
             self._rates = (moved / step_s, turned_rad / step_s) if step_s > 0.004 and not frozen_s else self._rates
         elif step_s:
             self._rates = None
@@ -94,19 +94,19 @@ class JumpDetector:
             return rigid(translation=-restored_m * glitch.back) if restored_m else None
         return None
 
-    def _take_out(self, now: WearerPose, leap: Array, spin_rad: float, velocity: Array) -> Array:
+    def _take_out(self, now: WearerPose, jump: Array, spin_rad: float, velocity: Array) -> Array:
         earlier, self._glitch, self._changed_s = self._glitch, None, now.time_s
         if abs(spin_rad) > _GLITCH_TURN_RAD:
             rotation = rotation_about(Y, -spin_rad)
-            return rigid(rotation, now.head_world - leap - rotation @ now.head_world)
+            return rigid(rotation, now.head_world - jump - rotation @ now.head_world)
         left = np.zeros(3) if earlier is None else (earlier.restored_m - earlier.size_m) * earlier.back
-        if length(left + leap) < 0.3 * length(leap):  # it leapt back
+        if length(left + jump) < 0.3 * length(jump):  # it jumped back
             return rigid(translation=left)
-        back = -(left + leap) / length(left + leap)
-        self._glitch = _Glitch(now.time_s, back, length(left + leap), float(velocity @ back))
-        return rigid(translation=-leap)
+        back = -(left + jump) / length(left + jump)
+        self._glitch = _Glitch(now.time_s, back, length(left + jump), float(velocity @ back))
+        return rigid(translation=-jump)
 
 
-def _reach(surprise: tuple[float, float, float], step_s: float, speed: float) -> float:
-    margin, swerve, slack_s = surprise
-    return margin + swerve * step_s**2 + slack_s * speed
+def _gate(terms: tuple[float, float, float], step_s: float, speed: float) -> float:
+    margin, half_acceleration, slack_s = terms
+    return margin + half_acceleration * step_s**2 + slack_s * speed

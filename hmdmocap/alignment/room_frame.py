@@ -1,8 +1,8 @@
 """The one frame that a whole room shares.
 
 Each peer founds a frame, in its own first world. Where two meet, one that was already shared wins, or else the older.
-Within a frame the peers stand in a queue, and each takes the frame's place from those before it. The first holds it
-still. Whoever's own world may have slipped goes to the back, so that no slip moves the frame for the others.
+Within a frame the peers are ranked, and each takes the frame's pose from those above it. The first holds it
+fixed. Whoever's own world may have slipped is ranked last, so that no slip moves the frame for the others.
 """
 
 import math
@@ -13,12 +13,12 @@ from dataclasses import replace
 from hmdmocap.core.records import Alignment, Report, RoomClaim
 from hmdmocap.core.transforms import Array, interpolate, pose_distance, rigid
 
-_TELL_EVERY_S = 0.25
+_PUBLISH_EVERY_S = 0.25
 _FOLLOW_S = 0.7  # an alignment is renewed in steps, and a thing on a table should not hop
 _FAR_M, _FAR_RAD = 0.1, math.radians(3)  # beyond these, the frame was wrong, and is put right at once
 _GAP_S = 0.5  # of tracking, after which the headset may be in another world
 _YIELD_S, _UNSURE_S = 3.0, 20.0  # after a slip: until everyone is heard again, and until it has surely shown
-_WAIT_FOR_ELDER_S = 15.0  # so long, a new pair leaves its frame open to a peer who was there before them
+_WAIT_FOR_OLDER_S = 15.0  # so long, a new pair leaves its frame open to a peer who was there before them
 
 
 class RoomFrameConsensus:
@@ -30,7 +30,7 @@ class RoomFrameConsensus:
         id_ = round(1000 * founded_s) << 16 | zlib.crc32(name.encode()) & 0xFFFF
         self._own, self._heard = RoomClaim(id_, False, 0, rigid()), dict[str, RoomClaim]()
         self._started_s = self._met_s = self._tracked_s = math.inf
-        self._followed_s = self._told_s = self._slipped_s = -math.inf
+        self._followed_s = self._published_s = self._slipped_s = -math.inf
         self.placed: RoomClaim | None = None  # None while we do not know where the room's frame is
 
     def add(self, report: Report) -> None:
@@ -52,32 +52,32 @@ class RoomFrameConsensus:
             self.slip(time_s)
         self._tracked_s = time_s if is_tracked else self._tracked_s
         if time_s - self._slipped_s < _YIELD_S and (last := self._last_turn(self._own.id)) >= self._own.turn:
-            self._own, self._told_s = replace(self._own, turn=last + 1), -math.inf
-        ours = _standing(self._name, self._own)
-        ahead = sorted(standing for each in self._heard.items() if (standing := _standing(*each)) < ours)
-        guides = [(self._heard[name], alignments[name]) for *_, name in ahead if name in alignments]
-        if guides:
-            self._follow(time_s, guides)
-        has_elder = any(id_ != self._own.id for _, id_, _, _ in ahead)
+            self._own, self._published_s = replace(self._own, turn=last + 1), -math.inf
+        ours = _rank(self._name, self._own)
+        ahead = sorted(rank for each in self._heard.items() if (rank := _rank(*each)) < ours)
+        leaders = [(self._heard[name], alignments[name]) for *_, name in ahead if name in alignments]
+        if leaders:
+            self._follow(time_s, leaders)
+        has_older = any(id_ != self._own.id for _, id_, _, _ in ahead)
         if not self._own.is_shared and self._last_turn(self._own.id) >= 0:
             self._met_s = min(self._met_s, time_s)
-            self._own = replace(self._own, is_shared=not has_elder or time_s - self._met_s > _WAIT_FOR_ELDER_S)
-        is_lost = bool(ahead) and not guides and time_s - self._slipped_s < _UNSURE_S
+            self._own = replace(self._own, is_shared=not has_older or time_s - self._met_s > _WAIT_FOR_OLDER_S)
+        is_lost = bool(ahead) and not leaders and time_s - self._slipped_s < _UNSURE_S
         is_early = not self._heard and time_s - self._started_s < self._quiet_s
-        self.placed, self._followed_s = None if has_elder or is_lost or is_early else self._own, time_s
+        self.placed, self._followed_s = None if has_older or is_lost or is_early else self._own, time_s
 
-    def to_tell(self, time_s: float) -> RoomClaim | None:
-        if 0 <= time_s - self._told_s < _TELL_EVERY_S:
+    def to_publish(self, time_s: float) -> RoomClaim | None:
+        if 0 <= time_s - self._published_s < _PUBLISH_EVERY_S:
             return None
-        self._told_s = time_s
+        self._published_s = time_s
         return self._own
 
-    def _follow(self, time_s: float, guides: list[tuple[RoomClaim, Alignment]]) -> None:
-        first, own = guides[0][0], self._own
-        T_odom_room = _mean([link.T_ours_theirs @ claim.T_odom_room for claim, link in guides if claim.id == first.id])
+    def _follow(self, time_s: float, leaders: list[tuple[RoomClaim, Alignment]]) -> None:
+        first, own = leaders[0][0], self._own
+        T_odom_room = _mean([each.T_ours_theirs @ claim.T_odom_room for claim, each in leaders if claim.id == first.id])
         if first.id != own.id:
             self._own = RoomClaim(first.id, first.is_shared, self._last_turn(first.id) + 1, T_odom_room)
-            self._told_s, self._met_s = -math.inf, math.inf
+            self._published_s, self._met_s = -math.inf, math.inf
             return
         if _is_near(own.T_odom_room, T_odom_room):
             share = 1 - math.exp(-max(time_s - self._followed_s, 0) / _FOLLOW_S)
@@ -88,7 +88,7 @@ class RoomFrameConsensus:
         return max((claim.turn for claim in self._heard.values() if claim.id == id_), default=-1)
 
 
-def _standing(name: str, claim: RoomClaim) -> tuple[bool, int, int, str]:
+def _rank(name: str, claim: RoomClaim) -> tuple[bool, int, int, str]:
     """The least comes first."""
     return not claim.is_shared, claim.id, claim.turn, name
 

@@ -103,7 +103,7 @@ class Connection:
                     self._attach(self._registry.endpoint_to_watch(self._id, self._watch.name))
             if self._client.wants_all_messages:
                 await self._send_events(is_due)
-            if (update := self._endpoint.moment) and update is not last_sent:
+            if (update := self._endpoint.update) and update is not last_sent:
                 last_sent = update
                 await self._socket.send(update.line, text=True)
             if update and self._watch.depth and now_s - preview_s >= _PREVIEW_EVERY_S:

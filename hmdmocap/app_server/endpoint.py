@@ -1,4 +1,4 @@
-"""What stands behind the door."""
+"""Headsets as the app server shows them to its clients."""
 
 import time
 from collections.abc import Callable, Sequence
@@ -23,7 +23,7 @@ class Update:
 
     @cached_property
     def line(self) -> bytes:
-        """Encoded on the door's thread, and only if someone asks."""
+        """Encoded on the server's thread, and only if someone asks."""
         return messages.encode("bodies", wearer=self.wearer, **self.content())
 
 
@@ -32,7 +32,7 @@ class Endpoint:
 
     def __init__(self, name: str = "") -> None:
         self.name, self.is_closed, self._offset_s = name, False, 0.0
-        self.moment: Update | None = None
+        self.update: Update | None = None
         self.status: Status | None = None
         self.take_poses: Callable[[WearerPose], None] | None = None
         self.take_depth: Callable[[DepthImage], None] | None = None
@@ -48,7 +48,7 @@ class Endpoint:
     def show(self, time_s: float, line: Callable[[], dict[str, Any]], frames: Sequence[DepthFrame]) -> None:
         offset_s = time_s - time.perf_counter()
         self._offset_s = offset_s if abs(offset_s) > _OTHER_CLOCK_S else 0.0
-        self.moment = Update(self.name, line, frames)
+        self.update = Update(self.name, line, frames)
         for wake in self.listeners.copy():
             wake()
 
@@ -61,7 +61,7 @@ class Endpoint:
 
 
 class Registry:
-    """Gives each visitor a seat. This one has a single seat for all."""
+    """Gives each client an endpoint. This one has a single endpoint for all."""
 
     def __init__(self, endpoint: Endpoint) -> None:
         self.endpoint = endpoint

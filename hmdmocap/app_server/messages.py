@@ -9,9 +9,8 @@ import numpy as np
 
 from hmdmocap.core.camera import Intrinsics
 from hmdmocap.core.mount import T_HEADSET_STRAIGHT
-from hmdmocap.core.pose_history import pose_row, row_pose
 from hmdmocap.core.records import DepthFrame, DepthImage, WearerPose
-from hmdmocap.core.transforms import Array
+from hmdmocap.core.transforms import Array, pose_row, row_pose
 
 VERSION = 1
 MAX_TEXT_BYTES, MAX_SIDE_PX = 4096, 1024

@@ -1,4 +1,4 @@
-"""The outputs that open the door: for apps, and for a browser alone."""
+"""The outputs that start an app server: for apps, and for a browser alone."""
 
 import logging
 from contextlib import suppress

@@ -54,7 +54,7 @@ class Uncertainty(NamedTuple):
 class Calibration:
     mount: Mount
     residual_m: float  # the median distance of a point from the surface that it should lie on
-    doubt: Uncertainty
+    uncertainty: Uncertainty
 
 
 def calibrate_mount(frames: Iterable[DepthFrame], pose_times_s: Array, poses_world_headset: Array) -> Calibration:

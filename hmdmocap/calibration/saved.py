@@ -1,4 +1,4 @@
-"""The mount that was learnt during play, kept in a file of its own for the next start."""
+"""The mount that was calibrated during play, kept in a file of its own for the next start."""
 
 import threading
 from pathlib import Path
@@ -17,11 +17,11 @@ VERSION = 1
 class _Content(msgspec.Struct, kw_only=True):
     version: int = VERSION
     given: Mount  # what the user had typed, or the default
-    learnt: Mount
+    learnt: Mount  # by calibration during play
 
 
 class SavedCalibration:
-    """What was learnt holds for as long as the user gives the same mount. A new one means that it has moved."""
+    """The calibration holds for as long as the user gives the same mount. A new one means that it has moved."""
 
     def __init__(self, path: Path, given: Mount, problems: Problems) -> None:
         self._path, self._given, self._problems = path, given, problems
@@ -33,7 +33,7 @@ class SavedCalibration:
             content = read_json(path, _Content, VERSION, "docs/guides/calibration.md")[0]
         except HmdmocapError as error:
             self._may_write = False
-            message = f"What is learnt of the mount is not remembered until you repair or delete {path}. {error}"
+            message = f"The calibration is not saved until you repair or delete {path}. {error}"
             problems.report("calibration not saved", message)
         else:
             if _same(content.given, given):
@@ -56,7 +56,7 @@ class SavedCalibration:
                 content = msgspec.json.encode(_Content(given=self._given, learnt=learnt), enc_hook=_plain)
                 draft.write_bytes(msgspec.json.format(content) + b"\n")
         except HmdmocapError as error:
-            self._problems.report("calibration not saved", f"{error} What was learnt of the mount is not remembered.")
+            self._problems.report("calibration not saved", f"{error} The calibration is not saved.")
         else:
             self._problems.clear("calibration not saved")
 

@@ -50,23 +50,23 @@ def calibrate(
         with progress("Calibrating", len(frames_to_use(source))) as advance:
             found = calibrate_recording(source, advance)
     mount = replace(found.mount, delay_s=found.mount.delay_s + applied_s)
-    doubt_rad, doubt_m, doubt_s = found.doubt
+    sigma_rad, sigma_m, sigma_s = found.uncertainty
 
     if as_json:
-        doubt = {"doubt_deg": math.degrees(doubt_rad), "doubt_m": doubt_m, "doubt_s": doubt_s}
+        uncertainty = {"doubt_deg": math.degrees(sigma_rad), "doubt_m": sigma_m, "doubt_s": sigma_s}
         fit = {"T_headset_camera": mount.T_headset_camera.tolist(), "residual_m": found.residual_m}
-        print(json.dumps(asdict(mount) | fit | doubt))
+        print(json.dumps(asdict(mount) | fit | uncertainty))
     else:
         right, up, back = (100 * each for each in mount.position_m)
-        say(f"Position: {right:.1f} cm right, {up:.1f} cm up, {-back:.1f} cm ahead (give or take {100 * doubt_m:.1f})")
+        say(f"Position: {right:.1f} cm right, {up:.1f} cm up, {-back:.1f} cm ahead (give or take {100 * sigma_m:.1f})")
         angles = f"{mount.turn_deg:.1f} right, {mount.tilt_deg:.1f} down, {mount.roll_deg:.1f} clockwise"
-        say(f"Degrees:  {angles} (give or take {math.degrees(doubt_rad):.1f})")
-        say(f"Delay:    {1000 * mount.delay_s:.1f} ms (give or take {1000 * doubt_s:.1f})")
+        say(f"Degrees:  {angles} (give or take {math.degrees(sigma_rad):.1f})")
+        say(f"Delay:    {1000 * mount.delay_s:.1f} ms (give or take {1000 * sigma_s:.1f})")
         say(f"Residual: {1000 * found.residual_m:.1f} mm")
-    if doubt_m > _ROUGH_M:
+    if sigma_m > _ROUGH_M:
         complain(
             "info",
-            f"The position may be {100 * doubt_m:.0f} cm off. A ruler does better: give position_m in the settings.",
+            f"The position may be {100 * sigma_m:.0f} cm off. A ruler does better: give position_m in the settings.",
         )
     if save or (save is None and recording is None):
         save_mount(settings or default_path(), mount)

@@ -34,7 +34,7 @@ class Intrinsics(NamedTuple):
         return self.unproject(u, v, depth_m[v, u])
 
     def sees(self, points_camera: Array) -> Array:
-        return in_picture(self, _UNMOVED, points_camera)
+        return in_frustum(self, _UNMOVED, points_camera)
 
     def corner_rays(self) -> Array:
         """Rays (4, 3) through the corner pixels, clockwise from the top left."""
@@ -43,6 +43,6 @@ class Intrinsics(NamedTuple):
         return np.array([(left, top, 1), (right, top, 1), (right, bottom, 1), (left, bottom, 1)])
 
 
-def in_picture(camera: Intrinsics, T_world_camera: Array, points_world: Array) -> Array:
+def in_frustum(camera: Intrinsics, T_world_camera: Array, points_world: Array) -> Array:
     """For each of the points (..., 3)."""
     return _native.in_frustum(camera, T_world_camera, points_world.reshape(-1, 3)).reshape(points_world.shape[:-1])[()]

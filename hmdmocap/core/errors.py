@@ -2,7 +2,7 @@
 
 
 class HmdmocapError(Exception):
-    """Something the user can mend. The message names the file or device, the cause and the cure."""
+    """Something the user can correct. The message names the file or device, the cause and the cure."""
 
 
 class SourceEnded(Exception):

@@ -2,13 +2,11 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from hmdmocap import _native
-from hmdmocap.core.transforms import Array, interpolate, matrix_to_quaternion, pose_distance
+from hmdmocap.core.transforms import Array, interpolate, pose_distance, pose_row, row_pose
 
 MAX_EXTRAPOLATION_S = 0.05
 MAX_GAP_S = 1.0
@@ -27,15 +25,6 @@ class Agility(NamedTuple):
 
 
 HEAD, HAND = Agility(4.0, 20.0), Agility(15.0, 60.0)  # a dancer's head does reach 20 rad/s
-
-
-def pose_row(pose: Array) -> list[float]:
-    """`tx ty tz qx qy qz qw`"""
-    return [*pose[:3, 3].tolist(), *matrix_to_quaternion(pose[:3, :3]).tolist()]
-
-
-def row_pose(row: Sequence[float] | Array) -> Array:
-    return _native.row_pose(*np.asarray(row, float).tolist())
 
 
 class PoseHistory:

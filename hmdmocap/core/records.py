@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from hmdmocap.core.camera import Intrinsics, in_picture
+from hmdmocap.core.camera import Intrinsics, in_frustum
 from hmdmocap.core.status import Status
 from hmdmocap.core.transforms import Array, invert, transform
 
@@ -26,7 +26,7 @@ class View:
         return View(self.intrinsics, T_new_world @ self.T_world_camera)
 
     def sees(self, points_world: Array) -> Array:
-        return in_picture(self.intrinsics, self.T_world_camera, points_world)
+        return in_frustum(self.intrinsics, self.T_world_camera, points_world)
 
 
 @dataclass(frozen=True, eq=False)
@@ -183,17 +183,17 @@ class Alignment:
 
 @dataclass(frozen=True, eq=False)
 class RoomClaim:
-    """Where one peer has the room's frame, and how much its word counts."""
+    """Where one peer has the room's frame, and its rank among those who share that frame."""
 
     id: int  # the older frame has the lesser
     is_shared: bool  # two peers have used it
-    turn: int  # the peer's place in the queue
+    turn: int  # the peer's rank: the least leads
     T_odom_room: Array
 
 
 @dataclass(frozen=True, eq=False)
 class Report:
-    """What one peer tells the others at one time, in its own world."""
+    """What one peer publishes at one time, in its own world."""
 
     sender: str
     time_s: float

@@ -27,7 +27,7 @@ class Status:
     camera_hz: float
     tracking_hz: float
     body_hz: float  # 0 while the headset is not tracked
-    delay_s: float | None  # from a frame's capture until the others are told
+    delay_s: float | None  # from a frame's capture until what it shows is published
     dropped_frames: int
     peers: tuple[PeerStatus, ...]
     ignored_packets: Mapping[str, int]

@@ -58,6 +58,15 @@ def quaternion_to_matrix(quaternion: ArrayLike) -> Array:
     return _native.quaternion_to_matrix(*np.asarray(quaternion, float).tolist())
 
 
+def pose_row(pose: Array) -> list[float]:
+    """`tx ty tz qx qy qz qw`"""
+    return [*pose[:3, 3].tolist(), *matrix_to_quaternion(pose[:3, :3]).tolist()]
+
+
+def row_pose(row: ArrayLike) -> Array:
+    return _native.row_pose(*np.asarray(row, float).tolist())
+
+
 def rotation_about(axis: Array, angle_rad: float) -> Array:
     (x, y, z), scale = axis.tolist(), math.sin(angle_rad / 2) / max(length(axis), 1e-12)
     return _native.quaternion_to_matrix(scale * x, scale * y, scale * z, math.cos(angle_rad / 2))

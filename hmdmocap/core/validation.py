@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from hmdmocap import _native
-from hmdmocap.core.pose_history import pose_row, row_pose
-from hmdmocap.core.transforms import Array, is_rigid
+from hmdmocap.core.transforms import Array, is_rigid, pose_row, row_pose
 
 FAULT_SHOWN_S = 5.0  # how long a bad value stays among the problems
 _MAX_AWAY_M, _MAX_HEIGHT_M, _HUGE = 1e4, 500.0, 1e30

@@ -14,10 +14,10 @@ import msgspec
 import numpy as np
 
 from hmdmocap.core.errors import HmdmocapError
-from hmdmocap.core.pose_history import HAND, PoseHistory, pose_row, row_pose
+from hmdmocap.core.pose_history import HAND, PoseHistory
 from hmdmocap.core.records import DepthFrame, Observation, View, WearerPose
 from hmdmocap.core.skeleton import MIRRORED
-from hmdmocap.core.transforms import Array, Y, Z, invert, level_rotation, rigid, unit
+from hmdmocap.core.transforms import Array, Y, Z, invert, level_rotation, pose_row, rigid, row_pose, unit
 from hmdmocap.datasets.camera_file import CAMERA_FILE, CameraFile, read_camera_facts
 from hmdmocap.datasets.depth_image import BrokenFrame, check_size
 from hmdmocap.datasets.intrinsics import choose_lens
@@ -74,7 +74,7 @@ class Recording:
 
     @cached_property
     def is_mirrored(self) -> bool:
-        """Whether its world is left-handed: the camera's y points up, and yet the top of the picture is up too."""
+        """Whether its world is left-handed: the camera's y points up, and yet the top of the image is up too."""
         return self.is_flipped and sum(float(T[:3, 1] @ self.up) for T in self.camera_poses()) > 0
 
     def with_settings(self, units_per_metre: float, up: Array) -> "Recording":

@@ -3,9 +3,8 @@
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
-from hmdmocap.core.pose_history import pose_row
 from hmdmocap.core.records import DepthFrame
-from hmdmocap.core.transforms import Array
+from hmdmocap.core.transforms import Array, pose_row
 from hmdmocap.datasets.camera_file import CAMERA_FILE, CameraFile
 from hmdmocap.datasets.depth_image import encode_depth
 from hmdmocap.datasets.layouts.tum import FRAME_LIST, POSE_LIST

@@ -11,8 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from hmdmocap.core.errors import HmdmocapError
-from hmdmocap.core.pose_history import pose_row
-from hmdmocap.core.transforms import Array, invert, is_rigid
+from hmdmocap.core.transforms import Array, invert, is_rigid, pose_row
 from hmdmocap.datasets.tables import MAX_LINE_CHARS, MAX_POSITION_M, read_pose_rows
 from hmdmocap.formats.json_file import read_json_object
 from hmdmocap.formats.text import read_lines, read_text

@@ -182,7 +182,7 @@ class ValidatedPoses:
 def _intrinsics(values: Any) -> Intrinsics:
     fx, fy, cx, cy, width, height = finite_copy(values, (6,), "intrinsics").tolist()
     for focal, centre, size in ((fx, cx, width), (fy, cy, height)):
-        # A levelled recording's picture may lie off its axis.
+        # A levelled recording's image may lie off its axis.
         if not (
             size >= 4
             and size.is_integer()

@@ -6,10 +6,9 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from hmdmocap.core.pose_history import pose_row
 from hmdmocap.core.records import Body, Person, RoomFrame
 from hmdmocap.core.skeleton import BONES, JOINTS, JointState
-from hmdmocap.core.transforms import matrix_to_quaternion
+from hmdmocap.core.transforms import matrix_to_quaternion, pose_row
 
 VERSION = 1
 _STATE_NAMES = [state.name.lower() for state in JointState]

@@ -1,4 +1,4 @@
-"""The demo's picture: what each headset of the sample saw, and the bodies that they made together."""
+"""The demo's animation: what each headset of the sample saw, and the bodies that they made together."""
 
 from collections.abc import Callable
 from contextlib import closing
@@ -25,7 +25,7 @@ def draw_demo(results: Path, animation: Path, advance: Callable[[], None]) -> No
 
 
 def _row(name: str, recording: Recording, results: Path, advance: Callable[[], None]) -> list[Array]:
-    pictures, lines = [], read_results(results / f"{name}.jsonl")
+    images, lines = [], read_results(results / f"{name}.jsonl")
     # From beside and behind the wearer, toward the middle of the room.
     eye_world = next(recording.camera_poses())[:3, 3] * (1, 0, 2.0) + (4.6, 2.0, 0)
     with closing(Pipeline(recording.intrinsics, recording.up, Stabilization())) as pipeline:
@@ -37,9 +37,9 @@ def _row(name: str, recording: Recording, results: Path, advance: Callable[[], N
                     eye_world, np.array([0, 0.95, 0]), f"{name}: shared bodies", map(_sketch, line.bodies)
                 )
                 raw = depth_panel(frame, f"{name}: raw depth")
-                pictures.append(np.hstack([raw, depth_panel(level, f"{name}: levelled and tracked", people), stage]))
+                images.append(np.hstack([raw, depth_panel(level, f"{name}: levelled and tracked", people), stage]))
             advance()
-    return pictures
+    return images
 
 
 def _sketch(body: Figure) -> Sketch:

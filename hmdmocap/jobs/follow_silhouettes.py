@@ -52,10 +52,10 @@ class SilhouetteFollower:
     def observations(self, real_time: bool) -> Iterator[Observation]:
         with closing(Footage(self.rig, self._path)) as footage:
             start_s = time.perf_counter() if real_time and not footage.is_live else 0.0
-            for time_s, pictures in footage:
+            for time_s, images in footage:
                 if start_s:
                     time.sleep(max(start_s + time_s - time.perf_counter(), 0))
-                yield self.observer.observe(start_s + time_s, pictures)
+                yield self.observer.observe(start_s + time_s, images)
 
     def snapshots(self, real_time: bool) -> Iterator[Snapshot]:
         T_upright_world, bone_lengths = upright(self.rig.up_world, self.rig.floor), BoneLengthEstimator()
@@ -63,8 +63,8 @@ class SilhouetteFollower:
             bodies = []
             for person in seen.people:
                 joints = transform(T_upright_world, person.joints_world)
-                steady = Evidence(joints, 0.3 * person.error_m, person.states)  # as its bones are
-                bone_lengths.update(steady, joints[HEAD, 1], 1 / self.rig.fps)
+                rigid_body = Evidence(joints, 0.3 * person.error_m, person.states)  # as its bones are
+                bone_lengths.update(rigid_body, joints[HEAD, 1], 1 / self.rig.fps)
                 bodies.append(as_body(_ID, seen.time_s, Evidence(joints, person.error_m, person.states), bone_lengths))
             yield Snapshot(seen.time_s, _ID, tuple(bodies))
 

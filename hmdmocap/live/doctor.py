@@ -62,7 +62,7 @@ def _camera(settings: Settings) -> Finding:
         return "fail", "It opens, but sends no frames. Try another USB port, with no hub or extension."
     camera, rate_hz = images[-1].intrinsics, 1 / max(np.median(np.diff([image.time_s for image in images])), 1e-3)
     if np.mean(images[-1].depth_m > 0) < 0.02:
-        return "fail", "Its picture is empty. Uncover it, and aim it at something 1 to 4 m away, out of the sun."
+        return "fail", "Its image is empty. Uncover it, and aim it at something 1 to 4 m away, out of the sun."
     return "ok", f"{camera.width}x{camera.height} at {rate_hz:.0f} frames a second"
 
 

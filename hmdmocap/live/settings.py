@@ -60,7 +60,7 @@ def default_key_path() -> Path:
 
 
 def calibration_path(settings_path: Path | None) -> Path:
-    """Where the mount that is learnt with these settings is remembered."""
+    """Where the calibration that goes with these settings is saved."""
     return (settings_path or default_path()).with_suffix(".calibration.json")
 
 
@@ -84,7 +84,7 @@ def load_settings(path: Path | None) -> Settings:
 
 
 def starting_mount(path: Path | None, settings: Settings) -> Mount:
-    """What play has taught of the mount, or else what the settings say."""
+    """The saved calibration, or else what the settings say."""
     return SavedCalibration(calibration_path(path), settings.mount or Mount(), Problems()).mount
 
 

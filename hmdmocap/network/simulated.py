@@ -7,19 +7,19 @@ from collections.abc import Callable
 class SimulatedNetwork:
     def __init__(self, delay_s: float = 0.0, jitter_s: float = 0.0, loss: float = 0.0) -> None:
         self.time_s = 0.0
-        self.links: list[SimulatedTransport] = []
+        self.transports: list[SimulatedTransport] = []
         self._delay_s, self._jitter_s, self._loss = delay_s, jitter_s, loss
         self._random = random.Random(0)
 
     def connect(self, offset_s: float = 0.0, rate: float = 1.0) -> "SimulatedTransport":
-        """A link whose peer's clock reads `offset_s + rate * time_s`."""
-        self.links.append(SimulatedTransport(self, lambda time_s: offset_s + rate * time_s))
-        return self.links[-1]
+        """A transport whose peer's clock reads `offset_s + rate * time_s`."""
+        self.transports.append(SimulatedTransport(self, lambda time_s: offset_s + rate * time_s))
+        return self.transports[-1]
 
     def broadcast(self, packet: bytes, sender: "SimulatedTransport | None" = None) -> None:
-        for link in self.links:
-            if link is not sender and not link.is_cut and self._random.random() >= self._loss:
-                link.arrivals.append(
+        for transport in self.transports:
+            if transport is not sender and not transport.is_cut and self._random.random() >= self._loss:
+                transport.arrivals.append(
                     (self.time_s + self._delay_s + self._random.uniform(-1, 1) * self._jitter_s, packet)
                 )
 
@@ -44,4 +44,4 @@ class SimulatedTransport:
         return [(self._reading_at(time_s), packet) for time_s, packet in arrived]
 
     def close(self) -> None:
-        self._network.links.remove(self)
+        self._network.transports.remove(self)

@@ -144,7 +144,7 @@ class Node:
         held = self._outbox.held  # alignments are told in turn, and none may be skipped
         alignment = held.alignment if held else worlds.next_to_publish()
         self._room.update(time_s, wearer_odom is not None, worlds.alignments)
-        claim, moved = self._room.to_tell(time_s) or (held and held.room), worlds.moved_to_publish()
+        claim, moved = self._room.to_publish(time_s) or (held and held.room), worlds.moved_to_publish()
         report = self._report(time_s, wearer=worn, body=body, alignment=alignment, moved_worlds=moved, room=claim)
         self._outbox.add_solved(report)
         picture.add(report, time_s)

@@ -40,7 +40,7 @@ class Stabilization:
 def open_stabilizer(
     options: Stabilization, camera: Intrinsics, up: Array, level: Intrinsics | None = None
 ) -> Stabilizer:
-    """`level` fixes the picture of a reference that follows the head."""
+    """`level` fixes the image of a reference that follows the head."""
     reference = FollowingReference(up, level) if options.reference == "follow" else FixedReference(up)
     renderer = open_renderer("cpu" if options.mode == "off" else options.backend, camera)
     return Stabilizer(reference, renderer, options.mode, options.max_edge_m)

@@ -23,7 +23,7 @@ from hmdmocap.datasets.recording import Recording
 from hmdmocap.formats.directions import show_direction
 from hmdmocap.peer.pipeline import Pipeline, Stabilization
 
-_GLANCES, _LOOKS = 5, 10  # the frames that may raise a doubt, and those that settle it
+_SCREENING_FRAMES, _DECIDING_FRAMES = 5, 10  # the frames that may raise a doubt, and those that settle it
 _SURE_JOINTS = 6.0  # in a frame, below which nobody counts as found
 _UNIT_CURE = f"Set units_per_metre in {CAMERA_FILE}, or --units-per-metre: 1000 for millimetres, 5000 for TUM."
 _UP_CURE = f"Set `up` in {CAMERA_FILE}, or --up."
@@ -35,7 +35,7 @@ def open_recording(
     path: str | os.PathLike[str], overrides: Overrides = NO_OVERRIDES, lookahead_s: float = math.inf
 ) -> Recording:
     recording = Recording(path, lookahead_s, overrides)
-    units, frames = recording.camera_file.units_per_metre, recording.sample(_GLANCES)
+    units, frames = recording.camera_file.units_per_metre, recording.sample(_SCREENING_FRAMES)
     if recording.has_poses and not recording.knows_up:
         recording = recording.with_settings(units, estimate_up(frames, _held_directions(recording)))
         log.info(f"{path} does not say which way is up. By its surfaces, it is {show_direction(recording.up)}.")
@@ -106,7 +106,7 @@ def _likeliest_units(recording: Recording, spread_m: Array, others: list[float])
 
 
 def _held_directions(recording: Recording) -> Array:
-    """The right, up and ahead of the headset, or else of the picture, at some moments."""
+    """The right, up and ahead of the headset, or else of the image, at some moments."""
     found = map(recording.poses.at, recording.times_s[:: len(recording) // 50 + 1].tolist())
     poses = np.array([T for T in found if T is not None] or [next(recording.camera_poses())])
     if recording.T_headset_camera is not None:
@@ -153,7 +153,7 @@ def _people_found(recording: Recording) -> float:
     """How many joints of upright people the tracker is sure of, over some frames."""
     total = 0.0
     with closing(Pipeline(recording.intrinsics, recording.up, Stabilization(backend="cpu"))) as pipeline:
-        for minute, frame in enumerate(recording.sample(_LOOKS)):  # so far apart that it forgets
+        for minute, frame in enumerate(recording.sample(_DECIDING_FRAMES)):  # so far apart that it forgets
             for repeat in range(3):  # it believes in nobody at first sight
                 people = pipeline.process(replace(frame, time_s=60 * minute + repeat / 10))[1].people
             total += max((_sure_joints(person, recording.up) for person in people), default=0)

@@ -70,7 +70,7 @@ def meet(rooms, aligned, from_s, to_s):
             others = [other for other in rooms if {name, other} in map(set, aligned)]
             links = {each: Alignment(each, ORIGINS[name] @ np.linalg.inv(ORIGINS[each]), 0, 0) for each in others}
             room.update(time_s, True, links)
-            report = Report(name, time_s, room=room.to_tell(time_s))
+            report = Report(name, time_s, room=room.to_publish(time_s))
             for listener in rooms.values():
                 listener.add(report)
 

@@ -9,9 +9,8 @@ import pytest
 from PIL import Image
 
 from hmdmocap import JointState, Snapshot
-from hmdmocap.core.pose_history import pose_row
 from hmdmocap.core.skeleton import LEGS
-from hmdmocap.core.transforms import pose_distance, transform
+from hmdmocap.core.transforms import pose_distance, pose_row, transform
 from hmdmocap.datasets.recording import Recording
 from hmdmocap.live import host as hosting
 from tests.rooms import sample_body, world

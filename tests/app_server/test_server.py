@@ -18,8 +18,7 @@ import hmdmocap
 from hmdmocap import Headset, HmdmocapError, Network, RoomFrame, Snapshot
 from hmdmocap.app_server import messages
 from hmdmocap.app_server.messages import Refusal
-from hmdmocap.core.pose_history import pose_row, row_pose
-from hmdmocap.core.transforms import Y, transform
+from hmdmocap.core.transforms import Y, pose_row, row_pose, transform
 from hmdmocap.datasets.recording import Recording
 from hmdmocap.formats.result_lines import encode_line
 from hmdmocap.peer.pipeline import Pipeline

@@ -12,8 +12,7 @@ import pytest
 
 import hmdmocap
 from hmdmocap import JOINTS, Headset, Network, RoomFrame, Snapshot
-from hmdmocap.core.pose_history import pose_row, row_pose
-from hmdmocap.core.transforms import X, rigid, rotation_about, unit
+from hmdmocap.core.transforms import X, pose_row, rigid, rotation_about, row_pose, unit
 from hmdmocap.session.realtime import free_ports
 from tests.rooms import sample_body, world
 from tests.support import ROOT, Still, eventually, unavailable

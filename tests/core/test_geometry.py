@@ -6,7 +6,8 @@ from scipy.spatial.transform import Rotation
 
 from hmdmocap.core import transforms as tf
 from hmdmocap.core.camera import Intrinsics
-from hmdmocap.core.pose_history import PoseHistory, pose_row
+from hmdmocap.core.pose_history import PoseHistory
+from hmdmocap.core.transforms import pose_row
 from tests.support import directions, poses, rotations, vectors
 
 

@@ -11,8 +11,7 @@ from hypothesis import strategies as st
 
 import hmdmocap
 from hmdmocap.core.errors import HmdmocapError
-from hmdmocap.core.pose_history import pose_row
-from hmdmocap.core.transforms import invert, quaternion_to_matrix, rigid, transform
+from hmdmocap.core.transforms import invert, pose_row, quaternion_to_matrix, rigid, transform
 from hmdmocap.datasets.depth_image import BrokenFrame, read_depth
 from hmdmocap.datasets.recording import Recording
 from hmdmocap.datasets.trajectories import read_trajectory

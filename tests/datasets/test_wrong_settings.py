@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 import hmdmocap
-from hmdmocap.core.pose_history import pose_row
-from hmdmocap.core.transforms import quaternion_to_matrix, rigid
+from hmdmocap.core.transforms import pose_row, quaternion_to_matrix, rigid
 from hmdmocap.datasets.recording import Recording
 from hmdmocap.peer.recording_loader import open_recording
 from tests.support import SAMPLE, write_png

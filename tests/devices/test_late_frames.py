@@ -106,7 +106,7 @@ TIMES_S = np.linspace(10.01, 10.9, 400)
 
 
 @pytest.mark.parametrize("history", [remembered, pushed])
-def test_no_pose_lies_between_the_two_sides_of_a_leap(history):
+def test_no_pose_lies_between_the_two_sides_of_a_jump(history):
     at = history(lambda t: looking_about(t).moved(T_NEW_OLD) if t > 10.51 else looking_about(t))
     for time_s in TIMES_S:
         sides = looking_about(time_s), looking_about(time_s).moved(T_NEW_OLD)
@@ -135,7 +135,7 @@ def test_a_pose_from_the_past_fits_its_raw_frame_through_a_drag_and_a_recentring
         assert np.allclose(T_raw_headset, looking_about(wearer.time_s).T_world_headset, atol=0.002)
 
 
-def test_pushed_poses_are_not_carried_on_through_a_leap_nor_blocked_by_a_stray_time():
+def test_pushed_poses_are_not_carried_on_through_a_jump_nor_blocked_by_a_stray_time():
     poses, now_s = PushedPoses(), time.perf_counter()
     poses.push(rigid(), time_s=now_s + 3)
     poses.push(rigid(), time_s=now_s - 0.011)

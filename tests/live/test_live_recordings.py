@@ -103,7 +103,7 @@ def test_a_camera_that_changes_its_size_leaves_a_recording_that_opens(tmp_path):
     assert np.allclose(second.depth_m[seen], first.depth_m[seen], atol=0.006)
 
 
-def test_a_recorded_leap_is_not_smoothed_over(tmp_path):
+def test_a_recorded_jump_is_not_smoothed_over(tmp_path):
     rig = Slope(lambda time_s: looking_about(time_s).moved(T_NEW_OLD if time_s > 10.51 else rigid()))
     take, start_s = recorded(rig, tmp_path / "take")
     for time_s in np.linspace(0.4, 0.6, 50):

@@ -69,37 +69,37 @@ def test_a_recentring_that_nobody_reports_is_taken_out(jump, shared_origin):
 
 
 @given(directions(), st.floats(0.15, 1), st.floats(0.2, 1.5), st.booleans(), st.sampled_from([30, 60, 90]))
-def test_nothing_is_left_of_a_leap_that_slides_back(direction, size_m, slide_s, eases_out, rate_hz):
-    leaps, T_mended_world = JumpDetector(), np.eye(4)
+def test_nothing_is_left_of_a_jump_that_slides_back(direction, size_m, slide_s, eases_out, rate_hz):
+    jumps, T_corrected_world = JumpDetector(), np.eye(4)
     for time_s in np.arange(0, 7, 1 / rate_hz):
         age = (time_s - 2.005) / slide_s
         off = direction * size_m * (age > 0) * (np.exp(-3 * max(age, 0)) if eases_out else max(1 - age, 0))
         wearer = WearerPose(time_s, rigid(translation=1.6 * Y + off))
-        if (T := leaps.undo(wearer.moved(T_mended_world))) is not None:
-            T_mended_world = T @ T_mended_world
-    assert np.allclose(T_mended_world, np.eye(4), atol=0.1 * size_m if slide_s < 0.4 else 0.005)
+        if (T := jumps.undo(wearer.moved(T_corrected_world))) is not None:
+            T_corrected_world = T @ T_corrected_world
+    assert np.allclose(T_corrected_world, np.eye(4), atol=0.1 * size_m if slide_s < 0.4 else 0.005)
 
 
-@pytest.mark.parametrize(("leap_m", "slide_s"), [(0.5, 1), (-0.3, 0.5), (0.4, 7)])
-def test_the_feet_find_the_floor_after_a_glitch_in_height(leap_m, slide_s):
+@pytest.mark.parametrize(("jump_m", "slide_s"), [(0.5, 1), (-0.3, 0.5), (0.4, 7)])
+def test_the_feet_find_the_floor_after_a_glitch_in_height(jump_m, slide_s):
     evening = alone(moves=False)
     evening.play(2)
     move = partial(evening.players["a"].move_play_space, silently=True)
-    move(place(y=leap_m))
-    evening.play(slide_s, lambda _: move(place(y=-leap_m / (30 * slide_s))))
+    move(place(y=jump_m))
+    evening.play(slide_s, lambda _: move(place(y=-jump_m / (30 * slide_s))))
     evening.play(4)
     assert ankles_m(evening) == pytest.approx(0.08, abs=0.02)
 
 
-def test_a_source_that_repeats_a_pose_and_catches_up_has_not_leapt():
-    leaps = JumpDetector()
+def test_a_source_that_repeats_a_pose_and_catches_up_has_not_jumped():
+    jumps = JumpDetector()
     for step in range(200):
         shown_s = (step - step % 8) / 60
-        assert leaps.undo(WearerPose(step / 60, place(170 * shown_s, shown_s, y=1.6))) is None
+        assert jumps.undo(WearerPose(step / 60, place(170 * shown_s, shown_s, y=1.6))) is None
 
 
 @pytest.mark.parametrize("low_m", [0.25, -0.2])
-def test_a_floor_that_is_mended_is_taken_up_with_nothing_to_measure_it(low_m):
+def test_a_floor_that_is_corrected_is_taken_up_with_nothing_to_measure_it(low_m):
     evening = alone(T_world_room=place(y=low_m))
     evening.play(2)
     evening.players["a"].move_play_space(place(y=-low_m))
@@ -191,7 +191,7 @@ def test_an_alignment_survives_a_stall_though_nobody_moves():
 
 
 def move_unnoticed(evening, name, jump):
-    """While tracking is lost, so that no leap shows."""
+    """While tracking is lost, so that no jump shows."""
     player = evening.players[name]
     player.spoil_pose = lambda _: None
     player.move_play_space(jump, silently=True)

@@ -7,8 +7,7 @@ import sys
 import numpy as np
 import pytest
 
-from hmdmocap.core.pose_history import pose_row, row_pose
-from hmdmocap.core.transforms import Y, rigid, rotation_about
+from hmdmocap.core.transforms import Y, pose_row, rigid, rotation_about, row_pose
 from hmdmocap.formats.result_lines import encode_line
 from hmdmocap.network.config import Network
 from hmdmocap.network.exchange import Exchange

@@ -18,9 +18,8 @@ import cv2
 import numpy as np
 
 from hmdmocap.core.errors import HmdmocapError
-from hmdmocap.core.pose_history import pose_row
 from hmdmocap.core.records import DepthFrame, View
-from hmdmocap.core.transforms import X, Y, invert, level_rotation, rigid
+from hmdmocap.core.transforms import X, Y, invert, level_rotation, pose_row, rigid
 from hmdmocap.datasets.camera_file import CameraFile
 from hmdmocap.datasets.recording import Recording
 from hmdmocap.datasets.recording_writer import RecordingWriter

@@ -131,7 +131,7 @@ class Peer:
 
     def __init__(self, name: str, evening: "Evening", shared_origin: bool) -> None:
         self._name, self._evening, self._player = name, evening, evening.players[name]
-        self.link = link = evening.network.connect(1000.0 * len(evening.network.links))
+        self.link = link = evening.network.connect(1000.0 * len(evening.network.transports))
         self.node = Node(
             name, Exchange(name, link, NO_KEY, link.clock), Y, 0.0, shared_origin, camera=WornCamera(Mount(), self.pose)
         )
