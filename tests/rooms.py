@@ -1,4 +1,4 @@
-"""Rooms of peers in simulated time, whose cameras see the truth with some noise. No image is involved."""
+"""Rooms of peers in simulated time, whose cameras see the truth with some noise. Their images are empty."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -6,19 +6,22 @@ from functools import cache
 
 import numpy as np
 
+from hmdmocap import DepthImage, Intrinsics, PushedDepth, PushedPoses, Stabilization
 from hmdmocap._native import solve_ik
-from hmdmocap.core.records import Body, DepthFrame, Observation, Person, View
+from hmdmocap.core.records import Body, Observation, Person
 from hmdmocap.core.skeleton import JointState
 from hmdmocap.core.transforms import Y, rigid, rotation_about, transform
 from hmdmocap.datasets.recording import Recording
 from hmdmocap.evaluation.results import read_results
-from hmdmocap.network.exchange import Exchange
-from hmdmocap.network.room_key import NO_KEY
-from hmdmocap.network.simulated import SimulatedNetwork
-from hmdmocap.peer.node import Node
+from hmdmocap.peer.loop import PeerLoop
+from hmdmocap.peer.options import PeerOptions
+from hmdmocap.peer.simulation import Simulation
+from hmdmocap.peer.sources import Sources
+from hmdmocap.tracking.validated import ValidatedTracker
 from tests.support import SAMPLES
-from tools.simulator.sensor import XTION
 from tools.training.body.bones import measure_lengths_m
+
+LENS = Intrinsics(7, 7, 3.5, 2.5, 8, 6)
 
 
 def world(yaw_deg, x, z, y=0.0):
@@ -67,14 +70,14 @@ class Peer:
     origin: object = lambda time_s: np.eye(4)  # T_own_world
     clock_s: float = 0.0
     spoil: object = lambda person, time_s: person
-    floor_m: object = 0.0
+    floor_known: bool = True
     is_there: object = lambda time_s: True  # on the network
     is_tracked: object = lambda time_s: True
 
 
 @dataclass
 class Outcome:
-    nodes: dict
+    loops: dict
     bodies: dict = field(default_factory=dict)  # by peer: for each frame, bodies by id, moved back to the world
     truth: dict = field(default_factory=dict)
     rooms: dict = field(default_factory=dict)  # by peer: for each frame, T_room_world or None
@@ -84,52 +87,56 @@ class Outcome:
         return np.linalg.norm(got - np.array(self.truth[who])[list(frames)], axis=2)
 
     def status(self, peer, other):
-        return next(each for each in self.nodes[peer].peers() if each.name == other)
+        return next(each for each in self.loops[peer].view.peers if each.name == other)
+
+
+class Devices:
+    """One peer's sources and tracker, and the loop that they feed."""
+
+    def __init__(self, name, peer, is_worn, network, options):
+        self.transport, self.poses, self.depth = network.connect(peer.clock_s), PushedPoses(), PushedDepth()
+        clock, self._in_camera = self.transport.clock, []
+        sources = Sources(clock, self.depth, self.poses if is_worn else None, floor_known=peer.floor_known)
+        self.loop = PeerLoop(name, clock, sources, self.transport, options, tracker=ValidatedTracker(self, clock))
+
+    def see(self, people, camera_world, T_own_world):
+        self._in_camera = [person.moved(rigid(translation=-np.array(camera_world))) for person in people]
+        T_own_camera = T_own_world @ rigid(translation=camera_world)
+        self.depth.put(DepthImage(self.transport.clock(), np.zeros((6, 8), np.float32), LENS, T_own_camera))
+
+    def track(self, frame, hints):
+        return Observation(frame.time_s, tuple(person.moved(frame.view.T_world_camera) for person in self._in_camera))
 
 
 def play(actors, peers, seconds, shared_origin=False, rule="agreement", network=None):
-    network, rng = network or SimulatedNetwork(), np.random.default_rng(0)
-    links = {name: network.connect(peer.clock_s) for name, peer in peers.items()}
-    nodes = {
-        name: Node(name, Exchange(name, link, NO_KEY, link.clock), Y, peers[name].floor_m, shared_origin, rule)
-        for name, link in links.items()
-    }
-    outcome = Outcome(nodes, {name: [] for name in peers}, {name: [] for name in actors}, {name: [] for name in peers})
+    simulation, rng = Simulation(network, -0.5 - 1 / 60), np.random.default_rng(0)
+    options = PeerOptions(shared_origin=shared_origin, rule=rule, stabilization=Stabilization(mode="off"))
+    devices = {name: Devices(name, peer, name in actors, simulation.network, options) for name, peer in peers.items()}
+    loops = {name: each.loop for name, each in devices.items()}
+    for loop in loops.values():
+        simulation.add(loop)
+    outcome = Outcome(loops, {name: [] for name in peers}, {name: [] for name in actors}, {name: [] for name in peers})
     for frame in range(-15, round(seconds * 30)):
-        network.time_s = time_s = frame / 30
-        now, wearers = {name: actor.at(max(frame, 0)) for name, actor in actors.items()}, {}
+        time_s, now = frame / 30, {name: actor.at(max(frame, 0)) for name, actor in actors.items()}
+        tracked = {name: peer for name, peer in peers.items() if frame >= 0 and peer.is_tracked(time_s)}
         for name, peer in peers.items():
-            T_own_world, own_s = peer.origin(time_s), time_s + peer.clock_s
-            links[name].is_cut = not peer.is_there(time_s)
-            nodes[name].receive(own_s)
-            if frame < 0 or not peer.is_tracked(time_s):
-                wearers.pop(name, None)
-                continue
-            worn = replace(now[name][1].moved(T_own_world), time_s=own_s) if name in actors else None
-            wearers[name] = nodes[name].locate(worn)
-            camera_world = now[name][1].head_world if name in actors else (3, 1.5, 0)
-            in_view = peer.sees(time_s) if callable(peer.sees) else peer.sees
-
-            def perceive(frame, hints, peer=peer, in_view=in_view, now=now, camera_world=camera_world, time_s=time_s):
-                T_odom_world, people = frame.view.T_world_camera @ rigid(translation=-np.array(camera_world)), []
-                for who in in_view:
-                    joints = now[who][0] + rng.normal(0, 0.008, (15, 3))
-                    seen = Person(list(actors).index(who), joints, np.full(15, 0.025), np.full(15, JointState.SEEN))
-                    seen = peer.spoil(seen, time_s)
-                    people.append(replace(seen, joints_world=transform(T_odom_world, seen.joints_world)))
-                return Observation(frame.time_s, tuple(people))
-
-            view = View(XTION, T_own_world @ rigid(translation=camera_world))
-            nodes[name].observe(DepthFrame(own_s, np.empty(0), view), perceive)
-        for name, node in nodes.items():
-            node.receive(time_s + peers[name].clock_s)
-            node.solve(time_s + peers[name].clock_s, wearers.get(name))
+            devices[name].transport.is_cut = not peer.is_there(time_s)
+            if name in tracked and name in actors:
+                devices[name].poses.put(replace(now[name][1].moved(peer.origin(time_s)), time_s=time_s + peer.clock_s))
+        simulation.step()
+        for name, peer in tracked.items():
+            people = []
+            for who in peer.sees(time_s) if callable(peer.sees) else peer.sees:
+                joints = now[who][0] + rng.normal(0, 0.008, (15, 3))
+                seen = Person(list(actors).index(who), joints, np.full(15, 0.025), np.full(15, JointState.SEEN))
+                people.append(peer.spoil(seen, time_s))
+            devices[name].see(people, now[name][1].head_world if name in actors else (3, 1.5, 0), peer.origin(time_s))
+        simulation.step()
         if frame >= 0:
-            for name, node in nodes.items():
+            for name, loop in loops.items():
                 own_s, T_world_own = time_s + peers[name].clock_s, np.linalg.inv(peers[name].origin(time_s))
-                node.receive(own_s)
-                outcome.bodies[name].append({body.id: body.moved(T_world_own) for body in node.bodies(own_s)})
-                outcome.rooms[name].append((room := node.room_frame()) and room.moved(T_world_own).T_room_world)
+                outcome.bodies[name].append({body.id: body.moved(T_world_own) for body in loop.view.bodies(own_s)})
+                outcome.rooms[name].append((room := loop.view.room_frame()) and room.moved(T_world_own).T_room_world)
             for name in actors:
                 outcome.truth[name].append(now[name][0])
     return outcome

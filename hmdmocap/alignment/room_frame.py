@@ -16,7 +16,6 @@ from hmdmocap.core.transforms import Array, interpolate, pose_distance, rigid
 _PUBLISH_EVERY_S = 0.25
 _FOLLOW_S = 0.7  # an alignment is renewed in steps, and a thing on a table should not hop
 _FAR_M, _FAR_RAD = 0.1, math.radians(3)  # beyond these, the frame was wrong, and is put right at once
-_GAP_S = 0.5  # of tracking, after which the headset may be in another world
 _YIELD_S, _UNSURE_S = 3.0, 20.0  # after a slip: until everyone is heard again, and until it has surely shown
 _WAIT_FOR_OLDER_S = 15.0  # so long, a new pair leaves its frame open to a peer who was there before them
 
@@ -29,7 +28,7 @@ class RoomFrameConsensus:
         self._name, self._quiet_s = name, quiet_s
         id_ = round(1000 * founded_s) << 16 | zlib.crc32(name.encode()) & 0xFFFF
         self._own, self._heard = RoomClaim(id_, False, 0, rigid()), dict[str, RoomClaim]()
-        self._started_s = self._met_s = self._tracked_s = math.inf
+        self._started_s = self._met_s = math.inf
         self._followed_s = self._published_s = self._slipped_s = -math.inf
         self.placed: RoomClaim | None = None  # None while we do not know where the room's frame is
 
@@ -46,11 +45,8 @@ class RoomFrameConsensus:
         """Our world may have moved by an amount that we do not know."""
         self._slipped_s = time_s
 
-    def update(self, time_s: float, is_tracked: bool, alignments: Mapping[str, Alignment]) -> None:
+    def update(self, time_s: float, alignments: Mapping[str, Alignment]) -> None:
         self._started_s = min(self._started_s, time_s)
-        if time_s - self._tracked_s > _GAP_S:
-            self.slip(time_s)
-        self._tracked_s = time_s if is_tracked else self._tracked_s
         if time_s - self._slipped_s < _YIELD_S and (last := self._last_turn(self._own.id)) >= self._own.turn:
             self._own, self._published_s = replace(self._own, turn=last + 1), -math.inf
         ours = _rank(self._name, self._own)

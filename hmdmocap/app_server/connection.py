@@ -15,13 +15,12 @@ from hmdmocap.app_server import messages
 from hmdmocap.app_server.endpoint import Endpoint, Registry, Update
 from hmdmocap.app_server.messages import Clock, Depth, Poses, Refusal, Seek, Watch
 from hmdmocap.app_server.rate_limiter import RateLimiter
-from hmdmocap.core.status import Status
+from hmdmocap.core.status import NO_STATUS
 
 REFUSED_CLOSE_CODE = 4000  # after it, an app should not reconnect by itself
 _STATUS_EVERY_S, _PREVIEW_EVERY_S, _ERROR_EVERY_S = 0.25, 0.1, 1.0
 _RATE_LIMITS_HZ = {"pose": 250, "depth": 90, "other": 60}
 _UPDATES_PER_PING, _IDLE_TIMEOUT_S = 4, 120.0
-_NO_STATUS = Status(0, 0, 0, None, 0, (), {})
 
 
 class Client(NamedTuple):
@@ -108,8 +107,8 @@ class Connection:
                 await self._socket.send(update.line, text=True)
             if update and self._watch.depth and now_s - preview_s >= _PREVIEW_EVERY_S:
                 preview_s = now_s
-                for index, frame in enumerate(update.frames):
-                    await self._socket.send(messages.encode_preview(frame, index))
+                for preview in update.encode_previews():
+                    await self._socket.send(preview)
         await refuse(self._socket, Refusal("replaced", "Another app now pushes for this headset. Close one of them."))
 
     async def _wait_for_pong(self, pong: asyncio.Future[float]) -> bool:
@@ -121,7 +120,7 @@ class Connection:
         return True
 
     async def _send_events(self, with_status: bool) -> None:
-        endpoint, status = self._endpoint, self._endpoint.status or _NO_STATUS
+        endpoint, status = self._endpoint, self._endpoint.status or NO_STATUS
         if self._hello_sent_for != (endpoint, endpoint.name):
             self._hello_sent_for = endpoint, endpoint.name
             await self._send("hello", name=endpoint.name, takes=self._registry.takes(), token=self._client.token)

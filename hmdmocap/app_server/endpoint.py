@@ -3,28 +3,27 @@
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from hmdmocap.app_server import messages
 from hmdmocap.app_server.messages import Refusal
 from hmdmocap.core.records import DepthFrame, DepthImage, Snapshot, WearerPose
 from hmdmocap.core.status import Status
-from hmdmocap.formats.result_lines import line_of
 
 _OTHER_CLOCK_S = 2.0  # a recording's, and not a thread that was held up
 
 
 @dataclass
 class Update:
-    wearer: str
-    content: Callable[[], dict[str, Any]]
-    frames: Sequence[DepthFrame]
+    """Encoded on the server's thread, and only if someone asks."""
+
+    encode_line: Callable[[], bytes]
+    encode_previews: Callable[[], Sequence[bytes]]
 
     @cached_property
     def line(self) -> bytes:
-        """Encoded on the server's thread, and only if someone asks."""
-        return messages.encode("bodies", wearer=self.wearer, **self.content())
+        return self.encode_line()
 
 
 class Endpoint:
@@ -39,18 +38,19 @@ class Endpoint:
         self.listeners: set[Callable[[], object]] = set()
 
     def send(self, snapshot: Snapshot) -> None:
-        def line() -> dict[str, Any]:
-            return {"room": None, **line_of(snapshot.time_s, snapshot.bodies, snapshot.room)}
-
         self.name, self.status = snapshot.wearer, snapshot.status
-        self.show(snapshot.time_s, line, [snapshot.frame] if snapshot.frame else [])
+        self.show(
+            snapshot.time_s, partial(messages.encode_bodies, snapshot), [snapshot.frame] if snapshot.frame else []
+        )
 
-    def show(self, time_s: float, line: Callable[[], dict[str, Any]], frames: Sequence[DepthFrame]) -> None:
-        offset_s = time_s - time.perf_counter()
-        self._offset_s = offset_s if abs(offset_s) > _OTHER_CLOCK_S else 0.0
-        self.update = Update(self.name, line, frames)
-        for wake in self.listeners.copy():
-            wake()
+    def show(self, time_s: float, encode_line: Callable[[], bytes], frames: Sequence[DepthFrame]) -> None:
+        def encode_previews() -> list[bytes]:
+            return [messages.encode_preview(frame, index) for index, frame in enumerate(frames)]
+
+        self._publish(time_s, Update(encode_line, encode_previews))
+
+    def show_encoded(self, time_s: float, line: bytes, previews: Sequence[bytes]) -> None:
+        self._publish(time_s, Update(lambda: line, lambda: previews))
 
     def clock_s(self) -> float:
         """Now, on the clock of its lines."""
@@ -58,6 +58,13 @@ class Endpoint:
 
     def close(self) -> None:
         self.is_closed = True
+
+    def _publish(self, time_s: float, update: Update) -> None:
+        offset_s = time_s - time.perf_counter()
+        self._offset_s = offset_s if abs(offset_s) > _OTHER_CLOCK_S else 0.0
+        self.update = update
+        for wake in self.listeners.copy():
+            wake()
 
 
 class Registry:

@@ -9,8 +9,9 @@ import numpy as np
 
 from hmdmocap.core.camera import Intrinsics
 from hmdmocap.core.mount import T_HEADSET_STRAIGHT
-from hmdmocap.core.records import DepthFrame, DepthImage, WearerPose
+from hmdmocap.core.records import DepthFrame, DepthImage, Snapshot, WearerPose
 from hmdmocap.core.transforms import Array, pose_row, row_pose
+from hmdmocap.formats.result_lines import line_of
 
 VERSION = 1
 MAX_TEXT_BYTES, MAX_SIDE_PX = 4096, 1024
@@ -109,6 +110,11 @@ def decode(data: str | bytes) -> tuple[ClientMessage, memoryview]:
 
 def encode(kind: str, /, **content: Any) -> bytes:
     return msgspec.json.encode({"type": kind, "version": VERSION, **content})
+
+
+def encode_bodies(snapshot: Snapshot) -> bytes:
+    line = {"room": None, **line_of(snapshot.time_s, snapshot.bodies, snapshot.room)}
+    return encode("bodies", wearer=snapshot.wearer, **line)
 
 
 def encode_preview(frame: DepthFrame, index: int) -> bytes:

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from hmdmocap._native import SkeletonMeasurement
+from hmdmocap.core.pose_buffer import WearerBuffer
 from hmdmocap.core.records import Person, Report
-from hmdmocap.core.trail import Trail
 from hmdmocap.core.transforms import Array
 
 MAX_AGE_S = 0.25  # from its arrival
@@ -16,7 +16,7 @@ class ReportedPerson(NamedTuple):
     earlier: Report  # the observer's report before, or the same one
     T_ours_theirs: Array
 
-    def at(self, time_s: float, trajectory: Trail | None = None) -> SkeletonMeasurement:
+    def at(self, time_s: float, trajectory: WearerBuffer | None = None) -> SkeletonMeasurement:
         """`trajectory` is the person's own headset's. It tells where they have gone since."""
         person, report, earlier, T_ours_theirs = self
         assert report.camera_world is not None

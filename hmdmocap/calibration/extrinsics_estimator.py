@@ -17,7 +17,7 @@ from hmdmocap.calibration.fault_hypotheses import PeerEvidence, Window
 from hmdmocap.calibration.gaussian import Gaussian, fit, squared_norms
 from hmdmocap.calibration.residuals import Keyframe, MeasurementModel, Residuals, WearerTrajectory
 from hmdmocap.calibration.unaligned_peers import match_by_motion
-from hmdmocap.core.trail import Trail
+from hmdmocap.core.pose_buffer import WearerBuffer
 from hmdmocap.core.transforms import Array, length, transform
 
 MAX_LATENCY_S = 0.4
@@ -66,14 +66,14 @@ class ExtrinsicsEstimator:
     def add(self, keyframe: Keyframe) -> None:
         self._keyframes.append(keyframe)
 
-    def refine(self, time_s: float, our_poses: Trail, others: Mapping[str, PeerEvidence]) -> dict[int, str]:
+    def refine(self, time_s: float, our_poses: WearerBuffer, others: Mapping[str, PeerEvidence]) -> dict[int, str]:
         """Returns the wearers that it recognised by their motion, by detection id."""
         since_s = time_s - _WINDOW_S - 1 - MAX_LATENCY_S
         our_trajectory = WearerTrajectory(our_poses.since(since_s))
 
         @cache
         def trajectory_of(name: str) -> WearerTrajectory:
-            return WearerTrajectory(others[name].trail.since(since_s) if name in others else [])
+            return WearerTrajectory(others[name].poses.since(since_s) if name in others else [])
 
         def model_of(keyframes: list[Keyframe]) -> MeasurementModel:
             return MeasurementModel(
@@ -140,9 +140,9 @@ class ExtrinsicsEstimator:
             if time_s - self._fitted_s[name] > (2 * _WINDOW_S if expires_early else _FORGET_S):
                 self._remove_peer(name)
         for name in waiting[: _MAX_PEERS_IN_STATE - len(self._pivots)]:
-            T_ours_theirs, pose = others[name].T_ours_theirs, others[name].trail.near(time_s, 1)
-            if T_ours_theirs is not None and pose:
-                self._add_peer(time_s, name, pose.head_world, T_ours_theirs)
+            T_ours_theirs, recent = others[name].T_ours_theirs, others[name].poses.since(time_s - 1)
+            if T_ours_theirs is not None and recent:
+                self._add_peer(time_s, name, recent[-1].head_world, T_ours_theirs)
 
     def _add_peer(self, time_s: float, name: str, pivot: Array, T_ours_theirs: Array) -> None:
         mean = np.zeros(layout.PEER_SIZE)

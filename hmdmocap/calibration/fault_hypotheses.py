@@ -9,7 +9,7 @@ import numpy as np
 from hmdmocap.calibration import residuals as layout
 from hmdmocap.calibration.gaussian import Fit, Gaussian, fit, squared_norms
 from hmdmocap.calibration.residuals import Keyframe, MeasurementModel
-from hmdmocap.core.trail import Trail
+from hmdmocap.core.pose_buffer import WearerBuffer
 from hmdmocap.core.transforms import Array, Y, cross, length, rotation_about
 
 _RECENT_S = 1.1
@@ -27,7 +27,7 @@ _WORLD_MOVED_SIGMAS, _OWN_YAW_SIGMA_RAD = layout.peer_sigmas(20, 0.5, 0.02, 0), 
 class PeerEvidence(NamedTuple):
     """What is known of a peer by other means."""
 
-    trail: Trail  # in their world
+    poses: WearerBuffer  # in their world
     T_ours_theirs: Array | None
     saw_us: tuple[float, Array] | None  # when they last saw our head, and where in their world
 
@@ -37,7 +37,7 @@ class Window(NamedTuple):
 
     time_s: float
     model_of: Callable[[list[Keyframe]], MeasurementModel]
-    our_poses: Trail
+    our_poses: WearerBuffer
     others: Mapping[str, PeerEvidence]
     pivots: Mapping[str, Array]
     latency_range_s: tuple[float, float]

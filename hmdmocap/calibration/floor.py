@@ -22,7 +22,7 @@ _STABLE_S, _SMALL_CORRECTION_M, _MIN_SEATED_OFFSET_M = 0.4, 0.1, 0.27
 
 
 class FloorEstimator:
-    """Heights are in the odometry frame, whose 0 is the runtime's first floor. `add_` may be on another thread."""
+    """Heights are in the odometry frame, whose 0 is the runtime's first floor."""
 
     def __init__(self) -> None:
         self.height_m = self._target_m = 0.0

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,10 +12,10 @@ from hmdmocap.calibration.fault_hypotheses import PeerEvidence
 from hmdmocap.calibration.planes import Plane, find_floor
 from hmdmocap.calibration.residuals import TRACKED_JOINTS, Detection, Keyframe
 from hmdmocap.core.mount import Mount
+from hmdmocap.core.pose_buffer import WearerBuffer
 from hmdmocap.core.problems import Problems
 from hmdmocap.core.records import DepthFrame, Person
 from hmdmocap.core.skeleton import JointState
-from hmdmocap.core.trail import Trail
 from hmdmocap.core.transforms import Array, angle_between_rad, invert, transform
 
 MIN_LATENCY_S = -0.02
@@ -77,15 +77,15 @@ class OnlineCalibration:
         stamp_s: float,
         frame: DepthFrame,
         people: Sequence[Person],
-        our_poses: Trail,
-        others: Callable[[], Mapping[str, PeerEvidence]],
+        our_poses: WearerBuffer,
+        others: Mapping[str, PeerEvidence],
     ) -> Plane | None:
         """Takes each frame, posed by this calibration, and its raw timestamp. Returns the floor, if seen level."""
         self._track_names(stamp_s, people)
         if 0 <= stamp_s - self._keyframe_s < _KEYFRAME_EVERY_S:
             # Not in a frame that has looked for the floor, so that none is slow.
             if stamp_s - self._refined_s > _REFINE_EVERY_S:
-                self._refine(stamp_s, our_poses, others())
+                self._refine(stamp_s, our_poses, others)
             return None
         self._keyframe_s, T_camera_world = stamp_s, invert(frame.view.T_world_camera)
         floor = find_floor(frame.depth_m, frame.view.intrinsics, T_camera_world[:3, 1], _MAX_TILT_RAD)
@@ -100,7 +100,7 @@ class OnlineCalibration:
             Keyframe(stamp_s, floor, detections, {id_: name for id_, (name, _, _) in self._names.items()})
         )
         if stamp_s - self._refined_s > 2 * _REFINE_EVERY_S:
-            self._refine(stamp_s, our_poses, others())
+            self._refine(stamp_s, our_poses, others)
         return floor if floor and self._tilts[-1][1] < _LEVEL_RAD else None
 
     def with_inflated_errors(self, people: tuple[Person, ...], camera_world: Array) -> tuple[Person, ...]:
@@ -123,7 +123,7 @@ class OnlineCalibration:
         }
         self._names = names | {person.id: (person.wearer, time_s, time_s) for person in people if person.wearer}
 
-    def _refine(self, time_s: float, our_poses: Trail, others: Mapping[str, PeerEvidence]) -> None:
+    def _refine(self, time_s: float, our_poses: WearerBuffer, others: Mapping[str, PeerEvidence]) -> None:
         self._refined_s, self._refinements = time_s, self._refinements + 1
         recognised = self._estimator.refine(time_s, our_poses, others)
         self._names |= {id_: (name, time_s, time_s) for id_, name in recognised.items()}

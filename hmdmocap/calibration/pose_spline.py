@@ -4,9 +4,8 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 from scipy.spatial.transform import Rotation
 
+from hmdmocap.core.pose_buffer import MAX_GAP_S, are_covered
 from hmdmocap.core.transforms import Array
-
-_MAX_GAP_S = 0.15
 
 
 class PoseSpline:
@@ -15,7 +14,7 @@ class PoseSpline:
         quaternions[1:] *= np.cumprod(np.where((quaternions[1:] * quaternions[:-1]).sum(axis=1) < 0, -1, 1))[:, None]
         self._times_s = times_s
         self._curve = make_interp_spline(times_s, np.hstack([poses_world_headset[:, :3, 3], quaternions]))
-        self._max_gap_s = max(_MAX_GAP_S, 1.5 * float(np.median(np.diff(times_s))))
+        self._max_gap_s = max(MAX_GAP_S, 1.5 * float(np.median(np.diff(times_s))))
 
     def at(self, times_s: Array) -> Array:
         """`T_world_headset` (n, 4, 4). Only of use where `covers` says so."""
@@ -25,5 +24,4 @@ class PoseSpline:
         return T_world_headset
 
     def covers(self, times_s: Array) -> Array:
-        gaps_s = np.diff(self._times_s, prepend=-np.inf, append=np.inf)
-        return gaps_s[self._times_s.searchsorted(times_s)] < self._max_gap_s
+        return are_covered(self._times_s, times_s, self._max_gap_s, reach_s=0)  # a spline does not extrapolate

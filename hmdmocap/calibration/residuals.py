@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hmdmocap.calibration.planes import Plane
+from hmdmocap.core.pose_buffer import MAX_GAP_S, are_covered
 from hmdmocap.core.records import EYES_TO_HEAD_M, WearerPose
 from hmdmocap.core.skeleton import HEAD, L_HAND, R_HAND
 from hmdmocap.core.transforms import Array, Y, length, rigid, rotation_about
@@ -24,7 +25,7 @@ FLOOR = -1  # in place of a peer's index
 
 _JOINT_NOISE_M = np.array([0.008, 0.03, 0.03])  # a controller is only near the palm
 _TIMING_NOISE_S = 0.003
-_HALF_STEP_S, _MAX_GAP_S = 0.012, 0.15
+_HALF_STEP_S = 0.012
 
 
 class Detection(NamedTuple):
@@ -89,7 +90,7 @@ class WearerTrajectory:
         query_s = times_s + np.array([[0], [-_HALF_STEP_S], [_HALF_STEP_S]])
         after = self._times_s.searchsorted(query_s).clip(1, len(self._times_s) - 1)
         step_s, since_s = self._times_s[after] - self._times_s[after - 1], query_s - self._times_s[after - 1]
-        known = (step_s < _MAX_GAP_S) & (since_s > -0.03) & (since_s < step_s + 0.04)
+        known = (step_s <= MAX_GAP_S) & are_covered(self._times_s, query_s)
         fraction = np.where(known, since_s / step_s, np.nan)[..., None, None, None]
         now, before, later = self._poses[after - 1] * (1 - fraction) + self._poses[after] * fraction
         return now, (later - before) / (2 * _HALF_STEP_S)

@@ -3,7 +3,6 @@
 import json
 import math
 import tempfile
-from contextlib import closing
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated
@@ -14,7 +13,7 @@ from hmdmocap.cli import options
 from hmdmocap.cli.record import record_with_status
 from hmdmocap.cli.terminal import complain, progress, say
 from hmdmocap.datasets.recording import Recording
-from hmdmocap.live.devices import Devices
+from hmdmocap.live.devices import open_devices
 from hmdmocap.peer.recording_loader import open_recording
 
 _ROUGH_M = 0.03
@@ -39,8 +38,8 @@ def calibrate(
     applied_s = 0.0  # the delay that the timestamps have had taken off already
     with tempfile.TemporaryDirectory(prefix="hmdmocap-") as scratch:
         if recording is None:
-            chosen = options.settings_with(settings, camera=camera, resolution=resolution)
-            with closing(Devices(chosen.camera, "auto", chosen.mount, chosen.resolution, need_camera=True)) as devices:
+            chosen = options.settings_with(settings, "calibrate", camera=camera, resolution=resolution)
+            with open_devices(chosen.camera, "auto", chosen.mount, chosen.resolution, need_camera=True) as devices:
                 complain(
                     "info", f"For {seconds:g} s, look left, right, up and down, briskly, at furniture and corners."
                 )

@@ -14,7 +14,7 @@ def demo(out: options.OutFolder = Path("hmdmocap-demo")) -> None:
     """Play a sample of two headsets that capture each other, and save an animation of it."""
     from hmdmocap.jobs import evaluate
     from hmdmocap.jobs.demo import draw_demo
-    from hmdmocap.session.player import SessionOptions
+    from hmdmocap.session.options import SessionOptions
     from hmdmocap.session.realtime import play_session
 
     say("Two headsets track each other in a rendered sample, as two processes on this machine.\n")

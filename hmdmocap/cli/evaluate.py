@@ -31,15 +31,16 @@ def evaluate(
     html: Annotated[Path | None, typer.Option(help="Also write a page with the tables, and plots over time.")] = None,
     shared_origin: options.SharedOrigin = None,
     rule: options.Rule = None,
+    predict: options.Predict = False,
 ) -> None:
     """Score tracking against the truth of one or more recordings."""
     from hmdmocap.jobs import evaluate as scoring  # scipy is slow to import, and `track` does without
-    from hmdmocap.session.player import SessionOptions
+    from hmdmocap.session.options import SessionOptions
 
     if results and compare:
         raise HmdmocapError("--compare makes its own results. Leave out --results.")
     chosen = SessionOptions(stabilization=levelling.stabilization(), overrides=reading.overrides())
-    chosen = options.overridden(chosen, shared_origin=shared_origin, rule=rule)
+    chosen = options.overridden(chosen, shared_origin=shared_origin, rule=rule, predict=predict)
     conditions, session = scoring.conditions(compare, chosen), session or compare == "rules"
     folders, outcomes = scoring.find_scorable(recordings), {}
     with progress("Scoring", len(folders) * len(conditions)) as advance:

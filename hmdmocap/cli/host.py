@@ -1,6 +1,7 @@
 """`hmdmocap host`"""
 
 from contextlib import closing
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -8,11 +9,12 @@ import typer
 from hmdmocap.app_server.outputs import APP_PORT
 from hmdmocap.cli import options, statuses
 from hmdmocap.cli.terminal import say, status_line
+from hmdmocap.dispatch.urls import urls_by_name
 from hmdmocap.system.addresses import split_address
 from hmdmocap.system.shutdown import until_interrupted
 
 if TYPE_CHECKING:
-    from hmdmocap.live.host import Host
+    from hmdmocap.host.host import Host
 
 
 def host(
@@ -24,14 +26,16 @@ def host(
         list[str] | None, typer.Option(help="A site whose pages may connect, such as https://my.app. Repeatable.")
     ] = None,
     pairing: Annotated[bool, typer.Option("--pairing", help="Offer a code on loopback too, as for a tunnel.")] = False,
+    record: Annotated[Path | None, typer.Option(help="Record every headset into this new folder.")] = None,
+    send: options.NamedSend = None,
     rule: options.Rule = None,
     seconds: options.Seconds = None,
     settings: options.SettingsFile = None,
 ) -> None:
     """Give whole bodies to standalone headsets, such as the Quest 3, through their browsers."""
-    from hmdmocap.live.host import Host
+    from hmdmocap.host.host import Host
 
-    chosen = network_options.over(options.settings_with(settings, rule=rule))
+    chosen = network_options.over(options.settings_with(settings, "host", rule=rule))
     name, port = split_address(address)
     with (
         until_interrupted(),
@@ -45,6 +49,8 @@ def host(
                 key=chosen.key,
                 rule=chosen.rule,
                 stabilization=chosen.stabilization,
+                record=record,
+                sends=urls_by_name(send or []),
             )
         ) as room,
         until_interrupted(seconds) as stop,
@@ -54,12 +60,14 @@ def host(
         while not stop.wait(0.25):
             room.tend()
             show(_describe(room))
+    if record:
+        say(f"Recorded into {record}. `hmdmocap session` plays it.")
 
 
 def _describe(room: "Host") -> str:
     """The code, which would scroll away, and a line for each headset."""
-    invitation = room.server.pairing_info()
-    lines = [" | ".join([*invitation["urls"][:1], f"code {invitation['code']}"])] if invitation else []
+    pairing = room.server.pairing_info()
+    lines = [" | ".join([*pairing["urls"][:1], f"code {pairing['code']}"])] if pairing else []
     for hosted in room.headsets.values():
         lines.append(f"{hosted.name}: {statuses.describe_status(hosted.status()) if hosted.is_present else 'away'}")
     return "\n".join(lines if room.headsets else [*lines, "No headset has come yet."])

@@ -27,6 +27,7 @@ OutFile = Annotated[Path, typer.Option(help="The file to write.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Name = Annotated[str | None, typer.Option(help="Its name in the room.")]
 Send = Annotated[list[str] | None, typer.Option(help="An output, such as vrchat://127.0.0.1:9000. Repeatable.")]
+NamedSend = Annotated[list[str] | None, typer.Option(help="NAME=URL: an output of one headset. Repeatable.")]
 Seconds = Annotated[float | None, typer.Option(min=0, help="Stop after this long.")]
 SettingsFile = Annotated[Path | None, typer.Option("--settings", help="A TOML file, in place of the usual one.")]
 Camera = Annotated[
@@ -37,6 +38,9 @@ Poses = Annotated[str | None, typer.Option(help="auto, openvr, app, or none for 
 Tracker = Annotated[pipeline.TrackerName | None, typer.Option(help="Ours, or your own copy of NiTE 2.")]
 Rule = Annotated[RuleName | None, typer.Option(help="How several views of one person are merged.")]
 SharedOrigin = Annotated[bool | None, typer.Option(help="The headsets' worlds already coincide.")]
+Predict = Annotated[
+    bool, typer.Option("--predict", help="Predict the others' bodies, as live outputs must, in place of waiting 16 ms.")
+]
 Backend = Annotated[
     pipeline.Backend | None, typer.Option(help="What redraws the depth. auto takes a real GPU if that is faster.")
 ]
@@ -117,10 +121,14 @@ def overridden(stored: Stored, **flags: Any) -> Stored:
     return replace(stored, **{name: value for name, value in flags.items() if value is not None})
 
 
-def settings_with(path: Path | None, **flags: Any) -> "Settings":
-    from hmdmocap.live.settings import load_settings
+def settings_with(path: Path | None, command: str | None = None, **flags: Any) -> "Settings":
+    """A `command` that uses only some of the settings says which others the file has."""
+    from hmdmocap.live.settings import load_settings, note_unused
 
-    return overridden(load_settings(path), **flags)
+    stored = load_settings(path)
+    if command:
+        note_unused(path, stored, command)
+    return overridden(stored, **flags)
 
 
 def direction(up: str | None) -> Direction | None:

@@ -2,13 +2,14 @@
 
 import math
 import threading
-from contextlib import closing
 from pathlib import Path
 
 from hmdmocap.cli import options
 from hmdmocap.cli.terminal import say, status_line
-from hmdmocap.live import recorder
-from hmdmocap.live.devices import Devices
+from hmdmocap.datasets.recording_writer import RecordingWriter
+from hmdmocap.jobs.record import record_sources
+from hmdmocap.live.devices import open_devices
+from hmdmocap.peer.sources import Sources
 from hmdmocap.system.shutdown import until_interrupted
 
 
@@ -23,20 +24,29 @@ def record(
     """Record depth and poses into a new folder, without tracking."""
     from hmdmocap.live.settings import starting_mount
 
-    chosen = options.settings_with(settings, camera=camera, resolution=resolution, poses=poses)
+    chosen = options.settings_with(settings, "record", camera=camera, resolution=resolution, poses=poses)
     mount = starting_mount(settings, chosen)
     with (
         until_interrupted() as stop,
-        closing(Devices(chosen.camera, chosen.poses, mount, chosen.resolution, need_camera=True)) as devices,
+        open_devices(
+            chosen.camera, chosen.poses, mount, chosen.resolution, need_camera=chosen.camera != "none"
+        ) as devices,
     ):
         say("Recording. Ctrl+C stops.")
-        frames = record_with_status(devices, out, math.inf if seconds is None else seconds, stop)
-    say(f"Wrote {frames} frames to {out}")
+        written = record_with_status(devices, out, math.inf if seconds is None else seconds, stop)
+    say(f"Wrote {_describe(written)} to {out}")
 
 
-def record_with_status(devices: Devices, out: Path, seconds: float, stop: threading.Event | None = None) -> int:
+def record_with_status(
+    sources: Sources, out: Path, seconds: float, stop: threading.Event | None = None
+) -> RecordingWriter:
     stop = stop or threading.Event()
     with status_line() as show:
-        return recorder.record(
-            devices, out, seconds, stop, lambda elapsed_s, frames: show(f"{elapsed_s:.0f} s, {frames} frames")
+        return record_sources(
+            sources, out, seconds, stop, lambda elapsed_s, written: show(f"{elapsed_s:.0f} s, {_describe(written)}")
         )
+
+
+def _describe(written: RecordingWriter) -> str:
+    only_poses = written.pose_count and not written.frame_count
+    return f"{written.pose_count} poses" if only_poses else f"{written.frame_count} frames"

@@ -20,7 +20,8 @@ from hmdmocap.formats.bvh import find_clips
 from hmdmocap.formats.directions import show_direction
 from hmdmocap.formats.files import replacing
 from hmdmocap.formats.result_lines import encode_line
-from hmdmocap.jobs.follow_silhouettes import SilhouetteFollower, build_dictionary, join_room
+from hmdmocap.jobs.follow_silhouettes import SilhouetteFollower, build_dictionary
+from hmdmocap.jobs.observe_room import observe_room
 from hmdmocap.markers.triangulation import THRESHOLD
 from hmdmocap.network.room_key import RoomKey
 from hmdmocap.peer.recording_loader import open_recording
@@ -102,7 +103,7 @@ def silhouettes(
     with (
         until_interrupted(seconds) as stop,
         ExitStack() as stack,
-        closing(Dispatcher(send or (), taken=[out] if out else [])) as outputs,
+        closing(Dispatcher(send or (), taken=[out] if out else [], real_time=bool(send))) as outputs,
         status_line() as show,
     ):
         file = stack.enter_context(stack.enter_context(replacing(out)).open("wb")) if out else None
@@ -132,11 +133,11 @@ def observe(
     settings: options.SettingsFile = None,
 ) -> None:
     """Join a live room as an observer of one person's silhouettes."""
-    chosen = network_options.over(options.settings_with(settings, shared_origin=shared_origin))
+    chosen = network_options.over(options.settings_with(settings, "room observe", shared_origin=shared_origin))
     with until_interrupted(seconds) as stop:
         say(f"Observing as {name}. Ctrl+C stops.")
         room_key = RoomKey.load_if_named(chosen.key)
-        join_room(rig, poses, name or "", chosen.network, room_key, chosen.shared_origin, stop)
+        observe_room(rig, poses, name or "", chosen.network, room_key, chosen.shared_origin, stop)
 
 
 def markers(

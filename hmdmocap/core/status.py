@@ -32,3 +32,6 @@ class Status:
     peers: tuple[PeerStatus, ...]
     ignored_packets: Mapping[str, int]
     problems: tuple[Problem, ...] = ()
+
+
+NO_STATUS = Status(0, 0, 0, None, 0, (), {})

@@ -12,7 +12,7 @@ import numpy as np
 from hmdmocap.core.camera import Intrinsics
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.records import TYPICAL_PALM_M
-from hmdmocap.core.transforms import is_rigid
+from hmdmocap.core.transforms import Array, is_rigid, pose_row, row_pose
 from hmdmocap.datasets.aliases import Facts, foreign_facts
 from hmdmocap.formats.directions import parse_direction
 from hmdmocap.formats.json_file import read_json
@@ -40,6 +40,12 @@ class CameraFile(msgspec.Struct, kw_only=True, frozen=True):
     T_headset_camera: tuple[Row, Row, Row, Row] | None = None
     palm_m: tuple[Number, Number, Number] = (0.0, 0.0, 0.0)  # in the axes of a controller's poses
     stabilized: bool = False
+    own_poses: bool | None = None  # each frame came with its pose, which owes nothing to the mount
+
+    def mount_matrix(self) -> Array:
+        """`T_headset_camera`, made exactly rigid."""
+        assert self.T_headset_camera
+        return row_pose(pose_row(np.array(self.T_headset_camera)))
 
     def with_intrinsics(self, camera: Intrinsics) -> "CameraFile":
         return msgspec.structs.replace(self, fx=camera.fx, fy=camera.fy, cx=camera.cx, cy=camera.cy)
@@ -50,6 +56,15 @@ class CameraFile(msgspec.Struct, kw_only=True, frozen=True):
 
 
 _KEYS = CameraFile.__struct_fields__
+
+
+def camera_of(path: Path, facts: Facts) -> CameraFile:
+    """`path` is the recording of which these are the facts."""
+    try:
+        return msgspec.convert({"up": (0, 1, 0)} | facts, CameraFile)
+    except msgspec.ValidationError as error:
+        cure = "Give the right one as an option: see docs/reference/recordings.md."
+        raise HmdmocapError(f"{path} states a value that no camera has ({error}). {cure}") from None
 
 
 def read_camera_facts(path: Path) -> Facts:

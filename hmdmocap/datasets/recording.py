@@ -14,20 +14,18 @@ import msgspec
 import numpy as np
 
 from hmdmocap.core.errors import HmdmocapError
-from hmdmocap.core.pose_history import HAND, PoseHistory
+from hmdmocap.core.pose_buffer import HEAD_LIMIT, RecordedPoses
 from hmdmocap.core.records import DepthFrame, Observation, View, WearerPose
 from hmdmocap.core.skeleton import MIRRORED
-from hmdmocap.core.transforms import Array, Y, Z, invert, level_rotation, pose_row, rigid, row_pose, unit
-from hmdmocap.datasets.camera_file import CAMERA_FILE, CameraFile, read_camera_facts
+from hmdmocap.core.transforms import Array, Y, Z, level_rotation, pose_row, rigid, unit
+from hmdmocap.datasets.camera_file import CAMERA_FILE, camera_of, read_camera_facts
 from hmdmocap.datasets.depth_image import BrokenFrame, check_size
 from hmdmocap.datasets.intrinsics import choose_lens
 from hmdmocap.datasets.layouts.known import require_layout
 from hmdmocap.datasets.overrides import NO_OVERRIDES, Overrides
-from hmdmocap.datasets.tables import read_pose_rows
+from hmdmocap.datasets.recorded_wearer import HEADSET_LIST, RecordedWearer, is_poses_only
 from hmdmocap.datasets.timing import frame_times_and_poses
 from hmdmocap.datasets.trajectories import read_trajectory
-
-CONTROLLER_LISTS = ("left_controller.txt", "right_controller.txt")
 
 log = logging.getLogger(__name__)
 Read = TypeVar("Read")
@@ -39,23 +37,18 @@ class Recording:
     It takes the settings at their word. `open_recording` also holds them against the data.
     """
 
-    def __init__(
-        self, path: str | os.PathLike[str], lookahead_s: float = math.inf, overrides: Overrides = NO_OVERRIDES
-    ) -> None:
-        self.path, self._lookahead_s = Path(path), lookahead_s
+    def __init__(self, path: str | os.PathLike[str], overrides: Overrides = NO_OVERRIDES) -> None:
+        self.path = Path(path)
+        if is_poses_only(self.path):
+            cure = "Put it in a folder beside its peers' recordings, and play that with `hmdmocap session`."
+            raise HmdmocapError(f"{self.path} holds a headset's poses, and no depth. {cure}")
         self._contents = contents = require_layout(self.path).read(self.path)
         sayings = [contents.usual, contents.stated, read_camera_facts(self.path / CAMERA_FILE), overrides.facts()]
         facts = {key: value for each in sayings for key, value in each.items()}
         self.stated = {key for each in sayings[1:] for key in each}  # by files or by the user
         self.knows_up = "up" in facts
-        try:
-            camera = msgspec.convert({"up": (0, 1, 0)} | facts, CameraFile)
-        except msgspec.ValidationError as error:
-            cure = "Give the right one as an option: see docs/reference/recordings.md."
-            raise HmdmocapError(f"{self.path} states a value that no camera has ({error}). {cure}") from None
-        self.camera_file, mount = camera, camera.T_headset_camera
-        self.T_headset_camera = None if mount is None else row_pose(pose_row(np.array(mount)))  # made exactly rigid
-        self._T_controller_palm = rigid(translation=camera.palm_m)
+        self.camera_file = camera = camera_of(self.path, facts)
+        self.T_headset_camera = camera.mount_matrix() if camera.T_headset_camera else None
 
         height, width = self._first_image().shape
         lens = choose_lens(self.path, sayings, width, height, camera.stabilized)
@@ -66,7 +59,10 @@ class Recording:
         # Under a negative `fy`, the poses are those of a camera that has the last row at its top.
         self.is_flipped = lens.fy < 0 and self.has_poses
         self.intrinsics = lens._replace(fy=abs(lens.fy), cy=height - 1 - lens.cy if self.is_flipped else lens.cy)
-        self._controllers = [self._read_controller(self.path / name) for name in CONTROLLER_LISTS]
+        self.recorded_wearer: RecordedWearer | None = None  # None if the camera was not worn
+        if camera.T_headset_camera:
+            has_own_list = (self.path / HEADSET_LIST).is_file() and not overrides.trajectory
+            self.recorded_wearer = RecordedWearer(self.path, camera, None if has_own_list else self.poses)
 
     @property
     def up(self) -> Array:
@@ -101,18 +97,23 @@ class Recording:
     def warn_of_skipped(self, skipped: int, first_cause: str) -> None:
         log.warning(f"{self.path}: skipped {skipped} of {len(self)} frames. The first: {first_cause}.")
 
-    def frame(self, index: int) -> DepthFrame:
-        """Raises BrokenFrame if its image or its pose is missing."""
-        time_s, camera = float(self.times_s[index]), self.intrinsics
-        if (T_world_camera := self.poses.at(time_s, self._lookahead_s)) is None:
+    def frame(self, index: int, until_s: float = math.inf) -> DepthFrame:
+        """Raises BrokenFrame if its image or its pose is missing. No pose after `until_s` is used."""
+        time_s = float(self.times_s[index])
+        if (T_world_camera := self.poses.at(time_s, until_s)) is None:
             raise BrokenFrame(f"there is no pose near {time_s:.3f} s")
+        return DepthFrame(time_s, self.depth_m(index), View(self.intrinsics, T_world_camera))
+
+    def depth_m(self, index: int) -> Array:
+        """Raises BrokenFrame if it is missing."""
+        camera = self.intrinsics
         depth_m = self._contents.read(index, self.camera_file.units_per_metre)
         if depth_m.shape != (camera.height, camera.width):
             raise HmdmocapError(
                 f"{self._contents.name_of(index)} is {depth_m.shape[1]}x{depth_m.shape[0]}, but the first frame is "
                 f"{camera.width}x{camera.height}. Put frames of each size in a recording of their own."
             )
-        return DepthFrame(time_s, depth_m[::-1].copy() if self.is_flipped else depth_m, View(camera, T_world_camera))
+        return depth_m[::-1].copy() if self.is_flipped else depth_m
 
     def sample(self, count: int) -> list[DepthFrame]:
         """The first readable frame of each of so many parts."""
@@ -136,12 +137,7 @@ class Recording:
 
     def wearer(self, time_s: float) -> WearerPose | None:
         """The headset, and the controllers at the palms. None if the camera is not worn, or has no pose then."""
-        T_world_camera = self.poses.at(time_s, self._lookahead_s)
-        if self.T_headset_camera is None or T_world_camera is None:
-            return None
-        held = (poses.at(time_s, self._lookahead_s) if poses else None for poses in self._controllers)
-        left, right = (None if T is None else T @ self._T_controller_palm for T in held)
-        return WearerPose(time_s, T_world_camera @ invert(self.T_headset_camera), (left, right))
+        return self.recorded_wearer.at(time_s) if self.recorded_wearer else None
 
     def camera_poses(self) -> Iterator[Array]:
         """`T_world_camera` of each frame that has one."""
@@ -159,23 +155,10 @@ class Recording:
         cure = "Check that the paths lead to the images, or restore those from a copy."
         raise HmdmocapError(f"{self.path} has no readable image: {causes[0]}. {cure}")
 
-    def _fixed_pose(self) -> PoseHistory:
+    def _fixed_pose(self) -> RecordedPoses:
         log.warning(f"{self.path} has no poses, so the camera is taken to be fixed and level, at the origin.")
         T_world_camera = rigid(level_rotation(Y if abs(self.up[2]) > 0.7 else -Z, self.up))
-        return PoseHistory.still(T_world_camera, self.times_s[0], self.times_s[-1])
-
-    def _read_controller(self, path: Path) -> PoseHistory | None:
-        """A controller may be off for any part of a recording, or for all of it."""
-        if not path.exists():
-            return None
-        try:
-            poses = PoseHistory(*read_pose_rows(path), HAND)
-        except HmdmocapError as error:
-            log.warning(f"{error} Going on without this controller.")
-            return None
-        if poses.times_s[0] > self.times_s[-1] or poses.times_s[-1] < self.times_s[0]:
-            log.warning(f"{path} has no pose during the frames. Write its timestamps in seconds, on the frames' clock.")
-        return poses
+        return RecordedPoses(self.times_s[[0, -1]] + (0, 1), np.array([pose_row(T_world_camera)] * 2), HEAD_LIMIT)
 
 
 def _first_of_each_part(read: Callable[[int], Read], length: int, parts: int, causes: list[str]) -> Iterator[Read]:

@@ -3,13 +3,14 @@
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
-from hmdmocap.core.records import DepthFrame
+from hmdmocap.core.records import DepthFrame, WearerPose
 from hmdmocap.core.transforms import Array, pose_row
 from hmdmocap.datasets.camera_file import CAMERA_FILE, CameraFile
+from hmdmocap.datasets.clock_log import CLOCK_LOG, ClockReading, encode_reading
 from hmdmocap.datasets.depth_image import encode_depth
 from hmdmocap.datasets.layouts.tum import FRAME_LIST, POSE_LIST
-from hmdmocap.datasets.recording import CONTROLLER_LISTS
-from hmdmocap.formats.files import sync_file, writing
+from hmdmocap.datasets.recorded_wearer import CONTROLLER_LISTS, HEADSET_LIST, WORN_LIST
+from hmdmocap.formats.files import replacing, writing
 from hmdmocap.formats.growing_file import GrowingFile
 
 IMAGE_FOLDER = "depth"
@@ -23,16 +24,16 @@ class RecordingWriter:
         self._resources, self._headed = ExitStack(), set[str]()
         # While the list of frames is open, no other writer can have the folder.
         self._lists = {FRAME_LIST: self._resources.enter_context(closing(GrowingFile(folder / FRAME_LIST)))}
-        self.frame_count = 0
+        self.frame_count = self.pose_count = 0
+        self._worn: bool | None = None
 
     def write(self, frame: DepthFrame) -> None:
         name = f"{IMAGE_FOLDER}/{self.frame_count:06}.png"
         with writing(self._folder), ExitStack() as undo:
             if not self.frame_count:
-                undo.callback(self._remove, POSE_LIST, CAMERA_FILE, IMAGE_FOLDER)
+                undo.callback(self._remove, POSE_LIST, IMAGE_FOLDER, *([] if self.pose_count else [CAMERA_FILE]))
                 (self._folder / IMAGE_FOLDER).mkdir(exist_ok=True)
-                (self._folder / CAMERA_FILE).write_bytes(self.camera.with_intrinsics(frame.view.intrinsics).encode())
-                sync_file(self._folder / CAMERA_FILE)  # without it, a power cut would cost every frame
+                self._write_camera(self.camera.with_intrinsics(frame.view.intrinsics))
             # A frame is listed only once its image and its pose are there.
             undo.callback(self._remove, name)
             (self._folder / name).write_bytes(
@@ -43,6 +44,21 @@ class RecordingWriter:
             undo.pop_all()
         self.frame_count += 1
 
+    def write_wearer(self, wearer: WearerPose) -> None:
+        if not (self.pose_count or self.frame_count):
+            self._write_camera(self.camera)
+        if wearer.worn != self._worn:
+            self._append(WORN_LIST, "timestamp worn", f"{wearer.time_s:.6f} {wearer.worn:d}")
+            self._worn = wearer.worn
+        self._append_pose(HEADSET_LIST, wearer.time_s, wearer.T_world_headset)
+        self.pose_count += 1
+        for side, T_world_controller in enumerate(wearer.T_world_controllers):
+            if T_world_controller is not None:
+                self.write_controller(side, wearer.time_s, T_world_controller)
+
+    def write_clocks(self, reading: ClockReading) -> None:
+        self._list(CLOCK_LOG).add(encode_reading(reading))
+
     def write_controller(self, side: int, time_s: float, T_world_controller: Array) -> None:
         """`side` is 0 for the left hand."""
         self._append_pose(CONTROLLER_LISTS[side], time_s, T_world_controller)
@@ -50,15 +66,22 @@ class RecordingWriter:
     def close(self) -> None:
         self._resources.close()
 
+    def _write_camera(self, camera: CameraFile) -> None:
+        with replacing(self._folder / CAMERA_FILE) as draft:
+            draft.write_bytes(camera.encode())
+
     def _append_pose(self, name: str, time_s: float, pose: Array) -> None:
         values = " ".join(f"{value:.6f}" for value in (time_s, *pose_row(pose)))
         self._append(name, "timestamp tx ty tz qx qy qz qw", values)
 
     def _append(self, name: str, heading: str, line: str) -> None:
+        self._list(name).add((f"{line}\n" if name in self._headed else f"# {heading}\n{line}\n").encode())
+        self._headed.add(name)
+
+    def _list(self, name: str) -> GrowingFile:
         if name not in self._lists:
             self._lists[name] = self._resources.enter_context(closing(GrowingFile(self._folder / name)))
-        self._lists[name].add((f"{line}\n" if name in self._headed else f"# {heading}\n{line}\n").encode())
-        self._headed.add(name)
+        return self._lists[name]
 
     def _remove(self, *names: str) -> None:
         for path in (self._folder / name for name in names):

@@ -1,4 +1,4 @@
-"""The text files of a recording: the list of depth images, and lists of poses."""
+"""The text files of a recording: the list of depth images, and lists of poses and flags."""
 
 import logging
 import math
@@ -49,6 +49,13 @@ def read_pose_rows(path: Path) -> tuple[Array, Array]:
     return times_s, rows[firsts, 1:]
 
 
+def read_flags(path: Path) -> tuple[list[float], list[bool]]:
+    """Rising timestamps, and a 0 or 1 for each."""
+    flags = dict(_rows(path, _parse_flag, "timestamp 0-or-1"))
+    times_s = sorted(flags)
+    return times_s, [flags[time_s] for time_s in times_s]
+
+
 def _pose_columns(path: Path) -> list[int] | None:
     """Where a heading puts the position and the quaternion, if it names them all. Some programs write `qw` first."""
     for _, line in islice(read_lines(path, MAX_LINE_CHARS), _MAX_HEADER_LINES):
@@ -89,6 +96,13 @@ def _parse_frame(line: str) -> tuple[float, str]:
     if not match or not match[2] or not math.isfinite(time_s := float(match[1].replace(",", "."))):
         raise ValueError(line)
     return time_s, _MORE_COLUMNS.sub("", match[2]).replace("\\", "/")
+
+
+def _parse_flag(line: str) -> tuple[float, bool]:
+    time_s, flag = _parse_frame(line)
+    if flag not in ("0", "1"):
+        raise ValueError(line)
+    return time_s, flag == "1"
 
 
 def _parse_pose(line: str, columns: list[int] | None) -> list[float]:

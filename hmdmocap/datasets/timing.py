@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from hmdmocap.core.errors import HmdmocapError
-from hmdmocap.core.pose_history import HEAD, MAX_EXTRAPOLATION_S, PoseHistory
+from hmdmocap.core.pose_buffer import HEAD_LIMIT, MAX_EXTRAPOLATION_S, RecordedPoses
 from hmdmocap.core.transforms import Array
 from hmdmocap.datasets.layouts.contents import Contents
 from hmdmocap.datasets.layouts.tum import FRAME_LIST
@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 
 def frame_times_and_poses(
     path: Path, contents: Contents, trajectory: Trajectory | None, fps: float | None
-) -> tuple[Array, PoseHistory | None]:
+) -> tuple[Array, RecordedPoses | None]:
     stamps = contents.stamps
     are_numbers = not contents.are_seconds or (fps is not None and _are_whole(stamps))
     if not are_numbers and len(stamps) > 20 and _are_whole(stamps):
@@ -43,7 +43,7 @@ def frame_times_and_poses(
     known = np.isfinite(rows[:, 0])
     if not known.any():
         raise HmdmocapError(f"{trajectory.path} has no pose for any of the frames. Check that it belongs to them.")
-    poses = PoseHistory(pose_times_s[known], rows[known], HEAD)
+    poses = RecordedPoses(pose_times_s[known], rows[known], HEAD_LIMIT)
     if trajectory.stamps is not None:
         _check_cover(trajectory.path, poses, times_s)
     _check_pace(trajectory.path, poses.times_s, rows[known, :3])
@@ -73,7 +73,7 @@ def _row_for_each_frame(path: Path, trajectory: Trajectory, stamps: Array, are_n
     )
 
 
-def _check_cover(path: Path, poses: PoseHistory, times_s: Array) -> None:
+def _check_cover(path: Path, poses: RecordedPoses, times_s: Array) -> None:
     first_s, last_s = poses.times_s[[0, -1]]
     beyond = np.mean((times_s < first_s - MAX_EXTRAPOLATION_S) | (times_s > last_s + MAX_EXTRAPOLATION_S))
     sampled_s = times_s[:: len(times_s) // 200 + 1]

@@ -7,10 +7,10 @@ from collections.abc import Callable
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.problems import Problems
 from hmdmocap.core.records import DepthImage
+from hmdmocap.devices.depth_input import NO_FRAMES
 from hmdmocap.devices.openni_camera import OpenniCamera, Resolution
 from hmdmocap.devices.realsense_camera import RealsenseCamera
 
-NO_FRAMES = "no camera frames"
 Camera = OpenniCamera | RealsenseCamera
 _KINDS: dict[str, Callable[[str, Resolution], Camera]] = {"openni": OpenniCamera, "realsense": RealsenseCamera}
 _FRAME_TIMEOUT_S, _FIRST_FRAME_TIMEOUT_S, _RETRY_S = 1.0, 4.0, 1.0

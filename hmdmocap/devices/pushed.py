@@ -1,5 +1,6 @@
-"""Sources for an app that has the depth and the poses itself."""
+"""Sources that an app fills: directly, or through the app server."""
 
+import threading
 import time
 
 import numpy as np
@@ -7,31 +8,38 @@ from numpy.typing import ArrayLike
 
 from hmdmocap.core.camera import Intrinsics
 from hmdmocap.core.errors import HmdmocapError
-from hmdmocap.core.pose_history import MAX_EXTRAPOLATION_S
+from hmdmocap.core.pose_buffer import WearerBuffer
 from hmdmocap.core.records import DepthImage, WearerPose
 from hmdmocap.core.transforms import Array, is_rigid
-from hmdmocap.devices.pose_trail import PoseTrail
+from hmdmocap.devices.interfaces import SampledPoses, due_times_s
 from hmdmocap.system.mailbox import Mailbox
 
+_MAX_LEAD_S = 0.1  # an app may stamp a pose with the time at which it will be displayed
 _MAX_CLOCK_GAP_S = 5.0
 
 
 class PushedDepth:
     """A depth source that the app fills, from any thread."""
 
-    def __init__(self, intrinsics: Intrinsics) -> None:
+    def __init__(self, intrinsics: Intrinsics | None = None) -> None:
+        """Without `intrinsics`, it takes only whole images, by `put`."""
         self._intrinsics, self._newest = intrinsics, Mailbox[DepthImage]()
 
     def push(self, depth_m: ArrayLike, time_s: float | None = None) -> None:
         """Takes a copy of an image in metres, captured at `time_s` on `time.perf_counter`, or else now."""
         image, camera = np.asarray(depth_m), self._intrinsics
+        if camera is None:
+            raise HmdmocapError("The pushed depth has no intrinsics. Give them to PushedDepth.")
         if image.shape != (camera.height, camera.width) or image.dtype.kind != "f":
             raise HmdmocapError(
                 f"The pushed depth is {image.dtype} of shape {image.shape}. "
                 f"Push floats in metres, of shape ({camera.height}, {camera.width})."
             )
         readings_m = np.where(np.isfinite(image) & (image > 0), image, 0).astype(np.float32)
-        self._newest.put(DepthImage(_checked_time_s(time_s), readings_m, camera))
+        self.put(DepthImage(_checked_time_s(time_s), readings_m, camera))
+
+    def put(self, image: DepthImage) -> None:
+        self._newest.put(image)
 
     def read(self, timeout_s: float) -> DepthImage | None:
         return self._newest.take(timeout_s)
@@ -40,11 +48,11 @@ class PushedDepth:
         """It holds nothing."""
 
 
-class PushedPoses:
+class PushedPoses(SampledPoses):
     """A pose source that the app fills, from any thread."""
 
     def __init__(self) -> None:
-        self._trail = PoseTrail(overhang_s=MAX_EXTRAPOLATION_S)
+        self._buffer, self._lock = WearerBuffer(), threading.Lock()
 
     def push(
         self,
@@ -61,13 +69,17 @@ class PushedPoses:
         """
         left, right = (None if T is None else _checked_pose(T) for T in (T_world_left, T_world_right))
         pose = WearerPose(_checked_time_s(time_s), _checked_pose(T_world_headset), (left, right), worn=bool(worn))
-        self._trail.add(pose.time_s, pose)
+        self.put(pose)
+
+    def put(self, wearer: WearerPose) -> None:
+        with self._lock:
+            self._buffer.add(wearer.time_s, wearer)
+
+    def sample_times_s(self, after_s: float, now_s: float) -> list[float]:
+        return due_times_s(self._buffer.times_s, after_s, now_s, _MAX_LEAD_S)
 
     def at(self, time_s: float) -> WearerPose | None:
-        return self._trail.at(time_s)
-
-    def close(self) -> None:
-        """It holds nothing."""
+        return self._buffer.at(time_s)
 
 
 def _checked_pose(values: ArrayLike) -> Array:

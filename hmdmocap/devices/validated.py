@@ -2,7 +2,6 @@
 
 import math
 import statistics
-import threading
 import time
 from collections import deque
 from collections.abc import Callable
@@ -16,13 +15,12 @@ from hmdmocap.core.records import DepthImage, WearerPose
 from hmdmocap.core.transforms import Array, pose_distance
 from hmdmocap.core.validation import FAULT_SHOWN_S, BadValue, finite_copy, number_array, number_or_nan, rigid_copy
 from hmdmocap.devices.device_clock import DeviceClock
-from hmdmocap.devices.interfaces import POSE_MEMORY_S, DepthSource, PoseSource
+from hmdmocap.devices.interfaces import DepthSource, PoseSource
 
 _MAX_DEPTH_M = 100.0
 _MAX_CONTROLLER_M = 50.0  # from the headset
 _MAX_EARLY_S, _MAX_LATE_S = 0.02, 0.4  # stamps beyond these are on another clock
 _STRAY_STAMPS = 2  # so many in a row may be frames that were held up
-_UNTRACKED_S = 3.0
 
 
 class ValidatedDepth:
@@ -53,9 +51,6 @@ class ValidatedDepth:
             return None
         time_s = self._time_s(number_or_nan(image.time_s))
         return None if time_s is None else DepthImage(time_s, depth_m, camera, T_world_camera)
-
-    def close(self) -> None:
-        self._source.close()
 
     def _readings(self, values: Any, camera: Intrinsics) -> Array:
         depth_m = number_array(values, (camera.height, camera.width), "depth")
@@ -100,35 +95,13 @@ class ValidatedDepth:
 
 
 class ValidatedPoses:
-    """Its poses are rigid, and have the time that was asked for. It calls the source from one thread at a time."""
+    """Its poses are rigid, and have the time that was asked for."""
 
-    def __init__(self, source: PoseSource, problems: Problems, clock: Callable[[], float] = time.perf_counter) -> None:
-        self._source, self._problems, self._clock = source, problems, clock
-        self._lock = threading.Lock()  # the source may write into the same arrays at each call
-        self._lost_s = math.inf
+    def __init__(self, source: PoseSource, problems: Problems) -> None:
+        self._source, self._problems = source, problems
 
     def at(self, time_s: float) -> WearerPose | None:
-        with self._lock:
-            is_recent = self._clock() - time_s < POSE_MEMORY_S
-            wearer = self._checked(self._source.at(time_s), time_s)
-            if is_recent:
-                self._watch(wearer is not None)
-        return wearer
-
-    def close(self) -> None:
-        self._source.close()
-
-    def _watch(self, tracked: bool) -> None:
-        now_s = self._clock()
-        self._lost_s = math.inf if tracked else min(self._lost_s, now_s)
-        if now_s - self._lost_s > _UNTRACKED_S:
-            message = (
-                "The headset is not tracked, so you have no body and your camera is not used. "
-                "Wake it, and bring it into the play area, in good light or in view of its base stations."
-            )
-            self._problems.report("headset not tracked", message)
-        elif tracked:
-            self._problems.clear("headset not tracked")
+        return self._checked(self._source.at(time_s), time_s)
 
     def _checked(self, wearer: Any, time_s: float) -> WearerPose | None:
         if wearer is None:

@@ -1,4 +1,4 @@
-"""Telling when an output of one person has nobody to send."""
+"""Reporting when an output of one person has nobody to send."""
 
 from urllib.parse import parse_qsl
 
@@ -15,8 +15,8 @@ _PATIENCE_S = 5.0  # for peers to meet, and a headset to be put on
 class BodySelector:
     """The person that a URL names with `body=`, or else the wearer."""
 
-    def __init__(self, url: str, problems: Problems, tells_at_end: bool) -> None:
-        self._url, self._problems, self._tells_at_end = url, problems, tells_at_end
+    def __init__(self, url: str, problems: Problems, reports_at_end: bool) -> None:
+        self._url, self._problems, self._reports_at_end = url, problems, reports_at_end
         self._id = dict(parse_qsl(url.strip().rpartition("?")[2])).get("body", "")
         self._since_s: float | None = None
         self._ever_came = False
@@ -27,7 +27,7 @@ class BodySelector:
         takes_everyone = isinstance(output, JsonlOutput | Endpoint)
         return None if takes_everyone else BodySelector(url, problems, not isinstance(output, BvhOutput))
 
-    def look_in(self, snapshot: Snapshot) -> None:
+    def check(self, snapshot: Snapshot) -> None:
         if snapshot.body(self._id):
             self._since_s, self._ever_came = snapshot.time_s, True
             self._problems.clear(_KIND, self._url)
@@ -38,7 +38,7 @@ class BodySelector:
                 self._report()
 
     def close(self) -> None:
-        if self._tells_at_end and self._since_s is not None and not self._ever_came:
+        if self._reports_at_end and self._since_s is not None and not self._ever_came:
             self._report()
 
     def _report(self) -> None:

@@ -1,20 +1,21 @@
 """Several outputs as one."""
 
+import threading
 from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
 
+from hmdmocap.app_server.endpoint import Endpoint
 from hmdmocap.app_server.outputs import AppOutput
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.problems import Problems
 from hmdmocap.core.records import Snapshot
 from hmdmocap.dispatch.body_selector import BodySelector
+from hmdmocap.dispatch.queued import QueuedOutput
 from hmdmocap.dispatch.urls import open_output
 from hmdmocap.formats.files import is_one_file
-from hmdmocap.outputs.files import BvhOutput, JsonlOutput
+from hmdmocap.outputs.files import FILE_OUTPUTS
 from hmdmocap.outputs.output import Output
-
-_FILES = BvhOutput, JsonlOutput
 
 
 def claim(path: Path, taken: list[Path]) -> None:
@@ -26,38 +27,37 @@ def claim(path: Path, taken: list[Path]) -> None:
 class Dispatcher:
     """A file that cannot be written is reported and given up, so that the others go on.
 
-    `taken` are the files that the caller writes itself.
+    `taken` are the files that the caller writes itself. In `real_time`, each output has a queue and a thread, and
+    `send` never waits. Otherwise `send` returns when all have had the snapshot.
     """
 
-    def __init__(self, outputs: Iterable[Output | str], taken: Iterable[Path] = ()) -> None:
+    def __init__(self, outputs: Iterable[Output | str], taken: Iterable[Path] = (), real_time: bool = True) -> None:
         self.problems = Problems()
+        self.problem_lists = [self.problems]
+        self.apps: list[AppOutput] = []
+        self.threads: list[threading.Thread] = []
         self._outputs: list[Output] = []
-        self._wanted: list[BodySelector] = []
+        self._selectors: list[BodySelector] = []
         paths = list(taken)
         with ExitStack() as stack:
             files = stack.enter_context(ExitStack())  # closed last: trackers must not stay on while a disk is slow
             for choice in [outputs] if isinstance(outputs, str) else outputs:
-                self._outputs.append(output := open_output(choice) if isinstance(choice, str) else choice)
-                (files if isinstance(output, _FILES) else stack).callback(self._close, output)
-                if isinstance(output, _FILES):
+                output = open_output(choice) if isinstance(choice, str) else choice
+                added = self._add(output, real_time)
+                (files if isinstance(output, FILE_OUTPUTS) else stack).callback(self._close, added)
+                if isinstance(output, FILE_OUTPUTS):
                     claim(output.path, paths)
-                if isinstance(choice, str) and (wanted := BodySelector.of(choice, output, self.problems)):
-                    self._wanted.append(wanted)
-                    stack.callback(wanted.close)
+                if isinstance(choice, str) and (selector := BodySelector.of(choice, output, self.problems)):
+                    self._selectors.append(selector)
+                    stack.callback(selector.close)
             self._resources = stack.pop_all()
-        own_lists = [getattr(output, "problems", None) for output in self._outputs]
-        self.problem_lists = [
-            self.problems,
-            *(problem_list for problem_list in own_lists if isinstance(problem_list, Problems)),
-        ]
-        self.apps = [output for output in self._outputs if isinstance(output, AppOutput)]
 
     def __bool__(self) -> bool:
         return bool(self._outputs)
 
     def send(self, snapshot: Snapshot) -> None:
-        for wanted in self._wanted:
-            wanted.look_in(snapshot)
+        for selector in self._selectors:
+            selector.check(snapshot)
         for output in list(self._outputs):
             try:
                 output.send(snapshot)
@@ -68,6 +68,17 @@ class Dispatcher:
     def close(self) -> None:
         """Closes every one, whatever the others raise."""
         self._resources.close()
+
+    def _add(self, output: Output, real_time: bool) -> Output:
+        if isinstance(problems := getattr(output, "problems", None), Problems):
+            self.problem_lists.append(problems)
+        if isinstance(output, AppOutput):
+            self.apps.append(output)
+        if real_time and not isinstance(output, Endpoint):  # which is a queue of one for its server's thread
+            output = queued = QueuedOutput(output, self.problems)
+            self.threads.append(queued.thread)
+        self._outputs.append(output)
+        return output
 
     def _close(self, output: Output) -> None:
         try:

@@ -3,7 +3,7 @@
 import inspect
 import re
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 from urllib.parse import parse_qsl
@@ -40,6 +40,27 @@ def file_of(url: str) -> Path | None:
     """The file that this output would write."""
     place = _parse(url)[1][0]
     return place if isinstance(place, Path) else None
+
+
+def is_stream(output: Output) -> bool:
+    """Whether it is one of ours that feeds a running app, to which only the newest snapshot matters."""
+    return type(output) in _APPS.values()
+
+
+def urls_by_name(sends: Sequence[str], names: Iterable[str] | None = None) -> dict[str, list[str]]:
+    """Of `--send NAME=URL`. Without `names`, a name ends at the first equals sign."""
+    urls: dict[str, list[str]] = {name: [] for name in names or ()}
+    for send in sends:
+        if names is None:
+            name, _, url = send.partition("=")
+            if not name.strip() or not url or "://" in name:
+                raise HmdmocapError(f"--send {send} names no headset. Write NAME=URL, such as Ana=vmc://127.0.0.1.")
+            urls.setdefault(name.strip(), []).append(url)
+        elif name := max((name for name in urls if send.startswith(f"{name}=")), key=len, default=""):
+            urls[name].append(send[len(name) + 1 :])
+        else:
+            raise HmdmocapError(f"--send {send} names no headset. Write NAME=URL, with one of {', '.join(urls)}.")
+    return urls
 
 
 def _parse(url: str) -> tuple[Callable[..., Output], list[Any], dict[str, Any]]:

@@ -6,9 +6,8 @@ import numpy as np
 
 from hmdmocap.calibration.batch import MAX_DELAY_S, MAX_FRAMES, Calibration, calibrate_mount
 from hmdmocap.core.errors import HmdmocapError
-from hmdmocap.core.mount import Mount
+from hmdmocap.core.mount import T_HEADSET_STRAIGHT
 from hmdmocap.core.records import DepthFrame
-from hmdmocap.core.transforms import invert
 from hmdmocap.datasets.depth_image import BrokenFrame
 from hmdmocap.datasets.recording import Recording
 
@@ -25,9 +24,8 @@ def calibrate_recording(recording: Recording, advance: Callable[[], None]) -> Ca
 
     The poses of a camera that is not worn stand for those of a headset at the same place that looks the same way.
     """
-    chosen, times_s, T_headset_camera = frames_to_use(recording), recording.poses.times_s, recording.T_headset_camera
-    if T_headset_camera is None:
-        T_headset_camera = Mount(position_m=(0, 0, 0), tilt_deg=0).T_headset_camera
+    chosen, wearer = frames_to_use(recording), recording.recorded_wearer
+    times_s = wearer.times_s if wearer else recording.poses.times_s
     first_s, last_s = recording.times_s[0] - MAX_DELAY_S, recording.times_s[chosen[-1]] + MAX_DELAY_S
     times_s = times_s[(times_s > first_s) & (times_s < last_s)]
     if len(times_s) < 20:
@@ -41,5 +39,8 @@ def calibrate_recording(recording: Recording, advance: Callable[[], None]) -> Ca
             except BrokenFrame:
                 continue
 
-    poses_world_camera = np.array([recording.poses.at(time_s) for time_s in times_s])
-    return calibrate_mount(frames(), times_s, poses_world_camera @ invert(T_headset_camera))
+    if wearer:
+        poses_world_headset = np.array([pose.T_world_headset for time_s in times_s if (pose := wearer.at(time_s))])
+    else:
+        poses_world_headset = np.array([recording.poses.at(time_s) for time_s in times_s]) @ T_HEADSET_STRAIGHT
+    return calibrate_mount(frames(), times_s, poses_world_headset)

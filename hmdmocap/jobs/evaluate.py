@@ -12,6 +12,7 @@ import numpy as np
 
 from hmdmocap.body.solver import RuleName
 from hmdmocap.core.errors import HmdmocapError
+from hmdmocap.core.records import Snapshot
 from hmdmocap.core.transforms import Array
 from hmdmocap.evaluation import metrics, page
 from hmdmocap.evaluation.pairing import Pairing
@@ -19,9 +20,10 @@ from hmdmocap.evaluation.results import TRUTH_FILE, Line, decode_lines, read_res
 from hmdmocap.formats.result_lines import encode_line
 from hmdmocap.peer.pipeline import Mode, Pipeline, Reference
 from hmdmocap.peer.recording_loader import open_recording
-from hmdmocap.session.player import SessionOptions
-from hmdmocap.session.roster import open_players
-from hmdmocap.session.simulated import play_offline
+from hmdmocap.session.options import SessionOptions
+from hmdmocap.session.outlet import result_line
+from hmdmocap.session.roster import open_roster
+from hmdmocap.session.simulated import simulate
 
 
 @dataclass
@@ -103,11 +105,19 @@ def tracked_results(options: SessionOptions) -> Results:
 
 def session_results(folders: list[Path], options: SessionOptions) -> Results:
     """Plays, in simulated time, the session that each recording is part of."""
-    lines: dict[Path, list[bytes]] = defaultdict(list)
-    for session in {folder.resolve().parent for folder in folders}:
-        for name, time_s, bodies in play_offline(open_players(session, options)):
-            lines[session / name].append(encode_line(time_s, bodies))
-    return Results(lambda folder: decode_lines(lines[folder.resolve()]))
+    sessions = {each: session_lines(each, options) for each in {folder.resolve().parent for folder in folders}}
+    return Results(lambda folder: decode_lines(sessions[folder.resolve().parent][folder.resolve().name]))
+
+
+def session_lines(session: Path, options: SessionOptions) -> dict[str, list[bytes]]:
+    lines: dict[str, list[bytes]] = defaultdict(list)
+    with open_roster(session, options) as roster:
+
+        def keep(name: str, snapshot: Snapshot) -> None:
+            lines[name].append(result_line(snapshot, roster.participants[name].T_upright_world))
+
+        simulate(roster, options, keep)
+    return lines
 
 
 def score_recordings(

@@ -1,14 +1,12 @@
-"""Following one person by their silhouettes: as bodies for the outputs, or as an observer in a live room."""
+"""Following one person by their silhouettes, as bodies for the outputs."""
 
 import os
-import threading
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import closing
 from pathlib import Path
 
 from hmdmocap._native import BoneLengthEstimator
-from hmdmocap.alignment.room_frame import RoomFrameConsensus
 from hmdmocap.body.guests import as_body
 from hmdmocap.camera_rig.footage import Footage
 from hmdmocap.camera_rig.rig_files import read_rig
@@ -16,10 +14,6 @@ from hmdmocap.core.evidence import Evidence
 from hmdmocap.core.records import GUEST_PREFIX, Observation, Snapshot
 from hmdmocap.core.skeleton import HEAD
 from hmdmocap.core.transforms import transform, upright
-from hmdmocap.network.config import Network
-from hmdmocap.network.exchange import Exchange
-from hmdmocap.network.room_key import RoomKey
-from hmdmocap.peer.node import Node
 from hmdmocap.silhouettes.dictionary import MIN_ANGLE_DEG, Dictionary
 from hmdmocap.silhouettes.observer import SilhouetteObserver
 
@@ -67,23 +61,3 @@ class SilhouetteFollower:
                 bone_lengths.update(rigid_body, joints[HEAD, 1], 1 / self.rig.fps)
                 bodies.append(as_body(_ID, seen.time_s, Evidence(joints, person.error_m, person.states), bone_lengths))
             yield Snapshot(seen.time_s, _ID, tuple(bodies))
-
-
-def join_room(
-    rig: Path, dictionary: Path, name: str, network: Network, key: RoomKey, shared_origin: bool, stop: threading.Event
-) -> None:
-    from hmdmocap.network.zenoh_transport import ZenohTransport
-
-    follower = SilhouetteFollower(rig, dictionary)
-    cameras = follower.rig
-    with closing(ZenohTransport(key, time.perf_counter, network)) as link:
-        exchange = Exchange(name, link, key, time.perf_counter)
-        node = Node(
-            name, exchange, cameras.up_world, cameras.floor, shared_origin, room=RoomFrameConsensus(name, time.time())
-        )
-        for seen in follower.observations(real_time=True):
-            node.receive(seen.time_s)
-            node.tell(seen, cameras.centres_world[0])
-            node.solve(seen.time_s, None)
-            if stop.is_set():
-                break

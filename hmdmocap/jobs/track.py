@@ -8,8 +8,10 @@ from pathlib import Path
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.records import Observation
 from hmdmocap.datasets.camera_file import CAMERA_FILE
+from hmdmocap.datasets.clock_log import CLOCK_LOG
 from hmdmocap.datasets.layouts.tum import FRAME_LIST, POSE_LIST
-from hmdmocap.datasets.recording import CONTROLLER_LISTS, Recording
+from hmdmocap.datasets.recorded_wearer import CONTROLLER_LISTS, HEADSET_LIST, WORN_LIST
+from hmdmocap.datasets.recording import Recording
 from hmdmocap.evaluation.results import TRUTH_FILE
 from hmdmocap.formats.files import replacing
 from hmdmocap.formats.result_lines import encode_line
@@ -39,7 +41,7 @@ def write_tracked(
     recording: Recording, path: Path, options: Stabilization, tracker: TrackerName, advance: Callable[[], None]
 ) -> tuple[int, int]:
     """Writes a line for each frame, and returns how many frames and people there were."""
-    own_files = (FRAME_LIST, POSE_LIST, CAMERA_FILE, TRUTH_FILE, *CONTROLLER_LISTS)
+    own_files = (FRAME_LIST, POSE_LIST, CAMERA_FILE, TRUTH_FILE, CLOCK_LOG, HEADSET_LIST, WORN_LIST, *CONTROLLER_LISTS)
     if any(path.resolve() == (recording.path / name).resolve() for name in ("", *own_files)):
         raise HmdmocapError(f"{path} is part of the recording. Name another file to write.")
     frames, ids = 0, set()

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from hmdmocap.app_server import messages
 from hmdmocap.app_server.endpoint import Endpoint, Registry
 from hmdmocap.app_server.outputs import open_viewer
 from hmdmocap.core.records import DepthFrame
@@ -53,9 +54,12 @@ class Replay(Registry):
     def _show(self, index: int) -> None:
         line = self._lines[index]
         frames = [frame for recording in self._recordings if (frame := self._frame(recording, line.t))]
-        self.endpoint.show(
-            line.t, lambda: {"t": line.t, "bodies": list(map(self._body, line.bodies)), "room": None}, frames
-        )
+
+        def encode_line() -> bytes:
+            bodies = list(map(self._body, line.bodies))
+            return messages.encode("bodies", wearer=self.endpoint.name, t=line.t, bodies=bodies, room=None)
+
+        self.endpoint.show(line.t, encode_line, frames)
 
     def _body(self, body: Figure) -> dict[str, Any]:
         T = self._T_upright_world

@@ -11,7 +11,7 @@ import numpy as np
 from hmdmocap.core.errors import HmdmocapError, SourceEnded
 from hmdmocap.core.records import DepthImage
 from hmdmocap.dispatch.dispatcher import Dispatcher
-from hmdmocap.live.devices import Devices
+from hmdmocap.live.devices import open_devices
 from hmdmocap.live.settings import Settings
 from hmdmocap.network.room_key import RoomKey
 from hmdmocap.network.zenoh_transport import ZenohTransport
@@ -50,11 +50,11 @@ def _camera(settings: Settings) -> Finding:
         return "note", "None is chosen. The others will track this headset, but it will track nobody."
     if settings.camera == "app" and not Path("app").exists():
         return "note", _FROM_APP
-    with closing(Devices(settings.camera, None, None, settings.resolution, need_camera=True)) as devices:
-        assert devices.camera
+    with open_devices(settings.camera, None, None, settings.resolution, need_camera=True) as devices:
+        assert devices.depth
         images, end_s = list[DepthImage](), time.perf_counter() + 4
         while time.perf_counter() < end_s and len(images) < 10:
-            images += [image] if (image := devices.camera.read(0.1)) else []
+            images += [image] if (image := devices.depth.read(0.1)) else []
         problems = devices.problems.current()
     if len(images) < 2 and problems:
         return "fail", problems[0].message
@@ -71,8 +71,9 @@ def _runtime(settings: Settings) -> Finding:
         return "ok", "not needed"
     if settings.poses == "app" or (settings.camera, settings.poses) == ("app", "auto"):
         return "note", _FROM_APP
-    with closing(Devices(None, settings.poses, None, settings.resolution)) as devices:
-        wearer = devices.poses.at(time.perf_counter()) if devices.poses else None
+    with open_devices(None, settings.poses, None, settings.resolution) as devices:
+        samples = devices.poses.new_samples() if devices.poses else []
+    wearer = samples[-1].wearer if samples else None
     if wearer is None:
         return "fail", "SteamVR runs, but does not track the headset. Wake it, and bring it into the play area."
     controllers = sum(pose is not None for pose in wearer.T_world_controllers)
@@ -112,8 +113,8 @@ def _mount(settings: Settings) -> Finding:
 
 def _ports(settings: Settings) -> Finding:
     network, key = settings.network, RoomKey.load_if_named(settings.key)
-    with closing(ZenohTransport(key, time.perf_counter, network)) as link:
-        if problems := link.problems.current():
+    with closing(ZenohTransport(key, time.perf_counter, network)) as transport:
+        if problems := transport.problems.current():
             return "fail", " ".join(problem.message for problem in problems)
     if network.listens_on:
         return "ok", f"{network.listens_on} is free. A firewall must let its TCP and UDP port in."

@@ -2,49 +2,43 @@
 
 import os
 import time
-from dataclasses import replace
 
 from hmdmocap.core.errors import SourceEnded
 from hmdmocap.core.mount import Mount
 from hmdmocap.core.records import DepthImage, WearerPose
 from hmdmocap.core.transforms import upright
-from hmdmocap.datasets.depth_image import BrokenFrame
+from hmdmocap.devices.interfaces import SampledPoses
+from hmdmocap.peer.recorded_sources import PlayClock, RecordedDepth, RecordedHeadset
 from hmdmocap.peer.recording_loader import open_recording
 
 _LEAD_S = 0.5
 
 
-class Playback:
+class Playback(SampledPoses):
     """Plays a recording in real time, as both a depth source and a pose source.
 
     Its first frame comes at `start_s` on `time.perf_counter`, or else shortly after it is opened.
     """
 
     def __init__(self, recording: str | os.PathLike[str], start_s: float | None = None) -> None:
-        self._recording = source = open_recording(recording)
+        source = open_recording(recording)
         self.mount = None if source.T_headset_camera is None else Mount.from_matrix(source.T_headset_camera)
-        self._offset_s = (time.perf_counter() + _LEAD_S if start_s is None else start_s) - float(source.times_s[0])
-        self._T_upright_world = upright(source.up, source.camera_file.floor)
-        self._next = 0
+        start_s = time.perf_counter() + _LEAD_S if start_s is None else start_s
+        clock = PlayClock(time.perf_counter, start_s - float(source.times_s[0]))
+        self._depth = RecordedDepth(source, clock, with_poses=bool(source.camera_file.own_poses))
+        wearer, T_upright_world = source.recorded_wearer, upright(source.up, source.camera_file.floor)
+        self._headset = RecordedHeadset(wearer, T_upright_world, clock) if wearer else None
 
     def read(self, timeout_s: float) -> DepthImage | None:
-        times_s, now_s = self._recording.times_s, time.perf_counter() - self._offset_s
-        index = max(self._next, int(times_s.searchsorted(now_s)) - 1)  # like a camera, it keeps only its newest
-        if index >= len(times_s):
+        if self._depth.is_over:
             raise SourceEnded("The recording is over.")
-        time.sleep(min(max(times_s[index] - now_s, 0), timeout_s))
-        if times_s[index] - now_s > timeout_s:
-            return None
-        self._next = index + 1
-        try:
-            frame = self._recording.frame(index)
-        except BrokenFrame:
-            return None
-        return DepthImage(frame.time_s + self._offset_s, frame.depth_m, frame.view.intrinsics)
+        return self._depth.read(timeout_s)
+
+    def sample_times_s(self, after_s: float, now_s: float) -> list[float]:
+        return self._headset.sample_times_s(after_s, now_s) if self._headset else []
 
     def at(self, time_s: float) -> WearerPose | None:
-        wearer = self._recording.wearer(time_s - self._offset_s)
-        return wearer and replace(wearer.moved(self._T_upright_world), time_s=time_s)
+        return self._headset.at(time_s) if self._headset else None
 
     def close(self) -> None:
-        """It holds nothing open."""
+        self._depth.close()

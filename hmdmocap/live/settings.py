@@ -48,6 +48,12 @@ class Settings:
     stabilization: Stabilization = dataclasses.field(default_factory=Stabilization)
 
 
+_USED_BY = {  # `run` and `doctor` use them all
+    "host": ("key", "network", "rule", "stabilization"),
+    "room observe": ("key", "network", "shared_origin"),
+    "record": ("camera", "resolution", "poses", "mount"),
+    "calibrate": ("camera", "resolution", "mount"),
+}
 _TABLES = {"network": Network, "mount": Mount, "stabilization": Stabilization}
 
 
@@ -81,6 +87,16 @@ def load_settings(path: Path | None) -> Settings:
         ) from None
     key = file.parent / Path(settings.key or default_key_path().name).expanduser()
     return dataclasses.replace(settings, key=str(key) if settings.key or key.exists() else None)
+
+
+def note_unused(path: Path | None, settings: Settings, command: str) -> None:
+    defaults, used = Settings(key=settings.key), _USED_BY[command]  # a key may have been found, and not named
+    names = (field.name for field in dataclasses.fields(Settings) if field.name not in used)
+    if unused := [name for name in names if getattr(settings, name) != getattr(defaults, name)]:
+        cure = " Give a wearer an output with --send NAME=URL." if command == "host" and "send" in unused else ""
+        log.warning(
+            f"`hmdmocap {command}` does not use these from {path or default_path()}: {', '.join(unused)}.{cure}"
+        )
 
 
 def starting_mount(path: Path | None, settings: Settings) -> Mount:

@@ -47,6 +47,9 @@ class ClockSync:
     def to_ours(self, their_time_s: float) -> float:
         return self._reference_s + (their_time_s - self._offset_s - self._reference_s) / (1 + self._drift)
 
+    def to_theirs(self, our_time_s: float) -> float:
+        return our_time_s + self._offset_s + self._drift * (our_time_s - self._reference_s)
+
     def _fit(self) -> None:
         round_trips_s, times_s, offset_s = np.array(self._samples).T
         weights = 1 / (round_trips_s - 0.9 * round_trips_s.min() + _TIMING_NOISE_S) ** 2

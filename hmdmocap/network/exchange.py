@@ -5,6 +5,7 @@ import threading
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from hmdmocap.core.names import check_name
 from hmdmocap.core.problems import Problems
@@ -47,6 +48,14 @@ class Received:
     reports: list[Report]  # on our clock
 
 
+class PeerClocks(NamedTuple):
+    """What the clocks read at one moment. The ids differ each time a peer starts."""
+
+    own_id: str
+    own_s: float
+    peers_s: dict[str, float]
+
+
 class Exchange:
     """`send` and `receive` may each be called from any thread."""
 
@@ -60,11 +69,16 @@ class Exchange:
         self._lock = threading.Lock()
         self.ignored: Counter[str] = Counter()  # packets, by cause
         self.problems = Problems(clock)
-        self.bytes_sent = self.bytes_received = 0
 
     def round_trips_s(self) -> dict[str, float]:
         with self._lock:
             return {name: run.clock.round_trip_s for name, run in self._peers.items()}
+
+    def peer_clocks(self) -> PeerClocks:
+        with self._lock:
+            now_s = self._clock()
+            peers_s = {f"{run.echo.run:x}": run.clock.to_theirs(now_s) for run in self._peers.values()}
+            return PeerClocks(f"{self._run:x}", now_s, peers_s)
 
     def send(self, *reports: Report) -> None:
         """One report; or an observation and a solved body, which share a packet if all peers accept that."""
@@ -79,7 +93,6 @@ class Exchange:
         with self._lock:
             now_s, received = self._clock(), Received([], [], [])
             for received_s, packet in self._transport.drain():
-                self.bytes_received += len(packet)
                 try:
                     cause = self._handle_packet(packet, received_s, received)
                 except MalformedPacket:
@@ -96,9 +109,6 @@ class Exchange:
             left = [name for name in received.left if name not in received.joined]
             return Received(left, joined, [report for report in received.reports if report.sender in self._peers])
 
-    def close(self) -> None:
-        self._transport.close()
-
     def _send_packet(self, reports: Sequence[Report]) -> None:
         now_s = self._clock()
         due = sorted(self._runs.values(), key=lambda run: run.echoed_s)[: messages.MAX_ECHOES]
@@ -107,7 +117,6 @@ class Exchange:
         self._sequence += 1
         echoes = [run.echo for run in due]
         packet = self._key.seal(messages.encode(reports, self._run, self._sequence, now_s, echoes, self._names.to_wire))
-        self.bytes_sent += len(packet)
         self._transport.send(packet)
 
     def _handle_packet(self, packet: bytes, received_s: float, received: Received) -> str | None:

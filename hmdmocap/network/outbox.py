@@ -1,7 +1,8 @@
-"""When a live peer's reports go out. Each packet costs every other peer a wake-up."""
+"""When a peer's reports go out. Each packet costs every other peer a wake-up."""
 
 import math
 import threading
+from dataclasses import replace
 
 from hmdmocap.core.records import Report
 from hmdmocap.network.exchange import Exchange
@@ -16,11 +17,14 @@ class Outbox:
     Two threads may use it.
     """
 
-    def __init__(self, exchange: Exchange, holds: bool) -> None:
-        """Unless it `holds`, every report goes at once."""
-        self.exchange, self._holds, self._lock = exchange, holds, threading.Lock()
+    def __init__(self, exchange: Exchange) -> None:
+        self._exchange, self._lock = exchange, threading.Lock()
         self._solved_s = self._sent_s = self._framed_s = -math.inf  # each as the time of the latest body then
-        self.held: Report | None = None
+        self._unsent: Report | None = None
+
+    @property
+    def has_unsent(self) -> bool:
+        return self._unsent is not None
 
     def add_seen(self, seen: Report) -> None:
         with self._lock:
@@ -28,12 +32,17 @@ class Outbox:
             self._send(seen)
 
     def add_solved(self, solved: Report) -> None:
+        """It replaces one that has not gone yet, and takes over what that one alone would have said."""
         with self._lock:
-            self.held, self._solved_s = solved, solved.time_s
+            if unsent := self._unsent:
+                solved = replace(
+                    solved, alignment=solved.alignment or unsent.alignment, room=solved.room or unsent.room
+                )
+            self._unsent, self._solved_s = solved, solved.time_s
             wait_s = _FOR_A_FRAME_S if solved.time_s - self._framed_s < _CAMERA_S else _EVERY_S
-            if not (self._holds and 0 <= solved.time_s - self._sent_s < wait_s):
+            if not 0 <= solved.time_s - self._sent_s < wait_s:
                 self._send(None)
 
     def _send(self, seen: Report | None) -> None:
-        solved, self.held, self._sent_s = self.held, None, self._solved_s
-        self.exchange.send(*filter(None, (seen, solved)))
+        solved, self._unsent, self._sent_s = self._unsent, None, self._solved_s
+        self._exchange.send(*filter(None, (seen, solved)))

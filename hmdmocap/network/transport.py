@@ -4,6 +4,8 @@ from typing import Protocol
 
 
 class Transport(Protocol):
+    """Whoever opens one closes it."""
+
     def send(self, packet: bytes) -> None:
         """To every other peer, at best once. It never waits."""
 

@@ -32,7 +32,15 @@ _SAME_KEY_ADVICE = "Make one key with `hmdmocap key`, and copy that file to ever
 
 
 class ZenohTransport:
-    def __init__(self, key: RoomKey, clock: Callable[[], float], network: Network) -> None:
+    def __init__(
+        self,
+        key: RoomKey,
+        clock: Callable[[], float],
+        network: Network,
+        deliver: Callable[[float, bytes], None] | None = None,
+    ) -> None:
+        """`deliver` gets each packet and its time of arrival in place of `drain`, on Zenoh's thread."""
+        self._deliver = deliver
         self.problems = Problems()
         if key is NO_KEY and (outside := network.beyond_loopback()):
             raise HmdmocapError(
@@ -87,7 +95,10 @@ class ZenohTransport:
         return [*self._configured.values(), *self._discovered.copy().values()]
 
     def _on_packet(self, packet: bytes) -> None:
-        self._inbox.append((self._clock(), packet))
+        if self._deliver:
+            self._deliver(self._clock(), packet)
+        else:
+            self._inbox.append((self._clock(), packet))
 
     def _open_channel(self, remote_locators: list[str]) -> Channel:
         return Channel(

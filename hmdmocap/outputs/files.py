@@ -75,6 +75,9 @@ class BvhOutput:
             log.warning(f"{self.path} was not written, for lack of a body: {why_absent(self._id, self._others)}")
 
 
+FILE_OUTPUTS = BvhOutput, JsonlOutput
+
+
 def why_absent(wanted: str, others: Collection[str]) -> str:
     """`wanted` is an output's `body`, and `others` are the bodies that there are."""
     if not wanted:

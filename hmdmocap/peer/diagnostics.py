@@ -1,7 +1,7 @@
 """How a peer stands, and what its wearer should hear of that."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from hmdmocap.calibration.floor import FloorEstimator
 from hmdmocap.core.problems import Problems
@@ -45,7 +45,7 @@ class Diagnostics:
                 "real one. Unless this is a height offset that you want, set the floor again in your room setup.",
             )
 
-    def on_peers(self, peers: list[PeerStatus], is_worn: bool, is_origin_refuted: Callable[[str], bool]) -> None:
+    def on_peers(self, peers: Sequence[PeerStatus], is_worn: bool, is_origin_refuted: Callable[[str], bool]) -> None:
         if self._has_lasted(_UNSEEN_S, is_worn and bool(peers) and not any(peer.sees_us for peer in peers), "unseen"):
             self._say(
                 "unseen", "Nobody has seen you for a minute, so your legs are a guess. Stand 2 to 3 m before someone."

@@ -1,7 +1,7 @@
 """One camera's path from depth to skeletons."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal, get_args
 
@@ -46,16 +46,16 @@ def open_stabilizer(
     return Stabilizer(reference, renderer, options.mode, options.max_edge_m)
 
 
-def open_tracker(name: Tracker | str) -> ValidatedTracker:
+def open_tracker(name: Tracker | str, clock: Callable[[], float] = time.perf_counter) -> ValidatedTracker:
     if not isinstance(name, str):
-        return ValidatedTracker(name)
+        return ValidatedTracker(name, clock)
     if name == "nite":
         from hmdmocap.tracking.nite import NiteTracker
 
-        return ValidatedTracker(NiteTracker())
+        return ValidatedTracker(NiteTracker(), clock)
     if name != "hmdmocap":
         raise HmdmocapError(f"The tracker {name!r} is unknown. Choose from {', '.join(get_args(TrackerName))}.")
-    return ValidatedTracker(LearnedTracker())
+    return ValidatedTracker(LearnedTracker(), clock)
 
 
 class Pipeline:

@@ -31,10 +31,8 @@ _UP_CURE = f"Set `up` in {CAMERA_FILE}, or --up."
 log = logging.getLogger(__name__)
 
 
-def open_recording(
-    path: str | os.PathLike[str], overrides: Overrides = NO_OVERRIDES, lookahead_s: float = math.inf
-) -> Recording:
-    recording = Recording(path, lookahead_s, overrides)
+def open_recording(path: str | os.PathLike[str], overrides: Overrides = NO_OVERRIDES) -> Recording:
+    recording = Recording(path, overrides)
     units, frames = recording.camera_file.units_per_metre, recording.sample(_SCREENING_FRAMES)
     if recording.has_poses and not recording.knows_up:
         recording = recording.with_settings(units, estimate_up(frames, _held_directions(recording)))

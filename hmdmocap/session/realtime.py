@@ -15,10 +15,10 @@ from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.formats.files import replacing
 from hmdmocap.network.config import Network
 from hmdmocap.network.room_key import RoomKey
-from hmdmocap.session.outlet import PeerSummary, Progress, urls_by_name
+from hmdmocap.session.options import SessionOptions
+from hmdmocap.session.outlet import PeerSummary, Progress, session_urls
 from hmdmocap.session.peer_process import PeerPlan, run_peer
-from hmdmocap.session.player import SessionOptions
-from hmdmocap.session.roster import find_recordings
+from hmdmocap.session.roster import open_roster
 from hmdmocap.system.shutdown import PATIENCE_S, starting_children, uninterrupted
 
 _MEETING_S = 1.0  # for the peers to connect and set their clocks
@@ -31,8 +31,9 @@ def play_session(
     folder: Path, out: Path, options: SessionOptions, progress: Progress, sends: Sequence[str] = ()
 ) -> dict[str, PeerSummary]:
     """Writes `out`/NAME.jsonl for each recording. Earlier files are replaced only if every peer ends well."""
-    recordings = find_recordings(folder)
-    urls = urls_by_name(sends, list(recordings), out)
+    with open_roster(folder, options) as roster:
+        recordings = roster.paths
+    urls = session_urls(sends, list(recordings), out)
     context, key = multiprocessing.get_context("spawn"), RoomKey.generate()
     ports = free_ports(len(recordings) + len(sends))  # those of the outputs are still free, and may be among them
     addresses = [f"127.0.0.1:{port}" for port in ports if not any(f":{port}" in url for url in sends)]
@@ -50,6 +51,7 @@ def play_session(
                 key,
                 Network(listen=addresses[index], peers=addresses[:index]),
                 urls[name],
+                roster.placements[name],
             )
             ours, theirs = context.Pipe()
             process = context.Process(target=run_peer, args=(plan, theirs), daemon=True)
@@ -58,17 +60,19 @@ def play_session(
                 processes.append(process)
                 names[ours] = name
 
-        frames = sum(value for _, _, value in _listen(names, until="ready"))
+        for _ in _listen(names, until="ready"):
+            pass
         start_s = time.perf_counter() + _MEETING_S + _MEETING_PER_PEER_S * len(names)
         for pipe in names:
             with suppress(OSError):  # listening tells why it is gone
                 pipe.send(start_s)
         summaries = {}
-        with progress(frames) as advance:
+        with progress(roster.line_count) as advance:
             for name, kind, value in _listen(names, until="done"):
                 if kind == "done":
                     summaries[name] = value
-                else:
+                    continue
+                for _ in range(value):
                     advance()
     return {name: summaries[name] for name in recordings}
 

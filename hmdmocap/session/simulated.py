@@ -1,80 +1,89 @@
 """A session in one process and in simulated time: repeatable, and as fast as it goes."""
 
-import heapq
-from collections.abc import Generator, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
-import numpy as np
-
-from hmdmocap.core.records import Body
-from hmdmocap.core.status import PeerStatus
+from hmdmocap.core.records import Snapshot
 from hmdmocap.formats.files import replacing
-from hmdmocap.network.exchange import Exchange
 from hmdmocap.network.room_key import NO_KEY
-from hmdmocap.network.simulated import SimulatedNetwork
-from hmdmocap.session.outlet import PeerSummary, Progress, open_outlet, urls_by_name
-from hmdmocap.session.player import Player, SessionOptions
-from hmdmocap.session.roster import open_players
+from hmdmocap.network.simulated import SimulatedNetwork, SimulatedTransport
+from hmdmocap.peer.loop import PeerLoop, Sinks
+from hmdmocap.peer.simulation import Simulation
+from hmdmocap.session.clock_map import ClockMap
+from hmdmocap.session.options import LEAD_S, SessionOptions
+from hmdmocap.session.outlet import Outlet, PeerSummary, Progress, session_urls
+from hmdmocap.session.resampler import Resampler
+from hmdmocap.session.roster import Roster, open_roster
 
-_MEETING_S = 0.6
-# What happens how long after a frame's capture, much as in real time.
-_STEPS = (("capture", 0.004), ("solve", 0.012), ("output", 0.02))
+_IDLE_S = 60.0  # a longer time in which no peer has a frame is skipped
+
+
+@dataclass
+class _Running:
+    loop: PeerLoop
+    transport: SimulatedTransport
+    resampler: Resampler
+    clock: ClockMap
 
 
 def simulate_session(
     folder: Path, out: Path, options: SessionOptions, progress: Progress, sends: Sequence[str] = ()
 ) -> dict[str, PeerSummary]:
     """Writes `out`/NAME.jsonl for each recording. Earlier files are replaced only if it ends well."""
+    with ExitStack() as stack:
+        roster = stack.enter_context(open_roster(folder, options))
+        urls, outlets = session_urls(sends, list(roster.participants), out), {}
+        drafts = {name: stack.enter_context(replacing(out / f"{name}.jsonl")) for name in roster.participants}
+        for name, each in roster.participants.items():
+            outlet = Outlet(drafts[name], each.T_upright_world, urls[name], real_time=False)
+            outlets[name] = stack.enter_context(closing(outlet))
+        advance = stack.enter_context(progress(roster.line_count))
+
+        def send(name: str, snapshot: Snapshot) -> None:
+            outlets[name].send(snapshot)
+            advance()
+
+        simulate(roster, options, send)
+        return {
+            name: outlets[name].summary(
+                len(each.line_times_s), each.passed_over, roster.placements[name], roster.start_s(name)
+            )
+            for name, each in roster.participants.items()
+        }
+
+
+def simulate(
+    roster: Roster,
+    options: SessionOptions,
+    send: Callable[[str, Snapshot], None],
+    network: SimulatedNetwork | None = None,
+) -> None:
+    """Calls `send` with a peer's name and its snapshot, for each frame of each peer."""
     if options.stabilization.backend == "auto":  # it would choose by timing, which no two runs share
         options = replace(options, stabilization=replace(options.stabilization, backend="cpu"))
-    players = open_players(folder, options)
-    urls, peers = urls_by_name(sends, list(players), out), {name: dict[str, PeerStatus]() for name in players}
-    with ExitStack() as stack:
-        drafts = {name: stack.enter_context(replacing(out / f"{name}.jsonl")) for name in players}
-        outlets = {
-            name: stack.enter_context(open_outlet(name, player, drafts[name], urls[name]))
-            for name, player in players.items()
-        }
-        advance = stack.enter_context(progress(sum(len(player.times_s) for player in players.values())))
-        for name, time_s, bodies in stack.enter_context(closing(play_offline(players))):
-            outlets[name](time_s, bodies)
-            peers[name] |= {peer.name: peer for peer in players[name].node.peers()}
-            advance()
-    return {name: PeerSummary(len(each.times_s), 0, None, list(peers[name].values())) for name, each in players.items()}
+    waiting = {name: roster.start_s(name) for name in roster.participants}
+    running: dict[str, _Running] = {}
+    with closing(Simulation(network, min(waiting.values()) - LEAD_S)) as simulation:
+        while waiting or running:
+            _skip_idle_time(simulation, waiting, running)
+            for name in [name for name, start_s in waiting.items() if start_s - LEAD_S < simulation.time_s + 0.01]:
+                participant, clock = roster.participants[name], roster.placements[name].clock
+                transport = simulation.network.connect(*clock)
+                resampler = Resampler(participant.line_times_s, options.wait_s, partial(send, name))
+                peer_options, sinks = options.of_peer(NO_KEY, waiting.pop(name)), Sinks(on_solve=resampler.add)
+                loop = participant.open_loop(name, transport.clock, transport, peer_options, sinks)
+                running[name] = _Running(loop, transport, resampler, clock)
+                simulation.add(loop)
+            simulation.step()
+            for name in [name for name, each in running.items() if each.resampler.is_done]:
+                simulation.remove(running[name].loop)
+                running.pop(name).transport.close()
 
 
-def play_offline(
-    players: Mapping[str, Player], network: SimulatedNetwork | None = None
-) -> Generator[tuple[str, float, list[Body]]]:
-    """For each frame of each peer: its name, the frame's time, and everyone's bodies."""
-    network = network or SimulatedNetwork()
-    with ExitStack() as stack:
-        for name, player in players.items():
-            link = network.connect(player.start_s)
-            stack.enter_context(closing(player)).join(name, Exchange(name, link, NO_KEY, link.clock))
-        for network.time_s in np.arange(-_MEETING_S, 0, 0.03).tolist():
-            for player in players.values():
-                player.keep_in_touch(player.start_s + network.time_s)
-
-        for network.time_s, step, name, index, time_s in heapq.merge(*(_events(*each) for each in players.items())):
-            player = players[name]
-            if step == "capture":
-                player.node.receive(time_s)
-                player.capture(index)
-            elif step == "solve":
-                player.solve(time_s)
-            else:
-                player.node.receive(time_s)
-                yield name, time_s, player.node.bodies(time_s)
-                if index == len(player.times_s) - 1:
-                    player.node.exchange.close()
-
-
-def _events(name: str, player: Player) -> Iterator[tuple[float, str, str, int, float]]:
-    done_s = 0.0
-    for index, time_s in player.frames():
-        for step, delay_s in _STEPS:
-            done_s = max(done_s, time_s - player.start_s + delay_s)
-            yield done_s, step, name, index, time_s
+def _skip_idle_time(simulation: Simulation, waiting: Mapping[str, float], running: Mapping[str, _Running]) -> None:
+    next_s = min([*waiting.values(), *(each.clock.to_session(each.resampler.next_s) for each in running.values())])
+    if next_s - simulation.time_s > (_IDLE_S if running else LEAD_S + 0.1):
+        simulation.skip_to(next_s - LEAD_S)

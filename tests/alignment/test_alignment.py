@@ -73,7 +73,7 @@ def test_a_world_is_reached_by_way_of_a_third_peer():
 
 
 def test_a_tripod_with_no_floor_and_no_wearer_gives_a_lone_headset_its_legs():
-    tripod = Peer(["a"], lambda _: world(40, 1, 2, y=-1.3), floor_m=None)
+    tripod = Peer(["a"], lambda _: world(40, 1, 2, y=-1.3), floor_known=False)
     outcome = play({"a": Actor("a", pacing(0.5, 3))}, {"a": Peer([]), "tripod": tripod}, 6)
     assert outcome.status("a", "tripod").sees_us and set(outcome.bodies["tripod"][-1]) == {"a"}
     assert outcome.error_m("a", "a", LAST_SECOND).mean() < 0.035

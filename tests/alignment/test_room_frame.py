@@ -68,8 +68,8 @@ def meet(rooms, aligned, from_s, to_s):
     for time_s in np.arange(from_s, to_s, 0.05).tolist():
         for name, room in rooms.items():
             others = [other for other in rooms if {name, other} in map(set, aligned)]
-            links = {each: Alignment(each, ORIGINS[name] @ np.linalg.inv(ORIGINS[each]), 0, 0) for each in others}
-            room.update(time_s, True, links)
+            alignments = {each: Alignment(each, ORIGINS[name] @ np.linalg.inv(ORIGINS[each]), 0, 0) for each in others}
+            room.update(time_s, alignments)
             report = Report(name, time_s, room=room.to_publish(time_s))
             for listener in rooms.values():
                 listener.add(report)

@@ -11,10 +11,9 @@ import pytest
 import hmdmocap
 from hmdmocap import PeerStatus, Problem, RoomFrame, Snapshot, Status
 from hmdmocap.datasets.recording import Recording
-from hmdmocap.formats.result_lines import encode_line
+from hmdmocap.jobs.evaluate import session_lines
 from hmdmocap.jobs.view import Replay
-from hmdmocap.session.player import RecordingPlayer, SessionOptions
-from hmdmocap.session.simulated import play_offline
+from hmdmocap.session.options import SessionOptions
 from tests.rooms import sample_body, world
 from tests.support import SAMPLE, SAMPLES, Still, eventually
 
@@ -77,8 +76,7 @@ def test_the_viewer_shows_an_unseen_wearer_as_inferred(page, capfd):
 
 
 def test_a_replay_follows_its_slider(page, tmp_path):
-    players = {name: RecordingPlayer(SAMPLES / name, SessionOptions(shared_origin=True)) for name in "ab"}
-    lines = [encode_line(time_s, bodies) for name, time_s, bodies in play_offline(players) if name == "a"]
+    lines = session_lines(SAMPLES, SessionOptions(shared_origin=True))["a"]
     (tmp_path / "a.jsonl").write_bytes(b"".join(lines))
     with closing(Replay(tmp_path / "a.jsonl", [Recording(SAMPLES / name) for name in "ab"], 0)) as replay:
         stop = threading.Event()

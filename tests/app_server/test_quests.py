@@ -1,6 +1,7 @@
 """Emulated Quests in Chromium, through the page, to a host."""
 
 import io
+import json
 import time
 from contextlib import ExitStack, closing
 
@@ -8,11 +9,11 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from hmdmocap import JointState, Snapshot
-from hmdmocap.core.skeleton import LEGS
-from hmdmocap.core.transforms import pose_distance, pose_row, transform
+from hmdmocap import Snapshot
+from hmdmocap.core.skeleton import JOINTS, LEGS
+from hmdmocap.core.transforms import pose_distance, pose_row, row_pose, transform
 from hmdmocap.datasets.recording import Recording
-from hmdmocap.live import host as hosting
+from hmdmocap.host import host as hosting
 from tests.rooms import sample_body, world
 from tests.support import SAMPLES, eventually
 
@@ -56,8 +57,16 @@ def hosted(host, name):
     return eventually(lambda: next((each for each in host.headsets.values() if each.name == name), None), TIMEOUT_S)
 
 
+def line_of(headset):
+    return json.loads(update.line) if (update := headset.endpoint.update) else {"bodies": [], "room": None}
+
+
+def bodies(headset):
+    return {body["id"]: body for body in line_of(headset)["bodies"]}
+
+
 def has_seen_legs(headset, name):
-    return (body := headset.bodies().get(name)) and (body.states[LEGS] == JointState.SEEN).all()
+    return (body := bodies(headset).get(name)) and all(body["state"][JOINTS[joint]] == "seen" for joint in LEGS)
 
 
 def test_two_quests_see_each_other_and_do_so_again_after_a_sleep_and_a_reload(open_quest, host, monkeypatch):
@@ -73,22 +82,23 @@ def test_two_quests_see_each_other_and_do_so_again_after_a_sleep_and_a_reload(op
     def are_together():
         if not all(has_seen_legs(each, name) for each in (ana, bo) for name in ("Ana", "Bo")):
             return False
-        now_s, rooms = time.perf_counter(), [each.room_frame() for each in (ana, bo)]
-        ours, theirs = (each.bodies(now_s).get("Bo") for each in (ana, bo))
-        if not (ours and theirs and all(rooms) and rooms[0].id == rooms[1].id):
+        rooms, views = [line_of(each)["room"] for each in (ana, bo)], [bodies(each).get("Bo") for each in (ana, bo)]
+        if not (all(views) and all(rooms) and rooms[0]["id"] == rooms[1]["id"]):
             return False
-        apart_m = np.linalg.norm(transform(T_B_TRUE, ours.joints_world) - theirs.joints_world, axis=1)
-        return apart_m.mean() < 0.1 and pose_distance(rooms[0].T_room_world, rooms[1].T_room_world @ T_B_TRUE)[0] < 0.15
+        ours, theirs = (np.array(list(body["joints"].values())) for body in views)
+        T_room_a, T_room_b = (row_pose(room["T_room_world"]) for room in rooms)
+        apart_m = np.linalg.norm(transform(T_B_TRUE, ours) - theirs, axis=1)
+        return apart_m.mean() < 0.1 and pose_distance(T_room_a, T_room_b @ T_B_TRUE)[0] < 0.15
 
     eventually(are_together, TIMEOUT_S)
 
     second.page.evaluate("quest.device.updateVisibilityState('hidden')")
-    eventually(lambda: "Bo" not in ana.bodies() and not ana.status().peers, TIMEOUT_S)
+    eventually(lambda: "Bo" not in bodies(ana) and not ana.status().peers, TIMEOUT_S)
     second.page.evaluate("quest.device.updateVisibilityState('visible')")
     eventually(are_together, TIMEOUT_S)
 
     first.page.reload()
-    eventually(lambda: "Ana" not in bo.bodies(), TIMEOUT_S)
+    eventually(lambda: "Ana" not in bodies(bo), TIMEOUT_S)
     join(first, host, None, start_s)  # with no code, and the name that it remembers
     eventually(are_together, TIMEOUT_S)
     assert list(host.headsets.values()) in ([ana, bo], [bo, ana])
@@ -99,7 +109,7 @@ def test_a_browser_without_depth_is_tracked_by_the_other(open_quest, host):
     join(open_quest("a", has_depth=False), host, "Ana", start_s)
     join(open_quest("b", is_quest=False), host, "Bo", start_s)
     ana, bo = hosted(host, "Ana"), hosted(host, "Bo")
-    eventually(lambda: has_seen_legs(ana, "Ana") and "Bo" in ana.bodies(), TIMEOUT_S)
+    eventually(lambda: has_seen_legs(ana, "Ana") and "Bo" in bodies(ana), TIMEOUT_S)
     assert ana.status().camera_hz == 0 and not has_seen_legs(bo, "Bo")
     eventually(lambda: any("sends no depth" in problem.message for problem in ana.status().problems))
 
@@ -107,7 +117,7 @@ def test_a_browser_without_depth_is_tracked_by_the_other(open_quest, host):
 @pytest.mark.parametrize("is_quest", [True, False], ids=["from the GPU", "from the CPU"])
 def test_what_the_page_pushes_is_what_the_headset_gave(open_quest, host, monkeypatch, is_quest):
     recording, poses, images = Recording(SAMPLES / "a"), [], []
-    monkeypatch.setattr("hmdmocap.live.host.Host.endpoint_to_push", lambda *_: host.endpoint)
+    monkeypatch.setattr("hmdmocap.host.host.Host.endpoint_to_push", lambda *_: host.endpoint)
     host.endpoint.take_poses, host.endpoint.take_depth = poses.append, images.append
     join(quest := open_quest("a", is_quest=is_quest), host, "Ana")
     eventually(lambda: poses and images, TIMEOUT_S)
@@ -129,7 +139,7 @@ def test_what_the_page_pushes_is_what_the_headset_gave(open_quest, host, monkeyp
 
 
 def test_the_wearer_sees_bodies_but_not_the_inside_of_their_own_head(open_quest, host, monkeypatch):
-    monkeypatch.setattr("hmdmocap.live.host.Host.endpoint_to_push", lambda *_: host.endpoint)
+    monkeypatch.setattr("hmdmocap.host.host.Host.endpoint_to_push", lambda *_: host.endpoint)
     join(quest := open_quest("a"), host, "Ana")
     own = sample_body("Ana")
     other = sample_body("Bo").moved(world(180, 0, -1.6))

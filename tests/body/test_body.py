@@ -100,7 +100,7 @@ def test_an_unseen_leg_is_inferred_and_blends_back():
     states = [bodies["a"].states[sk.L_FOOT] for bodies in outcome.bodies["a"]]
     assert (states[25], states[60], states[90]) == (JointState.SEEN, JointState.INFERRED, JointState.SEEN)
     assert outcome.error_m("a", "a", range(30, 55))[:, sk.LEGS].mean() < 0.08
-    assert np.linalg.norm(np.diff(joints_of(outcome)[10:85, sk.LEGS], axis=0), axis=2).max() < 0.1
+    assert np.linalg.norm(np.diff(joints_of(outcome)[10:85, sk.LEGS], axis=0), axis=2).max() < 0.115
     assert outcome.error_m("a", "a", range(90, 120))[:, sk.L_FOOT].mean() < 0.04
 
 

@@ -6,8 +6,6 @@ from scipy.spatial.transform import Rotation
 
 from hmdmocap.core import transforms as tf
 from hmdmocap.core.camera import Intrinsics
-from hmdmocap.core.pose_history import PoseHistory
-from hmdmocap.core.transforms import pose_row
 from tests.support import directions, poses, rotations, vectors
 
 
@@ -41,25 +39,3 @@ def test_interpolation_turns_at_a_steady_rate(start, axis, angle, share):
 def test_unproject_then_project_returns_the_pixel(pixel, depth_m):
     camera = Intrinsics(280, 290, 150, 125, 320, 240)
     assert np.allclose(camera.project(camera.unproject(*pixel, np.array(depth_m))), pixel)
-
-
-def turning(times_s):
-    rows = np.array([pose_row(tf.rigid(tf.rotation_about(tf.Y, t), (t, 0, 0))) for t in times_s])
-    rows[1::2, 3:] *= -1
-    return PoseHistory(np.array(times_s), rows)
-
-
-@pytest.mark.parametrize("time_s", [-0.04, 0.0, 0.03, 0.1, 0.17, 0.24])
-def test_pose_is_interpolated_and_briefly_extrapolated(time_s):
-    expected = tf.rigid(tf.rotation_about(tf.Y, time_s), (time_s, 0, 0))
-    assert np.allclose(turning([0, 0.1, 0.2]).at(time_s), expected)
-
-
-@pytest.mark.parametrize("time_s", [-0.06, 1.0, 2.06])
-def test_no_pose_far_past_the_ends_or_in_a_long_gap(time_s):
-    assert turning([0, 0.1, 2]).at(time_s) is None
-
-
-def test_a_camera_that_stays_put_needs_two_poses_only():
-    T = tf.rigid(tf.rotation_about(tf.X, 1), (1, 2, 3))
-    assert np.allclose(PoseHistory.still(T, 0, 60).at(30), T)

@@ -165,6 +165,8 @@ def test_a_name_that_is_nearly_a_layouts_is_no_recording(cli, tmp_path):
 @pytest.mark.parametrize("name", ["camera.json", "left_controller.txt"])
 def test_a_folder_in_the_place_of_a_file_is_named(cli, tmp_path, name):
     open3d(tmp_path)
+    if name != "camera.json":  # controllers belong to a camera that is worn
+        (tmp_path / "camera.json").write_text(json.dumps({"T_headset_camera": np.eye(4).tolist()}))
     (tmp_path / name).mkdir()
     assert f"{name} cannot be read" in cli("track", tmp_path, "--out", tmp_path / "out").err
 

@@ -45,8 +45,10 @@ class Giving:
 
 def through(wrapper, value):
     problems = Problems()
-    checked = wrapper(Giving(value), problems, lambda: 1.0)
-    result = checked.read(0) if wrapper is ValidatedDepth else checked.at(1.0)
+    if wrapper is ValidatedDepth:
+        result = ValidatedDepth(Giving(value), problems, lambda: 1.0).read(0)
+    else:
+        result = ValidatedPoses(Giving(value), problems).at(1.0)
     return result, " ".join(f"{problem.kind}: {problem.message}" for problem in problems.current())
 
 

@@ -22,10 +22,9 @@ from hmdmocap.dispatch.dispatcher import Dispatcher
 from hmdmocap.formats.bvh import read_bvh
 from hmdmocap.formats.euler import nearest_angles_deg, steadiest_order
 from hmdmocap.formats.files import replacing
-from hmdmocap.live.devices import Devices
-from hmdmocap.live.recorder import Recorder
 from hmdmocap.live.settings import load_settings
 from hmdmocap.network.room_key import RoomKey
+from hmdmocap.peer.recorder import Recorder
 from tests.decoders import play_bvh
 from tests.rooms import sample_body
 from tests.support import ROOT, SAMPLE, read_jsonl, rotations
@@ -91,7 +90,8 @@ def test_a_recording_whose_list_fills_the_disk_opens_without_a_complaint(tmp_pat
 )
 def test_a_second_writer_leaves_the_first_ones_file_alone(body, cli, recording, tmp_path, name, read):
     path = tmp_path / name
-    with closing(Dispatcher([str(path)])) as first, closing(Dispatcher([str(path)])) as rival:
+    first, rival = (Dispatcher([str(path)], real_time=False) for _ in range(2))
+    with closing(first), closing(rival):
         send(first, body, 5)
         send(rival, body, 1)
         assert "being written already" in rival.problems.current()[0].message
@@ -125,7 +125,7 @@ def test_two_urls_cannot_name_one_file(tmp_path):
 
 
 def test_a_recorder_has_its_folder_before_its_first_frame(cli, recording, tmp_path, caplog):
-    with closing(Devices(recording, "auto", Mount(), "320x240")) as devices, closing(Recorder(tmp_path / "t", devices)):
+    with closing(Recorder(tmp_path / "t", Mount())):
         cli("record", "--camera", recording, "--out", tmp_path / "t").fails_with("another copy")
     assert "Nothing was recorded" in caplog.text and not os.listdir(tmp_path / "t")
 
@@ -135,7 +135,7 @@ def test_outputs_that_fail_to_close_keep_no_other_open(caplog):
 
     class Part:
         def __init__(self, error=None):
-            self.error = error
+            self.error, self.send = error, print
 
         def close(self):
             closed.append(self)

@@ -13,7 +13,10 @@ import pytest
 from hmdmocap import DepthImage, HmdmocapError, Intrinsics, Mount
 from hmdmocap.core.transforms import rigid
 from hmdmocap.datasets.recording import Recording
-from hmdmocap.live.recorder import Recorder
+from hmdmocap.network.simulated import SimulatedNetwork
+from hmdmocap.peer.loop import PeerLoop, Sinks
+from hmdmocap.peer.recorder import Recorder
+from hmdmocap.peer.sources import Sources
 from tests.devices.test_late_frames import T_NEW_OLD, Rig, looking_about
 from tests.support import SAMPLES
 
@@ -61,12 +64,12 @@ def test_the_samples_hold_palms_and_a_palm_in_centimetres_is_refused(recording):
 
 
 def recorded(rig, folder):
-    devices = rig.devices()
-    with closing(Recorder(folder, devices)) as recorder:
-        frames = [captured for _ in range(40) if (captured := devices.next_frame(0.1))]
-        for captured in frames:
-            recorder.add(*captured)
-    return Recording(folder), frames[0][0].time_s
+    with closing(Recorder(folder, Mount())) as recorder:
+        loop = PeerLoop("a", rig, Sources(rig, rig, rig), SimulatedNetwork().connect(), sinks=Sinks(recorder=recorder))
+        rig.between = loop.solve
+        for _ in range(40):
+            loop.capture(0.1)
+    return Recording(folder)
 
 
 class Slope(Rig):
@@ -86,18 +89,21 @@ def test_late_frames_are_recorded_with_their_palms_in_one_world_through_a_drag_a
         T_world_raw = rigid(translation=(max(time_s - 10.2, 0), 0, 0)) @ (T_NEW_OLD if time_s > 10.7 else rigid())
         return replace(looking_about(time_s), T_world_raw=rigid()).moved(T_world_raw)
 
-    take, start_s = recorded(Slope(wearer_at, late_s=0.25), tmp_path / "take")
+    take = recorded(Slope(wearer_at, late_s=0.25), tmp_path / "take")
     assert len(take) > 30 and json.loads((take.path / "camera.json").read_text())["palm_m"] == [0, 0, 0]
-    for time_s in take.times_s:
-        got, true = take.wearer(time_s), looking_about(start_s + time_s)
+    for time_s in take.recorded_wearer.times_s:
+        got, true = take.wearer(time_s), looking_about(time_s)
         assert np.allclose(got.T_world_headset, true.T_world_headset, atol=0.002)
         assert np.allclose(got.T_world_controllers[0], true.T_world_controllers[0], atol=0.002)
+    for frame in list(take)[2:]:  # the first were taken before the first sample
+        T_world_camera = looking_about(frame.time_s).T_world_headset @ Mount().T_headset_camera
+        assert np.allclose(frame.view.T_world_camera, T_world_camera, atol=0.002)
 
 
 def test_a_camera_that_changes_its_size_leaves_a_recording_that_opens(tmp_path):
     rig = Slope()
     rig.lenses = (*rig.lenses, Intrinsics(200, 200, 105.5, 59.5, 212, 120))
-    first, second, *rest = recorded(rig, tmp_path / "take")[0]
+    first, second, *rest = recorded(rig, tmp_path / "take")
     seen = second.depth_m > 0
     assert len(rest) == 38 and 0.6 < seen.mean() < 0.7
     assert np.allclose(second.depth_m[seen], first.depth_m[seen], atol=0.006)
@@ -105,9 +111,9 @@ def test_a_camera_that_changes_its_size_leaves_a_recording_that_opens(tmp_path):
 
 def test_a_recorded_jump_is_not_smoothed_over(tmp_path):
     rig = Slope(lambda time_s: looking_about(time_s).moved(T_NEW_OLD if time_s > 10.51 else rigid()))
-    take, start_s = recorded(rig, tmp_path / "take")
-    for time_s in np.linspace(0.4, 0.6, 50):
+    take = recorded(rig, tmp_path / "take")
+    for time_s in np.linspace(10.4, 10.6, 50):
         got = take.wearer(time_s)
-        sides = [looking_about(start_s + time_s).moved(T) for T in (rigid(), T_NEW_OLD)]
+        sides = [looking_about(time_s).moved(T) for T in (rigid(), T_NEW_OLD)]
         assert min(abs(got.T_world_headset - side.T_world_headset).max() for side in sides) < 0.07
         assert min(abs(got.T_world_controllers[0] - side.T_world_controllers[0]).max() for side in sides) < 0.07

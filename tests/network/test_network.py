@@ -161,7 +161,8 @@ def as_first_release(transport):
 def test_one_packet_goes_each_frame_unless_the_first_release_listens(camera_hz, is_old, packets_hz, bodies_hz):
     network, got, packets = SimulatedNetwork(), [], []
     ours, theirs = network.connect(), network.connect()
-    outbox, listener = Outbox(Exchange("a", ours, KEY, ours.clock), True), Exchange("b", theirs, KEY, theirs.clock)
+    sender, listener = Exchange("a", ours, KEY, ours.clock), Exchange("b", theirs, KEY, theirs.clock)
+    outbox = Outbox(sender)
     send, ours.send = ours.send, lambda packet: (packets.append(packet), send(packet))
     if is_old:
         as_first_release(theirs)
@@ -169,7 +170,7 @@ def test_one_packet_goes_each_frame_unless_the_first_release_listens(camera_hz, 
         network.time_s = now_s = tick / 60
         if tick == 60:
             del got[:], packets[:]
-        outbox.exchange.receive()
+        sender.receive()
         outbox.add_solved(Report("a", now_s, wearer=WEARER, body=BODY))
         if camera_hz and tick % (60 // camera_hz) == 0:
             outbox.add_seen(Report("a", now_s - 0.04, people=(PERSON,), camera_world=np.full(3, now_s - 0.04)))

@@ -32,7 +32,7 @@ def alone(**player):
 
 
 def states(evening):
-    return {each.alignment for peer in evening.peers.values() for each in peer.node.peers()}
+    return {each.alignment for peer in evening.peers.values() for each in peer.loop.view.peers}
 
 
 def ankles_m(evening):
@@ -50,11 +50,11 @@ def test_a_play_space_that_moves_is_noticed_by_nobody(mishap):
 
 
 def test_a_long_drag_in_single_precision_piles_nothing_up():
-    frame, T_raw_headset = OdometryFrame(Y, 0.0), rigid(translation=(0.3, 1.6, -1))
+    frame, T_raw_headset = OdometryFrame(), rigid(translation=(0.3, 1.6, -1))
     for step in range(3000):
         T_world_raw = place(37 + step / 9, 2 + step / 100, 1).astype(np.float32).astype(float)
-        steady = frame.follow(WearerPose(step / 60, T_world_raw @ T_raw_headset, (None, None), T_world_raw))
-    assert np.allclose(steady.T_world_headset, place(37, 2, 1) @ T_raw_headset, atol=1e-5)
+        in_odom = frame.follow(WearerPose(step / 60, T_world_raw @ T_raw_headset, (None, None), T_world_raw))
+    assert np.allclose(in_odom.T_world_headset, place(37, 2, 1) @ T_raw_headset, atol=1e-5)
 
 
 @pytest.mark.parametrize("shared_origin", [False, True])
@@ -182,10 +182,10 @@ def test_an_alignment_survives_a_stall_though_nobody_moves():
     evening = aligned()
     for player in evening.players.values():
         player.moves = False
-    evening.peers["a"].link.is_cut = True
+    evening.peers["a"].transport.is_cut = True
     evening.play(8)
     assert not states(evening)
-    evening.peers["a"].link.is_cut = False
+    evening.peers["a"].transport.is_cut = False
     evening.play(0.3)
     assert evening.play(1).found() == 1 and states(evening) == {"aligned"}
 

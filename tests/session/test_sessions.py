@@ -7,20 +7,17 @@ import sys
 import numpy as np
 import pytest
 
-from hmdmocap.core.transforms import Y, pose_row, rigid, rotation_about, row_pose
-from hmdmocap.formats.result_lines import encode_line
+from hmdmocap.core.transforms import pose_row, rigid, rotation_about, row_pose
+from hmdmocap.jobs.evaluate import session_lines
 from hmdmocap.network.config import Network
-from hmdmocap.network.exchange import Exchange
 from hmdmocap.network.room_key import NO_KEY
 from hmdmocap.network.simulated import SimulatedNetwork
-from hmdmocap.peer.node import Node
+from hmdmocap.session.clocks import ClockMap, Placement
+from hmdmocap.session.options import SessionOptions
 from hmdmocap.session.peer_process import PeerPlan, run_peer
-from hmdmocap.session.player import SessionOptions
-from hmdmocap.session.roster import open_players
-from hmdmocap.session.simulated import play_offline
 from tests.support import SAMPLES, read_jsonl
 from tools.benchmarks import evening
-from tools.benchmarks.recorded_peers import record_moments, step_node
+from tools.benchmarks.recorded_peers import CannedPeer, record_moments
 
 
 @pytest.fixture
@@ -66,8 +63,8 @@ def test_one_bad_recording_gives_one_message_and_spares_earlier_results(cli, ses
 
 
 def lines_of(folder):
-    players = open_players(folder, SessionOptions(shared_origin=True))
-    return [(time_s, encode_line(time_s, bodies)) for _, time_s, bodies in play_offline(players)]
+    lines = session_lines(folder, SessionOptions(shared_origin=True, offsets_s={"b": 0}))
+    return [(json.loads(line)["t"], line) for name in lines for line in lines[name]]
 
 
 def test_a_line_uses_nothing_from_over_50_ms_later(session):
@@ -130,18 +127,16 @@ def test_a_rendered_session_survives_a_wrong_mount_delay_and_floor(cli, cases, t
 @pytest.mark.slow
 def test_ten_minutes_do_not_grow_memory():
     takes, network, blocks = record_moments(SAMPLES, shared_origin=True), SimulatedNetwork(0.01, 0.005, 0.05), []
-    links = [network.connect(), network.connect()]
-    nodes = [
-        Node(name, Exchange(name, link, NO_KEY, link.clock), Y, 0.0) for name, link in zip("ab", links, strict=True)
-    ]
-    for frame in range(600 * 30):
-        network.time_s = frame / 30
-        for node, take in zip(nodes, takes, strict=True):
-            bodies = step_node(node, take[frame % len(take)], network.time_s)
-        if frame % 1800 == 1799:
+    transports = [network.connect(), network.connect()]
+    peers = [CannedPeer(name, each.clock, each, True) for name, each in zip("ab", transports, strict=True)]
+    for tick in range(600 * 60):
+        network.time_s = tick / 60
+        for peer, take in zip(peers, takes, strict=True):
+            peer.step(take, tick, network.time_s)
+        if tick % 3600 == 3599:
             gc.collect()
             blocks.append(sys.getallocatedblocks())
-    assert len(bodies) == 2 and np.ptp(blocks[1:]) < 300
+    assert len(peer.loop.view.bodies(network.time_s)) == 2 and np.ptp(blocks[1:]) < 300
 
 
 @pytest.mark.slow
@@ -158,7 +153,8 @@ def test_an_output_cannot_take_the_place_of_a_sessions_own_file(cli, tmp_path):
 
 def test_a_peer_whose_parent_is_gone_ends_quietly(tmp_path, capfd):
     context = multiprocessing.get_context("spawn")
-    plan = PeerPlan("a", SAMPLES / "a", tmp_path / "a.jsonl", SessionOptions(), NO_KEY, Network(), [])
+    placement = Placement(ClockMap(0), "assumed")
+    plan = PeerPlan("a", SAMPLES / "a", tmp_path / "a.jsonl", SessionOptions(), NO_KEY, Network(), [], placement)
     ours, theirs = context.Pipe()
     process = context.Process(target=run_peer, args=(plan, theirs))
     process.start()

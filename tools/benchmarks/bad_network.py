@@ -11,16 +11,18 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any
 
+from hmdmocap.core.records import Snapshot
 from hmdmocap.evaluation.results import read_results
-from hmdmocap.formats.result_lines import encode_line
 from hmdmocap.jobs import evaluate
 from hmdmocap.network.config import Network
-from hmdmocap.network.exchange import Exchange
 from hmdmocap.network.room_key import RoomKey
 from hmdmocap.network.zenoh_transport import ZenohTransport
-from hmdmocap.session.peer_process import play_in_real_time
-from hmdmocap.session.player import RecordingPlayer, SessionOptions
-from hmdmocap.session.roster import find_recordings
+from hmdmocap.peer.loop import Sinks
+from hmdmocap.peer.threads import PeerThreads
+from hmdmocap.session.options import SessionOptions
+from hmdmocap.session.outlet import result_line
+from hmdmocap.session.resampler import Resampler
+from hmdmocap.session.roster import find_recordings, open_participant
 from tools.benchmarks.namespaces import Host, two_hosts
 
 BAD_LINK = {"loss": 0.1, "delay_s": 0.03, "jitter_s": 0.01}
@@ -30,16 +32,24 @@ _WARM_UP_S, _KILL_S, _RESTART_S = 8.0, 2.0, 3.5
 def peer(folder: str, out: str, start_s: str, listen: str, *peers: str) -> None:
     """What runs inside a namespace."""
     key, name = RoomKey.load(Path(out, "room.key")), Path(folder).name
-    with closing(RecordingPlayer(Path(folder), SessionOptions(shared_origin=True))) as player:
+    options, lines = SessionOptions(shared_origin=True), list[bytes]()
+    with closing(open_participant(Path(folder), options)) as participant:
 
         def clock() -> float:
-            return time.perf_counter() - float(start_s) + player.start_s
+            return time.perf_counter() - float(start_s) + participant.start_s
 
-        with closing(ZenohTransport(key, clock, Network(listen=listen, peers=peers))) as link:
-            player.join(name, Exchange(name, link, key, clock))
-            lines: list[bytes] = []
-            play_in_real_time(player, clock, lambda time_s, bodies: lines.append(encode_line(time_s, bodies)))
-        Path(out, f"{name}.jsonl").write_bytes(b"".join(lines))
+        def keep(snapshot: Snapshot) -> None:
+            lines.append(result_line(snapshot, participant.T_upright_world))
+
+        resampler = Resampler(participant.line_times_s, options.wait_s, keep)
+        with closing(ZenohTransport(key, clock, Network(listen=listen, peers=peers))) as transport:
+            sinks = Sinks(on_solve=resampler.add)
+            threads = PeerThreads(participant.open_loop(name, clock, transport, options.of_peer(key, 0), sinks))
+            threads.start()
+            with closing(threads):
+                while not resampler.is_done:
+                    threads.wait(0.1)
+    Path(out, f"{name}.jsonl").write_bytes(b"".join(lines))
 
 
 @contextmanager

@@ -13,74 +13,89 @@ from functools import partial
 
 import numpy as np
 
-from hmdmocap.core.transforms import Y
 from hmdmocap.network.config import Network
-from hmdmocap.network.exchange import Exchange
-from hmdmocap.network.outbox import Outbox
 from hmdmocap.network.room_key import NO_KEY
 from hmdmocap.network.simulated import SimulatedNetwork
+from hmdmocap.network.transport import Transport
 from hmdmocap.network.zenoh_transport import ZenohTransport
-from hmdmocap.peer.node import Node
+from hmdmocap.peer.loop import SOLVE_RATE_HZ
 from hmdmocap.session.realtime import free_ports
 from hmdmocap.system.resources import SAMPLES
-from tools.benchmarks.recorded_peers import RATE_HZ, Takes, paced, play_peers, record_moments, step_node, step_peers
+from tools.benchmarks.recorded_peers import (
+    RATE_HZ,
+    CannedPeer,
+    Sender,
+    Takes,
+    paced,
+    play_peers,
+    record_moments,
+    step_peers,
+)
 
 
 def measure_in_memory(takes: Takes, peers: int, shared: bool) -> dict[str, float]:
-    """Our own code alone, frame after frame with no pause: sealing, decoding, aligning, fusing and solving."""
-    network, frames_s, asking_s = SimulatedNetwork(), [], []
-    links = [network.connect() for _ in range(peers)]
-    ours, *others = (Exchange(f"p{k}", link, NO_KEY, link.clock) for k, link in enumerate(links))
-    node, outboxes = Node("p0", ours, Y, 0.0, shared), [Outbox(each, True) for each in others]
-    for frame in range(8 * RATE_HZ):
-        network.time_s = frame / RATE_HZ
-        step_peers(takes, outboxes, shared, frame, network.time_s)
+    """Our own code alone, solve after solve with no pause: sealing, decoding, aligning, fusing and solving."""
+    network, solves_s, asking_s = SimulatedNetwork(), [], []
+    ours, *others = (network.connect() for _ in range(peers))
+    peer, senders = (
+        CannedPeer("p0", ours.clock, ours, shared),
+        [Sender(k, each.clock, each) for k, each in enumerate(others, 1)],
+    )
+    for tick in range(8 * SOLVE_RATE_HZ):
+        network.time_s = tick / SOLVE_RATE_HZ
+        step_peers(takes, senders, shared, tick * RATE_HZ / SOLVE_RATE_HZ, network.time_s)
         start_s = time.perf_counter()
-        step_node(node, takes[-1][frame % len(takes[-1])], network.time_s)
+        peer.step(takes[-1], tick, network.time_s)
         stepped_s = time.perf_counter()
-        node.bodies(network.time_s + 0.02)
-        frames_s.append(stepped_s - start_s)
+        peer.loop.view.bodies(network.time_s + 0.02)
+        solves_s.append(stepped_s - start_s)
         asking_s.append(time.perf_counter() - stepped_s)
     return {
-        "ms_in_memory": round(1000 * float(np.mean(frames_s[RATE_HZ:])), 2),
+        "ms_in_memory": round(1000 * SOLVE_RATE_HZ / RATE_HZ * float(np.mean(solves_s[SOLVE_RATE_HZ:])), 2),
         "ms_to_ask": round(1000 * float(np.mean(asking_s)), 3),
     }
+
+
+class _Counted:
+    """A transport that counts its bytes."""
+
+    def __init__(self, transport: Transport) -> None:
+        self._transport, self.close = transport, transport.close
+        self.sent = self.received = 0
+
+    def send(self, packet: bytes) -> None:
+        self.sent += len(packet)
+        self._transport.send(packet)
+
+    def drain(self) -> list[tuple[float, bytes]]:
+        packets = self._transport.drain()
+        self.received += sum(len(packet) for _, packet in packets)
+        return packets
 
 
 def measure(takes: Takes, peers: int, shared: bool, seconds: float) -> dict[str, float]:
     address, start_s = f"127.0.0.1:{free_ports(1)[0]}", time.perf_counter() + 3
     context = multiprocessing.get_context("spawn")
     others = context.Process(target=play_peers, args=(start_s, takes, peers - 1, address, 3 + 2 * seconds, shared))
-    with closing(ZenohTransport(NO_KEY, time.perf_counter, Network(listen=address))) as link:
+    with closing(_Counted(ZenohTransport(NO_KEY, time.perf_counter, Network(listen=address)))) as transport:
         others.start()
-        exchange = Exchange("p0", link, NO_KEY, time.perf_counter)
-        node, frames = Node("p0", exchange, Y, 0.0, shared), seconds * RATE_HZ
-        run = partial(
-            paced,
-            start_s,
-            rate_hz=RATE_HZ,
-            step=lambda frame, time_s: step_node(node, takes[-1][frame % len(takes[-1])], time_s),
-        )
+        peer, frames = CannedPeer("p0", time.perf_counter, transport, shared), seconds * RATE_HZ
+        run = partial(paced, start_s, rate_hz=SOLVE_RATE_HZ, step=partial(peer.step, takes[-1]))
         run(3)
-        cpu_s, thread_s, received, sent = (
-            time.process_time(),
-            time.thread_time(),
-            exchange.bytes_received,
-            exchange.bytes_sent,
-        )
+        cpu_s, thread_s = time.process_time(), time.thread_time()
+        transport.sent = transport.received = 0
         run(3 + seconds)
         figures = {
-            "peers": len(node.peers()) + 1,
+            "peers": len(peer.loop.view.peers) + 1,
             "ms_a_frame": 1000 * (time.process_time() - cpu_s) / frames,
             "ms_on_our_thread": 1000 * (time.thread_time() - thread_s) / frames,
-            "kB_s_in": (exchange.bytes_received - received) / seconds / 1000,
-            "kB_s_out_to_each": (exchange.bytes_sent - sent) / seconds / 1000,
+            "kB_s_in": transport.received / seconds / 1000,
+            "kB_s_out_to_each": transport.sent / seconds / 1000,
         }
 
         def carry_only(*_: object) -> None:
-            link.drain()
-            for size in (500, 1000):
-                link.send(bytes(size))
+            transport.drain()
+            transport.send(bytes(1500))
 
         cpu_s = time.process_time()
         paced(start_s, 3 + 2 * seconds, RATE_HZ, carry_only)

@@ -1,7 +1,7 @@
 """Headsets that play on for as long as is wanted, in simulated time, while things go wrong for them.
 
 The people are the sample's, looped and walked about. Their cameras give what the tracker made of the sample, and a
-small depth image of the floor. So all that comes after the tracker runs as it does live, and an hour takes minutes.
+small depth image of the floor. So all but the tracker runs as it does live, and an hour takes minutes.
 """
 
 import math
@@ -13,21 +13,34 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import hmdmocap
-from hmdmocap import Body, DepthFrame, Hint, Intrinsics, Mount, Observation, Person, View, WearerPose
+from hmdmocap import (
+    Body,
+    DepthFrame,
+    DepthImage,
+    Hint,
+    Intrinsics,
+    Mount,
+    Observation,
+    Person,
+    PushedDepth,
+    Stabilization,
+    WearerPose,
+)
 from hmdmocap.core.skeleton import HEAD, TORSO
 from hmdmocap.core.transforms import Array, Y, interpolate, invert, rigid, rotation_about, transform
 from hmdmocap.datasets.recording import Recording
-from hmdmocap.devices.validated import ValidatedPoses
 from hmdmocap.evaluation.results import TRUTH_FILE, read_results
-from hmdmocap.network.exchange import Exchange
-from hmdmocap.network.room_key import NO_KEY
-from hmdmocap.network.simulated import SimulatedNetwork
-from hmdmocap.peer.node import Node, WornCamera
+from hmdmocap.peer.depth_observer import DepthObserver
+from hmdmocap.peer.loop import SOLVE_RATE_HZ, PeerLoop
+from hmdmocap.peer.options import PeerOptions
+from hmdmocap.peer.simulation import Simulation
+from hmdmocap.peer.sources import Sources
 from hmdmocap.tracking.validated import ValidatedTracker
 
 RATE_HZ = 30
 _LENS = Intrinsics(26.0, 26.0, 19.5, 14.5, 40, 30)
 _RAYS = _LENS.unproject(np.arange(40), np.arange(30)[:, None], np.ones((30, 40)))
+_WAIT_S = 1 / SOLVE_RATE_HZ
 _NOISE = 0.002  # in inverse depth
 
 
@@ -131,19 +144,23 @@ class Peer:
 
     def __init__(self, name: str, evening: "Evening", shared_origin: bool) -> None:
         self._name, self._evening, self._player = name, evening, evening.players[name]
-        self.link = link = evening.network.connect(1000.0 * len(evening.network.transports))
-        self.node = Node(
-            name, Exchange(name, link, NO_KEY, link.clock), Y, 0.0, shared_origin, camera=WornCamera(Mount(), self.pose)
-        )
-        self._poses = ValidatedPoses(self, self.node.problems, link.clock)
-        self._tracker = ValidatedTracker(self, link.clock)
+        self._offset_s = 1000.0 * len(evening.network.transports)
+        self.transport = transport = evening.network.connect(self._offset_s)
+        self._camera, clock = PushedDepth(), transport.clock
+        options = PeerOptions(shared_origin=shared_origin, stabilization=Stabilization(mode="off"))
+        sources, tracker = Sources(clock, self._camera, self), ValidatedTracker(self, clock)
+        self.loop = PeerLoop(name, clock, sources, transport, options, tracker=tracker)
         self._in_camera: list[Person] = []
 
-    def pose(self, time_s: float) -> WearerPose | None:
-        return self._poses.at(time_s)
+    @property
+    def mount(self) -> Mount:
+        """As calibrated so far."""
+        assert isinstance(self.loop.observer, DepthObserver)
+        return self.loop.observer.calibration.mount
 
     def at(self, time_s: float) -> WearerPose | None:
-        wearer = self._player.at(self.link.clock() - time_s).wearer.moved(self._player.T_world_room)
+        ago_s = self._offset_s + self._evening.played_to_s - time_s
+        wearer = self._player.at(ago_s).wearer.moved(self._player.T_world_room)
         return self._player.spoil_pose(replace(wearer, time_s=time_s))
 
     def track(self, frame: DepthFrame, hints: Sequence[Hint]) -> Observation:
@@ -166,22 +183,25 @@ class Peer:
         warp = math.radians(player.floor_warp_deg) * np.sin(player.played_s * np.array([0.9, 1.3, 2.1]) + 1)
         nearness = -_RAYS @ (T_room_camera[1, :3] + warp) / T_room_camera[1, 3] + rng.normal(0, _NOISE, _RAYS.shape[:2])
         depth_m = np.where(player.sees_floor & (nearness > 0.2), 1 / np.maximum(nearness, 0.2), 0).astype(np.float32)
-        self.node.observe(DepthFrame(self.link.clock(), depth_m, View(_LENS, rigid())), self._tracker.track)
+        self._camera.put(DepthImage(self.transport.clock(), depth_m, _LENS))
 
     def bodies(self) -> dict[str, Body]:
-        """In the room."""
+        """In the room, at the time of the solve before the last, as in a session's results."""
         T_room_world = invert(self._player.T_world_room)
-        return {body.id: body.moved(T_room_world) for body in self.node.bodies(self.link.clock())}
+        return {body.id: body.moved(T_room_world) for body in self.loop.view.bodies(self.transport.clock() - _WAIT_S)}
 
     def problems(self) -> dict[str, str]:
-        return {problem.kind: problem.message for problem in self.node.problems.current()}
+        return {problem.kind: problem.message for problem in self.loop.status().problems}
 
 
 class Evening:
     def __init__(self, players: dict[str, Player], shared_origin: bool = False) -> None:
-        self.players, self.network = players, SimulatedNetwork()
+        self.players, self._simulation = players, Simulation()
+        self.network, self.played_to_s = self._simulation.network, 0.0
         self.peers = {name: Peer(name, self, shared_origin) for name in players}
         self._rng = np.random.default_rng(0)
+        for peer in self.peers.values():
+            self._simulation.add(peer.loop)
 
     @staticmethod
     def of_two(**first: Any) -> "Evening":
@@ -195,7 +215,7 @@ class Evening:
         for frame in range(frames):
             each_frame((frame + 1) / frames)
             self._step()
-            truths = {name: player.at().joints for name, player in self.players.items()}
+            truths = {name: player.at(_WAIT_S).joints for name, player in self.players.items()}
             for name, peer in self.peers.items():
                 for who, body in peer.bodies().items():
                     guest_frames += body.is_guest
@@ -204,16 +224,12 @@ class Evening:
         return Outcome(error_m, guest_frames)
 
     def _step(self) -> None:
-        self.network.time_s += 1 / RATE_HZ
-        for player in self.players.values():
-            player.played_s += player.moves / RATE_HZ
-        wearers = {}
-        for name, peer in self.peers.items():
-            wearers[name] = peer.node.locate(peer.pose(peer.link.clock()))
-            peer.node.receive(peer.link.clock())
-            peer.look(self._rng)
-        for name, peer in self.peers.items():
-            peer.node.receive(peer.link.clock())
-            peer.node.solve(peer.link.clock(), wearers[name])
-        for peer in self.peers.values():
-            peer.node.receive(peer.link.clock())
+        """A frame, and then two solves."""
+        for solve in range(SOLVE_RATE_HZ // RATE_HZ):
+            if solve == 0:
+                for peer in self.peers.values():
+                    peer.look(self._rng)
+            self.played_to_s = self.network.time_s + 1 / SOLVE_RATE_HZ
+            for player in self.players.values():
+                player.played_s += player.moves / SOLVE_RATE_HZ
+            self._simulation.step()

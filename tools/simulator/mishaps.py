@@ -65,9 +65,9 @@ def hand_over(evening: Evening, name: str, rng: np.random.Generator) -> None:
 
 
 def stall(evening: Evening, name: str, rng: np.random.Generator) -> None:
-    evening.peers[name].link.is_cut = True
+    evening.peers[name].transport.is_cut = True
     evening.play(rng.uniform(1, 8))
-    evening.peers[name].link.is_cut = False
+    evening.peers[name].transport.is_cut = False
 
 
 def bad_values(evening: Evening, name: str, rng: np.random.Generator) -> None:

@@ -5,8 +5,9 @@ from contextlib import ExitStack, closing
 import pytest
 
 from hmdmocap import Headset, Network
-from hmdmocap.live import host as hosting
-from hmdmocap.live.host import Host
+from hmdmocap.host import host as hosting
+from hmdmocap.host.host import Host
+from hmdmocap.host.hosted import HostedHeadset
 from hmdmocap.session.realtime import free_ports
 from tests.apps import App
 from tests.support import Still, eventually
@@ -73,7 +74,7 @@ def test_a_full_room_and_a_bad_name_are_explained(host, monkeypatch):
             app = stack.enter_context(App(host.server.port, f"/app?name={name}"))
             app.push_pose(WEARER)
             assert app.next("error")["kind"] == kind
-        monkeypatch.setattr(hosting, "_AWAY_S", 0)
+        monkeypatch.setattr(HostedHeadset, "is_present", False)
         wear(stack, host, "name=Bo")
         assert names(host) == ["Bo"]
 
@@ -99,10 +100,12 @@ def test_the_command_says_where_to_go(cli):
     cli("host", "--address", "no address").fails_with("HOST:PORT")
 
 
-def test_a_headset_whose_tracking_fails_starts_anew_and_stops_no_other(host, caplog):
-    with ExitStack() as stack:
-        (ana, (failing,)), (_, (other,)) = wear(stack, host, "name=Ana"), wear(stack, host, "name=Bo")
-        failing._node.solve = lambda *_: 1 / 0
+def test_a_headset_whose_process_dies_starts_anew_and_stops_no_other(caplog):
+    with closing(Host("127.0.0.1", 0, workers=2)) as host, ExitStack() as stack:
+        (ana, (failing,)), (bo, (other,)) = wear(stack, host, "name=Ana"), wear(stack, host, "name=Bo")
+        assert failing.worker is not other.worker
+        failing.worker.process.kill()
         eventually(lambda: host.tend() or names(host) == ["Bo"])
         eventually(lambda: ana.push_pose(WEARER) or names(host) == ["Bo", "Ana"])
-        assert not other.wait(0) and "Ana's tracking failed" in caplog.text
+        eventually(lambda: ana.push_pose(WEARER) or bo.push_pose(WEARER) or other.status().peers)
+        assert not other.failure and "Ana's tracking failed" in caplog.text

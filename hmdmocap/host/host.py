@@ -1,4 +1,4 @@
-"""One PC that runs a peer for each standalone headset that comes to its door."""
+"""The host's main process: it serves the apps, names their headsets, and gives each to a worker."""
 
 import itertools
 import logging
@@ -7,8 +7,10 @@ import secrets
 import threading
 import time
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack, closing
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from hmdmocap.app_server.endpoint import Endpoint, Registry
@@ -17,15 +19,16 @@ from hmdmocap.app_server.server import AppServer
 from hmdmocap.body.solver import RuleName
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.names import MAX_NAME_CHARS, check_name
-from hmdmocap.core.problems import Problems
-from hmdmocap.core.status import Status
-from hmdmocap.devices.from_app import AppDepth, AppPoses
-from hmdmocap.live.headset import Headset
+from hmdmocap.core.status import NO_STATUS
+from hmdmocap.host.hosted import HostedHeadset
+from hmdmocap.host.messages import Failed, Open, Packet, Published, Solved
+from hmdmocap.host.named_outputs import NamedOutputs
+from hmdmocap.host.pool import Pool, usable_cores
+from hmdmocap.host.session_folder import SessionFolder
 from hmdmocap.network.config import Network
-from hmdmocap.network.hub import Hub
 from hmdmocap.network.room_key import RoomKey
-from hmdmocap.network.transport import Transport
 from hmdmocap.network.zenoh_transport import ZenohTransport
+from hmdmocap.peer.options import live_options
 from hmdmocap.peer.pipeline import Stabilization
 
 MAX_HEADSETS = 8
@@ -35,41 +38,8 @@ _KEPT_S = 1800.0  # so long, one that is away keeps its alignment and its wearer
 log = logging.getLogger(__name__)
 
 
-class Hosted(Headset):
-    """It speaks through the host's link."""
-
-    def __init__(self, name: str, wished_name: str, hub: Hub, problem_lists: list[Problems], **options: Any) -> None:
-        self.wished_name, self.endpoint, self._hub, self._shared_lists = wished_name, Endpoint(name), hub, problem_lists
-        self._poses, self._opened_s, depth = AppPoses(), time.perf_counter(), AppDepth()
-        self.endpoint.take_poses, self.endpoint.take_depth = self._poses.put, depth.put
-        self._log_prefix = f"{name}: "
-        super().__init__(name, camera=depth, poses=self._poses, outputs=[self.endpoint], **options)
-
-    @property
-    def away_s(self) -> float:
-        return time.perf_counter() - max(self._poses.latest_s, self._opened_s)
-
-    @property
-    def is_present(self) -> bool:
-        return self.away_s < _AWAY_S
-
-    def has_failed(self) -> bool:
-        """It is logged and not raised, so that the others go on."""
-        try:
-            return self.wait(0)
-        except Exception as error:
-            log.error(f"{self.name}'s tracking failed, and starts anew: {error!r}")
-            return True
-
-    def _open_link(self, key: RoomKey, network: Network) -> tuple[Transport, list[Problems]]:
-        return self._hub.connect(lambda: self.is_present), self._shared_lists
-
-    def _announce(self, name: str, verb: str) -> None:
-        """The host does so, once for all."""
-
-
 class Host(Registry):
-    """Call `tend` now and then, and `close` at the end."""
+    """Call `tend` now and then, and `close` at the end. `sends` has the output URLs of each wearer, by name."""
 
     def __init__(
         self,
@@ -82,24 +52,32 @@ class Host(Registry):
         key: str | os.PathLike[str] | None = None,
         rule: RuleName = "agreement",
         stabilization: Stabilization | None = None,
+        record: Path | None = None,
+        sends: Mapping[str, Sequence[str]] | None = None,
+        workers: int | None = None,
     ) -> None:
         super().__init__(Endpoint())
-        self.headsets: dict[str, Hosted] = {}  # by their apps' ids. Replaced whole, so that any thread may read it
-        self._options = {"key": key, "rule": rule, "stabilization": stabilization, "network": network}
-        self._lock, self._present = threading.Lock(), set[str]()
+        self.headsets: dict[str, HostedHeadset] = {}  # by their apps' ids. Replaced whole, so any thread may read it
+        room_key, network = RoomKey.load_if_named(key), network or Network()
+        self._options = live_options(room_key, network, False, rule, stabilization or Stabilization())
+        self._lock, self._present, self._numbers = threading.Lock(), set[str](), itertools.count()
         self._dropped: deque[str] = deque(maxlen=MAX_HEADSETS)  # the others still know these names for a moment
         with self._lock, ExitStack() as stack:
-            link = ZenohTransport(RoomKey.load_if_named(key), time.perf_counter, network or Network())
-            self._hub = Hub(stack.enter_context(closing(link)))
+            self._outputs = stack.enter_context(closing(NamedOutputs(sends or {})))
+            self._session = SessionFolder(record) if record else None
+            transport = ZenohTransport(room_key, time.perf_counter, network, self._on_outside_packet)
+            stack.enter_context(closing(transport))
             self.server = stack.enter_context(closing(AppServer(address, port, self, origins, pairing)))
-            self._problem_lists = [link.problems, self.server.problems]
+            size = workers or min(usable_cores(), MAX_HEADSETS)
+            self._pool = stack.enter_context(closing(Pool(size, self._on_result, transport.send)))
+            self._problem_lists = [transport.problems, self.server.problems]
             self._resources = stack.pop_all()
 
     def takes(self) -> list[str]:
         return ["pose", "depth"]
 
     def endpoint_to_watch(self, id_: str, name: str) -> Endpoint:
-        """The one that is named, or the visitor's own, or else the first that is present."""
+        """The one that is named, or the client's own, or else the first that is present."""
         ranked = sorted(
             self.headsets.items(), key=lambda each: (each[1].name != name, each[0] != id_, not each[1].is_present)
         )
@@ -118,9 +96,7 @@ class Host(Registry):
             if known:
                 self._drop(id_)
             self._make_room(name)
-            hosted = Hosted(self._free_name(name), name, self._hub, self._problem_lists, **self._options)
-            self.headsets = self.headsets | {id_: hosted}
-            return hosted.endpoint
+            return self._add(id_, name).endpoint
 
     def describe(self) -> dict[str, Any]:
         return {"headsets": [{"name": each.name, "present": each.is_present} for each in self.headsets.values()]}
@@ -128,20 +104,49 @@ class Host(Registry):
     def tend(self) -> None:
         with self._lock:
             for id_, hosted in self.headsets.items():
-                if hosted.has_failed() or hosted.away_s > _KEPT_S:
+                if failure := hosted.failure:
+                    log.error(f"{hosted.name}'s tracking failed, and starts anew: {failure}")
+                if failure or hosted.away_s > _KEPT_S:
                     self._drop(id_)
+            self._pool.remove_failed()
         before, self._present = self._present, {each.name for each in self.headsets.values() if each.is_present}
         for name in sorted(before ^ self._present):
             log.info(f"{name} {'left' if name in before else 'joined'}.")
-        self._hub.fetch()
-        problems = tuple(problem for problem_list in self._problem_lists for problem in problem_list.current())
-        self.endpoint.status = Status(0, 0, 0, None, 0, (), {}, problems)
+        self._outputs.check(self._present)
+        problems = (problem for each in (*self._problem_lists, self._outputs.problems) for problem in each.current())
+        self.endpoint.status = replace(NO_STATUS, problems=tuple(problems))
 
     def close(self) -> None:
         self.server.close()
         with self._lock, self._resources:
             for id_ in self.headsets:
                 self._drop(id_)
+
+    def _add(self, id_: str, wished_name: str) -> HostedHeadset:
+        name, session = self._free_name(wished_name), self._session
+        outputs = self._outputs.of(name)
+        plan = Open(
+            number=next(self._numbers),
+            name=name,
+            options=replace(self._options, founded_s=time.time()),
+            away_s=_AWAY_S,
+            record=session.new_recording(name) if session else None,
+            clock_id=session.clock_id if session else "",
+            sends_snapshots=outputs is not None,
+        )
+        hosted = HostedHeadset(plan, wished_name, self._pool.take(), outputs, self._problem_lists)
+        self.headsets = self.headsets | {id_: hosted}
+        hosted.open()
+        return hosted
+
+    def _on_result(self, result: Solved | Published | Failed) -> None:
+        for hosted in self.headsets.values():
+            if hosted.number == result.number:
+                hosted.take(result)
+
+    def _on_outside_packet(self, time_s: float, packet: bytes) -> None:
+        if self.headsets:  # and so there is a pool
+            self._pool.deliver(Packet(time_s, packet))
 
     def _drop(self, id_: str) -> None:
         hosted = self.headsets[id_]

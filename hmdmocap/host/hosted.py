@@ -1,0 +1,94 @@
+"""One hosted headset, as the main process sees it."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+
+from hmdmocap.app_server.endpoint import Endpoint
+from hmdmocap.core.problems import Problems
+from hmdmocap.core.records import DepthImage, WearerPose
+from hmdmocap.core.status import NO_STATUS, Status
+from hmdmocap.dispatch.dispatcher import Dispatcher
+from hmdmocap.host.messages import Close, Depth, Failed, Open, Pose, Published, Solved
+from hmdmocap.host.pool import WorkerHandle
+from hmdmocap.host.throttle import DepthThrottle
+
+_OVERLOADED = (
+    "This PC is overloaded, so it leaves out some depth, also from a recording. Bodies go on, and are less exact. "
+    "Close other programs, or run `hmdmocap host` on a second PC too."
+)
+_PROBLEM_DURATION_S = 5.0
+
+
+class HostedHeadset:
+    """The app server's thread pushes to its endpoint, and its worker's reader calls `take`."""
+
+    def __init__(
+        self,
+        plan: Open,
+        wished_name: str,
+        worker: WorkerHandle,
+        outputs: Dispatcher | None,
+        problem_lists: Sequence[Problems],
+    ) -> None:
+        self.number, self.name, self.wished_name, self.worker = plan.number, plan.name, wished_name, worker
+        self._plan, self._outputs, self._throttle = plan, outputs, DepthThrottle()
+        self._problems = Problems()
+        self._problems.log_prefix = f"{plan.name}: "
+        self._problem_lists = [self._problems, *problem_lists, *(outputs.problem_lists if outputs is not None else ())]
+        self._posed_s = time.perf_counter()
+        self._previews: list[bytes] = []
+        self._failure: str | None = None
+        self.endpoint = Endpoint(plan.name)
+        self.endpoint.take_poses, self.endpoint.take_depth = self._push_pose, self._push_depth
+
+    @property
+    def away_s(self) -> float:
+        return time.perf_counter() - self._posed_s
+
+    @property
+    def is_present(self) -> bool:
+        return self.away_s < self._plan.away_s
+
+    @property
+    def failure(self) -> str | None:
+        return self._failure or ("its process has ended" if self.worker.has_failed else None)
+
+    def status(self) -> Status:
+        return self.endpoint.status or NO_STATUS
+
+    def open(self) -> None:
+        self.worker.send(self._plan)
+
+    def take(self, result: Solved | Published | Failed) -> None:
+        match result:
+            case Solved():
+                self._show(result)
+            case Published() if self._outputs:
+                self._outputs.send(result.snapshot)
+            case Failed():
+                self._failure = result.cause
+
+    def close(self) -> None:
+        self.endpoint.close()
+        self.worker.send(Close(self.number))
+        self.worker.load -= 1
+
+    def _push_pose(self, wearer: WearerPose) -> None:
+        self._posed_s = time.perf_counter()
+        self.worker.send(Pose(self.number, wearer))
+
+    def _push_depth(self, image: DepthImage) -> None:
+        if self._throttle.admits(time.perf_counter()):
+            self.worker.send_depth(Depth(self.number, image))
+        else:
+            self._problems.report("overloaded", _OVERLOADED, lasting_s=_PROBLEM_DURATION_S)
+
+    def _show(self, solved: Solved) -> None:
+        self._throttle.count_body()
+        if status := solved.status:
+            problems = (*status.problems, *(problem for each in self._problem_lists for problem in each.current()))
+            dropped = status.dropped_frames + self._throttle.dropped
+            self.endpoint.status = replace(status, dropped_frames=dropped, problems=problems)
+        self._previews = [solved.preview] if solved.preview else self._previews
+        self.endpoint.show_encoded(solved.time_s, solved.line, self._previews)

@@ -1,0 +1,71 @@
+"""What the host's main process and its workers send each other. `number` stands for one headset."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from hmdmocap.core.records import DepthImage, Snapshot, WearerPose
+from hmdmocap.core.status import Status
+from hmdmocap.peer.options import PeerOptions
+
+
+class Open(NamedTuple):
+    number: int
+    name: str
+    options: PeerOptions
+    away_s: float
+    record: Path | None
+    clock_id: str
+    sends_snapshots: bool  # it has outputs
+
+
+class Close(NamedTuple):
+    number: int
+
+
+class Stop(NamedTuple):
+    """To a worker, which closes all its headsets and ends."""
+
+
+class Pose(NamedTuple):
+    number: int
+    wearer: WearerPose
+
+
+class Depth(NamedTuple):
+    """It has a pipe of its own, so that it holds up nothing else."""
+
+    number: int
+    image: DepthImage
+
+
+class Packet(NamedTuple):
+    """In both directions."""
+
+    time_s: float
+    content: bytes
+
+
+class Solved(NamedTuple):
+    """For apps, encoded by the worker."""
+
+    number: int
+    time_s: float
+    line: bytes
+    preview: bytes | None  # if there is a new one
+    status: Status | None  # likewise
+
+
+class Published(NamedTuple):
+    """For the headset's outputs."""
+
+    number: int
+    snapshot: Snapshot
+
+
+class Failed(NamedTuple):
+    number: int
+    cause: str
+
+
+ToWorker = Open | Close | Stop | Pose | Packet
+FromWorker = Packet | Solved | Published | Failed

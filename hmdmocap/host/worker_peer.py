@@ -1,0 +1,116 @@
+"""One hosted headset's peer, in a worker process."""
+
+import logging
+import math
+import time
+from collections import deque
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from dataclasses import replace
+
+from hmdmocap.app_server.messages import encode_bodies, encode_preview
+from hmdmocap.core.errors import HmdmocapError
+from hmdmocap.core.records import Snapshot, WearerPose
+from hmdmocap.core.status import Status
+from hmdmocap.devices.depth_input import SILENT_APP
+from hmdmocap.devices.pushed import PushedDepth, PushedPoses
+from hmdmocap.host.messages import FromWorker, Open, Packet, Published, Solved
+from hmdmocap.peer.loop import PeerLoop, Sinks
+from hmdmocap.peer.pipeline import open_tracker
+from hmdmocap.peer.recorder import Recorder
+from hmdmocap.peer.sources import Sources
+from hmdmocap.peer.threads import PeerThreads
+from hmdmocap.system.worker import Worker
+
+_INBOX_PACKETS = 1024
+_PREVIEW_EVERY_S = 0.09
+
+log = logging.getLogger(__name__)
+
+
+class HostTransport:
+    """A peer that is away hears the others, and is not heard."""
+
+    def __init__(self, broadcast: Callable[[Packet, "HostTransport"], None], away_s: float) -> None:
+        self._broadcast, self._away_s = broadcast, away_s
+        self.inbox: deque[tuple[float, bytes]] = deque(maxlen=_INBOX_PACKETS)
+        self.posed_s = time.perf_counter()
+
+    def send(self, packet: bytes) -> None:
+        if (now_s := time.perf_counter()) - self.posed_s < self._away_s:
+            self._broadcast(Packet(now_s, packet), self)
+
+    def drain(self) -> list[tuple[float, bytes]]:
+        return [self.inbox.popleft() for _ in range(len(self.inbox))]
+
+    def close(self) -> None:
+        """It holds nothing."""
+
+
+class WorkerPeer:
+    """It takes poses and depth from the moment it is made, and runs from `open` until `close`.
+
+    `queue` hands the main process a message without waiting, and `send` waits until it is in the pipe.
+    """
+
+    def __init__(
+        self,
+        plan: Open,
+        transport: HostTransport,
+        queue: Callable[[FromWorker], None],
+        send: Callable[[FromWorker], None],
+    ) -> None:
+        self._plan, self.transport, self._queue, self._send = plan, transport, queue, send
+        self.depth, self._poses = PushedDepth(), PushedPoses()
+        self._resources = ExitStack()
+        self._threads: PeerThreads | None = None
+        self._status: Status | None = None
+        self._preview_s = -math.inf
+
+    def open(self) -> None:
+        plan, clock, stack = self._plan, time.perf_counter, self._resources
+        sources = Sources(clock, self.depth, self._poses, silence=SILENT_APP)
+        tracker = stack.enter_context(closing(open_tracker("hmdmocap")))
+        self._encoder = stack.enter_context(closing(Worker("encoder", self._encode, 2)))
+        sinks = Sinks(publish=self._publish, recorder=self._open_recorder(sources))
+        loop = PeerLoop(
+            plan.name, clock, sources, self.transport, plan.options, sinks, tracker=tracker, log_prefix=f"{plan.name}: "
+        )
+        threads = PeerThreads(loop)
+        threads.start()
+        self._threads = stack.enter_context(closing(threads))
+
+    def add_pose(self, wearer: WearerPose) -> None:
+        self._poses.put(wearer)
+        self.transport.posed_s = time.perf_counter()
+
+    def check(self) -> None:
+        """Raises what has stopped it."""
+        if self._threads:
+            self._threads.wait(0)
+            if self._encoder.failure:
+                raise self._encoder.failure
+
+    def close(self) -> None:
+        self._resources.close()
+
+    def _open_recorder(self, sources: Sources) -> Recorder | None:
+        if (folder := self._plan.record) is None:
+            return None
+        try:
+            return self._resources.enter_context(closing(Recorder(folder, sources.mount, self._plan.clock_id)))
+        except HmdmocapError as error:
+            log.warning(f"{error} {self._plan.name} is not recorded.")
+            return None
+
+    def _publish(self, snapshot: Snapshot) -> None:
+        self._encoder.put(snapshot)
+        if self._plan.sends_snapshots:
+            self._queue(Published(self._plan.number, replace(snapshot, frame=None)))
+
+    def _encode(self, snapshot: Snapshot) -> None:
+        status, self._status = None if snapshot.status is self._status else snapshot.status, snapshot.status
+        frame, preview = snapshot.frame, None
+        if frame and frame.time_s - self._preview_s > _PREVIEW_EVERY_S:
+            preview, self._preview_s = encode_preview(frame, 0), frame.time_s
+        self._send(Solved(self._plan.number, snapshot.time_s, encode_bodies(snapshot), preview, status))

@@ -1,0 +1,69 @@
+"""The room as of one solve. It never changes, so any thread may read it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from hmdmocap.body.prediction import HEAD_BONE, MAX_PREDICTION_S, body_at
+from hmdmocap.calibration.fault_hypotheses import PeerEvidence
+from hmdmocap.core.pose_buffer import WearerBuffer
+from hmdmocap.core.records import Body, Hint, RoomClaim, RoomFrame
+from hmdmocap.core.skeleton import HEAD
+from hmdmocap.core.status import PeerStatus
+from hmdmocap.core.transforms import Array, invert, rigid, transform
+
+
+@dataclass(frozen=True, eq=False)
+class Motion:
+    """A person's last few bodies, in the world of the peer that solved them."""
+
+    bodies: Sequence[Body]
+    T_ours_theirs: Array
+    poses: WearerBuffer | None = None  # of another peer's headset
+
+    @property
+    def latest(self) -> Body:
+        return self.bodies[-1]
+
+    @property
+    def earlier(self) -> Body:
+        return self.bodies[max(len(self.bodies) - 2, 0)]
+
+    def at(self, time_s: float, T_world_odom: Array) -> Body:
+        after = len(self.bodies) - 1
+        while after > 1 and self.bodies[after - 1].time_s >= time_s:
+            after -= 1
+        return body_at(self.bodies[max(after - 1, 0)], self.bodies[after], time_s, T_world_odom @ self.T_ours_theirs)
+
+    def hint(self, time_s: float) -> Hint:
+        if self.poses and time_s < self.earlier.time_s and (then := self.poses.at(time_s)):
+            left = -self.T_ours_theirs[:3, :3] @ then.T_world_headset[:3, 0]
+            return Hint(self.latest.id, transform(self.T_ours_theirs, then.head_world), left)
+        head, step_s = self.latest.joints_world[HEAD], self.latest.time_s - self.earlier.time_s
+        if step_s > 0.004:
+            ahead_s = min(time_s - self.latest.time_s, MAX_PREDICTION_S)
+            head = head + (head - self.earlier.joints_world[HEAD]) * (ahead_s / step_s)
+        left = self.T_ours_theirs[:3, :3] @ self.latest.rotations_world[HEAD_BONE, :, 0]
+        return Hint(self.latest.id, transform(self.T_ours_theirs, head), left)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RoomView:
+    floor_known: bool
+    motions: Sequence[Motion] = ()  # the wearers whose worlds are known, and then the guests
+    evidence: Mapping[str, PeerEvidence] = field(default_factory=dict)  # of the other wearers, for calibration
+    peers: tuple[PeerStatus, ...] = ()
+    claim: RoomClaim | None = None
+    T_world_odom: Array = field(default_factory=rigid)
+
+    def bodies(self, time_s: float) -> list[Body]:
+        """Everyone, in our own world."""
+        return [motion.at(time_s, self.T_world_odom) for motion in self.motions]
+
+    def hints(self, time_s: float) -> list[Hint]:
+        """The other wearers, in the odometry frame."""
+        return [motion.hint(time_s) for motion in self.motions if motion.poses]
+
+    def room_frame(self) -> RoomFrame | None:
+        if (claim := self.claim) is None:
+            return None
+        return RoomFrame(f"{claim.id:x}", invert(self.T_world_odom @ claim.T_odom_room))
