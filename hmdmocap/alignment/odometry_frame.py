@@ -2,7 +2,6 @@
 
 import math
 from collections import deque
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -63,7 +62,11 @@ class OdometryFrame:
             if T_odom_raw is None:
                 T_odom_raw = self._T_odom_world @ T_world_raw
             self._change(_Change(time_s, T_odom_raw @ np.linalg.inv(T_world_raw), T_odom_raw))
-        wearer = replace(wearer_world, T_world_raw=None).moved(self._T_odom_world)
+        wearer = WearerPose(
+            time_s, wearer_world.T_world_headset, wearer_world.T_world_controllers, None, wearer_world.worn
+        )
+        if len(self._changes) > 1:  # or else the two frames are still one
+            wearer = wearer.moved(self._T_odom_world)
         if (T_corrected_given := self._jumps.undo(wearer)) is None:
             return wearer
         self.slips += 1

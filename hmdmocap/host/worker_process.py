@@ -66,15 +66,17 @@ class _Peers:
     def read_depth(self, pipe: "Connection[Any, Any]") -> None:
         with suppress(EOFError, OSError):
             while True:
-                message: Depth = pipe.recv()
-                if peer := self._peers.get(message.number):
-                    peer.depth.put(message.image)
+                self._take_depth(pipe.recv())
 
     def close(self) -> None:
         for number in self._peers:
             self._close(number)
         self._lifecycle.close()
         self._outgoing.close()
+
+    def _take_depth(self, message: Depth) -> None:
+        if peer := self._peers.get(message.number):
+            peer.depth.put(message.image)
 
     def _close(self, number: int) -> None:
         if peer := self._peers.get(number):

@@ -82,11 +82,14 @@ class Node:
         self._update_room_frame(time_s)
         floor_known = bool(self._floor_known and abs(self._floor.height_m) < WRONG_FLOOR_M)
         self._publish(time_s, solved, floor_known)
+        evidence, peers = self.view.evidence, self.view.peers
+        if received.left or received.joined or not 0 <= time_s - self._peers_s < _PEERS_EVERY_S:
+            evidence, peers, self._peers_s = self._state.evidence(), self._peers(), time_s
         self.view = RoomView(
             floor_known=floor_known,
             motions=self._state.motions(time_s),
-            evidence=self._state.evidence(),
-            peers=self._peers(time_s, bool(received.left or received.joined)),
+            evidence=evidence,
+            peers=peers,
             claim=self._consensus.placed,
             T_world_odom=self._frame.world_at(time_s),
         )
@@ -134,10 +137,8 @@ class Node:
         self._worlds.add(report)
         self._state.add(report, time_s)
 
-    def _peers(self, time_s: float, have_changed: bool) -> tuple[PeerStatus, ...]:
-        if not have_changed and 0 <= time_s - self._peers_s < _PEERS_EVERY_S:
-            return self.view.peers
-        self._peers_s, statuses = time_s, []
+    def _peers(self) -> tuple[PeerStatus, ...]:
+        statuses = []
         for name, round_trip_s in sorted(self._exchange.round_trips_s().items()):
             alignment = self._worlds.alignments.get(name)
             residual_m = alignment.residual_m if alignment else None
