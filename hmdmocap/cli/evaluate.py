@@ -31,6 +31,7 @@ def evaluate(
     html: Annotated[Path | None, typer.Option(help="Also write a page with the tables, and plots over time.")] = None,
     shared_origin: options.SharedOrigin = None,
     rule: options.Rule = None,
+    offset: options.Offset = None,
     predict: options.Predict = False,
 ) -> None:
     """Score tracking against the truth of one or more recordings."""
@@ -40,7 +41,9 @@ def evaluate(
     if results and compare:
         raise HmdmocapError("--compare makes its own results. Leave out --results.")
     chosen = SessionOptions(stabilization=levelling.stabilization(), overrides=reading.overrides())
-    chosen = options.overridden(chosen, shared_origin=shared_origin, rule=rule, predict=predict)
+    chosen = options.overridden(
+        chosen, shared_origin=shared_origin, rule=rule, predict=predict, offsets_s=options.offsets_s(offset)
+    )
     conditions, session = scoring.conditions(compare, chosen), session or compare == "rules"
     folders, outcomes = scoring.find_scorable(recordings), {}
     with progress("Scoring", len(folders) * len(conditions)) as advance:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 import typer
 
 from hmdmocap.body.solver import RuleName
+from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.records import MAX_EDGE_M
 from hmdmocap.datasets.layouts.known import KINDS
 from hmdmocap.datasets.overrides import Overrides
@@ -38,6 +39,9 @@ Poses = Annotated[str | None, typer.Option(help="auto, openvr, app, or none for 
 Tracker = Annotated[pipeline.TrackerName | None, typer.Option(help="Ours, or your own copy of NiTE 2.")]
 Rule = Annotated[RuleName | None, typer.Option(help="How several views of one person are merged.")]
 SharedOrigin = Annotated[bool | None, typer.Option(help="The headsets' worlds already coincide.")]
+Offset = Annotated[
+    list[str] | None, typer.Option(help="NAME=SECONDS: how long after the others a recording starts. Repeatable.")
+]
 Predict = Annotated[
     bool, typer.Option("--predict", help="Predict the others' bodies, as live outputs must, in place of waiting 16 ms.")
 ]
@@ -133,6 +137,16 @@ def settings_with(path: Path | None, command: str | None = None, **flags: Any) -
 
 def direction(up: str | None) -> Direction | None:
     return None if up is None else parse_direction(up, "--up")
+
+
+def offsets_s(texts: list[str] | None) -> dict[str, float]:
+    found = {}
+    for text in texts or ():
+        name, _, seconds = text.rpartition("=")
+        found[name] = _number(seconds.replace(",", "."))
+        if math.isnan(found[name]):
+            raise HmdmocapError(f"--offset {text} gives no time. Write NAME=SECONDS, such as b=1.5.")
+    return found
 
 
 def _number(text: str) -> float:

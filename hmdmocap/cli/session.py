@@ -9,7 +9,6 @@ import typer
 from hmdmocap.cli import options
 from hmdmocap.cli.statuses import describe_peer
 from hmdmocap.cli.terminal import complain, progress, say, show_table
-from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.peer.pipeline import Stabilization
 
 if TYPE_CHECKING:
@@ -31,9 +30,7 @@ def session(
     reading: options.Reading,
     shared_origin: options.SharedOrigin = None,
     send: options.NamedSend = None,
-    offset: Annotated[
-        list[str] | None, typer.Option(help="NAME=SECONDS: how long after the others a recording starts. Repeatable.")
-    ] = None,
+    offset: options.Offset = None,
     rule: options.Rule = None,
     cameras: Annotated[
         bool, typer.Option(help="Without them, bodies come from headsets and controllers alone.")
@@ -50,7 +47,7 @@ def session(
     from hmdmocap.session.simulated import simulate_session
 
     stabilization = options.overridden(Stabilization(), backend=backend)
-    offsets_s = dict(map(_parse_offset, offset or []))
+    offsets_s = options.offsets_s(offset)
     chosen = SessionOptions(
         cameras=cameras,
         stabilization=stabilization,
@@ -62,14 +59,6 @@ def session(
     play = simulate_session if simulated_time else play_session
     show_summaries(play(folder, out, chosen, partial(progress, "Playing"), send or []))
     say(f"Wrote each headset's bodies to {out}")
-
-
-def _parse_offset(text: str) -> tuple[str, float]:
-    name, _, seconds = text.rpartition("=")
-    try:
-        return name, float(seconds.replace(",", "."))
-    except ValueError:
-        raise HmdmocapError(f"--offset {text} gives no time. Write NAME=SECONDS, such as b=1.5.") from None
 
 
 def show_summaries(summaries: "dict[str, PeerSummary]") -> None:

@@ -12,6 +12,7 @@ from typing import NamedTuple, Self
 from hmdmocap.body.solver import RuleName
 from hmdmocap.calibration.saved import SavedCalibration
 from hmdmocap.core.mount import Mount
+from hmdmocap.core.names import check_name
 from hmdmocap.core.problems import Problems
 from hmdmocap.core.records import Body, RoomFrame
 from hmdmocap.core.status import Status
@@ -68,7 +69,7 @@ class Headset:
     ) -> None:
         from hmdmocap.network.zenoh_transport import ZenohTransport  # which is slow to load
 
-        self.name, self._on_join, self._on_leave = name, on_join, on_leave
+        self.name, self._on_join, self._on_leave = check_name(name), on_join, on_leave
         room_key, network, problems = RoomKey.load_if_named(key), network or Network(), Problems()
         with ExitStack() as stack:
             transport = stack.enter_context(closing(ZenohTransport(room_key, time.perf_counter, network)))

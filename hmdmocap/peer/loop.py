@@ -1,14 +1,8 @@
 """The one loop of a peer. It is given its clock, sources and transport, and something else sets its pace.
 
-`peer/threads.py` runs it in real time, and `peer/simulation.py` in simulated time. It has three steps:
-
-| Step | Owns | Hands on |
-|---|---|---|
-| `capture` | the camera | its newest image, in a mailbox |
-| `track` | the observer: pipeline, tracker and calibration | people and evidence, in the node's queues |
-| `solve` | the node: alignments, floor, bodies and room frame | a `RoomView`, which never changes; snapshots |
-
-The odometry, the exchange and the outbox are shared by `track` and `solve`, each under a lock of its own.
+`peer/threads.py` runs it in real time, and `peer/simulation.py` in simulated time. Each of its steps may have a thread:
+`capture` owns the camera, `track` the observer, and `solve` the node. The odometry, the exchange and the outbox are
+shared by `track` and `solve`, each under a lock of its own.
 """
 
 import math

@@ -14,9 +14,8 @@ from hmdmocap.devices.pose_sampler import PoseSampler
 class Sources:
     """Checked depth and poses, on the peer's clock and in a world with y up. Whoever opened a source closes it.
 
-    Without poses, the camera is on a tripod, unless its images bring theirs.
-    `silence` is the problem to report while no depth comes.
-    `intrinsics`, if they are known ahead, let the pipeline be ready for the first frame.
+    Without poses, the camera is on a tripod, unless its images bring theirs. `silence` is the problem to report while
+    no depth comes. `intrinsics`, if they are known ahead, let the pipeline be ready for the first frame.
     """
 
     def __init__(

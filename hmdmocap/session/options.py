@@ -10,7 +10,7 @@ from hmdmocap.peer.options import PeerOptions
 from hmdmocap.peer.pipeline import Stabilization
 
 LEAD_S = 0.8  # each peer runs this long before its first frame, to meet the others and relate their clocks
-_WAIT_S = 0.016
+_WAIT_S = 0.016  # so the next solve, or the one after, which has mostly heard the bodies of that time
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,7 +21,7 @@ class SessionOptions:
     stabilization: Stabilization = field(default_factory=Stabilization)
     overrides: Overrides = NO_OVERRIDES  # of every recording
     offsets_s: Mapping[str, float] = field(default_factory=dict)  # by name: how long after the others it starts
-    predict: bool = False  # the others' bodies, as a live output does, and do not wait for them
+    predict: bool = False  # whether the others' bodies are predicted, as for a live output, or waited for
 
     @property
     def wait_s(self) -> float:

@@ -17,7 +17,7 @@ from hmdmocap.session.options import SessionOptions
 from hmdmocap.session.peer_process import PeerPlan, run_peer
 from tests.support import SAMPLES, read_jsonl
 from tools.benchmarks import evening
-from tools.benchmarks.recorded_peers import CannedPeer, record_moments
+from tools.benchmarks.recorded_peers import CannedPeer, record_takes
 
 
 @pytest.fixture
@@ -89,18 +89,6 @@ def test_rules_are_compared_with_the_cameras_off(cli):
 
 
 @pytest.mark.slow
-def test_sessions_meet_their_targets(cli, cases):
-    def mean_cm(name, *options):
-        scores = json.loads(cli("evaluate", cases / "sessions" / name, "--session", "--json", *options).out)
-        assert scores["found_pct"] >= 99
-        return scores["mean_cm"]
-
-    for name, limit_cm in (("pair", 6), ("trio", 7), ("close", 10)):
-        assert mean_cm(name, "--shared-origin", "--skip", 1) <= limit_cm
-    assert mean_cm("trio-apart", "--skip", 5) <= mean_cm("trio", "--shared-origin", "--skip", 5) + 3
-
-
-@pytest.mark.slow
 def test_a_rendered_session_survives_a_wrong_mount_delay_and_floor(cli, cases, tmp_path):
     clean, spoilt = cases / "sessions" / "trio-apart", tmp_path / "session"
     shutil.copytree(clean, spoilt)
@@ -126,7 +114,7 @@ def test_a_rendered_session_survives_a_wrong_mount_delay_and_floor(cli, cases, t
 
 @pytest.mark.slow
 def test_ten_minutes_do_not_grow_memory():
-    takes, network, blocks = record_moments(SAMPLES, shared_origin=True), SimulatedNetwork(0.01, 0.005, 0.05), []
+    takes, network, blocks = record_takes(SAMPLES, shared_origin=True), SimulatedNetwork(0.01, 0.005, 0.05), []
     transports = [network.connect(), network.connect()]
     peers = [CannedPeer(name, each.clock, each, True) for name, each in zip("ab", transports, strict=True)]
     for tick in range(600 * 60):

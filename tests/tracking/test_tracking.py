@@ -51,12 +51,12 @@ def test_the_filter_smooths_a_still_point_and_keeps_up_with_a_fast_one():
 @pytest.mark.parametrize(
     ("group", "at_least", "at_most"),
     [
-        ("real", {"pck10_pct": 95, "found_pct": 99}, {"false_body_pct": 0.5, "flipped_pct": 0.5}),
-        ("real-turning", {"pck10_pct": 92}, {"false_body_pct": 0.5}),
-        ("protocol", {"pck10_pct": 99}, {"false_body_pct": 0, "id_switches": 0, "jitter_mm": 5}),
-        ("sessions/trio", {"pck10_pct": 90}, {"false_body_pct": 1, "flipped_pct": 2}),
-        ("stills", {"found_pct": 100}, {"false_body_pct": 0}),
-        ("stereo", {"found_pct": 100}, {"false_body_pct": 0}),
+        ("real", {"pck10_pct": 95, "found_pct": 99}, {"mean_cm": 4.3, "false_body_pct": 0.5, "flipped_pct": 0.5}),
+        ("real-turning", {"pck10_pct": 97.3}, {"mean_cm": 3.45, "false_body_pct": 0.5}),
+        ("protocol", {"pck10_pct": 99.2}, {"mean_cm": 3.65, "false_body_pct": 0, "id_switches": 0, "jitter_mm": 3.3}),
+        ("sessions/trio", {"pck10_pct": 92.2}, {"mean_cm": 4.2, "false_body_pct": 1, "flipped_pct": 2}),
+        ("stills", {"found_pct": 100}, {"mean_cm": 3.55, "false_body_pct": 0}),
+        ("stereo", {"found_pct": 100}, {"mean_cm": 8.2, "false_body_pct": 0}),
         ("empty", {}, {"false_body_pct": 0.5}),
     ],
 )

@@ -38,7 +38,7 @@ from hmdmocap.network.config import Network
 from hmdmocap.session.realtime import free_ports
 from tools.benchmarks.bare_points import BarePoints
 from tools.benchmarks.memory import resident_mb
-from tools.benchmarks.recorded_peers import play_peers, record_moments
+from tools.benchmarks.recorded_peers import play_peers, record_takes
 
 _START_S, _SETTLING_S, _END_S = 2.0, 4.0, 0.5
 _RENDER_HZ = 90
@@ -193,7 +193,7 @@ def main() -> None:
     if "pair" in options.parts:
         show("One peer", together((command, b, address), (peer, a, address), (open3d, b)))
     if "room" in options.parts:
-        others = play_peers, record_moments(options.session), 7, address, float(np.ptp(Recording(b).times_s))
+        others = play_peers, record_takes(options.session), 7, address, float(np.ptp(Recording(b).times_s))
         show("Seven peers", together((command, b, address), others, (open3d, b)))
     if "app" in options.parts:
         figures = together((app, b, address), (peer, a, address), (app, b, None))

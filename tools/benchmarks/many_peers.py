@@ -28,7 +28,7 @@ from tools.benchmarks.recorded_peers import (
     Takes,
     paced,
     play_peers,
-    record_moments,
+    record_takes,
     step_peers,
 )
 
@@ -108,7 +108,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peers", type=int, nargs="+", default=[2, 8, 16, 32])
     parser.add_argument("--seconds", type=float, default=5)
-    options, recorded = parser.parse_args(), record_moments(SAMPLES, shared_origin=True)
+    options, recorded = parser.parse_args(), record_takes(SAMPLES, shared_origin=True)
     for size in options.peers:
         for shared_origin in (True, False):
             print(

@@ -32,14 +32,14 @@ _LENS, _NO_DEPTH = Intrinsics(7, 7, 3.5, 2.5, 8, 6), np.zeros((6, 8), np.float32
 
 
 @dataclass(frozen=True)
-class Moment:
+class TakeFrame:
     view: View
     seen: Observation
     wearer: WearerPose
     body: Body
 
 
-Takes = list[list[Moment]]
+Takes = list[list[TakeFrame]]
 
 
 class Sender:
@@ -48,7 +48,7 @@ class Sender:
         self.outbox = Outbox(self.exchange)
 
 
-def record_moments(session: Path, shared_origin: bool = False) -> Takes:
+def record_takes(session: Path, shared_origin: bool = False) -> Takes:
     """Of each headset, played forward and then back so that it loops."""
     options, solved = SessionOptions(shared_origin=shared_origin), {}
     with open_roster(session, options) as roster:
@@ -56,12 +56,12 @@ def record_moments(session: Path, shared_origin: bool = False) -> Takes:
     takes = []
     for name, path in roster.paths.items():
         recording = Recording(path)
-        moments = [
-            Moment(frame.view, seen, wearer, body)
+        frames = [
+            TakeFrame(frame.view, seen, wearer, body)
             for frame, seen in zip(recording, track(recording), strict=True)
             if (wearer := recording.wearer(frame.time_s)) and (body := solved[name, frame.time_s])
         ]
-        takes.append(moments + moments[::-1])
+        takes.append(frames + frames[::-1])
     return takes
 
 
@@ -74,19 +74,19 @@ class CannedPeer:
         sources, tracker = Sources(clock, self._depth, self._poses), ValidatedTracker(self, clock)
         self.loop = PeerLoop(name, clock, sources, transport, options, tracker=tracker)
 
-    def step(self, take: list[Moment], tick: int, time_s: float) -> None:
+    def step(self, take: list[TakeFrame], tick: int, time_s: float) -> None:
         """One solve. Every second one has a pose and a frame before it."""
         if tick % 2 == 0:
-            self._moment = moment = take[tick // 2 % len(take)]
-            self._poses.put(replace(moment.wearer, time_s=time_s))
-            self._depth.put(DepthImage(time_s, _NO_DEPTH, _LENS, moment.view.T_world_camera))
+            self._sample = sample = take[tick // 2 % len(take)]
+            self._poses.put(replace(sample.wearer, time_s=time_s))
+            self._depth.put(DepthImage(time_s, _NO_DEPTH, _LENS, sample.view.T_world_camera))
             self.loop.capture(0)
             self.loop.track(0)
         self.loop.solve()
 
     def track(self, frame: DepthFrame, hints: Sequence[Hint]) -> Observation:
-        T_odom_world = frame.view.T_world_camera @ invert(self._moment.view.T_world_camera)
-        return Observation(frame.time_s, tuple(person.moved(T_odom_world) for person in self._moment.seen.people))
+        T_odom_world = frame.view.T_world_camera @ invert(self._sample.view.T_world_camera)
+        return Observation(frame.time_s, tuple(person.moved(T_odom_world) for person in self._sample.seen.people))
 
     def close(self) -> None:
         """It holds nothing."""
@@ -103,13 +103,13 @@ def step_peers(takes: Takes, senders: list[Sender], shared: bool, frame: float, 
     for k, sender in enumerate(senders, 1):
         sender.exchange.receive()
         take, shift = takes[k % 2 - 1], 3.0 * (k // 2) * X
-        moment, T = take[(int(frame) + 37 * (k // 2)) % len(take)], rigid(translation=shift)
+        sample, T = take[(int(frame) + 37 * (k // 2)) % len(take)], rigid(translation=shift)
         sender.outbox.add_solved(
-            Report(f"p{k}", time_s, shared, wearer=moment.wearer.moved(T), body=moment.body.moved(T))
+            Report(f"p{k}", time_s, shared, wearer=sample.wearer.moved(T), body=sample.body.moved(T))
         )
         if frame % 1 == 0:
-            people = tuple(replace(person.moved(T), wearer=f"p{k ^ 1}") for person in moment.seen.people)
-            camera = moment.view.T_world_camera[:3, 3] + shift
+            people = tuple(replace(person.moved(T), wearer=f"p{k ^ 1}") for person in sample.seen.people)
+            camera = sample.view.T_world_camera[:3, 3] + shift
             sender.outbox.add_seen(Report(f"p{k}", time_s - _TRACKING_S, shared, True, people, camera))
 
 

@@ -48,23 +48,23 @@ def place(yaw_deg: float = 0, x: float = 0, z: float = 0, y: float = 0) -> Array
     return rigid(rotation_about(Y, math.radians(yaw_deg)), (x, y, z))
 
 
-class Moment(NamedTuple):
+class TakeFrame(NamedTuple):
     joints: Array
     wearer: WearerPose
     tracked: Person | None  # by the other headset
 
 
 @cache
-def sample_take(name: str) -> list[Moment]:
+def sample_take(name: str) -> list[TakeFrame]:
     """Forward and then back, so that it loops."""
     recording, other = Recording(hmdmocap.SAMPLES / name), hmdmocap.SAMPLES / ("b" if name == "a" else "a")
-    moments = []
+    frames = []
     for line, seen in zip(read_results(recording.path / TRUTH_FILE), hmdmocap.track(other), strict=True):
         wearer = recording.wearer(line.t)
         assert wearer
         joints = next(body.positions for body in line.bodies if body.id == name)
-        moments.append(Moment(joints, wearer, seen.people[0] if seen.people else None))
-    return moments + moments[-2:0:-1]
+        frames.append(TakeFrame(joints, wearer, seen.people[0] if seen.people else None))
+    return frames + frames[-2:0:-1]
 
 
 @dataclass
@@ -93,11 +93,11 @@ class Player:
             self.T_room_raw = invert(T_new_old @ self.T_world_room) @ self.T_world_room @ self.T_room_raw
         self.T_world_room = T_new_old @ self.T_world_room
 
-    def at(self, ago_s: float = 0.0) -> Moment:
+    def at(self, ago_s: float = 0.0) -> TakeFrame:
         """In the room."""
-        moments, time_s = sample_take(self.take), self.played_s - ago_s * self.moves
+        frames, time_s = sample_take(self.take), self.played_s - ago_s * self.moves
         index, share = divmod(time_s * RATE_HZ + 1e-6, 1)
-        first, second = (moments[int(index + k) % len(moments)] for k in (0, 1))
+        first, second = (frames[int(index + k) % len(frames)] for k in (0, 1))
         pace = 1.2 if self.take == "a" else 0.8
         T = self.home @ place(0, 0.4 * math.sin(pace * time_s), 0.2 * math.sin(1.7 * pace * time_s))
         under_head, grown = first.joints[HEAD] * (1, 0, 1), self.size - 1
@@ -121,7 +121,7 @@ class Player:
             first.tracked,
             joints_world=points(first.tracked.joints_world, (second.tracked or first.tracked).joints_world),
         )
-        return Moment(points(first.joints, second.joints), wearer, tracked)
+        return TakeFrame(points(first.joints, second.joints), wearer, tracked)
 
 
 class Outcome(NamedTuple):
