@@ -25,7 +25,7 @@ class PoseSampler:
     def __init__(self, source: PoseSource, problems: Problems, clock: Callable[[], float]) -> None:
         self._source, self._validated = source, ValidatedPoses(source, problems)
         self._problems, self._clock = problems, clock
-        self._latest_s = -math.inf
+        self._latest_s = clock() - POSE_MEMORY_S
         self._tracked_s: float | None = None
 
     def new_samples(self) -> list[PoseSample]:

@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from multiprocessing.connection import wait
 
 from hmdmocap.host.messages import Depth, Failed, Packet, Published, Solved, Stop, ToWorker
 from hmdmocap.host.worker_process import BACKLOG_MESSAGES, run_worker
@@ -14,6 +15,7 @@ from hmdmocap.system.shutdown import PATIENCE_S, starting_children
 from hmdmocap.system.worker import Worker
 
 _BACKLOG_IMAGES = 8
+_STUCK_S = 0.5
 
 log = logging.getLogger(__name__)
 
@@ -52,16 +54,19 @@ class WorkerHandle:
         self.process.join()
         self._reader.join()
         for queue, pipe in ((self._messages, self._control), (self._images, self._depth)):
-            queue.close()
+            queue.close(_STUCK_S)
             pipe.close()
 
     def _read(self) -> None:
         with suppress(EOFError, OSError):
+            # On Windows, the pipe of a process that dies before it has taken its end over is never closed.
+            if self._control not in wait([self._control, self.process.sentinel]):
+                return
             while True:
                 kind, value = self._control.recv()
                 if kind == "log":
                     log.log(*value)
-                else:
+                elif kind == "message":
                     self._on_message(self, value)
 
 

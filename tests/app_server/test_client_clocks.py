@@ -13,8 +13,10 @@ TICK_S, STEP_TICK, TICKS = 0.5, 60, 120  # the clients ask at each tick
 SEEDS = range(10)
 STEPS_S = [sign * size_s for sign in (1, -1) for size_s in (0.02, 0.05, 0.2, 1.0, 3.0, 3600.0)]
 
+pytestmark = pytest.mark.system_tools
 
-@pytest.fixture(scope="module", params=["javascript", pytest.param("c#", marks=pytest.mark.system_tools)])
+
+@pytest.fixture(scope="module", params=["javascript", "c#"])
 def simulate(request, tmp_path_factory):
     """Gives for each scenario and tick the error just before the next tick, and how many requests were sent."""
     if request.param == "javascript":
