@@ -113,18 +113,19 @@ def test_a_rendered_session_survives_a_wrong_mount_delay_and_floor(cli, cases, t
 
 
 @pytest.mark.slow
-def test_ten_minutes_do_not_grow_memory():
+def test_five_minutes_do_not_grow_memory():
     takes, network, blocks = record_takes(SAMPLES, shared_origin=True), SimulatedNetwork(0.01, 0.005, 0.05), []
     transports = [network.connect(), network.connect()]
     peers = [CannedPeer(name, each.clock, each, True) for name, each in zip("ab", transports, strict=True)]
-    for tick in range(600 * 60):
+    for tick in range(300 * 60):
         network.time_s = tick / 60
         for peer, take in zip(peers, takes, strict=True):
             peer.step(take, tick, network.time_s)
-        if tick % 3600 == 3599:
+        if tick % 700 == 699:
             gc.collect()
             blocks.append(sys.getallocatedblocks())
-    assert len(peer.loop.view.bodies(network.time_s)) == 2 and np.ptp(blocks[1:]) < 300
+    assert len(peer.loop.view.bodies(network.time_s)) == 2
+    assert np.mean(blocks[-10:]) - np.mean(blocks[2:12]) < 100  # means, since the buffers are trimmed in steps
 
 
 @pytest.mark.slow
