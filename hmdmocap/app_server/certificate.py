@@ -50,6 +50,8 @@ def load_credentials(folder: Path, hosts: Sequence[str]) -> Credentials:
     _write_if_changed(path, f"{_FILE_PREFIX}{VERSION}\n".encode() + private + public, 0o600)
     _write_if_changed(folder / "door.crt", public, 0o644)
     tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    # Tickets arrive as the client sends its request, which now and then hangs one that reads on a second thread.
+    tls.num_tickets = 0
     try:
         tls.load_cert_chain(path)
     except OSError:

@@ -111,6 +111,13 @@ def test_another_device_needs_tls_and_the_code_and_then_only_its_token(open_serv
         assert again.server.pairing_info()["code"].replace(" ", "") != code
 
 
+def test_no_tls_ticket_crosses_a_clients_request(open_server, settings_file):
+    code = open_server.pairing_info()["code"].replace(" ", "")
+    with remote_app(open_server, settings_file.parent, f"/app?code={code}") as app:
+        app.next("hello")
+        assert app.socket.socket.version() == "TLSv1.3" and not app.socket.socket.session.has_ticket
+
+
 def test_the_code_is_shown_to_this_machines_own_page_alone(open_server):
     with App(open_server.port) as ours, App(open_server.port, origin="https://my.app") as allowed:
         assert ours.next("status")["pairing"] == open_server.pairing_info() and ours.next("status")["pairing"]["code"]
