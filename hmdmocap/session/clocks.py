@@ -26,9 +26,7 @@ class Placement(NamedTuple):
     source: Source
 
 
-def place_clocks(
-    timelines: Mapping[str, Timeline], given_s: Mapping[str, float], use_motion: bool = True
-) -> dict[str, Placement]:
+def place_clocks(timelines: Mapping[str, Timeline], given_s: Mapping[str, float]) -> dict[str, Placement]:
     """Each recording's clock against session time, from the best source that there is, in the order of `Source`.
 
     `given_s` says how long after the origin a recording starts, and may be negative. The origin is the start of the
@@ -37,7 +35,7 @@ def place_clocks(
     _check_given(timelines, given_s)
     relations = _Relations(timelines, [name for name in timelines if name not in given_s])
     if not relations.is_complete:
-        _relate(relations, timelines, use_motion)
+        _relate(relations, timelines)
     to_elapsed = relations.from_first_start() | {name: ClockMap(-start_s) for name, start_s in given_s.items()}
     first_start_s = min((clock.to_session(0.0) for clock in to_elapsed.values()), default=0.0)
     placements = {}
@@ -46,7 +44,7 @@ def place_clocks(
         alone: Source = "given" if given_s else "assumed"
         placements[name] = Placement(clock, "given" if name in given_s else relations.sources.get(name, alone))
     if len(placements) > 1:
-        _warn_of_guesses(placements, use_motion)
+        _warn_of_guesses(placements)
         _warn_of_no_overlap(placements, timelines)
     return placements
 
@@ -106,11 +104,11 @@ class _Relations:
         return [name for name in self._needed if self.are_related(member, name)]
 
 
-def _relate(relations: _Relations, timelines: Mapping[str, Timeline], use_motion: bool) -> None:
+def _relate(relations: _Relations, timelines: Mapping[str, Timeline]) -> None:
     logs = {name: readings for name, each in timelines.items() if (readings := read_clock_log(each.path))}
     wall_clocks = relate_by_wall_clock(logs)
     relations.add_all(relate_by_round_trips(logs), "stored")
-    if use_motion and not relations.is_complete:
+    if not relations.is_complete:
         _relate_by_motion(relations, timelines, wall_clocks)
     relations.add_all(wall_clocks, "wall clock")
     relations.assume_common_start()
@@ -138,7 +136,7 @@ def _check_given(timelines: Mapping[str, Timeline], given_s: Mapping[str, float]
             raise HmdmocapError(f"--offset {name}={start_s:g} is not a time. Give it in seconds, such as {name}=1.5.")
 
 
-def _warn_of_guesses(placements: Mapping[str, Placement], use_motion: bool) -> None:
+def _warn_of_guesses(placements: Mapping[str, Placement]) -> None:
     guesses = {
         "wall clock": "placed by the PCs' wall clocks, which may be seconds apart",
         "assumed": "taken to start together with the rest",
@@ -146,8 +144,10 @@ def _warn_of_guesses(placements: Mapping[str, Placement], use_motion: bool) -> N
     named = {source: [name for name, each in placements.items() if each.source == source] for source in guesses}
     if any(named.values()):
         outcome = "; ".join(f"{_listed(names)}: {guesses[source]}" for source, names in named.items() if names)
-        motion = ", and no camera saw enough of another wearer's motion to tell" if use_motion else ""
-        log.warning(f"Nothing stored relates the clocks of some recordings{motion}. {outcome}. {_CURE}")
+        log.warning(
+            "Nothing stored relates the clocks of some recordings, and no camera saw enough of another wearer's "
+            f"motion to tell. {outcome}. {_CURE}"
+        )
 
 
 def _warn_of_no_overlap(placements: Mapping[str, Placement], timelines: Mapping[str, Timeline]) -> None:

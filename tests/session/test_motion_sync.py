@@ -159,10 +159,9 @@ def test_little_of_an_hour_is_tracked(monkeypatch, size_m, most_s):
     assert room.place()[0] == [0, 0] and 0 < room.tracked_s < most_s
 
 
-def test_nothing_is_tracked_when_offsets_are_given_or_motion_is_off(monkeypatch):
+def test_nothing_is_tracked_when_offsets_are_given(monkeypatch):
     room = Room(monkeypatch)
     room.add("a", 0, "b")
     room.add("b", 5, "a")
     assert place_clocks(room.timelines, {"b": 1})["b"].source == "given"
-    assert place_clocks(room.timelines, {}, use_motion=False)["b"].source == "assumed"
     assert room.tracked_s == 0
