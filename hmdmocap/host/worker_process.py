@@ -23,7 +23,7 @@ _GRACE_S = 5.0  # Ctrl+C reaches the whole process group, and the main process t
 def run_worker(control: "Connection[Any, Any]", depth: "Connection[Any, Any]") -> None:
     """Until it is told to stop, or the main process is gone."""
     parent, end_s = ParentPipe(control), math.inf
-    parent.send("ready", None)
+    parent.send("ready", None)  # shows that it has taken its end of the pipe over
     with Stopper(owns_process=True), until_interrupted() as stop, closing(_Peers(parent)) as peers:
         threading.Thread(target=peers.read_depth, args=[depth], name="hmdmocap depth", daemon=True).start()
         while not parent.is_closed and time.perf_counter() < end_s:

@@ -45,9 +45,8 @@ def open_devices(
             stack.enter_context(closing(pose_source))
         if depth_source is None and (need_camera or pose_source is None):
             raise HmdmocapError("There is nothing to do without a camera here. Choose one with --camera.")
-        if isinstance(
-            depth_source, Playback
-        ):  # it knows its own mount, and its timestamps have had the delay taken off
+        # A recording knows its own mount, and its timestamps have had the delay taken off.
+        if isinstance(depth_source, Playback):
             mount = depth_source.mount or mount
         yield Sources(
             time.perf_counter,

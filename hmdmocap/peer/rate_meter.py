@@ -18,12 +18,10 @@ class RateMeter:
 
     def __init__(self, clock: Callable[[], float]) -> None:
         self._clock, self._ticks = clock, deque[tuple[float, float]](maxlen=400)
-        self.count = 0
 
     def tick(self, since_s: float) -> None:
         now_s = self._clock()
         self._ticks.append((now_s, now_s - since_s))
-        self.count += 1
 
     def read(self) -> Rate:
         """Over the last second."""
