@@ -4,6 +4,8 @@ import logging
 
 from hmdmocap.core.camera import Intrinsics
 from hmdmocap.core.errors import HmdmocapError, SourceEnded
+from hmdmocap.core.humanoid import HUMANOID_BONES, Humanoid
+from hmdmocap.core.measurement import Measurement, Source
 from hmdmocap.core.mount import Mount
 from hmdmocap.core.problems import Problem
 from hmdmocap.core.records import (
@@ -35,6 +37,7 @@ from hmdmocap.tracking.tracker import Tracker
 
 __all__ = [
     "BONES",
+    "HUMANOID_BONES",
     "JOINTS",
     "SAMPLES",
     "Body",
@@ -44,8 +47,10 @@ __all__ = [
     "Headset",
     "Hint",
     "HmdmocapError",
+    "Humanoid",
     "Intrinsics",
     "JointState",
+    "Measurement",
     "Mount",
     "Network",
     "Observation",
@@ -59,6 +64,7 @@ __all__ = [
     "PushedPoses",
     "RoomFrame",
     "Snapshot",
+    "Source",
     "SourceEnded",
     "Stabilization",
     "Status",

@@ -1,13 +1,14 @@
 """Rooms of peers in simulated time, whose cameras see the truth with some noise. Their images are empty."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cache
 
 import numpy as np
 
 from hmdmocap import DepthImage, Intrinsics, PushedDepth, PushedPoses, Stabilization
-from hmdmocap._native import solve_ik
+from hmdmocap._native import fit_joints
+from hmdmocap.core.humanoid import Skeleton
 from hmdmocap.core.records import Body, Observation, Person
 from hmdmocap.core.skeleton import JointState
 from hmdmocap.core.transforms import Y, rigid, rotation_about, transform
@@ -37,9 +38,14 @@ def sample_motion(name):
 
 
 def sample_body(id_, frame=0):
-    joints = sample_motion("a")[frame][0]
-    joints, rotations = solve_ik(joints, np.full(15, 0.02), measure_lengths_m(joints), np.eye(3))
-    return Body(id_, 0, joints, np.full(15, 0.02), np.full(15, JointState.SEEN), rotations)
+    return fitted_body(id_, sample_motion("a")[frame][0])
+
+
+def fitted_body(id_, joints):
+    error_m, states = np.full(15, 0.02), np.full(15, JointState.SEEN)
+    fitted = Skeleton(*fit_joints(joints, error_m, measure_lengths_m(joints)))
+    motion = np.zeros((15, 3)), (False, True)
+    return Body(id_, 0, fitted.joints_world, error_m, states, fitted.rotations_world, *motion, fitted.humanoid())
 
 
 @dataclass
@@ -122,7 +128,7 @@ def play(actors, peers, seconds, shared_origin=False, rule="agreement", network=
         for name, peer in peers.items():
             devices[name].transport.is_cut = not peer.is_there(time_s)
             if name in tracked and name in actors:
-                devices[name].poses.put(replace(now[name][1].moved(peer.origin(time_s)), time_s=time_s + peer.clock_s))
+                devices[name].poses.put(now[name][1].moved(peer.origin(time_s)).at_time(time_s + peer.clock_s))
         simulation.step()
         for name, peer in tracked.items():
             people = []

@@ -22,10 +22,14 @@ LAYOUTS = [(2, 1.35, True), (3, 1.45, True), (2, 0.8, True), (3, 1.5, False), (2
 
 
 def random_take(
-    rng: np.random.Generator, bodies: list[Body], motions: list[Motion], layout: tuple[int, float, bool]
+    rng: np.random.Generator,
+    bodies: list[Body],
+    motions: list[Motion],
+    layout: tuple[int, float, bool],
+    seconds: float = SECONDS,
 ) -> Take:
     count, radius_m, shared_origin = layout
-    names, frames = "abc"[:count], SECONDS * RATE_HZ
+    names, frames = "abc"[:count], round(seconds * RATE_HZ)
     on_the_spot = [
         (motion, start / RATE_HZ)
         for motion in motions
@@ -52,7 +56,7 @@ def random_take(
         for name in names
         if not shared_origin
     }
-    return Take(actors, SECONDS, things, origins=origins, faults=Faults(edge_loss=rng.random()))
+    return Take(actors, seconds, things, origins=origins, faults=Faults(edge_loss=rng.random()))
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -62,9 +63,7 @@ class OdometryFrame:
             if T_odom_raw is None:
                 T_odom_raw = self._T_odom_world @ T_world_raw
             self._change(_Change(time_s, T_odom_raw @ np.linalg.inv(T_world_raw), T_odom_raw))
-        wearer = WearerPose(
-            time_s, wearer_world.T_world_headset, wearer_world.T_world_controllers, None, wearer_world.worn
-        )
+        wearer = wearer_world if T_world_raw is None else replace(wearer_world, T_world_raw=None)
         if len(self._changes) > 1:  # or else the two frames are still one
             wearer = wearer.moved(self._T_odom_world)
         if (T_corrected_given := self._jumps.undo(wearer)) is None:

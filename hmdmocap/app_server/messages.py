@@ -8,13 +8,16 @@ import msgspec
 import numpy as np
 
 from hmdmocap.core.camera import Intrinsics
+from hmdmocap.core.hands import RAW_FINGER_PITCH_DEG
 from hmdmocap.core.mount import T_HEADSET_STRAIGHT
+from hmdmocap.core.pushed_measurements import measure_wearer
 from hmdmocap.core.records import DepthFrame, DepthImage, Snapshot, WearerPose
 from hmdmocap.core.transforms import Array, pose_row, row_pose
+from hmdmocap.core.validation import BadValue
 from hmdmocap.formats.result_lines import line_of
 
 VERSION = 1
-MAX_TEXT_BYTES, MAX_SIDE_PX = 4096, 1024
+MAX_TEXT_BYTES, MAX_SIDE_PX = 8192, 1024
 MAX_MESSAGE_BYTES = 2 * MAX_SIDE_PX**2 + MAX_TEXT_BYTES + 4
 _MAX_AGE_S, _MAX_LEAD_S = 2.0, 0.25
 _PREVIEW_PX = 160
@@ -22,6 +25,7 @@ _LENGTH_PREFIX = struct.Struct("<I")
 
 Number = Annotated[float, msgspec.Meta(gt=-1e5, lt=1e5)]
 Pose = tuple[Number, Number, Number, Number, Number, Number, Number]
+Position = tuple[Number, Number, Number]
 ImageSide = Annotated[int, msgspec.Meta(ge=8, le=MAX_SIDE_PX)]
 
 
@@ -58,10 +62,21 @@ class Poses(ClientMessage, tag="pose"):
     right: Pose | None = None
     raw: Pose | None = None
     worn: bool = True
+    finger_pitch_deg: float = RAW_FINGER_PITCH_DEG
+    left_hand: list[Position] | None = None
+    right_hand: list[Position] | None = None
+    body: dict[str, Position] | None = None
 
     def wearer(self, now_s: float) -> WearerPose:
         left, right, raw = (each and _matrix(each) for each in (self.left, self.right, self.raw))
-        return WearerPose(_time_s(self.t, now_s), _matrix(self.headset), (left, right), raw, self.worn)
+        time_s, tracked = _time_s(self.t, now_s), (self.left_hand, self.right_hand)
+        try:
+            measured = measure_wearer(time_s, (left, right), self.finger_pitch_deg, tracked, self.body or {})
+        except BadValue as bad:
+            raise Refusal(
+                "bad message", f"A pose came with {bad}. docs/reference/app-messages.md lays it out."
+            ) from None
+        return WearerPose(time_s, _matrix(self.headset), (None, None), raw, self.worn, measured)
 
 
 class Depth(ClientMessage):

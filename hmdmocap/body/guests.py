@@ -1,15 +1,14 @@
-"""People without a headset, each solved from the best view of them."""
+"""People without a headset, each solved from the views of them."""
 
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from hmdmocap._native import BoneLengthEstimator, best_view, solve_ik
 from hmdmocap.body.sightings import ReportedPerson
+from hmdmocap.body.solver import BodySolver, RuleName
 from hmdmocap.core import skeleton as sk
-from hmdmocap.core.evidence import Evidence
 from hmdmocap.core.records import GUEST_PREFIX, MAX_PEOPLE, Body
-from hmdmocap.core.transforms import Array, cross, length, perpendicular, transform, unit
+from hmdmocap.core.transforms import Array, length, transform
 
 _SAME_PERSON_M = 0.4
 _SAME_LIMB_M, _REACH_M = 0.2, 0.85
@@ -22,13 +21,14 @@ class _Guest:
     torso: Array
     arrived_s: float
     seen_s: float
+    solver: BodySolver
     id: str | None = None
-    bone_lengths: BoneLengthEstimator = field(default_factory=BoneLengthEstimator)
     reported: list[ReportedPerson] = field(default_factory=list)
 
 
 class Guests:
-    def __init__(self) -> None:
+    def __init__(self, rule: RuleName) -> None:
+        self._rule = rule
         self._guests: list[_Guest] = []
         self._count = 0
 
@@ -55,19 +55,17 @@ class Guests:
         if guest and length(guest.torso - torso) < _SAME_PERSON_M + min(time_s - guest.seen_s, 1):
             guest.reported.append(candidate)
         elif len(self._guests) < MAX_PEOPLE:
-            self._guests.append(_Guest(torso, time_s, time_s, reported=[candidate]))
+            self._guests.append(_Guest(torso, time_s, time_s, BodySolver(self._rule), reported=[candidate]))
 
     def _pose(self, time_s: float, guest: _Guest, floor_m: float) -> Body | None:
-        best = best_view([candidate.at(time_s) for candidate in guest.reported])
-        seen = Evidence(joints := best.joints_world, best.error_m, best.states)
-        guest.bone_lengths.update(seen, joints[sk.HEAD, 1] - floor_m, min(time_s - guest.seen_s, 0.1))
-        guest.torso, guest.seen_s = joints[sk.TORSO], time_s
-        if time_s - guest.arrived_s < _CONFIRM_S:
-            return None
-        if guest.id is None:
+        clearest = min(guest.reported, key=lambda each: each.person.error_m[sk.TORSO])
+        guest.torso, guest.seen_s = transform(clearest.T_ours_theirs, clearest.person.joints_world[sk.TORSO]), time_s
+        if guest.id is None and time_s - guest.arrived_s >= _CONFIRM_S:
             self._count += 1
             guest.id = f"{GUEST_PREFIX}{self._count}"
-        return as_body(guest.id, time_s, seen, guest.bone_lengths)
+        # The solver runs before a guest is confirmed too, so that their first body is a settled one.
+        body = guest.solver.solve(guest.id or GUEST_PREFIX, time_s, (), guest.reported, floor_m)
+        return body if guest.id else None
 
 
 def _is_part_of(wearer: Array, joints: Array, seen: Array) -> bool:
@@ -82,19 +80,3 @@ def _are_arms_of(observer: Array, joints: Array, seen: Array) -> bool:
     """Something within reach that has no head. The observer's solved arms cannot tell, as they may be inferred."""
     in_reach = np.linalg.norm(joints[seen] - observer[sk.NECK], axis=1) < _REACH_M
     return bool(seen.any() and in_reach.all() and not seen[[sk.HEAD, sk.NECK]].all())
-
-
-def as_body(id_: str, time_s: float, seen: Evidence, bone_lengths: BoneLengthEstimator) -> Body:
-    """The body of someone who wears nothing that is tracked."""
-    joints, rotations = solve_ik(
-        seen.joints_world, seen.error_m, bone_lengths.lengths_m, _head_rotation(seen.joints_world)
-    )
-    return Body(id_, time_s, joints, seen.error_m, seen.states, rotations)
-
-
-def _head_rotation(joints: Array) -> Array:
-    """A camera does not tell where a head looks, so it faces the way the shoulders do."""
-    up = unit(joints[sk.HEAD] - joints[sk.TORSO] + (0, 1e-6, 0))
-    forward = cross(joints[sk.L_SHOULDER] - joints[sk.R_SHOULDER], up)
-    forward = unit(forward) if length(forward) > 1e-6 else perpendicular(up)
-    return np.column_stack([cross(up, forward), up, forward])

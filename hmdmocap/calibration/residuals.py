@@ -77,10 +77,12 @@ class WearerTrajectory:
 
     def __init__(self, poses: Sequence[WearerPose]) -> None:
         self._times_s = np.array([pose.time_s for pose in poses])
-        absent = np.full((4, 4), np.nan)
-        self._poses = np.array(
-            [[p.T_world_headset, *(absent if T is None else T for T in p.T_world_controllers)] for p in poses]
-        ).reshape(-1, 3, 4, 4)[:, :, :3]
+        self._poses = np.full((len(poses), 3, 3, 4), np.nan)  # of a hand, only the position
+        for row, wearer in zip(self._poses, poses, strict=True):
+            row[0] = wearer.T_world_headset[:3]
+            for side in range(2):
+                if (palm_world := wearer.palm_world(side)) is not None:
+                    row[1 + side, :, 3] = palm_world
 
     def at(self, times_s: Array) -> tuple[Array, Array]:
         """(times, 3, 3, 4) for the headset and each hand, and its rate of change. NaN where that is not known."""

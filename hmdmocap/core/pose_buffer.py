@@ -8,13 +8,14 @@ import math
 from abc import ABC, abstractmethod
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from hmdmocap import _native
+from hmdmocap.core.measurement import Measurement
 from hmdmocap.core.records import WearerPose
-from hmdmocap.core.transforms import Array, interpolate, invert, pose_distance, row_pose
+from hmdmocap.core.transforms import Array, interpolate, invert, length, pose_distance, row_pose
 
 MAX_EXTRAPOLATION_S = 0.05
 MAX_GAP_S = 0.15  # between a headset's samples. A longer one is a loss of tracking
@@ -31,7 +32,9 @@ class SpeedLimit(NamedTuple):
 
     def is_jump(self, T_before: Array, T_after: Array, step_s: float) -> bool:
         """Whether it cannot have gone from one pose to the other, so that it was at none between them."""
-        apart_m, apart_rad = pose_distance(T_before, T_after)
+        return self.is_exceeded(*pose_distance(T_before, T_after), step_s)
+
+    def is_exceeded(self, apart_m: float, apart_rad: float, step_s: float) -> bool:
         return apart_rad > 0.05 + self.turn_rad_s * step_s or apart_m > 0.03 + self.speed_m_s * step_s
 
 
@@ -177,7 +180,7 @@ class WearerBuffer(PoseBuffer[WearerPose]):
         if second is None or (first is None and span.fraction < 1):
             return None
         if first is None or first is second:
-            return second if second.time_s == time_s else replace(second, time_s=time_s)
+            return second.at_time(time_s)
         return _blend_wearers(first, second, span.fraction, time_s)
 
 
@@ -203,13 +206,30 @@ def _blend_wearers(first: WearerPose, second: WearerPose, fraction: float, time_
         first = first.moved(T_new_raw @ invert(T_old_raw))
     step_s = abs(second.time_s - first.time_s)
     if HEAD_LIMIT.is_jump(first.T_world_headset, second.T_world_headset, step_s):
-        return replace(second, time_s=time_s)
-
-    def controller(T_first: Array | None, T_second: Array | None) -> Array | None:
-        if T_first is None or T_second is None:
-            return T_second if fraction >= 1 else None
-        return _blend(T_first, T_second, fraction, step_s, HAND_LIMIT)
-
-    left, right = map(controller, first.T_world_controllers, second.T_world_controllers)
+        return second.at_time(time_s)
+    before, measurements = {(each.joint, each.source): each for each in first.measurements}, []
+    for each in second.measurements:
+        if earlier := before.get((each.joint, each.source)):
+            measurements.append(_blend_measurements(earlier, each, fraction, time_s - second.time_s))
+        elif fraction >= 1:
+            measurements.append(each.later(time_s - second.time_s))
     T_world_headset = interpolate(first.T_world_headset, second.T_world_headset, fraction)
-    return WearerPose(time_s, T_world_headset, (left, right), T_new_raw, (second if fraction > 0.5 else first).worn)
+    worn = (second if fraction > 0.5 else first).worn
+    return WearerPose(time_s, T_world_headset, (None, None), T_new_raw, worn, tuple(measurements))
+
+
+def _blend_measurements(first: Measurement, second: Measurement, fraction: float, later_s: float) -> Measurement:
+    """It is as old as `second` was. Fingers are not extrapolated."""
+    position, rotation, fingers = second.position_world, second.rotation_world, second.fingers
+    if position is not None and first.position_world is not None:
+        if rotation is None or first.rotation_world is None:
+            between = first.position_world + fraction * (position - first.position_world)
+            turned, apart_m, apart_rad = rotation, length(position - first.position_world), 0.0
+        else:
+            between, turned, apart_m, apart_rad = _native.blend_hands(first, second, fraction)
+        if not HAND_LIMIT.is_exceeded(apart_m, apart_rad, abs(second.time_s - first.time_s)):
+            position, rotation = between, turned
+    if fingers is not None and first.fingers is not None and fraction < 1:
+        fingers = _native.interpolate_fingers(first.fingers, fingers, fraction)
+    time_s = second.time_s + later_s
+    return Measurement(second.joint, second.source, time_s, position, rotation, second.covariances, fingers)

@@ -1,10 +1,18 @@
 """What the stages pass to each other. Lengths are metres and times seconds."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
+from hmdmocap import _native
+from hmdmocap.core import hands
 from hmdmocap.core.camera import Intrinsics, in_frustum
+from hmdmocap.core.fingers import RESTING, Hands
+from hmdmocap.core.humanoid import Humanoid, Skeleton
+from hmdmocap.core.measurement import Measurement, Source
+from hmdmocap.core.skeleton import HEAD, L_HAND
 from hmdmocap.core.status import Status
 from hmdmocap.core.transforms import Array, invert, transform
 
@@ -13,6 +21,8 @@ MAX_EDGE_M = 0.1  # a larger step between neighbouring pixels parts two surfaces
 EYES_TO_HEAD_M = 0.08
 TYPICAL_PALM_M = (0.0, 0.0, 0.11)  # in the axes of SteamVR's controller poses. A Touch has 10.2 cm and an Index 13
 GUEST_PREFIX = "guest-"
+_HEAD_AXES = np.array([-1.0, 1, -1])  # a headset looks along its -z, and a head along its +z
+_MAX_HAND_AGE_S = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,13 +105,17 @@ class Hint:
 
 @dataclass(frozen=True, eq=False)
 class WearerPose:
-    """A headset and its controllers at one time, in OpenVR's axes: x right, y up, -z forward."""
+    """A headset, in OpenVR's axes (x right, y up, -z forward), and all else that it measures of its wearer.
+
+    A source may give controllers as poses. Where poses enter, those become measurements too.
+    """
 
     time_s: float
     T_world_headset: Array
     T_world_controllers: tuple[Array | None, Array | None] = (None, None)  # left, right
     T_world_raw: Array | None = None  # a frame that recentring leaves in place, if the runtime has one
     worn: bool = True  # False while the runtime says that it is on nobody's head
+    measurements: tuple[Measurement, ...] = ()
 
     @property
     def head_world(self) -> Array:
@@ -110,7 +124,55 @@ class WearerPose:
     def moved(self, T_new_world: Array) -> "WearerPose":
         left, right = (None if T is None else T_new_world @ T for T in self.T_world_controllers)
         T_new_raw = None if self.T_world_raw is None else T_new_world @ self.T_world_raw
-        return WearerPose(self.time_s, T_new_world @ self.T_world_headset, (left, right), T_new_raw, self.worn)
+        measurements = tuple(each.moved(T_new_world) for each in self.measurements)
+        T_new_headset = T_new_world @ self.T_world_headset
+        return WearerPose(self.time_s, T_new_headset, (left, right), T_new_raw, self.worn, measurements)
+
+    def at_time(self, time_s: float) -> "WearerPose":
+        """The same, at another time or on another clock."""
+        if time_s == self.time_s:
+            return self
+        measurements = tuple(each.later(time_s - self.time_s) for each in self.measurements)
+        return WearerPose(
+            time_s, self.T_world_headset, self.T_world_controllers, self.T_world_raw, self.worn, measurements
+        )
+
+    def all_measurements(self) -> tuple[Measurement, ...]:
+        """With the head's."""
+        R_world_head = self.T_world_headset[:3, :3] * _HEAD_AXES
+        return Measurement(HEAD, Source.HEADSET, self.time_s, self.head_world, R_world_head), *self.measurements
+
+    def hand(self, side: int) -> Measurement | None:
+        """The measurement by which a device places that hand just now. `side` is 0 for the left."""
+        for each in reversed(self.measurements):
+            is_device = each.joint == L_HAND + side and each.source != Source.BODY_TRACKING
+            if is_device and each.position_world is not None and self.time_s - each.time_s <= _MAX_HAND_AGE_S:
+                return each
+        return None
+
+    def palm_world(self, side: int) -> Array | None:
+        return hand.position_world if (hand := self.hand(side)) else None
+
+    def with_measurements(self, measurements: Iterable[Measurement]) -> "WearerPose":
+        """These in place of its own, and of its controllers."""
+        return WearerPose(
+            self.time_s, self.T_world_headset, (None, None), self.T_world_raw, self.worn, (*measurements,)
+        )
+
+    def with_controller_measurements(self) -> "WearerPose":
+        """The reverse of `with_controller_poses`."""
+        held = hands.from_controllers(self.time_s, self.T_world_controllers)
+        return self.with_measurements([*held, *self.measurements]) if held else self
+
+    def with_controller_poses(self) -> "WearerPose":
+        """As the public sources give it: with its controllers as poses, in SteamVR's raw axes."""
+        poses, others = list(self.T_world_controllers), []
+        for each in self.measurements:
+            if hands.is_controller(each) and each.time_s == self.time_s:
+                poses[each.joint - L_HAND] = hands.to_controller(each)
+            else:
+                others.append(each)
+        return replace(self, T_world_controllers=(poses[0], poses[1]), measurements=tuple(others))
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +180,8 @@ class Body:
     """A whole person with fixed bone lengths.
 
     `joints_world`, `error_m` and `states` have a row for each of `JOINTS`. `rotations_world` has a matrix for each of
-    `BONES`, which turns it from a T pose that has y up, faces +z and has its left toward +x.
+    `BONES`, which turns it from a T pose that has y up, faces +z and has its left toward +x. Both are a view of
+    `humanoid`.
     """
 
     id: str
@@ -127,6 +190,18 @@ class Body:
     error_m: Array
     states: Array
     rotations_world: Array
+    velocities_world: Array | None = None  # of each joint, in metres a second. Every body that we give has these two
+    contacts: tuple[bool, bool] | None = None  # whether the left and the right foot are planted
+    _solved: Humanoid | None = field(default=None, repr=False)
+
+    @cached_property
+    def humanoid(self) -> Humanoid:
+        """It is fitted to the joints if they came without it, or if a program has changed them."""
+        solved = self._solved
+        if solved and _native.humanoid_shows(solved, self.joints_world, self.rotations_world):
+            return solved
+        fitted = Skeleton(*_native.fit_bones(self.joints_world, self.rotations_world))
+        return fitted.humanoid(solved.fingers if solved else RESTING)
 
     @property
     def confidence(self) -> Array:
@@ -140,7 +215,27 @@ class Body:
 
     def moved(self, T_new_world: Array) -> "Body":
         joints, rotations = transform(T_new_world, self.joints_world), T_new_world[:3, :3] @ self.rotations_world
-        return Body(self.id, self.time_s, joints, self.error_m, self.states, rotations)
+        velocities = None if self.velocities_world is None else self.velocities_world @ T_new_world[:3, :3].T
+        solved = self._solved and self._solved.moved(T_new_world)
+        return Body(
+            self.id, self.time_s, joints, self.error_m, self.states, rotations, velocities, self.contacts, solved
+        )
+
+
+def solved_body(
+    id_: str,
+    time_s: float,
+    skeleton: Skeleton,
+    fingers: Hands,
+    error_m: Array,
+    states: Array,
+    velocities_world: Array | None = None,
+    contacts: tuple[bool, bool] | None = None,
+) -> Body:
+    joints, rotations, humanoid = skeleton.joints_world, skeleton.rotations_world, skeleton.humanoid(fingers)
+    body = Body(id_, time_s, joints, error_m, states, rotations, velocities_world, contacts, humanoid)
+    vars(body)["humanoid"] = humanoid  # it needs no check, since the joints came from it
+    return body
 
 
 @dataclass(frozen=True, eq=False)

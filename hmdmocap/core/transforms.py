@@ -10,12 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hmdmocap import _native
+from hmdmocap._native import from_rotation_vectors as from_rotation_vectors
 from hmdmocap._native import interpolate as interpolate
 from hmdmocap._native import invert as invert
 from hmdmocap._native import is_rigid as is_rigid
 from hmdmocap._native import level_rotation as level_rotation
 from hmdmocap._native import matrix_to_quaternion as matrix_to_quaternion
 from hmdmocap._native import pose_distance as pose_distance
+from hmdmocap._native import to_rotation_vectors as to_rotation_vectors
 
 Array = NDArray[Any]
 

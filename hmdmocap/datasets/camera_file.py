@@ -11,6 +11,7 @@ import numpy as np
 
 from hmdmocap.core.camera import Intrinsics
 from hmdmocap.core.errors import HmdmocapError
+from hmdmocap.core.hands import RAW_FINGER_PITCH_DEG
 from hmdmocap.core.records import TYPICAL_PALM_M
 from hmdmocap.core.transforms import Array, is_rigid, pose_row, row_pose
 from hmdmocap.datasets.aliases import Facts, foreign_facts
@@ -39,6 +40,7 @@ class CameraFile(msgspec.Struct, kw_only=True, frozen=True):
     floor: Number | None = None
     T_headset_camera: tuple[Row, Row, Row, Row] | None = None
     palm_m: tuple[Number, Number, Number] = (0.0, 0.0, 0.0)  # in the axes of a controller's poses
+    finger_pitch_deg: Annotated[float, msgspec.Meta(ge=-180, le=180)] | None = None  # below a controller's -z
     stabilized: bool = False
     own_poses: bool | None = None  # each frame came with its pose, which owes nothing to the mount
 
@@ -103,6 +105,7 @@ def read_camera_facts(path: Path) -> Facts:
             f'If they are palms already, add "palm_m": [0, 0, 0] to {path.name}.'
         )
         facts["palm_m"] = TYPICAL_PALM_M
+        facts.setdefault("finger_pitch_deg", RAW_FINGER_PITCH_DEG)
     return facts
 
 

@@ -136,7 +136,7 @@ class Recording:
         return replace(seen, people=tuple(people))
 
     def wearer(self, time_s: float) -> WearerPose | None:
-        """The headset, and the controllers at the palms. None if the camera is not worn, or has no pose then."""
+        """As a pose source gives it. None if the camera is not worn, or has no pose then."""
         return self.recorded_wearer.at(time_s) if self.recorded_wearer else None
 
     def camera_poses(self) -> Iterator[Array]:

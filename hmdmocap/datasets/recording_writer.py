@@ -1,14 +1,19 @@
 """Writing a recording, so that whatever was written before a crash or a full disk still opens."""
 
+from collections.abc import Iterable
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
+from hmdmocap.core import hands
+from hmdmocap.core.measurement import Measurement
 from hmdmocap.core.records import DepthFrame, WearerPose
+from hmdmocap.core.skeleton import L_HAND
 from hmdmocap.core.transforms import Array, pose_row
 from hmdmocap.datasets.camera_file import CAMERA_FILE, CameraFile
 from hmdmocap.datasets.clock_log import CLOCK_LOG, ClockReading, encode_reading
 from hmdmocap.datasets.depth_image import encode_depth
 from hmdmocap.datasets.layouts.tum import FRAME_LIST, POSE_LIST
+from hmdmocap.datasets.measurement_file import MEASUREMENT_FILE, encode_measurement
 from hmdmocap.datasets.recorded_wearer import CONTROLLER_LISTS, HEADSET_LIST, WORN_LIST
 from hmdmocap.formats.files import replacing, writing
 from hmdmocap.formats.growing_file import GrowingFile
@@ -21,6 +26,9 @@ class RecordingWriter:
 
     def __init__(self, folder: Path, camera: CameraFile, compression: int = 1) -> None:
         self._folder, self.camera, self._compression = folder, camera, compression
+        self._finger_pitch_deg = (
+            hands.RAW_FINGER_PITCH_DEG if camera.finger_pitch_deg is None else camera.finger_pitch_deg
+        )
         self._resources, self._headed = ExitStack(), set[str]()
         # While the list of frames is open, no other writer can have the folder.
         self._lists = {FRAME_LIST: self._resources.enter_context(closing(GrowingFile(folder / FRAME_LIST)))}
@@ -52,16 +60,19 @@ class RecordingWriter:
             self._worn = wearer.worn
         self._append_pose(HEADSET_LIST, wearer.time_s, wearer.T_world_headset)
         self.pose_count += 1
-        for side, T_world_controller in enumerate(wearer.T_world_controllers):
-            if T_world_controller is not None:
-                self.write_controller(side, wearer.time_s, T_world_controller)
+        self.write_measurements(wearer.time_s, wearer.with_controller_measurements().measurements)
+
+    def write_measurements(self, time_s: float, measurements: Iterable[Measurement]) -> None:
+        """Controllers go into lists of poses, which other programs read too."""
+        for each in measurements:
+            if hands.is_controller(each) and time_s - each.time_s < 1e-6:
+                T_world_controller = hands.to_controller(each, self._finger_pitch_deg)
+                self._append_pose(CONTROLLER_LISTS[each.joint - L_HAND], time_s, T_world_controller)
+            else:
+                self._list(MEASUREMENT_FILE).add(encode_measurement(time_s, each))
 
     def write_clocks(self, reading: ClockReading) -> None:
         self._list(CLOCK_LOG).add(encode_reading(reading))
-
-    def write_controller(self, side: int, time_s: float, T_world_controller: Array) -> None:
-        """`side` is 0 for the left hand."""
-        self._append_pose(CONTROLLER_LISTS[side], time_s, T_world_controller)
 
     def close(self) -> None:
         self._resources.close()

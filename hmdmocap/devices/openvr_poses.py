@@ -9,9 +9,9 @@ import numpy as np
 
 from hmdmocap.core.errors import HmdmocapError, SourceEnded
 from hmdmocap.core.records import WearerPose
-from hmdmocap.core.transforms import Array, is_rigid, rigid
+from hmdmocap.core.transforms import Array, is_rigid
 from hmdmocap.devices.interfaces import POSE_MEMORY_S
-from hmdmocap.devices.openvr_grips import find_palm_m
+from hmdmocap.devices.openvr_grips import find_palm
 
 _INIT_ERROR_MESSAGES = {
     "NoServerForBackgroundApp": "SteamVR is not running. Start it first.",
@@ -119,11 +119,10 @@ class OpenvrPoses:
         return level not in idle
 
     def _palm_pose(self, index: int) -> Array | None:
-        """It keeps the raw pose's axes, which the solver's hands assume."""
         if (T_world_device := self._valid_pose(index)) is None:
             return None
         if index not in self._T_device_palms:
-            self._T_device_palms[index] = rigid(translation=find_palm_m(self._vr, self._system, index))
+            self._T_device_palms[index] = find_palm(self._vr, self._system, index)
         return T_world_device @ self._T_device_palms[index]
 
     def _valid_pose(self, index: int) -> Array | None:

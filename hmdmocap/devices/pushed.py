@@ -2,15 +2,19 @@
 
 import threading
 import time
+from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hmdmocap.core import hands
 from hmdmocap.core.camera import Intrinsics
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.pose_buffer import WearerBuffer
+from hmdmocap.core.pushed_measurements import measure_wearer
 from hmdmocap.core.records import DepthImage, WearerPose
 from hmdmocap.core.transforms import Array, is_rigid
+from hmdmocap.core.validation import BadValue
 from hmdmocap.devices.interfaces import SampledPoses, due_times_s
 from hmdmocap.system.mailbox import Mailbox
 
@@ -62,24 +66,34 @@ class PushedPoses(SampledPoses):
         time_s: float | None = None,
         *,
         worn: bool = True,
+        finger_pitch_deg: float = hands.RAW_FINGER_PITCH_DEG,
+        left_hand: ArrayLike | None = None,
+        right_hand: ArrayLike | None = None,
+        body: Mapping[str, ArrayLike] | None = None,
     ) -> None:
         """Takes 4x4 poses in OpenVR's axes, valid at `time_s` on `time.perf_counter`, or else now.
 
-        Controllers are given at the palm. `worn` is False while the headset is on nobody's head.
+        Controllers are given at the palm, with the fingers `finger_pitch_deg` below their -z. A tracked hand is the
+        positions of WebXR's 25 joints. `body` has the headset's own estimate of any of `JOINTS`, by name. `worn` is
+        False while the headset is on nobody's head.
         """
-        left, right = (None if T is None else _checked_pose(T) for T in (T_world_left, T_world_right))
-        pose = WearerPose(_checked_time_s(time_s), _checked_pose(T_world_headset), (left, right), worn=bool(worn))
-        self.put(pose)
+        time_s = _checked_time_s(time_s)
+        controllers = [None if T is None else _checked_pose(T) for T in (T_world_left, T_world_right)]
+        try:
+            measured = measure_wearer(time_s, controllers, finger_pitch_deg, (left_hand, right_hand), body or {})
+        except BadValue as bad:
+            raise HmdmocapError(f"The app pushed {bad}. docs/reference/api.md says what `push` takes.") from None
+        self.put(WearerPose(time_s, _checked_pose(T_world_headset), worn=bool(worn), measurements=measured))
 
     def put(self, wearer: WearerPose) -> None:
         with self._lock:
-            self._buffer.add(wearer.time_s, wearer)
+            self._buffer.add(wearer.time_s, wearer.with_controller_measurements())
 
     def sample_times_s(self, after_s: float, now_s: float) -> list[float]:
         return due_times_s(self._buffer.times_s, after_s, now_s, _MAX_LEAD_S)
 
     def at(self, time_s: float) -> WearerPose | None:
-        return self._buffer.at(time_s)
+        return wearer.with_controller_poses() if (wearer := self._buffer.at(time_s)) else None
 
 
 def _checked_pose(values: ArrayLike) -> Array:

@@ -9,16 +9,27 @@ from typing import Any
 
 import numpy as np
 
+from hmdmocap.core import hands
 from hmdmocap.core.camera import Intrinsics
+from hmdmocap.core.measurement import Measurement
 from hmdmocap.core.problems import Problems
 from hmdmocap.core.records import DepthImage, WearerPose
 from hmdmocap.core.transforms import Array, pose_distance
-from hmdmocap.core.validation import FAULT_SHOWN_S, BadValue, finite_copy, number_array, number_or_nan, rigid_copy
+from hmdmocap.core.validation import (
+    FAULT_SHOWN_S,
+    BadValue,
+    checked_measurement,
+    finite_copy,
+    number_array,
+    number_or_nan,
+    rigid_copy,
+)
 from hmdmocap.devices.device_clock import DeviceClock
 from hmdmocap.devices.interfaces import DepthSource, PoseSource
 
 _MAX_DEPTH_M = 100.0
-_MAX_CONTROLLER_M = 50.0  # from the headset
+_MAX_HAND_M = 50.0  # from the headset
+_MAX_MEASUREMENTS = 32
 _MAX_EARLY_S, _MAX_LATE_S = 0.02, 0.4  # stamps beyond these are on another clock
 _STRAY_STAMPS = 2  # so many in a row may be frames that were held up
 
@@ -95,7 +106,7 @@ class ValidatedDepth:
 
 
 class ValidatedPoses:
-    """Its poses are rigid, and have the time that was asked for."""
+    """Its poses are rigid, have the time that was asked for, and have their controllers as measurements."""
 
     def __init__(self, source: PoseSource, problems: Problems) -> None:
         self._source, self._problems = source, problems
@@ -113,7 +124,8 @@ class ValidatedPoses:
         except BadValue as bad:
             self._report(str(bad), "headset")
             return None
-        if not abs(number_or_nan(wearer.time_s) - time_s) < 1:
+        if not abs((given_s := number_or_nan(wearer.time_s)) - time_s) < 1:
+            given_s = time_s
             self._report("a time far from the one asked for", "time", "Have it give the time_s that it is given.")
         try:
             left, right = wearer.T_world_controllers
@@ -129,16 +141,29 @@ class ValidatedPoses:
             self._part(left, "left controller", T_world_headset),
             self._part(right, "right controller", T_world_headset),
         )
-        return WearerPose(
-            time_s, T_world_headset, (left, right), self._part(wearer.T_world_raw, "raw frame"), bool(worn)
-        )
+        others = [each.later(time_s - given_s) for each in self._measurements(wearer.measurements, given_s)]
+        measurements = *hands.from_controllers(time_s, (left, right)), *others
+        T_world_raw = self._part(wearer.T_world_raw, "raw frame")
+        return WearerPose(time_s, T_world_headset, (None, None), T_world_raw, bool(worn), measurements)
+
+    def _measurements(self, given: Any, time_s: float) -> list[Measurement]:
+        cure, checked = "docs/reference/api.md describes a Measurement.", []
+        if not (isinstance(given, tuple | list) and len(given) <= _MAX_MEASUREMENTS):
+            self._report(f"`measurements` that are no tuple of up to {_MAX_MEASUREMENTS}", "measurements", cure)
+            return []
+        for each in given:
+            try:
+                checked.append(checked_measurement(each, time_s))
+            except BadValue as bad:
+                self._report(str(bad), "measurements", cure)
+        return checked
 
     def _part(self, values: Any, name: str, T_world_headset: Array | None = None) -> Array | None:
         if values is None:
             return None
         try:
             T = rigid_copy(values, f"a pose of the {name}")
-            if T_world_headset is not None and (away_m := pose_distance(T, T_world_headset)[0]) > _MAX_CONTROLLER_M:
+            if T_world_headset is not None and (away_m := pose_distance(T, T_world_headset)[0]) > _MAX_HAND_M:
                 raise BadValue(f"a pose of the {name} that is {away_m:.3g} m from the headset")
         except BadValue as bad:
             self._report(str(bad), name)

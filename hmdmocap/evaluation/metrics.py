@@ -86,6 +86,7 @@ def _measure(person: list[Pair], offsets_m: Array, whole_bodies: bool) -> dict[s
         seen = np.array([np.isin(JOINTS, pair.truth.seen_by_any) for pair in person])
         samples |= {"seen_cm": 100 * error_m[seen], "unseen_cm": 100 * error_m[~seen]}
         heading_errors_deg = _heading_errors_deg(person)
+        flexion_errors_deg = abs(_flexions_deg(estimated) - _flexions_deg(true))
         samples |= {
             "own_cm": 100 * error_m[[pair.is_own for pair in person]],
             "bad_pct": 100.0 * (~(error_m < BAD_M) & np.isfinite(true[..., 0])).any(axis=1),
@@ -93,6 +94,8 @@ def _measure(person: list[Pair], offsets_m: Array, whole_bodies: bool) -> dict[s
             * _skating_m_s(true, estimated, np.array([pair.time_s for pair in person]))[steps].ravel(),
             "hips_deg": heading_errors_deg[:, 0],
             "feet_deg": heading_errors_deg[:, 1:],
+            "elbows_deg": flexion_errors_deg[:, :2],
+            "knees_deg": flexion_errors_deg[:, 2:],
         }
     return samples
 
@@ -105,6 +108,12 @@ def _skating_m_s(true: Array, estimated: Array, times_s: Array) -> Array:
         _norm(np.diff(each[:, L_FOOT:], axis=0)) * round(1 / period_s, 1) for each in (true, estimated)
     )
     return np.where((true_m_s < PLANTED_M_S) & (true[1:, L_FOOT:, 1] < PLANTED_HEIGHT_M), estimated_m_s, np.nan)
+
+
+def _flexions_deg(joints: Array) -> Array:
+    """How far each elbow and each knee is bent."""
+    upper, lower = np.moveaxis(np.diff(joints[:, np.array(LIMBS)], axis=2), 2, 0)
+    return np.degrees(np.arctan2(_norm(np.cross(upper, lower)), (upper * lower).sum(axis=2)))
 
 
 def _heading_errors_deg(person: list[Pair]) -> Array:

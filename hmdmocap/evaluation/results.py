@@ -19,6 +19,7 @@ TRUTH_FILE = "truth.jsonl"
 VERSION = 1
 
 log = logging.getLogger(__name__)
+PoseRow = tuple[float, float, float, float, float, float, float]
 
 
 class Figure(msgspec.Struct, dict=True):
@@ -28,6 +29,7 @@ class Figure(msgspec.Struct, dict=True):
     joints: dict[str, tuple[float, float, float] | None]
     rotations: dict[str, tuple[float, float, float, float]] = {}
     state: dict[str, str] = {}
+    humanoid: msgspec.Raw = msgspec.Raw(b"{}")  # kept as text, since it is large and seldom read
     seen: list[str] | None = None
     seen_by_any: list[str] = []
     labels: str = ""
@@ -37,6 +39,13 @@ class Figure(msgspec.Struct, dict=True):
     def positions(self) -> Array:
         """(15, 3), with NaN for a joint that is not given."""
         return np.array([self.joints.get(name) or (np.nan,) * 3 for name in JOINTS])
+
+    def humanoid_poses(self) -> dict[str, PoseRow]:
+        """By bone. Empty if the line has none that can be read."""
+        try:
+            return msgspec.json.decode(self.humanoid, type=dict[str, PoseRow])
+        except (msgspec.MsgspecError, RecursionError):
+            return {}
 
     @cached_property
     def seen_mask(self) -> Array:

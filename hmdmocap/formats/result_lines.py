@@ -6,8 +6,9 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from hmdmocap.core.humanoid import HUMANOID_BONES
 from hmdmocap.core.records import Body, Person, RoomFrame
-from hmdmocap.core.skeleton import BONES, JOINTS, JointState
+from hmdmocap.core.skeleton import BONES, JOINTS, L_FOOT, JointState
 from hmdmocap.core.transforms import matrix_to_quaternion, pose_row
 
 VERSION = 1
@@ -35,4 +36,8 @@ def _body(person: Person | Body) -> dict[str, Any]:
     if isinstance(person, Body):
         quaternions = np.array([matrix_to_quaternion(rotation) for rotation in person.rotations_world])
         entry["rotations"] = dict(zip(BONES, quaternions.round(5).tolist(), strict=True))
+        if person.velocities_world is not None and person.contacts is not None:
+            entry["velocities"] = dict(zip(JOINTS, person.velocities_world.round(3).tolist(), strict=True))
+            entry["contacts"] = dict(zip(JOINTS[L_FOOT:], person.contacts, strict=True))
+        entry["humanoid"] = dict(zip(HUMANOID_BONES, person.humanoid.poses().round(4).tolist(), strict=True))
     return entry

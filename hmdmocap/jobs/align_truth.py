@@ -50,7 +50,7 @@ def _paths_in(recording: Recording, advance: Callable[[], None]) -> list[Path3d]
     for observation in track(recording):
         figures: dict[int | None, Any] = {person.id: person for person in observation.people}
         if wearer := recording.wearer(observation.time_s):
-            figures[None] = Evidence.of_devices(wearer)
+            figures[None] = Evidence.of_devices(wearer.with_controller_measurements())
         for key, each in figures.items():
             samples[key].append(
                 (observation.time_s, np.where(each.states[:, None] == JointState.SEEN, each.joints_world, np.nan))

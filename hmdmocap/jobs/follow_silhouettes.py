@@ -4,16 +4,18 @@ import os
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
-from hmdmocap._native import BoneLengthEstimator
-from hmdmocap.body.guests import as_body
+from hmdmocap._native import BoneLengthEstimator, fit_joints
+from hmdmocap.body.prediction import with_motion
 from hmdmocap.camera_rig.footage import Footage
 from hmdmocap.camera_rig.rig_files import read_rig
-from hmdmocap.core.evidence import Evidence
-from hmdmocap.core.records import GUEST_PREFIX, Observation, Snapshot
+from hmdmocap.core.fingers import RESTING
+from hmdmocap.core.humanoid import Skeleton
+from hmdmocap.core.records import GUEST_PREFIX, Body, Observation, Person, Snapshot, solved_body
 from hmdmocap.core.skeleton import HEAD
-from hmdmocap.core.transforms import transform, upright
+from hmdmocap.core.transforms import upright
 from hmdmocap.silhouettes.dictionary import MIN_ANGLE_DEG, Dictionary
 from hmdmocap.silhouettes.observer import SilhouetteObserver
 
@@ -53,11 +55,16 @@ class SilhouetteFollower:
 
     def snapshots(self, real_time: bool) -> Iterator[Snapshot]:
         T_upright_world, bone_lengths = upright(self.rig.up_world, self.rig.floor), BoneLengthEstimator()
+        body = None
         for seen in self.observations(real_time):
-            bodies = []
-            for person in seen.people:
-                joints = transform(T_upright_world, person.joints_world)
-                rigid_body = Evidence(joints, 0.3 * person.error_m, person.states)  # as its bones are
-                bone_lengths.update(rigid_body, joints[HEAD, 1], 1 / self.rig.fps)
-                bodies.append(as_body(_ID, seen.time_s, Evidence(joints, person.error_m, person.states), bone_lengths))
-            yield Snapshot(seen.time_s, _ID, tuple(bodies))
+            for person in (each.moved(T_upright_world) for each in seen.people):
+                rigid_person = replace(person, error_m=0.3 * person.error_m)  # as its bones are
+                bone_lengths.update(rigid_person, person.joints_world[HEAD, 1], 1 / self.rig.fps)
+                body = with_motion(_fitted(seen.time_s, person, bone_lengths), body)
+            yield Snapshot(seen.time_s, _ID, (body,) if body and seen.people else ())
+
+
+def _fitted(time_s: float, person: Person, bone_lengths: BoneLengthEstimator) -> Body:
+    """A pose from the dictionary is whole and plausible already, so it needs IK and no body model."""
+    skeleton = Skeleton(*fit_joints(person.joints_world, person.error_m, bone_lengths.lengths_m))
+    return solved_body(_ID, time_s, skeleton, RESTING, person.error_m, person.states)

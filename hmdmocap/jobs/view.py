@@ -11,7 +11,16 @@ from hmdmocap.app_server import messages
 from hmdmocap.app_server.endpoint import Endpoint, Registry
 from hmdmocap.app_server.outputs import open_viewer
 from hmdmocap.core.records import DepthFrame
-from hmdmocap.core.transforms import Array, Y, matrix_to_quaternion, quaternion_to_matrix, transform, upright
+from hmdmocap.core.transforms import (
+    Array,
+    Y,
+    matrix_to_quaternion,
+    pose_row,
+    quaternion_to_matrix,
+    row_pose,
+    transform,
+    upright,
+)
 from hmdmocap.datasets.depth_image import BrokenFrame
 from hmdmocap.datasets.recording import Recording
 from hmdmocap.evaluation.results import Figure, read_results
@@ -70,7 +79,9 @@ class Replay(Registry):
             if any(turn)
         }
         state = {name: body.state.get(name, "seen") for name in joints}
-        return {"id": str(body.id), "joints": joints, "state": state, "confidence": {}, "rotations": rotations}
+        entry = {"id": str(body.id), "joints": joints, "state": state, "confidence": {}, "rotations": rotations}
+        humanoid = {name: pose_row(T @ row_pose(row)) for name, row in body.humanoid_poses().items()}
+        return entry | ({"humanoid": humanoid} if humanoid else {})
 
     def _frame(self, recording: Recording, time_s: float) -> DepthFrame | None:
         index = int(abs(recording.times_s - time_s).argmin())

@@ -76,7 +76,7 @@ def _runtime(settings: Settings) -> Finding:
     wearer = samples[-1].wearer if samples else None
     if wearer is None:
         return "fail", "SteamVR runs, but does not track the headset. Wake it, and bring it into the play area."
-    controllers = sum(pose is not None for pose in wearer.T_world_controllers)
+    controllers = sum(wearer.hand(side) is not None for side in range(2))
     detail = f"SteamVR tracks the headset, {wearer.head_world[1]:.2f} m up, and {controllers} controllers"
     return ("ok", detail) if wearer.worn else ("note", f"{detail}. It is not worn, so it has no body until it is.")
 

@@ -7,8 +7,12 @@ import msgspec
 import numpy as np
 
 from hmdmocap import _native
+from hmdmocap.core import hands
+from hmdmocap.core.humanoid import Humanoid
+from hmdmocap.core.measurement import Measurement, Source
 from hmdmocap.core.names import MAX_NAME_CHARS, is_showable
 from hmdmocap.core.records import MAX_PEOPLE, Alignment, Body, Person, Report, RoomClaim, WearerPose
+from hmdmocap.core.skeleton import L_HAND
 from hmdmocap.core.transforms import Array
 
 MAX_PACKET_BYTES = 20_000
@@ -42,10 +46,19 @@ class PackedObservation(msgspec.Struct, array_like=True):
     feet: bytes = b""  # x and z of each foot's forward, as int8. The first release neither sends nor reads it
 
 
+class PackedHumanoid(msgspec.Struct, array_like=True):
+    values: bytes  # the bone lengths, and the position of the hips
+    steps: bytes  # as int16: each bone's rotation vector in its parent's axes, and each joint's velocity
+    contacts: tuple[bool, bool]
+
+
 class PackedWearer(msgspec.Struct, array_like=True):
     controllers: tuple[bool, bool]
     values: bytes  # 4x4 poses of the headset and each controller, the joints with their errors, and the bones' 3x3
     states: bytes
+    # The first two releases neither send nor read what follows.
+    humanoid: PackedHumanoid | None = None
+    tracked_hands: tuple[bool, bool] = (False, False)  # each is sent as the controller that it would hold
 
 
 class Message(msgspec.Struct, array_like=True):
@@ -87,10 +100,7 @@ def encode(
         who = [(person.id, person.wearer and to_wire_name(person.wearer)) for person in report.people]
         seen = PackedObservation(who, values, states, _pack_feet(report.people))
     if (wearer := solved.wearer) and (body := solved.body):
-        left, right = wearer.T_world_controllers
-        poses = [T for T in (wearer.T_world_headset, left, right) if T is not None]
-        values = _pack(*poses, _with_errors(body), body.rotations_world)
-        worn = PackedWearer((left is not None, right is not None), values, body.states.astype(np.uint8).tobytes())
+        worn = _pack_wearer(wearer, body)
     if known := solved.alignment:
         alignment = (
             to_wire_name(known.peer),
@@ -128,9 +138,8 @@ def to_reports(message: Message, to_our_clock: Callable[[float], float]) -> list
             )
             people = [Person(id_, *each[:3], name, each[3]) for (id_, name), each in zip(who, skeletons, strict=True)]
             seen = {"people": tuple(people), "camera_world": camera}
-        if worn := message.worn:
-            headset, controllers, body = _native.unpack_worn(*worn.controllers, worn.values, worn.states)
-            solved = {"wearer": WearerPose(solved_s, headset, controllers), "body": Body(message.name, solved_s, *body)}
+        if message.worn:
+            solved["wearer"], solved["body"] = _unpack_wearer(message.worn, message.name, solved_s)
         if message.alignment:
             peer, packed, residual_m, yaw_error_rad = message.alignment
             solved["alignment"] = Alignment(peer, _native.unpack_pose(packed), residual_m, yaw_error_rad)
@@ -141,6 +150,37 @@ def to_reports(message: Message, to_our_clock: Callable[[float], float]) -> list
     solved["moved_worlds"], flags = message.moved_worlds, (message.shared_origin, message.floor_known)
     parts = [(time_s, seen | solved)] if solved_s == time_s else [(time_s, seen), (solved_s, solved)]
     return [Report(message.name, at_s, *flags, run=message.run, **content) for at_s, content in parts]
+
+
+def _pack_wearer(wearer: WearerPose, body: Body) -> PackedWearer:
+    left, right = wearer.hand(0), wearer.hand(1)
+    controllers = [hands.to_controller(hand) for hand in (left, right) if hand]
+    values = _pack(wearer.T_world_headset, *controllers, _with_errors(body), body.rotations_world)
+    worn = PackedWearer((bool(left), bool(right)), values, body.states.astype(np.uint8).tobytes())
+    worn.tracked_hands = _is_tracked(left), _is_tracked(right)
+    if body.velocities_world is not None and body.contacts is not None:
+        humanoid = body.humanoid
+        steps = _native.pack_humanoid_steps(humanoid.local_rotations, body.velocities_world)
+        worn.humanoid = PackedHumanoid(_pack(humanoid.lengths_m, humanoid.hips_world), steps, body.contacts)
+    return worn
+
+
+def _is_tracked(hand: Measurement | None) -> bool:
+    return hand is not None and hand.source == Source.HAND_TRACKING
+
+
+def _unpack_wearer(worn: PackedWearer, name: str, time_s: float) -> tuple[WearerPose, Body]:
+    T_world_headset, controllers, skeleton = _native.unpack_worn(*worn.controllers, worn.values, worn.states)
+    measured = tuple(
+        hand._replace(source=Source.HAND_TRACKING) if worn.tracked_hands[hand.joint - L_HAND] else hand
+        for hand in hands.from_controllers(time_s, controllers)
+    )
+    wearer = WearerPose(time_s, T_world_headset, measurements=measured)
+    if (packed := worn.humanoid) is None:
+        return wearer, Body(name, time_s, *skeleton)
+    lengths_m, hips_world, rotations, left, right, velocities = _native.unpack_humanoid(packed.values, packed.steps)
+    humanoid = Humanoid(lengths_m, hips_world, rotations, (left, right))
+    return wearer, Body(name, time_s, *skeleton, velocities, packed.contacts, humanoid)
 
 
 def _with_errors(skeleton: Person | Body) -> Array:

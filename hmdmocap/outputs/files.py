@@ -8,16 +8,17 @@ from pathlib import Path
 import numpy as np
 
 from hmdmocap.core.errors import HmdmocapError
+from hmdmocap.core.humanoid import PARENTS
 from hmdmocap.core.records import Body, Snapshot
 from hmdmocap.formats.bvh_writer import BvhWriter
 from hmdmocap.formats.euler import USUAL_ORDER
 from hmdmocap.formats.growing_file import GrowingFile
 from hmdmocap.formats.locks import check_unlocked
 from hmdmocap.formats.result_lines import encode_line
-from hmdmocap.outputs import humanoid
+from hmdmocap.outputs.humanoid import NAMES
 
 # An arm that hangs is 90 degrees about z from its T pose, so that cannot be its middle axis.
-_ORDERS = ["YXZ" if name.endswith("UpperArm") else USUAL_ORDER for name in humanoid.NAMES]
+_ORDERS = ["YXZ" if name.endswith("UpperArm") else USUAL_ORDER for name in NAMES]
 
 log = logging.getLogger(__name__)
 
@@ -57,16 +58,12 @@ class BvhOutput:
             self._others = {each.id for each in snapshot.bodies} or self._others or set()
             return
         if self._writer is None:
-            self._writer, self._start_s = (
-                BvhWriter(self.path, humanoid.NAMES, humanoid.PARENTS, 1 / self._fps, _ORDERS),
-                snapshot.time_s,
-            )
+            self._writer, self._start_s = BvhWriter(self.path, NAMES, PARENTS, 1 / self._fps, _ORDERS), snapshot.time_s
         due = int((snapshot.time_s - self._start_s) * self._fps + 1.25) - self._writer.frame_count
         if due > 10 * self._fps:  # the machine slept; the pause is left out
             self._start_s, due = self._start_s + (due - 1) / self._fps, 1
         for _ in range(due):
-            rotations = humanoid.local_rotations(humanoid.world_rotations(body))
-            self._writer.write(humanoid.rest_offsets(body), humanoid.hips_position(body), rotations)
+            self._writer.write(body.humanoid.offsets_m, body.humanoid.hips_world, body.humanoid.local_rotations)
 
     def close(self) -> None:
         if self._writer:

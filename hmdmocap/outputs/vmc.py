@@ -1,14 +1,17 @@
 """A whole humanoid over the Virtual Motion Capture protocol."""
 
+import numpy as np
+
+from hmdmocap.core.humanoid import Humanoid
 from hmdmocap.core.records import Snapshot
-from hmdmocap.core.transforms import length, matrix_to_quaternion
-from hmdmocap.outputs import humanoid
+from hmdmocap.core.transforms import Array, Y, from_rotation_vectors, matrix_to_quaternion, to_rotation_vectors
 from hmdmocap.outputs.axes import unity_position, unity_rotation
+from hmdmocap.outputs.humanoid import NAMES
 from hmdmocap.outputs.osc import Message, OscSender
 
-_CHEST, _UPPER_CHEST, _HEAD = (humanoid.NAMES.index(name) for name in ("Chest", "UpperChest", "Head"))
-_ON_UPPER_CHEST = [bone for bone, parent in enumerate(humanoid.PARENTS) if parent == _UPPER_CHEST]
+_SPINE, _CHEST, _UPPER_CHEST = (NAMES.index(name) for name in ("Spine", "Chest", "UpperChest"))
 _CHEST_M = 0.005
+_FLIP_X = np.array([-1.0, 1, 1])  # Unity's T pose has its left toward -x
 
 
 class VmcOutput:
@@ -21,20 +24,25 @@ class VmcOutput:
         if not (body := snapshot.body(self._body)):
             return
         self._start_s = snapshot.time_s if self._start_s is None else self._start_s
-        # A receiver may apply the positions too, so they are the true ones. Unity's T pose has its left toward -x.
-        positions = humanoid.rest_offsets(body) * (-1, 1, 1)
-        positions[0] = unity_position(humanoid.hips_position(body))
-        # An avatar without UpperChest skips its position, so that bone and Chest meet half way.
-        spare_m = (positions[_UPPER_CHEST, 1] - _CHEST_M) / 2
-        positions[[_CHEST, *_ON_UPPER_CHEST], 1] += spare_m
-        positions[_UPPER_CHEST, 1] = _CHEST_M
-        rotations_world = humanoid.world_rotations(body)
-        positions[_HEAD, 1] = length(humanoid.neck_world(body, rotations_world))
-        rotations = humanoid.local_rotations(unity_rotation(rotations_world))
+        # A receiver may apply the positions too, so they are the true ones.
+        offsets, local = _with_rigid_upper_chest(body.humanoid)
+        positions, rotations = offsets * _FLIP_X, _FLIP_X[:, None] * local * _FLIP_X
+        positions[0], rotations[0] = unity_position(body.humanoid.hips_world), unity_rotation(local[0])
         messages: list[Message] = [("/VMC/Ext/Root/Pos", ["root", *[0.0] * 6, 1.0])]
-        for name, position, rotation in zip(humanoid.NAMES, positions.tolist(), rotations, strict=True):
+        for name, position, rotation in zip(NAMES, positions.tolist(), rotations, strict=True):
             messages.append(("/VMC/Ext/Bone/Pos", [name, *position, *matrix_to_quaternion(rotation).tolist()]))
         self._sender.send_bundled([*messages, ("/VMC/Ext/OK", [1]), ("/VMC/Ext/T", [snapshot.time_s - self._start_s])])
 
     def close(self) -> None:
         self._sender.close()
+
+
+def _with_rigid_upper_chest(humanoid: Humanoid) -> tuple[Array, Array]:
+    """The offsets and local rotations. An avatar that lacks UpperChest skips it, so the two below make its bend."""
+    offsets, local = humanoid.offsets_m, humanoid.local_rotations
+    R_spine_upper = local[_CHEST] @ local[_UPPER_CHEST]
+    to_chest = offsets[_CHEST] + local[_CHEST] @ offsets[_UPPER_CHEST] - R_spine_upper @ (_CHEST_M * Y)
+    (half,) = from_rotation_vectors(to_rotation_vectors(local[_CHEST, None]) / 2)
+    offsets[_CHEST], offsets[_UPPER_CHEST] = half.T @ to_chest, _CHEST_M * Y
+    local[_SPINE], local[_CHEST], local[_UPPER_CHEST] = local[_SPINE] @ half, half.T @ R_spine_upper, np.eye(3)
+    return offsets, local

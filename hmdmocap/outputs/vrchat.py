@@ -1,10 +1,10 @@
 """VRChat's OSC trackers."""
 
+from hmdmocap.core.humanoid import HUMANOID_BONES
 from hmdmocap.core.records import Snapshot
 from hmdmocap.core.skeleton import BONES
 from hmdmocap.core.transforms import Array, yxz_angles_deg
 from hmdmocap.outputs.axes import unity_position, unity_rotation
-from hmdmocap.outputs.humanoid import skull_base
 from hmdmocap.outputs.osc import Message, OscSender
 from hmdmocap.outputs.trackers import choose_trackers, tracker_pose
 
@@ -21,7 +21,8 @@ class VrchatOutput:
                 self._sender.send(_messages(str(index + 1), *tracker_pose(body, index)))
             if self._head:
                 rotation = body.rotations_world[BONES.index("head")]
-                self._sender.send(_messages("head", skull_base(body), rotation))  # where its head bone starts
+                skull_base = body.humanoid.poses()[HUMANOID_BONES.index("head"), :3]  # where its head bone starts
+                self._sender.send(_messages("head", skull_base, rotation))
 
     def close(self) -> None:
         self._sender.close()

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 
+from hmdmocap.body.wearing import Worn
 from hmdmocap.calibration.floor import FloorEstimator
 from hmdmocap.core.problems import Problems
 from hmdmocap.core.records import WearerPose
@@ -10,7 +11,7 @@ from hmdmocap.core.status import PeerStatus
 
 _EVERY_S = 0.25
 _LASTING_S = 2.0  # so that what comes and goes is logged once
-_UNSEEN_S, _UNALIGNED_S, _PUT_DOWN_S, _FLOOR_S = 60.0, 20.0, 3.0, 2.0
+_UNSEEN_S, _UNALIGNED_S, _PUT_DOWN_S, _MISPLACED_S, _FLOOR_S = 60.0, 20.0, 3.0, 0.5, 2.0
 WRONG_FLOOR_M = 0.08
 
 
@@ -25,12 +26,17 @@ class Diagnostics:
         self._advised_s = time_s
         return True
 
-    def on_wearing(self, tracked: WearerPose | None, worn: WearerPose | None) -> None:
+    def on_wearing(self, tracked: WearerPose | None, worn: Worn | None) -> None:
         if tracked and not worn:
             self._say("not worn", "Nobody seems to wear the headset, so there is no body. Put it on.")
-        for hand, side in enumerate(("left", "right")):
-            lies = tracked and worn and tracked.T_world_controllers[hand] is not worn.T_world_controllers[hand]
-            if self._has_lasted(_PUT_DOWN_S, bool(lies), "down", side):
+        if worn and worn.is_swapped:
+            cause = "Each controller is in the wrong hand. Your body allows for that, but your app may not."
+            self._say("controllers swapped", f"{cause} Exchange them.")
+        for side, fault in zip(("left", "right"), worn.faults if worn else (None, None), strict=True):
+            if self._has_lasted(_MISPLACED_S, fault == "misplaced", "misplaced", side):
+                cause = f"Your headset puts your {side} hand where it is not, so that hand does not follow it."
+                self._say("hand misplaced", f"{cause} Bring the hand into view, in good light.", side)
+            if self._has_lasted(_PUT_DOWN_S, fault == "put down", "down", side):
                 message = f"Your {side} controller lies somewhere, so that hand does not follow it until you take it."
                 self._say("controller down", message, side)
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from hmdmocap.alignment.odometry_frame import OdometryFrame
 from hmdmocap.alignment.room_frame import RoomFrameConsensus
 from hmdmocap.alignment.world_graph import WorldGraph
+from hmdmocap.body.wearing import Worn
 from hmdmocap.calibration.floor import FloorEstimator
 from hmdmocap.core.pose_buffer import WearerBuffer
 from hmdmocap.core.problems import Problems
@@ -93,7 +94,7 @@ class Node:
             claim=self._consensus.placed,
             T_world_odom=self._frame.world_at(time_s),
         )
-        self._diagnose(time_s, wearer, solved.devices if solved else None)
+        self._diagnose(time_s, wearer, solved.worn if solved else None)
         return received
 
     def _receive(self, time_s: float) -> Received:
@@ -127,7 +128,7 @@ class Node:
             time_s,
             self._shared_origin,
             floor_known,
-            wearer=solved.devices if solved else None,
+            wearer=solved.worn.devices if solved else None,
             body=solved.body if solved else None,
             alignment=None if self._outbox.has_unsent else self._worlds.next_to_publish(),  # none may be skipped
             moved_worlds=self._worlds.moved_to_publish(),
@@ -146,7 +147,7 @@ class Node:
             statuses.append(PeerStatus(name, self._worlds.state(name), residual_m, round_trip_s, sees_us))
         return tuple(statuses)
 
-    def _diagnose(self, time_s: float, tracked: WearerPose | None, worn: WearerPose | None) -> None:
+    def _diagnose(self, time_s: float, tracked: WearerPose | None, worn: Worn | None) -> None:
         if self._diagnostics.is_due(time_s):
             self._diagnostics.on_wearing(tracked, worn)
             self._diagnostics.on_floor(self._floor, self._frame.runtime_floor_m)

@@ -87,4 +87,4 @@ class RecordedHeadset(SampledPoses):
             return None
         if self._T_upright_world is not None:
             wearer = wearer.moved(self._T_upright_world)
-        return WearerPose(time_s, wearer.T_world_headset, wearer.T_world_controllers, None, wearer.worn)
+        return wearer.at_time(time_s)

@@ -13,6 +13,7 @@ from pathlib import Path
 import msgspec
 
 from hmdmocap.core.errors import HmdmocapError
+from hmdmocap.core.hands import RAW_FINGER_PITCH_DEG
 from hmdmocap.core.mount import Mount
 from hmdmocap.core.pose_buffer import MAX_GAP_S, PoseSample, WearerBuffer
 from hmdmocap.core.problems import Problems
@@ -55,6 +56,7 @@ class Recorder:
         self._T_headset_camera = mount.T_headset_camera if mount else None
         rows = None if mount is None else mount.T_headset_camera.round(6).tolist()
         camera = CameraFile(units_per_metre=1000, up=(0, 1, 0), floor=0 if mount else None, T_headset_camera=rows)
+        camera = msgspec.structs.replace(camera, finger_pitch_deg=RAW_FINGER_PITCH_DEG if mount else None)
         self.writer = RecordingWriter(folder.absolute(), camera)
         self.problems = Problems()
         self.error: HmdmocapError | None = None

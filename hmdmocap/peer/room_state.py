@@ -3,12 +3,12 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from hmdmocap._native import SkeletonMeasurement
 from hmdmocap.alignment.world_graph import WorldGraph
 from hmdmocap.body.guests import Guests
+from hmdmocap.body.prediction import with_motion
 from hmdmocap.body.sightings import MAX_AGE_S, ReportedPerson
 from hmdmocap.body.solver import BodySolver, RuleName
-from hmdmocap.body.wearing import Wearing
+from hmdmocap.body.wearing import Wearing, Worn
 from hmdmocap.calibration.fault_hypotheses import PeerEvidence
 from hmdmocap.calibration.floor import FloorEstimator
 from hmdmocap.core.pose_buffer import WearerBuffer
@@ -18,18 +18,17 @@ from hmdmocap.core.transforms import Array, rigid, transform
 from hmdmocap.peer.room_view import Motion
 
 BODY_LIFE_S = 0.7
-_MAX_VIEWS, _BODIES_KEPT = 8, 4
+_BODIES_KEPT = 4
 _SAME_WORLD = rigid()
 
 
 class Solved(NamedTuple):
-    devices: WearerPose  # those that the wearer has on them
+    worn: Worn
     body: Body
 
 
 class _Observed(NamedTuple):
-    earlier: Report
-    latest: Report
+    report: Report
     received_s: float
 
 
@@ -40,21 +39,19 @@ class RoomState:
         self, name: str, rule: RuleName, own_poses: WearerBuffer, worlds: WorldGraph, floor: FloorEstimator
     ) -> None:
         self._name, self._own_poses, self._worlds, self._floor = name, own_poses, worlds, floor
-        self._solver, self._guests, self._wearing = BodySolver(name, rule), Guests(), Wearing()
+        self._solver, self._guests, self._wearing = BodySolver(rule), Guests(rule), Wearing(own_poses)
         self._observed: dict[str, _Observed] = {}
         self._poses: dict[str, WearerBuffer] = {}
         self._saw_us: dict[str, tuple[float, Array]] = {}
         self._bodies: dict[str, tuple[Body, ...]] = {}
         self._guest_bodies: dict[str, tuple[Body, ...]] = {}
-        self._views: list[SkeletonMeasurement] = []
         self.seen_by: Sequence[str] = ()
 
     def add(self, report: Report, time_s: float) -> None:
         """Takes our own reports too."""
         name = report.sender
         if report.people is not None:
-            earlier = self._observed[name].latest if name in self._observed else report
-            self._observed[name] = _Observed(earlier, report, time_s)
+            self._observed[name] = _Observed(report, time_s)
         if report.wearer and name != self._name:
             if name not in self._poses:
                 self._poses[name] = WearerBuffer()
@@ -70,17 +67,14 @@ class RoomState:
         """None if our wearer has no body. Guests are solved too."""
         of_us, unnamed = self._reported_people(time_s)
         self.seen_by = [sighting.report.sender for sighting in of_us]
-        if len(of_us) > _MAX_VIEWS:
-            of_us = sorted(of_us, key=lambda sighting: sighting.person.error_m.sum())[:_MAX_VIEWS]
         self._solve_guests(time_s, unnamed)
         if wearer is None:
             return None
         for sighting in of_us:
             self._measure_by(sighting)
-        if self._solver.is_due(wearer.time_s):
-            self._views = [sighting.at(time_s, self._own_poses) for sighting in of_us]
-        if worn := self._wearing.on_person(wearer, self._floor.height_m, self._views):
-            return Solved(worn, self._solver.solve(worn, self._views, self._floor.height_m))
+        if worn := self._wearing.on_person(wearer, self._floor.height_m, of_us):
+            own = worn.devices.all_measurements()
+            return Solved(worn, self._solver.solve(self._name, wearer.time_s, own, of_us, self._floor.height_m))
         self._bodies.pop(self._name, None)
         return None
 
@@ -97,13 +91,13 @@ class RoomState:
     def _reported_people(self, time_s: float) -> tuple[list[ReportedPerson], list[ReportedPerson]]:
         """The fresh views of our wearer, and those of people without a name."""
         of_us, unnamed = [], []
-        for name, (earlier, report, received_s) in self._observed.items():
+        for name, (report, received_s) in self._observed.items():
             if time_s - received_s < MAX_AGE_S and (T_ours_theirs := self._place_of(name)) is not None:
                 for person in report.people or ():
                     if person.wearer is None:
-                        unnamed.append(ReportedPerson(person, report, earlier, T_ours_theirs))
+                        unnamed.append(ReportedPerson(person, report, T_ours_theirs))
                     elif person.wearer == self._name:
-                        of_us.append(ReportedPerson(person, report, earlier, T_ours_theirs))
+                        of_us.append(ReportedPerson(person, report, T_ours_theirs))
         return of_us, unnamed
 
     def _solve_guests(self, time_s: float, unnamed: list[ReportedPerson]) -> None:
@@ -132,4 +126,4 @@ class RoomState:
 
 
 def _with_latest(bodies: tuple[Body, ...], latest: Body) -> tuple[Body, ...]:
-    return (*bodies, latest)[-_BODIES_KEPT:]
+    return (*bodies, with_motion(latest, bodies[-1] if bodies else None))[-_BODIES_KEPT:]

@@ -93,10 +93,11 @@ class WearerTrajectory:
             return rows
         rows[0] = head_upright
         if timeline.recording is not None and (wearer := timeline.recording.wearer(time_s)):
+            wearer = wearer.with_controller_measurements()
             R_upright_world = upright(timeline.recording.up, None)[:3, :3]
-            for row, T_world_palm in enumerate(wearer.T_world_controllers, 1):
-                if T_world_palm is not None:
-                    rows[row] = head_upright + R_upright_world @ (T_world_palm[:3, 3] - wearer.head_world)
+            for side in range(2):
+                if (palm_world := wearer.palm_world(side)) is not None:
+                    rows[1 + side] = head_upright + R_upright_world @ (palm_world - wearer.head_world)
             rows[3:] = (R_upright_world @ wearer.T_world_headset[:3, :3]).T
         return rows
 

@@ -1,69 +1,77 @@
 // These take microseconds, and getting the GIL back could take milliseconds, so they keep it.
-#include <nanobind/stl/array.h>
-#include <nanobind/stl/optional.h>
-#include <nanobind/stl/pair.h>
-#include <nanobind/stl/string.h>
+#include <nanobind/stl/shared_ptr.h>
 #include <nanobind/stl/vector.h>
 
-#include "body/inverse_kinematics.h"
-#include "body/latency_compensation.h"
 #include "body/plausibility.h"
 #include "body/solver.h"
-#include "core/arrays.h"
+#include "core/humanoid_arrays.h"
 
-using namespace nb::literals;
+NB_MAKE_OPAQUE(Measurements)
 
 namespace {
 
-constexpr int J = JOINT_COUNT, B = BONE_COUNT;
-using Weights = Array<const float, -1>;
+constexpr int J = JOINT_COUNT;
 
-template <class Value, nb::ssize_t... Shape>
-Value field(nb::handle record, const char* name) {
-    return read<Value>(nb::cast<Doubles<Shape...>>(record.attr(name)));
+// From a `Person`, in another world.
+TrackedPerson to_person(nb::handle record, const Pose& T_ours_theirs) {
+    TrackedPerson person{field<Joints, J, 3>(record, "joints_world"), field<ByJoint<double>, J>(record, "error_m"),
+                         read<ByJoint<JointState>>(nb::cast<Array<const std::uint8_t, J>>(record.attr("states"))),
+                         field<std::array<Vector, 2>, 2, 3>(record, "feet_forward_world")};
+    for (Vector& joint : person.joints) joint = T_ours_theirs * joint;
+    for (Vector& forward : person.feet_forward) forward = T_ours_theirs.rotation * forward;
+    return person;
 }
 
-// From anything with the fields of a `Person`.
-Evidence to_evidence(nb::handle record) {
-    Evidence evidence;
-    evidence.joints = field<Joints, J, 3>(record, "joints_world");
-    evidence.error_m = field<ByJoint<double>, J>(record, "error_m");
-    evidence.states = read<ByJoint<JointState>>(nb::cast<Array<const std::uint8_t, J>>(record.attr("states")));
-    return evidence;
+// From a `Measurement`.
+Measurement to_measurement(nb::handle record) {
+    Measurement each{nb::cast<int>(record.attr("joint")), Source(nb::cast<int>(record.attr("source"))),
+                     nb::cast<double>(record.attr("time_s"))};
+    require(each.joint >= 0 && each.joint < J, "there is no such joint");
+    const auto covariances = field<std::array<Covariance, 2>, 2, 3, 3>(record, "covariances_or_typical");
+    if (!record.attr("position_world").is_none()) each.position = field<Vector, 3>(record, "position_world");
+    if (!record.attr("rotation_world").is_none()) each.rotation = field<Rotation, 3, 3>(record, "rotation_world");
+    each.position_covariance = covariances[0];
+    each.rotation_covariance = covariances[1];
+    return each;
 }
 
-Parameters to_parameters(const Weights& weights) { return {weights.data(), weights.data() + weights.size()}; }
+template <class Item, class Numbers>
+std::vector<Item> to_vector(const Numbers& array) {
+    std::vector<Item> items(array.nbytes() / sizeof(Item));
+    std::memcpy(items.data(), array.data(), items.size() * sizeof(Item));
+    return items;
+}
 
-void bind_measurement(nb::module_& module) {
-    nb::class_<SkeletonMeasurement>(module, "SkeletonMeasurement")
-        .def(
-            "__init__",
-            [](SkeletonMeasurement* self, std::string observer, nb::handle person, const Doubles<3>& camera,
-               double age_s, const Transform& T_ours_theirs,
-               const std::optional<std::pair<Doubles<J, 3>, double>>& earlier,
-               const std::optional<std::array<Doubles<3>, 3>>& heads) {
-                const auto feet = field<std::array<Vector, 2>, 2, 3>(person, "feet_forward_world");
-                SkeletonMeasurement view{
-                    to_evidence(person), std::move(observer), read<Vector>(camera), {feet[0], feet[1]}, age_s};
-                const auto head = [&](int k) { return heads ? read<Vector>((*heads)[k]) : Vector{}; };
-                const auto before =
-                    earlier ? std::optional(PreviousView{read<Joints>(earlier->first), earlier->second}) : std::nullopt;
-                compensate_latency(view, to_pose(T_ours_theirs), before, {head(0), head(1), head(2)});
-                new (self) SkeletonMeasurement(std::move(view));
-            },
-            "observer"_a, "person"_a, "camera_world"_a, "age_s"_a, "T_ours_theirs"_a, "earlier"_a = nb::none(),
-            "heads_ours"_a = nb::none())
-        .def_ro("age_s", &SkeletonMeasurement::age_s)
-        .def_prop_ro("joints_world", [](const SkeletonMeasurement& view) { return to_numpy(&view.joints, J, 3); })
-        .def_prop_ro("error_m", [](const SkeletonMeasurement& view) { return to_numpy(&view.error_m, J); })
-        .def_prop_ro("states", [](const SkeletonMeasurement& view) { return to_numpy<std::uint8_t>(&view.states, J); })
-        .def("distance_if_seen_m",
-             [](const SkeletonMeasurement& view, int joint, const Transform& T_world_device, double max_error_m) {
-                 const bool is_clear = view.states.at(joint) == SEEN && view.error_m[joint] < max_error_m;
-                 return is_clear ? std::optional(length(view.joints[joint] - to_pose(T_world_device).position))
-                                 : std::nullopt;
-             });
-    module.def("best_view", [](const SkeletonMeasurements& views) { return views.at(best_view(views)); });
+nb::tuple to_arrays(const SolvedBody& body) {
+    return nb::make_tuple(to_skeleton(body.lengths_m, body.posture), to_numpy(&body.error_m, J),
+                          to_numpy<std::uint8_t>(&body.states, J), to_numpy(&body.velocities, J, 3),
+                          nb::make_tuple(body.contacts[0], body.contacts[1]));
+}
+
+void bind_measurements(nb::module_& module) {
+    nb::class_<Measurements>(module, "Measurements")
+        .def(nb::init<>())
+        .def("add",
+             [](Measurements& self, nb::iterable records) {
+                 for (const nb::handle record : records) self.push_back(to_measurement(record));
+             })
+        .def("add_view", [](Measurements& self, int observer, nb::handle person, const Doubles<3>& camera_theirs,
+                            double time_s, const Transform& T_ours_theirs) {
+            const Pose T = to_pose(T_ours_theirs);
+            add_view(self, to_person(person, T), observer, T * read<Vector>(camera_theirs), time_s);
+        });
+}
+
+void bind_graph(nb::module_& module) {
+    nb::class_<Graph>(module, "Graph")
+        .def("__init__",
+             [](Graph* self, std::size_t input_count, const Array<const float, -1>& constants,
+                const Array<const std::int32_t, -1, 3>& instructions, const Array<const std::uint16_t, -1>& indices,
+                const Array<const std::int16_t, -1>& weights) {
+                 new (self) Graph(input_count, to_vector<float>(constants), to_vector<Instruction>(instructions),
+                                  to_vector<std::uint16_t>(indices), to_vector<std::int16_t>(weights));
+             })
+        .def("run", [](Graph& self, const std::vector<float>& inputs) { return self.run(inputs); });
 }
 
 void bind_solver(nb::module_& module) {
@@ -72,98 +80,49 @@ void bind_solver(nb::module_& module) {
         .value("BEST_VIEW", FusionRule::BEST_VIEW)
         .value("CONFIDENCE", FusionRule::CONFIDENCE);
     nb::class_<BodySolver>(module, "BodySolver")
-        .def("__init__", [](BodySolver* self, const Weights& weights,
-                            FusionRule rule) { new (self) BodySolver(to_parameters(weights), rule); })
+        .def(nb::init<std::shared_ptr<Graph>, FusionRule>())
         .def("is_due", &BodySolver::is_due)
-        .def("solve", [](BodySolver& solver, nb::handle wearer, const SkeletonMeasurements& views, double floor_m) {
-            Devices devices{nb::cast<double>(wearer.attr("time_s")),
-                            to_pose(nb::cast<Transform>(wearer.attr("T_world_headset"))),
-                            {}};
-            const auto controllers =
-                nb::cast<std::array<std::optional<Transform>, 2>>(wearer.attr("T_world_controllers"));
-            for (const int side : {0, 1})
-                if (controllers[side]) devices.controllers[side] = to_pose(*controllers[side]);
-            const SolvedBody body = solver.solve(devices, views, floor_m);
-            return nb::make_tuple(to_numpy(&body.joints, J, 3), to_numpy(&body.error_m, J),
-                                  to_numpy<std::uint8_t>(&body.states, J), to_numpy(&body.bones, B, 3, 3));
+        .def("solve", [](BodySolver& self, double time_s, const Measurements& measurements, double floor_m) {
+            return to_arrays(self.solve(time_s, measurements, floor_m));
         });
+}
+
+void bind_fitting(nb::module_& module) {
     nb::class_<BoneLengthEstimator>(module, "BoneLengthEstimator")
         .def(nb::init<>())
         .def_prop_ro("lengths_m",
                      [](const BoneLengthEstimator& self) { return to_numpy(&self.lengths_m(), +LENGTH_COUNT); })
-        .def("update", [](BoneLengthEstimator& self, nb::handle person, double head_height_m, double elapsed_s) {
-            self.update(to_evidence(person), head_height_m, elapsed_s);
+        .def("update", [](BoneLengthEstimator& self, nb::handle record, double head_height_m, double elapsed_s) {
+            const TrackedPerson person = to_person(record, {NO_ROTATION, {}});
+            Evidence seen;
+            seen.joints = person.joints;
+            seen.error_m = person.error_m;
+            seen.states = person.states;
+            self.update(seen, head_height_m, elapsed_s);
         });
-}
-
-void bind_inverse_kinematics(nb::module_& module) {
-    module.def("solve_ik", [](const Doubles<J, 3>& targets, const Doubles<J>& error_m,
-                              const Doubles<LENGTH_COUNT>& lengths_m, const Doubles<3, 3>& head) {
-        Joints joints = read<Joints>(targets);
-        Bones bones;
-        solve_ik(joints, read<ByJoint<double>>(error_m), read<Lengths>(lengths_m), read<Rotation>(head), bones);
-        return nb::make_tuple(to_numpy(&joints, J, 3), to_numpy(&bones, B, 3, 3));
+    module.def("fit_joints",
+               [](const Doubles<J, 3>& joints, const Doubles<J>& error_m, const Doubles<LENGTH_COUNT>& lengths) {
+                   const Lengths lengths_m = read<Lengths>(lengths);
+                   const auto posture = fit_joints(read<Joints>(joints), read<ByJoint<double>>(error_m), lengths_m);
+                   return to_skeleton(lengths_m, posture);
+               });
+    module.def("fit_bones", [](const Doubles<J, 3>& joints_world, const Doubles<BONE_COUNT, 3, 3>& bones) {
+        const Joints joints = read<Joints>(joints_world);
+        const Lengths lengths_m = measure_lengths_m(joints);
+        return to_skeleton(lengths_m, fit_joints(joints, {}, lengths_m, read<Bones>(bones)));
     });
-    module.def("extrapolate_body",
-               [](nb::handle latest, const Doubles<J, 3>& earlier, double fraction, const Transform& T_new_world) {
-                   Joints joints = field<Joints, J, 3>(latest, "joints_world");
-                   Bones bones = field<Bones, B, 3, 3>(latest, "rotations_world");
-                   extrapolate_body(joints, bones, read<Joints>(earlier), fraction,
-                                    field<ByJoint<double>, J>(latest, "error_m"), to_pose(T_new_world));
-                   return nb::make_tuple(to_numpy(&joints, J, 3), to_numpy(&bones, B, 3, 3));
-               });
-}
-
-ModelInputs to_inputs(nb::handle record) {
-    const auto number = [&](const char* name) { return nb::cast<double>(record.attr(name)); };
-    ModelInputs inputs{};
-    inputs.elapsed_s = number("elapsed_s"), inputs.head_height_m = number("head_height_m"),
-    inputs.age_s = number("age_s");
-    inputs.lengths_m = field<Lengths, LENGTH_COUNT>(record, "lengths_m");
-    inputs.head_step = field<Vector, 3>(record, "head_step"),
-    inputs.toward_cameras = field<Vector, 3>(record, "toward_cameras");
-    inputs.R_world_head = field<Rotation, 3, 3>(record, "R_world_head");
-    inputs.seen.joints = field<Joints, J, 3>(record, "joints"),
-    inputs.seen.error_m = field<ByJoint<double>, J>(record, "error_m");
-    for (int joint = 0; joint < J; ++joint)
-        inputs.seen.states[joint] = field<ByJoint<double>, J>(record, "seen")[joint] ? SEEN : INFERRED;
-    for (const int side : {0, 1}) {
-        inputs.held[side] = field<std::array<double, 2>, 2>(record, "held")[side];
-        inputs.hands[side] = field<std::array<Vector, 2>, 2, 3>(record, "hands")[side];
-        inputs.R_world_hands[side] = field<std::array<Rotation, 2>, 2, 3, 3>(record, "R_world_hands")[side];
-        inputs.feet_forward[side] = field<std::array<Vector, 2>, 2, 3>(record, "feet_forward")[side];
-    }
-    return inputs;
-}
-
-// What training shares with the solver.
-void bind_for_training(nb::module_& module) {
-    module.attr("STEP_RANGE_S") = nb::make_tuple(SHORTEST_STEP_S, LONGEST_STEP_S);
-    module.attr("ERROR_GROWTH_M_S") = ERROR_GROWTH_M_S, module.attr("HEAD_COUPLING") = nb::cast(HEAD_COUPLING);
-    module.def("extrapolation_fraction", extrapolation_fraction);
-    module.def("plausibility",
-               [](const Doubles<-1, J, 3>& views, const Doubles<SPAN_COUNT>& spans_m, const Doubles<-1, 3>& head_left) {
-                   std::vector<ByJoint<double>> result;
-                   for (std::size_t k = 0; k < views.shape(0); ++k) {
-                       const Joints joints = read<Joints>(views, k);
-                       result.push_back(plausibility(joints, bone_residuals_m(joints, read<BySpan>(spans_m)),
-                                                     read<Vector>(head_left, k)));
-                   }
-                   return to_numpy(result.data(), result.size(), J);
-               });
-    module.def("run_body_model", [](const Weights& weights, nb::iterable steps) {
-        BodyModel model(to_parameters(weights));
-        std::vector<Joints> joints;
-        for (const nb::handle record : steps) joints.push_back(model.step(to_inputs(record)).joints);
-        return to_numpy(joints.data(), joints.size(), J, 3);
+    module.def("plausibility", [](const Doubles<J, 3>& view, const Doubles<SPAN_COUNT>& spans_m, const Doubles<3>& left) {
+        const Joints joints = read<Joints>(view);
+        const auto result = plausibility(joints, bone_residuals_m(joints, read<BySpan>(spans_m)), read<Vector>(left));
+        return to_numpy(&result, J);
     });
 }
 
 }  // namespace
 
 void bind_body(nb::module_& module) {
-    bind_measurement(module);
+    bind_measurements(module);
+    bind_graph(module);
     bind_solver(module);
-    bind_inverse_kinematics(module);
-    bind_for_training(module);
+    bind_fitting(module);
 }

@@ -31,9 +31,9 @@ void BoneLengthEstimator::inflate_uncertainty() {
     recent_ = {}, highest_m_ = 0;
 }
 
-void BoneLengthEstimator::check_scale(const SkeletonMeasurements& views, double elapsed_s) {
+void BoneLengthEstimator::check_scale(const Views& views, double elapsed_s) {
     std::vector<double> ratios;
-    for (const SkeletonMeasurement& view : views)
+    for (const View& view : views)
         for (const Span span : SPANS)
             if (error_m(view, span) < 2 * GOOD_M)
                 ratios.push_back(span.measure_m(view.joints) / span.expected_m(lengths_m_));

@@ -8,13 +8,12 @@ public:
     BoneLengthEstimator() { make_typical(1.6); }
 
     const Lengths& lengths_m() const { return lengths_m_; }
-    double ankle_m() const { return 0.052 * height_m_; }
 
     // Someone else may wear the headset now. The estimate holds only until a second of views says otherwise.
     void inflate_uncertainty();
     void reset_height() { highest_m_ = 0; }
     // Takes the views before fusion: a child's fit no bone of an adult's, so fusion gives them almost no weight.
-    void check_scale(const SkeletonMeasurements& views, double elapsed_s);
+    void check_scale(const Views& views, double elapsed_s);
     void update(const Evidence& seen, double head_height_m, double elapsed_s);
 
 private:

@@ -1,27 +1,32 @@
-// The input features of the body model's network.
+// The body model's input: one row of float32. Play and training both make it here.
+//
+// The row starts with the network's features. Then come the candidates that tools/training/body/network.py blends
+// for each part, and the limits that it keeps.
 #pragma once
 
-#include "body/model.h"
+#include "body/estimate.h"
+#include "body/fusion.h"
 
-constexpr int FEATURE_COUNT = 3 * (13 + 5 * parts::COUNT + 13) + 58 + 6 * parts::COUNT + 7;
-// Of someone who stands: how far down from the head to the floor each part is.
-constexpr parts::Each<double> DROP_FRACTIONS{0.14, 0.43, 0.3, 0.3, 0.42, 0.42, 0.69, 0.69, 0.95, 0.95};
+constexpr double SHORTEST_STEP_S = 0.023, LONGEST_STEP_S = 0.052;  // what the model was trained on
 
-// The features that follow from a step's inputs and the last pose.
-struct Features {
-    Features(const ModelInputs& inputs, const ModelState& state);
-
-    const ModelInputs& inputs;
-    double height_m;
-    parts::Each<Vector> seen, previous;  // the second is the last pose, if it has not moved with the head
-    parts::Each<double> view_weight, certainty;
-    Vector devices[3];  // the hands, and the head's forward
-    Rotation R_world_body;
-
-    // How far the head's step has moved a part's origin.
-    Vector head_step(int part) const { return parts::is_position(part) ? inputs.head_step : Vector{}; }
+// What the features remember from step to step. In the world's axes, with positions from the origin.
+struct FeatureHistory {
+    bool is_started;
+    parts::Each<Vector> seen;
+    parts::Each<double> view_weight, seen_speed_m_s;
+    parts::Each<Vector> anchor;         // where in the room it was last seen
+    parts::Each<double> anchor_weight;  // decays as the head, or the part, moves away from there
+    parts::Each<Vector> last_posture;   // when it was last seen, in the body's heading at that time
+    parts::Each<double> recency;
+    parts::Each<Vector> mean_innovation;
+    Vector head_velocity, head_forward, head_displacements[3], mean_head_forward[2];
+    Vector hands[2], hand_displacements[2], mean_hands[2];
+    bool had_hand[2];
+    Vector mean_residuals[Devices::COUNT];
+    double trunk_seen_s, stance_seen_s;  // each stops growing after some seconds
+    Vector mean_stance_m;                // how far the pelvis, the knees and the feet are ahead of the head
 };
 
-// Both update the state.
-void update_anchors(const Features& features, ModelState& state);
-Floats feature_vector(const Features& features, ModelState& state);
+// Appends the row to `row`, and updates the history.
+void write_inputs(const Fused& fused, const Estimate& last, FeatureHistory& history, std::vector<float>& row);
+Layout input_layout();

@@ -1,119 +1,125 @@
 #include "body/fusion.h"
 
-#include <numeric>
-
-#include "body/plausibility.h"
-
 namespace {
 
-constexpr double INITIAL_BIAS_M = 0.03, RISE_S = 0.05, FALL_S = 0.7;
+constexpr double FIRST_STEP_S = 1 / 30.0;
+constexpr double FRESH_S = 0.03, LOST_HAND_KEPT_S = 1.0;
+constexpr double NEW_FLOOR_M = 0.04;
 
-struct WeightedView {
-    const SkeletonMeasurement* view;
-    double bias_m;
-    double excess_error_m;  // by how much its error now exceeds what it reports
-    ByJoint<double> error_m;
-    double disagreement_m = 0;
-};
-
-WeightedView weight_view(const SkeletonMeasurement& view, double bias_m, const FusionPrior& prior) {
-    BySpan spans_m;
-    for (int k = 0; k < SPAN_COUNT; ++k) spans_m[k] = SPANS[k].expected_m(prior.lengths_m);
-    const BySpan residuals_m = bone_residuals_m(view.joints, spans_m);
-    // Wherever it can be checked, a consistent view is no further off than about twice the error that it reports.
-    const Evidence& tracked = prior.tracked;
-    const double head_excess_m =
-        length(view.joints[HEAD] - tracked.joints[HEAD]) - 2 * (view.error_m[HEAD] + tracked.error_m[HEAD]);
-    const double reported_m = std::accumulate(view.error_m.begin(), view.error_m.end(), 0.0) / JOINT_COUNT;
-    double bones_excess_m = 0;
-    for (const double each_m : residuals_m) bones_excess_m += 2 * positive(each_m - reported_m) / SPAN_COUNT;
-
-    WeightedView weighted{&view, bias_m, std::max(head_excess_m, bones_excess_m), {}};
-    const ByJoint<double> plausible = plausibility(view.joints, residuals_m, prior.head_left);
-    for (int joint = 0; joint < JOINT_COUNT; ++joint)
-        weighted.error_m[joint] =
-            std::hypot(view.error_m[joint], std::max(bias_m, weighted.excess_error_m)) / std::sqrt(plausible[joint]);
-    return weighted;
+// Its place in `Devices`, or -1 if it is no fresh measurement by a device.
+int device_index(const Measurement& each, double time_s) {
+    const bool is_device = each.source != Source::CAMERA && each.source != Source::BODY_TRACKING;
+    if (!is_device || !each.position || time_s - each.time_s > FRESH_S) return -1;
+    return each.joint == HEAD ? 0 : each.joint == L_HAND ? 1 : each.joint == R_HAND ? 2 : -1;
 }
 
-// A weighted mean of the best view and the inliers around it.
-void fuse_joint(int joint, std::vector<WeightedView>& weighted_views, const Joints* last, Evidence& fused) {
-    const auto cost = [&](const WeightedView& each) {
-        return each.error_m[joint] * (1 + (last ? length(each.view->joints[joint] - (*last)[joint]) / 0.2 : 0));
-    };
-    const WeightedView& best = *std::min_element(weighted_views.begin(), weighted_views.end(),
-                                                 [&](auto& a, auto& b) { return cost(a) < cost(b); });
-    const double best_error_m = best.error_m[joint];
-    double total = 0, squares = 0, errors_m = 0;
-    Vector positions{};
-    for (WeightedView& each : weighted_views) {
-        const double distance_m = length(each.view->joints[joint] - best.view->joints[joint]),
-                     error_m = each.error_m[joint];
-        each.disagreement_m +=
-            2 * positive(distance_m - 1.5 * (each.view->error_m[joint] + best_error_m)) / JOINT_COUNT;
-        if (&each != &best && !(distance_m < 0.06 + 2 * best_error_m && error_m < 2.5 * best_error_m)) continue;
-        const double weight = std::pow(best_error_m / error_m, 3);
-        total += weight, squares += square(weight), errors_m += weight * error_m,
-            positions += weight * each.view->joints[joint];
-        fused.states[joint] = std::max(fused.states[joint], each.view->states[joint]);
+// A headset that tracks the body does not see the legs, and makes them up.
+bool is_generated(const Measurement& each) { return each.source == Source::BODY_TRACKING && each.joint >= L_HIP; }
+
+void add_to_view(Views& views, const Measurement& each, double time_s) {
+    if (views.empty() || views.back().observer != each.observer) {
+        View& view = views.emplace_back();
+        view.observer = each.observer;
+        view.camera = each.camera;
+        view.age_s = positive(time_s - each.time_s);
     }
-    fused.joints[joint] = positions / total;
-    // The observers' errors are correlated, so a second view helps less than an independent one would.
-    fused.error_m[joint] = std::min(errors_m / total * std::sqrt(std::sqrt(squares) / total), NO_EVIDENCE_M);
+    View& view = views.back();
+    view.set(each.joint, *each.position, each.position_covariance, each.state);
+    if (each.rotation && each.joint >= L_FOOT) {
+        const double confidence = std::exp(-each.rotation_covariance.variance_along(Y) / 2);
+        view.feet_forward[each.joint - L_FOOT] = confidence * (*each.rotation * Z);
+    }
+}
+
+// Weighted by their inverse covariances, since its error is independent of the cameras'.
+void merge(Evidence& evidence, const Measurement& each) {
+    const Covariance known = evidence.covariance(each.joint).inverse();
+    const Covariance covariance = (known + each.position_covariance.inverse()).inverse();
+    const Vector position = *each.position + covariance * (known * (evidence.joints[each.joint] - *each.position));
+    evidence.set(each.joint, position, covariance, std::max(evidence.states[each.joint], each.state));
 }
 
 }  // namespace
 
-int best_view(const SkeletonMeasurements& views) {
-    const auto score = [](const SkeletonMeasurement& view) {
-        const Vector left = view.joints[L_SHOULDER] - view.joints[R_SHOULDER],
-                     toward = view.camera - view.joints[TORSO];
-        const double frontal = std::sin(std::atan2(toward.z, toward.x) - std::atan2(left.z, left.x));
-        return std::count(view.states.begin(), view.states.end(), SEEN) + 0.4 * frontal;
-    };
-    return int(std::max_element(views.begin(), views.end(), [&](auto& a, auto& b) { return score(a) < score(b); }) -
-               views.begin());
+Devices find_devices(const Measurements& measurements, double time_s) {
+    Devices devices;
+    for (const Measurement& each : measurements)
+        if (const int index = device_index(each, time_s); index >= 0) devices.of[index] = each;
+    return devices;
 }
 
-Evidence fuse_by_confidence(const SkeletonMeasurements& views) {
-    Evidence fused;
-    for (int joint = 0; joint < JOINT_COUNT; ++joint) {
-        double total = 0, errors_m = 0;
-        Vector positions{};
-        for (const SkeletonMeasurement& view : views) {
-            const double weight = view.states[joint] == SEEN ? 0.7 : view.states[joint] == INFERRED ? 0.3 : 0;
-            total += weight, errors_m += weight * view.error_m[joint], positions += weight * view.joints[joint];
-            fused.states[joint] = std::max(fused.states[joint], view.states[joint]);
+void Fusion::restart() {
+    last_s_.reset();
+    latency_ = {};
+    last_hands_[0] = last_hands_[1] = std::nullopt;
+    bone_lengths_.inflate_uncertainty();
+}
+
+void Fusion::assume_standing(double head_height_m) { bone_lengths_.update({}, head_height_m, FIRST_STEP_S); }
+
+Fused Fusion::fuse(double time_s, const Measurements& measurements, double floor_m) {
+    Fused fused{last_s_ ? time_s - *last_s_ : FIRST_STEP_S, floor_m};
+    fused.devices = find_devices(measurements, time_s);
+    const std::optional<Measurement>& head = fused.devices.head();
+    latency_.advance(time_s, head ? head->position : std::nullopt);
+
+    Views views;
+    for (const Measurement& each : measurements)
+        if (each.source == Source::CAMERA) add_to_view(views, latency_.at_present(each), time_s);
+    add_views(views, fused);
+    for (const Measurement& each : measurements) {
+        if (each.source == Source::CAMERA || !each.position || is_generated(each)) continue;
+        if (device_index(each, time_s) < 0) merge(fused.seen, latency_.at_present(each));
+        fused.has_upper_body |= each.source == Source::BODY_TRACKING;
+    }
+    add_lost_hands(time_s, fused);
+
+    fused.origin = head ? *head->position : fused.seen.error_m[HEAD] < NO_EVIDENCE_M ? fused.seen.joints[HEAD] : origin_;
+    fused.origin_step = last_s_ ? fused.origin - origin_ : Vector{};
+    origin_ = fused.origin;
+    last_s_ = time_s;
+    update_lengths(fused);
+    return fused;
+}
+
+void Fusion::add_views(const Views& views, Fused& fused) {
+    if (views.empty()) return;
+    bone_lengths_.check_scale(views, fused.elapsed_s);
+    if (rule_ == FusionRule::BEST_VIEW)
+        fused.seen = best_view(views);
+    else if (rule_ == FusionRule::CONFIDENCE)
+        fused.seen = fuse_by_confidence(views);
+    else
+        fused.seen = agreement_.fuse(views, {fused.devices, bone_lengths_.lengths_m(), fused.elapsed_s});
+    for (const int side : {0, 1}) fused.feet_forward[side] = fuse_foot_direction(views, side);
+    for (const View& view : views) {
+        fused.toward_cameras += unit(view.camera - view.joints[HEAD], {}) / double(views.size());
+        fused.age_s += view.age_s / views.size();
+    }
+}
+
+// Tracked hands drop out many times a second, mostly for a few frames. The last measurement is then a late one.
+void Fusion::add_lost_hands(double time_s, Fused& fused) {
+    for (const int side : {0, 1}) {
+        std::optional<Measurement>& last = last_hands_[side];
+        if (fused.devices.hand(side)) {
+            last = fused.devices.hand(side);
+            last->state = INFERRED;
+        } else if (last && time_s - last->time_s < LOST_HAND_KEPT_S) {
+            fused.lost_hands[side] = latency_.at_present(*last);
+            merge(fused.seen, *fused.lost_hands[side]);
         }
-        if (total > 0) fused.joints[joint] = positions / total, fused.error_m[joint] = errors_m / total;
     }
-    return fused;
 }
 
-Evidence AgreementFusion::fuse(const SkeletonMeasurements& views, const FusionPrior& prior) {
-    std::vector<WeightedView> weighted_views;
-    for (const SkeletonMeasurement& view : views)
-        weighted_views.push_back(
-            weight_view(view, biases_m_.try_emplace(view.observer, INITIAL_BIAS_M).first->second, prior));
-    Evidence fused;
-    for (int joint = 0; joint < JOINT_COUNT; ++joint) fuse_joint(joint, weighted_views, prior.last_joints, fused);
-
-    biases_m_.clear();
-    for (const WeightedView& each : weighted_views) {
-        const double change_m = std::max(each.excess_error_m, each.disagreement_m) - each.bias_m;
-        biases_m_[each.view->observer] =
-            each.bias_m + (1 - std::exp(-prior.elapsed_s / (change_m > 0 ? RISE_S : FALL_S))) * change_m;
+void Fusion::update_lengths(Fused& fused) {
+    if (std::abs(fused.floor_m - sized_floor_m_) > NEW_FLOOR_M) {  // their head's height was taken from a wrong one
+        sized_floor_m_ = fused.floor_m;
+        bone_lengths_.reset_height();
     }
-    return fused;
-}
-
-Vector fuse_foot_direction(const SkeletonMeasurements& views, int side) {
-    double total = 1e-9;
-    Vector sum{};
-    for (const SkeletonMeasurement& view : views) {
-        const double confidence = length(view.feet_forward[side]),
-                     weight = confidence / (1.02 - std::min(confidence, 1.0));
-        total += weight, sum += weight * view.feet_forward[side];
-    }
-    return sum / total;
+    Evidence best = fused.seen;
+    for (const std::optional<Measurement>& device : fused.devices.of)
+        if (device) best.set(device->joint, *device->position, device->position_covariance, SEEN);
+    bone_lengths_.update(best, fused.origin.y - fused.floor_m, fused.elapsed_s);
+    fused.lengths_m = bone_lengths_.lengths_m();
 }

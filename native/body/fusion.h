@@ -1,35 +1,46 @@
-// Three rules for fusing one or more observers' views of a person.
+// From any measurements of one person to what the body model reads. Play and training both run this.
 #pragma once
 
-#include <map>
+#include "body/bone_lengths.h"
+#include "body/fusion_rules.h"
+#include "body/latency_compensation.h"
 
-#include "body/evidence.h"
+Devices find_devices(const Measurements& measurements, double time_s);
 
-// The observer with the most seen joints, and of those the most frontal.
-int best_view(const SkeletonMeasurements& views);
-
-// A mean weighted by each joint's state.
-Evidence fuse_by_confidence(const SkeletonMeasurements& views);
-
-// What is known of the person before the views are fused.
-struct FusionPrior {
-    const Evidence& tracked;  // by their own headset and controllers
-    Vector head_left;
-    const Lengths& lengths_m;
-    const Joints* last_joints;  // if there are any
-    double elapsed_s;
+// In the world, which has y up.
+struct Fused {
+    double elapsed_s, floor_m;
+    Vector origin, origin_step;  // the head: by the headset, or else as it is seen
+    Lengths lengths_m;
+    Devices devices;
+    std::optional<Measurement> lost_hands[2];  // where a device last had each, for a moment after
+    Evidence seen;                             // by all but the devices
+    Vector feet_forward[2], toward_cameras;
+    double age_s;  // of the views
+    bool has_upper_body;
 };
 
-// Weighs each joint by its certainty and its plausibility. The error that an observer reports is not enough, so
-// each has a bias estimate: how far its views have lately been from the headset, the bone lengths and the other
-// observers. That is added to its errors.
-class AgreementFusion {
+class Fusion {
 public:
-    Evidence fuse(const SkeletonMeasurements& views, const FusionPrior& prior);
+    explicit Fusion(FusionRule rule) : rule_(rule) {}
+
+    // After a gap, in which the headset may have changed wearers.
+    void restart();
+    // For an episode of training, which may start in any pose: they stood this tall before.
+    void assume_standing(double head_height_m);
+    Fused fuse(double time_s, const Measurements& measurements, double floor_m);
 
 private:
-    std::map<std::string, double> biases_m_;
-};
+    void add_views(const Views& views, Fused& fused);
+    void add_lost_hands(double time_s, Fused& fused);
+    void update_lengths(Fused& fused);
 
-// Where the observers differ, the result is shorter, which means a lower confidence.
-Vector fuse_foot_direction(const SkeletonMeasurements& views, int side);
+    FusionRule rule_;
+    LatencyCompensation latency_;
+    AgreementFusion agreement_;
+    BoneLengthEstimator bone_lengths_;
+    std::optional<Measurement> last_hands_[2];
+    std::optional<double> last_s_;
+    Vector origin_{};
+    double sized_floor_m_ = 0;
+};

@@ -1,146 +1,230 @@
+// Gauss-Newton. The skeleton is a tree, so the normal equations are solved in linear time: joints are eliminated
+// from the leaves to the hips, and then solved from the hips to the leaves, as in the articulated-body algorithm.
 #include "body/inverse_kinematics.h"
+
+#include "core/transforms.h"
+
+using namespace humanoid;
 
 namespace {
 
-// Limits in degrees, a little wider than most people's.
-constexpr double NECK_BEND = 75, NECK_TWIST = 105, SPINE_BEND = 100, SPINE_TWIST = 70, SHOULDER_TILT = 30;
-constexpr double COS_MAX_FLEXION = -0.9;  // 154 degrees, for elbows and knees
+constexpr double EXACT_SIGMA_M = 0.0005, GROUND_SIGMA_M = 0.003, LIMIT_SIGMA_RAD = 0.002;
+constexpr double DAMPING_RAD = 0.3, MAX_STEP_RAD = 0.5, CONVERGED_RAD = 0.002;
 
-// The centre of a left limb's range of motion, in the axes of the chest or the hips, and its swing and twist limits.
-struct JointRange {
-    Vector reach, bend;  // toward its end, and where its elbow or knee then points
-    double swing, twist;
+// Of the components of a bone's rotation vector, in degrees, a little wider than most people's. Where the two are
+// equal, the bone cannot turn about that axis.
+struct JointLimits {
+    Vector low, high;
 };
-constexpr JointRange ARM{{0.6, 0, 0.8}, {0.48, -0.8, -0.36}, 140, 115}, LEG{{0, -0.8, 0.6}, {0, 0.6, 0.8}, 115, 80};
-
-// Between two points, each the midpoint of two joints or one joint twice.
-struct DistanceConstraint {
-    int a1, a2, b1, b2;
-    double length;
+constexpr JointLimits LEFT_LIMITS[] = {
+    {},                                   // hips
+    {{-35, -25, -25}, {55, 25, 25}},      // spine
+    {{-25, -25, -20}, {35, 25, 20}},      // chest
+    {{-25, -20, -20}, {30, 20, 20}},      // upper chest
+    {{-60, -60, -35}, {55, 60, 35}},      // neck
+    {{-65, -75, -45}, {70, 75, 45}},      // head
+    {{-15, -30, -15}, {15, 30, 40}},      // shoulder
+    {{-140, -145, -120}, {125, 85, 110}},  // upper arm
+    {{0, -154, 0}, {0, 0, 0}},            // lower arm
+    {{-125, -65, -85}, {135, 65, 85}},    // hand
+    {{-155, -65, -35}, {40, 65, 85}},     // upper leg
+    {{0, 0, 0}, {154, 0, 0}},             // lower leg
+    {{-60, -50, -35}, {70, 60, 35}},      // foot
+    {{-65, 0, 0}, {30, 0, 0}},            // toes
 };
 
-// Position-based dynamics. It distributes the residual, which the analytic pass would leave to the knees and elbows.
-void relax(Joints& joints, const ByJoint<double>& error_m, const Lengths& l) {
-    const auto constraint = [](int a, int b, double length) { return DistanceConstraint{a, a, b, b, length}; };
-    const DistanceConstraint constraints[] = {
-        constraint(L_KNEE, L_FOOT, l[SHIN]),
-        constraint(R_KNEE, R_FOOT, l[SHIN]),
-        constraint(L_HIP, L_KNEE, l[THIGH]),
-        constraint(R_HIP, R_KNEE, l[THIGH]),
-        constraint(L_ELBOW, L_HAND, l[FOREARM]),
-        constraint(R_ELBOW, R_HAND, l[FOREARM]),
-        constraint(L_SHOULDER, L_ELBOW, l[UPPER_ARM]),
-        constraint(R_SHOULDER, R_ELBOW, l[UPPER_ARM]),
-        constraint(L_HIP, R_HIP, l[HIP_WIDTH]),
-        constraint(L_SHOULDER, R_SHOULDER, l[SHOULDER_WIDTH]),
-        {L_SHOULDER, R_SHOULDER, L_HIP, L_HIP, std::hypot(l[SPINE], l[HIP_WIDTH] / 2)},
-        {L_SHOULDER, R_SHOULDER, R_HIP, R_HIP, std::hypot(l[SPINE], l[HIP_WIDTH] / 2)},
-        {HEAD, HEAD, L_SHOULDER, R_SHOULDER, l[NECK_LENGTH]},
-    };
-    double compliance[JOINT_COUNT];
-    for (int joint = 0; joint < JOINT_COUNT; ++joint)
-        compliance[joint] = joint == HEAD ? 0 : error_m[joint] * error_m[joint] + 1e-9;
-
-    for (int pass = 0; pass < 16; ++pass) {
-        for (const DistanceConstraint& r : constraints) {
-            const Vector span = 0.5 * (joints[r.b1] + joints[r.b2] - joints[r.a1] - joints[r.a2]);
-            const auto end_compliance = [&](int i, int j) {
-                return i == j ? compliance[i] : (compliance[i] + compliance[j]) / 4;
-            };
-            const double excess = (length(span) - r.length) / (end_compliance(r.a1, r.a2) + end_compliance(r.b1, r.b2));
-            const Vector correction = 0.5 * excess * unit(span, {0, -1, 0});
-            for (const int joint : {r.a1, r.a2}) joints[joint] = joints[joint] + compliance[joint] * correction;
-            for (const int joint : {r.b1, r.b2}) joints[joint] = joints[joint] - compliance[joint] * correction;
-        }
+Each<JointLimits> make_limits_rad() {
+    Each<JointLimits> limits;
+    for (int bone = 0; bone < COUNT; ++bone) {
+        const bool is_right = bone > TOES;
+        const auto [low, high] = LEFT_LIMITS[bone - is_right * PER_SIDE];
+        limits[bone].low = PI / 180 * (is_right ? Vector{low.x, -high.y, -high.z} : low);
+        limits[bone].high = PI / 180 * (is_right ? Vector{high.x, -low.y, -low.z} : high);
     }
+    return limits;
+}
+const Each<JointLimits> LIMITS_RAD = make_limits_rad();
+
+Vector within_limits(int bone, Vector rotation_rad) {
+    for (int axis = 0; axis < 3; ++axis)
+        rotation_rad[axis] = std::clamp(rotation_rad[axis], LIMITS_RAD[bone].low[axis], LIMITS_RAD[bone].high[axis]);
+    return rotation_rad;
 }
 
-// Analytic two-bone IK. Places `root + 2` and `root + 4`, and returns the directions of the bones and the hinge.
-struct Limb {
-    Vector upper, lower, hinge;
+// A small rigid motion (a turn about the origin, then a shift), or the gradient with respect to one.
+using Twist = std::array<double, 6>;
+
+Twist twist(Vector turn, Vector shift) { return {turn.x, turn.y, turn.z, shift.x, shift.y, shift.z}; }
+
+double dot(const Twist& a, const Twist& b) {
+    double sum = 0;
+    for (int k = 0; k < 6; ++k) sum += a[k] * b[k];
+    return sum;
+}
+
+void add_scaled(Twist& sum, double scale, const Twist& a) {
+    for (int k = 0; k < 6; ++k) sum[k] += scale * a[k];
+}
+
+// The cost of a bone and all that hangs from it, as a quadratic in the bone's motion.
+struct Quadratic {
+    std::array<Twist, 6> hessian{};
+    Twist descent{};
+    // The sums of the pulls on its points, and of each pull times its point.
+    Vector pull{};
+    double moment = 0;
+
+    void add_outer(double weight, const Twist& row, double residual) {
+        for (int k = 0; k < 6; ++k) add_scaled(hessian[k], weight * row[k], row);
+        add_scaled(descent, weight * residual, row);
+    }
+    void add_point(Vector point, Vector direction, double residual_m, double sigma_m) {
+        const double weight = 1 / square(sigma_m);
+        add_outer(weight, twist(cross(point, direction), direction), residual_m);
+        pull += weight * residual_m * direction;
+        moment += weight * residual_m * ::dot(direction, point);
+    }
+    void add(const Quadratic& other) {
+        for (int k = 0; k < 6; ++k) add_scaled(hessian[k], 1, other.hessian[k]);
+        add_scaled(descent, 1, other.descent);
+        pull += other.pull;
+        moment += other.moment;
+    }
+    // The curvature that Gauss-Newton leaves out. Without it, a limb that is pulled straight would swing about.
+    double tension(Vector pivot) const { return positive(moment - ::dot(pull, pivot)); }
 };
 
-Limb solve_limb(Joints& joints, int root, double upper_m, double lower_m, JointRange range, const Rotation& trunk,
-                double side) {
-    range.reach.x *= side, range.bend.x *= side;
-    const Vector rest = trunk * range.reach, to_end = joints[root + 4] - joints[root];
-    const Vector along = clamp_to_cone(unit(to_end, rest), rest, range.swing);
-    const double folded_m = std::sqrt(upper_m * upper_m + lower_m * lower_m + 2 * upper_m * lower_m * COS_MAX_FLEXION);
-    const double reach_m = std::clamp(length(to_end), folded_m, upper_m + lower_m);
+// One degree of freedom, once it has been eliminated: its step follows from the motion before it.
+struct Freedom {
+    Twist motion{}, coupling{};
+    double step_alone = 0;
 
-    // A straight limb does not show where it would bend, so the usual direction gets a small weight.
-    const Vector usual = perpendicular_direction(swing(trunk * range.bend, rest, along), along),
-                 to_middle = joints[root + 2] - joints[root];
-    const Vector bend = perpendicular_direction(
-        clamp_to_cone(perpendicular_direction(to_middle + 0.015 * usual, along), usual, range.twist), along);
-    const double ahead_m = (upper_m * upper_m - lower_m * lower_m + reach_m * reach_m) / (2 * reach_m);
-    const Vector middle = ahead_m * along + std::sqrt(std::max(upper_m * upper_m - ahead_m * ahead_m, 0.0)) * bend;
-    joints[root + 2] = joints[root] + middle;
-    joints[root + 4] = joints[root] + reach_m * along;
-    return {unit(middle, along), unit(reach_m * along - middle, along), cross(bend, along)};
+    Freedom() = default;
+    // Its own cost is `stiffness` times the square of its step, less twice `descent` times that step.
+    Freedom(Quadratic& cost, const Twist& motion, double stiffness, double descent) : motion(motion) {
+        Twist column;
+        for (int k = 0; k < 6; ++k) column[k] = dot(cost.hessian[k], motion);
+        const double pivot = dot(column, motion) + stiffness, gradient = dot(cost.descent, motion) + descent;
+        cost.add_outer(-1 / pivot, column, gradient);
+        add_scaled(coupling, 1 / pivot, column);
+        step_alone = gradient / pivot;
+    }
+
+    double solve(Twist& moved) const {
+        const double step = step_alone - dot(coupling, moved);
+        add_scaled(moved, step, motion);
+        return step;
+    }
+};
+
+// The axis about which a bone turns as one component of its rotation vector grows: a column of the left Jacobian.
+Vector turn_axis(Vector rotation_rad, Vector component) {
+    const double angle = std::max(length(rotation_rad), 1e-4);
+    const Vector once = cross(rotation_rad, component);
+    return component + (1 - std::cos(angle)) / square(angle) * once +
+           (angle - std::sin(angle)) / (square(angle) * angle) * cross(rotation_rad, once);
+}
+
+// `poses` are measured from the head's target.
+Each<Quadratic> target_costs(const Rig& rig, const IkTargets& targets, const Each<Pose>& poses) {
+    Each<Quadratic> costs{};
+    const auto add_point = [&](const PointTarget& target) {
+        const Vector point = poses[target.bone] * target.in_bone, residual = target.world - targets.head - point;
+        for (int k = 0; k < 3; ++k) costs[target.bone].add_point(point, AXES[k], residual[k], target.sigma_m);
+    };
+    add_point({humanoid::HEAD, rig.skull, targets.head, targets.head_sigma_m.value_or(EXACT_SIGMA_M)});
+    for (const PointTarget& target : targets.points) add_point(target);
+
+    for (const AxisTarget& target : targets.axes) {
+        const Vector axis = poses[target.bone].rotation * target.in_bone;
+        for (int k = 0; k < (target.only_along ? 1 : 3); ++k) {
+            const Vector direction = target.only_along.value_or(AXES[k]);
+            const double residual = ::dot(target.world - axis, direction);
+            costs[target.bone].add_outer(1 / square(target.sigma_rad), twist(cross(axis, direction), {}), residual);
+        }
+    }
+    const auto keep_above_ground = [&](int bone, Vector in_bone) {
+        const Vector point = poses[bone] * in_bone;
+        const double depth_m = *targets.ground_m - targets.head.y - point.y;
+        if (depth_m > 0) costs[bone].add_point(point, Y, depth_m, GROUND_SIGMA_M);
+    };
+    for (int side = 0; side < 2 && targets.ground_m; ++side) {
+        keep_above_ground(of_side(FOOT, side), rig.heel);
+        keep_above_ground(of_side(TOES, side), rig.ball);
+        keep_above_ground(of_side(TOES, side), rig.toe_tip);
+    }
+    return costs;
 }
 
 }  // namespace
 
-void solve_ik(Joints& joints, const ByJoint<double>& error_m, const Lengths& l, const Rotation& head, Bones& bones) {
-    relax(joints, error_m, l);
-
-    const Vector head_left = head * Vector{1, 0, 0}, head_up = head * Vector{0, 1, 0};
-    const Vector neck_up = clamp_to_cone(unit(joints[HEAD] - 0.5 * (joints[L_SHOULDER] + joints[R_SHOULDER]), head_up),
-                                         head_up, NECK_BEND);
-    const Vector neck = joints[HEAD] - l[NECK_LENGTH] * neck_up;
-    const Vector spine_up =
-        clamp_to_cone(unit(neck - 0.5 * (joints[L_HIP] + joints[R_HIP]), neck_up), neck_up, SPINE_BEND);
-    const Vector pelvis = neck - l[SPINE] * spine_up;
-
-    const Vector neck_left = perpendicular_direction(swing(head_left, head_up, neck_up), neck_up);
-    const Vector facing_left = perpendicular_direction(swing(neck_left, neck_up, spine_up), spine_up);
-    const Vector shoulder_line = unit(joints[L_SHOULDER] - joints[R_SHOULDER], facing_left);
-    const Vector level_left = perpendicular_direction(
-        clamp_to_cone(perpendicular_direction(shoulder_line, spine_up), facing_left, NECK_TWIST), spine_up);
-    const Vector chest_left = clamp_to_cone(shoulder_line, level_left, SHOULDER_TILT);
-    const Vector hips_left = perpendicular_direction(
-        clamp_to_cone(perpendicular_direction(joints[L_HIP] - joints[R_HIP], spine_up), level_left, SPINE_TWIST),
-        spine_up);
-
-    joints[NECK] = neck, joints[TORSO] = 0.5 * (neck + pelvis);
-    bones[HIPS_BONE] = Rotation::from_axes(hips_left, spine_up);
-    bones[CHEST_BONE] = Rotation::from_axes(chest_left, perpendicular_direction(spine_up, chest_left));
-    bones[NECK_BONE] = Rotation::from_axes(
-        perpendicular_direction(neck_left + swing(level_left, spine_up, neck_up), neck_up), neck_up);
-    bones[HEAD_BONE] = head;
-    for (const int right : {0, 1}) {
-        const double side = 1 - 2 * right;
-        joints[L_SHOULDER + right] = neck + side * l[SHOULDER_WIDTH] / 2 * chest_left;
-        joints[L_HIP + right] = pelvis + side * l[HIP_WIDTH] / 2 * hips_left;
-        // In the T pose an elbow points backward and a knee forward, which fixes the sign of each hinge.
-        const Limb arm = solve_limb(joints, L_SHOULDER + right, l[UPPER_ARM], l[FOREARM], ARM, bones[CHEST_BONE], side);
-        Rotation* arm_bones = bones.data() + FIRST_ARM_BONE + 3 * right;
-        arm_bones[0] = Rotation::from_axes(side * arm.upper, -side * arm.hinge);
-        arm_bones[1] = arm_bones[2] = Rotation::from_axes(side * arm.lower, -side * arm.hinge);
-        const Limb leg = solve_limb(joints, L_HIP + right, l[THIGH], l[SHIN], LEG, bones[HIPS_BONE], side);
-        Rotation* leg_bones = bones.data() + FIRST_LEG_BONE + 3 * right;
-        leg_bones[0] = Rotation::from_axes(leg.hinge, -1 * leg.upper);
-        leg_bones[1] = leg_bones[2] = Rotation::from_axes(leg.hinge, -1 * leg.lower);
-    }
+void IkTargets::add_rotation(int bone, const Rotation& world, double sigma_rad) {
+    for (const Vector axis : AXES) axes.push_back({bone, axis, world * axis, std::sqrt(2.0) * sigma_rad});
 }
 
-void extrapolate_body(Joints& joints, Bones& bones, const Joints& earlier, double fraction,
-                      const ByJoint<double>& error_m, const Pose& T_new_world) {
-    if (fraction != 0) {
-        const auto between = [&](int a, int b) { return std::max(length(joints[a] - joints[b]), 1e-3); };
-        const Lengths lengths{between(HEAD, NECK),    2 * between(NECK, TORSO),     between(L_SHOULDER, R_SHOULDER),
-                              between(L_HIP, R_HIP),  between(L_SHOULDER, L_ELBOW), between(L_ELBOW, L_HAND),
-                              between(L_HIP, L_KNEE), between(L_KNEE, L_FOOT)};
-        for (int joint = 0; joint < JOINT_COUNT; ++joint)
-            joints[joint] = joints[joint] + fraction * (joints[joint] - earlier[joint]);
-        Bones solved;
-        solve_ik(joints, error_m, lengths, bones[HEAD_BONE], solved);
-        for (int bone = 0; bone < BONE_COUNT; ++bone) {
-            const bool hand_or_foot = bone >= FIRST_ARM_BONE && (bone - FIRST_ARM_BONE) % 3 == 2;
-            if (!hand_or_foot) bones[bone] = solved[bone];
+InverseKinematics::InverseKinematics(const IkTargets& targets, const Rotation& R_world_hips)
+    : R_world_hips_(R_world_hips) {
+    for (int bone = 0; bone < COUNT; ++bone) rotations_rad_[bone] = within_limits(bone, targets.rotations_rad[bone]);
+}
+
+Posture InverseKinematics::fit(const Rig& rig, const IkTargets& targets, int max_iterations) {
+    for (int k = 0; k < max_iterations; ++k)
+        if (iterate(rig, targets) < CONVERGED_RAD) break;
+    Posture result{{}, {R_world_hips_}};
+    for (int bone = 1; bone < COUNT; ++bone)
+        result.local_rotations[bone] = from_rotation_vector(within_limits(bone, rotations_rad_[bone]));
+    const Vector head = world_poses(rig, result)[humanoid::HEAD] * rig.skull;
+    result.hips = targets.head + (targets.head_sigma_m ? head_offset_ : Vector{}) - head;
+    return result;
+}
+
+Posture InverseKinematics::posture() const {
+    Posture result{{}, {R_world_hips_}};
+    for (int bone = 1; bone < COUNT; ++bone) result.local_rotations[bone] = from_rotation_vector(rotations_rad_[bone]);
+    return result;
+}
+
+// Returns the largest step.
+double InverseKinematics::iterate(const Rig& rig, const IkTargets& targets) {
+    Each<Pose> poses = world_poses(rig, posture());
+    const Vector head = poses[humanoid::HEAD] * rig.skull;
+    for (Pose& pose : poses) pose.position = pose.position - head + head_offset_;
+    Each<Quadratic> costs = target_costs(rig, targets, poses);
+
+    Each<std::array<Freedom, 3>> freedoms{};
+    for (int bone = COUNT - 1; bone > HIPS; --bone) {
+        const Vector now = rotations_rad_[bone], allowed = within_limits(bone, now), pivot = poses[bone].position;
+        const double damping = 1 / square(DAMPING_RAD) + 2 * costs[bone].tension(pivot);
+        for (int k = 2; k >= 0; --k) {
+            if (LIMITS_RAD[bone].low[k] == LIMITS_RAD[bone].high[k]) continue;
+            const Vector axis = poses[PARENTS[bone]].rotation * turn_axis(now, AXES[k]);
+            const double prior = 1 / square(targets.sigmas_rad[bone][k]);
+            const double limit = (allowed[k] != now[k]) / square(LIMIT_SIGMA_RAD);
+            const double descent = prior * (targets.rotations_rad[bone][k] - now[k]) + limit * (allowed[k] - now[k]);
+            freedoms[bone][k] = {costs[bone], twist(axis, cross(pivot, axis)), damping + prior + limit, descent};
         }
+        costs[PARENTS[bone]].add(costs[bone]);
     }
-    for (Vector& joint : joints) joint = T_new_world * joint;
-    for (Rotation& bone : bones) bone = T_new_world.rotation * bone;
+    const Vector hips = poses[HIPS].position;
+    const double damping = 1 / square(DAMPING_RAD) + 2 * costs[HIPS].tension(hips);
+    std::array<Freedom, 3> shifts;
+    for (int k = 2; k >= 0; --k) freedoms[HIPS][k] = {costs[HIPS], twist(AXES[k], cross(hips, AXES[k])), damping, 0};
+    for (int k = 2; k >= 0; --k) shifts[k] = {costs[HIPS], twist({}, AXES[k]), 0, 0};
+
+    Each<Twist> moved{};
+    Each<Vector> steps_rad;
+    double largest_rad = 0;
+    for (const Freedom& shift : shifts) shift.solve(moved[HIPS]);
+    for (int bone = 0; bone < COUNT; ++bone) {
+        if (bone != HIPS) moved[bone] = moved[PARENTS[bone]];
+        for (int k = 0; k < 3; ++k) steps_rad[bone][k] = freedoms[bone][k].solve(moved[bone]);
+        largest_rad = std::max(largest_rad, length(steps_rad[bone]));
+    }
+    const double fraction = std::min(MAX_STEP_RAD / largest_rad, 1.0);
+    const auto& [turn_x, turn_y, turn_z, x, y, z] = moved[humanoid::HEAD];
+    head_offset_ += fraction * (cross({turn_x, turn_y, turn_z}, head_offset_) + Vector{x, y, z});
+    const Rotation turned = from_rotation_vector(fraction * steps_rad[HIPS]) * R_world_hips_;
+    R_world_hips_ = to_rotation(to_quaternion(turned));  // so that rounding does not add up
+    for (int bone = 1; bone < COUNT; ++bone) rotations_rad_[bone] += fraction * steps_rad[bone];
+    return largest_rad;
 }

@@ -1,64 +1,56 @@
-// The 14 parts of the body model's pose, as in tools/training/body/parts.py: ten positions, and four direction
-// vectors of one length.
+// The 15 parts of the body model's pose: eleven positions, and four direction vectors of one length.
 #pragma once
 
 #include "core/skeleton.h"
 
 namespace parts {
 
-enum Part { NECK, PELVIS, ELBOWS, HANDS = 4, KNEES = 6, FEET = 8, CHEST = 10, HIPS, TOES, COUNT = 14 };
+// CHEST and HIPS point to the left, and TOES from each ankle to the ball of its foot.
+enum Part { HEAD, NECK, PELVIS, ELBOWS, HANDS = 5, KNEES = 7, FEET = 9, CHEST = 11, HIPS, TOES, COUNT = 15 };
 constexpr double DIRECTION_LENGTH_M = 0.25;
 
 template <class Value>
 using Each = std::array<Value, COUNT>;
 
 inline bool is_position(int part) { return part < CHEST; }
-inline double safe_norm(Vector a) { return std::sqrt(dot(a, a) + 1e-9); }
-inline Vector direction_vector(Vector a) { return DIRECTION_LENGTH_M / safe_norm(a) * a; }
+inline Vector direction_vector(Vector a) { return DIRECTION_LENGTH_M * unit(a, {}); }
 
 // Of each part but the toes, the mean over its joints.
 template <class Value>
-Each<Value> means(const ByJoint<Value>& j) {
-    const Value shoulders = 0.5 * (j[L_SHOULDER] + j[R_SHOULDER]), hips = 0.5 * (j[L_HIP] + j[R_HIP]);
-    return {0.5 * (j[::NECK] + shoulders),
-            hips,
-            j[L_ELBOW],
-            j[R_ELBOW],
-            j[L_HAND],
-            j[R_HAND],
-            j[L_KNEE],
-            j[R_KNEE],
-            j[L_FOOT],
-            j[R_FOOT],
-            shoulders,
-            hips};
-}
-
-// Of each joint but the head, the mean over its parts' positions.
-template <class Value>
-ByJoint<Value> by_joint(const Each<Value>& p) {
-    return {Value{},      p[NECK],      p[NECK],
-            p[NECK],      p[ELBOWS],    p[ELBOWS + 1],
-            p[HANDS],     p[HANDS + 1], 0.5 * (p[NECK] + p[PELVIS]),
-            p[PELVIS],    p[PELVIS],    p[KNEES],
-            p[KNEES + 1], p[FEET],      p[FEET + 1]};
-}
-
-inline Each<Vector> from_joints(const Joints& joints, const Vector feet_forward[2]) {
-    Each<Vector> pose = means(joints);
-    pose[CHEST] = direction_vector(joints[L_SHOULDER] - joints[R_SHOULDER]),
-    pose[HIPS] = direction_vector(joints[L_HIP] - joints[R_HIP]);
-    for (const int side : {0, 1}) pose[TOES + side] = direction_vector(feet_forward[side]);
-    return pose;
-}
-
-inline Joints to_joints(const Each<Vector>& pose, const Lengths& lengths_m) {
-    Joints joints = by_joint(pose);
-    for (const int side : {0, 1}) {
-        joints[L_SHOULDER + side] += (0.5 - side) * lengths_m[SHOULDER_WIDTH] / DIRECTION_LENGTH_M * pose[CHEST];
-        joints[L_HIP + side] += (0.5 - side) * lengths_m[HIP_WIDTH] / DIRECTION_LENGTH_M * pose[HIPS];
+Each<Value> means(const ByJoint<Value>& of) {
+    Each<Value> result{};
+    result[CHEST] = 0.5 * (of[L_SHOULDER] + of[R_SHOULDER]);
+    result[HEAD] = of[::HEAD];
+    result[NECK] = 0.5 * (of[::NECK] + result[CHEST]);
+    result[PELVIS] = result[HIPS] = 0.5 * (of[L_HIP] + of[R_HIP]);
+    for (int k = 0; k < 4; ++k) {
+        result[ELBOWS + k] = of[L_ELBOW + k];
+        result[KNEES + k] = of[L_KNEE + k];
     }
-    return joints;
+    return result;
+}
+
+// Of each joint, the mean over its parts' positions.
+template <class Value>
+ByJoint<Value> by_joint(const Each<Value>& of) {
+    ByJoint<Value> result;
+    result[::HEAD] = of[HEAD];
+    result[::NECK] = result[L_SHOULDER] = result[R_SHOULDER] = of[NECK];
+    result[TORSO] = 0.5 * (of[NECK] + of[PELVIS]);
+    result[L_HIP] = result[R_HIP] = of[PELVIS];
+    for (int k = 0; k < 4; ++k) {
+        result[L_ELBOW + k] = of[ELBOWS + k];
+        result[L_KNEE + k] = of[KNEES + k];
+    }
+    return result;
+}
+
+inline Each<Vector> from_joints(const Joints& joints, const std::array<Vector, 2>& to_toes) {
+    Each<Vector> pose = means(joints);
+    pose[CHEST] = direction_vector(joints[L_SHOULDER] - joints[R_SHOULDER]);
+    pose[HIPS] = direction_vector(joints[L_HIP] - joints[R_HIP]);
+    for (const int side : {0, 1}) pose[TOES + side] = direction_vector(to_toes[side]);
+    return pose;
 }
 
 }  // namespace parts

@@ -1,159 +1,146 @@
 #include "body/solver.h"
 
-#include "body/inverse_kinematics.h"
-#include "body/latency_compensation.h"
+#include <cstring>
+#include <stdexcept>
+
+#include "core/transforms.h"
+
+using humanoid::of_side;
 
 namespace {
 
-constexpr double EYES_TO_HEAD_M = 0.08, HEADSET_ERROR_M = 0.002, CONTROLLER_ERROR_M = 0.015;
-constexpr double PINNED_M = 1e-4, NEW_FLOOR_M = 0.04, CLEARLY_SEEN_M = 0.15;
-// Of the joints that lengths are estimated from; the rest is the view.
-constexpr double MODEL_WEIGHT = 0.7, MODEL_GATE_M = 0.06;
-constexpr double UNTWIST = 0.4;
-// The trunk is further off than views report, since they leave out the uncertainty of their camera's pose.
-constexpr ByJoint<double> ERROR_SCALES{1.5, 1.5, 1.5, 1.5, 1, 1, 1, 1, 1.5, 1.5, 1.5, 1, 1, 1, 1};
-// In IK, knees and shoulders yield first. One hip that did would turn the whole pelvis.
-constexpr ByJoint<double> COMPLIANCES{1, 1, 1.5, 1.5, 1, 1, 1, 1, 1, 1, 1, 2, 2, 1, 1};
-constexpr double GAP_S = 0.5, FIRST_STEP_S = 1 / 30.0;
-constexpr Rotation R_HEADSET_HEAD{{{-1, 0, 0}, {0, 1, 0}, {0, 0, -1}}};
-// A hand holds a controller with its thumb up and its fingers pointing ahead.
-constexpr Rotation R_CONTROLLER_HANDS[] = {{{{0, -1, 0}, {0, 0, 1}, {-1, 0, 0}}}, {{{0, 1, 0}, {0, 0, 1}, {1, 0, 0}}}};
+constexpr double GAP_S = 0.5, CLEARLY_SEEN_M = 0.15;
+constexpr double TRANSITION_S = 0.1, TRANSITION_M_S = 2.5;  // it takes the longer, the further the hand has to go
+constexpr int FIRST_ITERATIONS = 40, ITERATIONS = 6;
 
-// Of a foot: next to nothing if it is more likely planted than not.
-double foot_compliance(double contact) { return std::max(1 - 2 * contact, 1e-4); }
-
-// Its sole is level from side to side, unless the shin lies down and takes it along.
-Rotation foot_rotation(Vector forward, const Rotation& R_world_shin) {
-    const Vector shin_up = R_world_shin * Y,
-                 target_up = shin_up + std::clamp(shin_up.y / 0.7, 0.0, 1.0) * (Y - shin_up);
-    const Vector up = perpendicular_direction(cross(forward, cross(target_up, forward) + 0.05 * (R_world_shin * X)),
-                                              unit(forward, Z));
-    return Rotation::from_axes(cross(up, unit(forward, Z)), up);
+// Its inputs are the row of features, and then its last estimate.
+Estimate run_model(Graph& model, const Fused& fused, Estimate estimate, FeatureHistory& history) {
+    constexpr std::size_t ESTIMATE_SIZE = sizeof(Estimate) / sizeof(float);
+    std::vector<float> row;
+    row.reserve(2048);
+    write_inputs(fused, estimate, history, row);
+    row.resize(row.size() + ESTIMATE_SIZE);
+    std::memcpy(&row[row.size() - ESTIMATE_SIZE], &estimate, sizeof estimate);
+    const std::vector<float> outputs = model.run(row);
+    if (outputs.size() != ESTIMATE_SIZE) throw std::invalid_argument("the graph was exported for other outputs");
+    std::memcpy(&estimate, outputs.data(), sizeof estimate);
+    return estimate;
 }
 
-// The line between the hips is short, so its heading is noisy, and that of the shoulders says much about it.
-void untwist(Joints& joints) {
-    const Vector hips = joints[L_HIP] - joints[R_HIP], shoulders = joints[L_SHOULDER] - joints[R_SHOULDER];
-    const Vector spine = unit(joints[L_SHOULDER] + joints[R_SHOULDER] - joints[L_HIP] - joints[R_HIP], Y);
-    const Vector turn =
-        UNTWIST * length(hips) / 2 * (perpendicular_direction(shoulders, spine) - perpendicular_direction(hips, spine));
-    joints[L_HIP] += turn, joints[R_HIP] += -1 * turn;
+// A forearm twists along its length. IK gives the wrist all of that, which would wring an avatar's skin there.
+void share_twist(humanoid::Posture& posture) {
+    for (const int side : {0, 1}) {
+        Rotation& forearm = posture.local_rotations[of_side(humanoid::LOWER_ARM, side)];
+        Rotation& hand = posture.local_rotations[of_side(humanoid::HAND, side)];
+        const Quaternion q = to_quaternion(hand);
+        const Rotation half = from_rotation_vector(std::atan2(q.axis.x, q.w) * X);
+        forearm = forearm * half;
+        hand = half.inverse() * hand;
+    }
 }
 
 }  // namespace
 
-BodySolver::Tracked::Tracked(const Devices& devices) : R_world_head(devices.headset.rotation * R_HEADSET_HEAD) {
-    joints[HEAD] = devices.headset * (EYES_TO_HEAD_M * Z), error_m[HEAD] = HEADSET_ERROR_M, states[HEAD] = SEEN;
-    for (const int side : {0, 1}) {
-        R_world_hands[side] = R_CONTROLLER_HANDS[side];
-        if (const auto& controller = devices.controllers[side]) {
-            const int hand = L_HAND + side;
-            joints[hand] = controller->position, error_m[hand] = CONTROLLER_ERROR_M, states[hand] = SEEN;
-            R_world_hands[side] = controller->rotation * R_CONTROLLER_HANDS[side];
-        }
+void HandTransition::apply(double time_s, std::optional<Measurement>& device,
+                           const std::optional<Pose>& T_world_last_palm) {
+    if (device && !had_device_ && T_world_last_palm) {
+        const Rotation& last = T_world_last_palm->rotation;
+        found_s_ = time_s;
+        shift_ = T_world_last_palm->position - *device->position;
+        turn_rad_ = to_rotation_vector(last * device->rotation.value_or(last).inverse());
     }
+    had_device_ = device.has_value();
+    const double done = (time_s - found_s_) / (TRANSITION_S + length(shift_) / TRANSITION_M_S);
+    if (!device || done >= 1) return;
+    const double left = 1 - square(done) * (3 - 2 * done);
+    *device->position += left * shift_;
+    if (device->rotation) device->rotation = from_rotation_vector(left * turn_rad_) * *device->rotation;
 }
 
-SolvedBody BodySolver::solve(const Devices& devices, const SkeletonMeasurements& views, double floor_m) {
-    const double time_s = devices.time_s;
-    if (std::abs(floor_m - sized_floor_m_) > NEW_FLOOR_M) {  // the height of their head was taken from a wrong one
-        sized_floor_m_ = floor_m;
-        bone_lengths_.reset_height();
-    }
-    if (last_ && (time_s < last_->time_s || time_s - last_->time_s >= GAP_S)) {
-        last_.reset(), foot_locker_ = {};
-        model_.reset(), bone_lengths_.inflate_uncertainty();
-    }
-    const Tracked tracked(devices);
-    if (is_due(time_s)) last_ = step(time_s, tracked, views, floor_m);
+SolvedBody BodySolver::solve(double time_s, const Measurements& measurements, double floor_m) {
+    if (step_ && (time_s < step_->time_s || time_s - step_->time_s >= GAP_S)) restart();
+    const double before_s = step_ ? step_->time_s : time_s;
+    const bool steps = is_due(time_s);
+    if (steps) step(time_s, measurements, floor_m);
 
-    const Step& last = *last_;
-    const auto extrapolated = [&](int joint) {
-        return last.joints[joint] + (time_s - last.time_s) * last.velocities[joint];
-    };
-    SolvedBody body;
-    ByJoint<double> compliance_m;
-    for (int joint = 0; joint < JOINT_COUNT; ++joint) {
-        const bool is_exact = tracked.states[joint] == SEEN;
-        body.joints[joint] =
-            is_exact ? tracked.joints[joint]
-                     : extrapolated(joint) + HEAD_COUPLING[joint] * (tracked.joints[HEAD] - extrapolated(HEAD));
-        body.error_m[joint] = is_exact ? tracked.error_m[joint] : last.pose.error_m[joint];
-        body.states[joint] = is_exact || last.is_seen[joint] ? SEEN : INFERRED;
-        compliance_m[joint] = is_exact ? PINNED_M : COMPLIANCES[joint] * body.error_m[joint];
+    const Devices devices = find_devices(measurements, time_s);
+    const Lengths lengths_m = stature_.scaled(step_->fused.lengths_m);
+    const humanoid::Rig rig(lengths_m);
+    SolvedBody body{lengths_m, fit(time_s, devices, rig)};
+    const auto poses = world_poses(rig, body.posture);
+    for (const int side : {0, 1})
+        T_world_palms_[side] = poses[of_side(humanoid::HAND, side)] * Pose{NO_ROTATION, rig.palms[side]};
+    if (steps) {
+        const Joints joints = to_joints(rig, poses);
+        velocities_ = {};
+        for (int joint = 0; stepped_joints_ && joint < JOINT_COUNT; ++joint)
+            velocities_[joint] = (joints[joint] - (*stepped_joints_)[joint]) / (time_s - before_s);
+        stepped_joints_ = joints;
     }
-    for (const int foot : {L_FOOT, R_FOOT}) {
-        // A foot that is coming down stops at the floor.
-        body.joints[foot].y =
-            std::max(body.joints[foot].y, std::min(last.joints[foot].y, floor_m + bone_lengths_.ankle_m()));
-        compliance_m[foot] *= foot_compliance(last.pose.contact[foot - L_FOOT]);
-    }
-    solve_ik(body.joints, compliance_m, bone_lengths_.lengths_m(), tracked.R_world_head, body.bones);
-    for (const int side : {0, 1}) {
-        Rotation& foot = body.bones[FIRST_LEG_BONE + 3 * side + 2];
-        foot = foot_rotation(last.pose.feet_forward[side], foot);
-        if (devices.controllers[side]) body.bones[FIRST_ARM_BONE + 3 * side + 2] = tracked.R_world_hands[side];
-    }
+    describe(devices, body);
     return body;
 }
 
-Evidence BodySolver::fuse(const SkeletonMeasurements& views, const Tracked& tracked, double elapsed_s) {
-    if (views.empty()) return {};
-    if (rule_ == FusionRule::BEST_VIEW) return views[best_view(views)];
-    if (rule_ == FusionRule::CONFIDENCE) return fuse_by_confidence(views);
-    return agreement_.fuse(views, {tracked, tracked.R_world_head * X, bone_lengths_.lengths_m(),
-                                   last_ ? &last_->joints : nullptr, elapsed_s});
+void BodySolver::restart() {
+    fusion_.restart();
+    history_ = {};
+    stature_ = {};
+    step_.reset();
+    ik_.reset();
+    stepped_joints_.reset();
+    for (const int side : {0, 1}) {
+        transitions_[side] = {};
+        T_world_palms_[side].reset();
+    }
 }
 
-BodySolver::Step BodySolver::step(double time_s, const Tracked& tracked, const SkeletonMeasurements& views,
-                                  double floor_m) {
-    const double elapsed_s = last_ ? time_s - last_->time_s : FIRST_STEP_S,
-                 count = std::ceil(elapsed_s / LONGEST_STEP_S);
-    const Vector head = tracked.joints[HEAD];
-    bone_lengths_.check_scale(views, elapsed_s);
-    const Evidence seen = fuse(views, tracked, elapsed_s);
-    Evidence best = seen;
-    for (int joint = 0; joint < JOINT_COUNT; ++joint) {
-        if (tracked.states[joint] == SEEN)
-            best.joints[joint] = tracked.joints[joint], best.error_m[joint] = tracked.error_m[joint];
-        // The bones must fit what the model gives, since a straight leg that is 1 cm too long puts the knee 6 cm out.
-        // But where the model is far from the view, as over a wrong floor, it is ignored.
-        const Vector gap = last_ ? last_->joints[joint] - last_->joints[HEAD] + head - best.joints[joint] : Vector{};
-        best.joints[joint] += MODEL_WEIGHT / (1 + square(square(length(gap) / MODEL_GATE_M))) * gap;
-    }
-    bone_lengths_.update(best, head.y - floor_m, elapsed_s);
+void BodySolver::step(double time_s, const Measurements& measurements, double floor_m) {
+    ModelStep next{time_s, fusion_.fuse(time_s, measurements, floor_m), step_ ? step_->estimate : Estimate{}, {}};
+    // A longer time than the model knows takes several steps.
+    const double elapsed_s = next.fused.elapsed_s, count = std::ceil(elapsed_s / LONGEST_STEP_S);
+    next.fused.elapsed_s /= count;
+    next.fused.origin_step = next.fused.origin_step / count;
+    for (int k = 0; k < count; ++k) next.estimate = run_model(*model_, next.fused, next.estimate, history_);
+    for (int bone = 1; step_ && bone < humanoid::COUNT; ++bone)
+        next.turn_rates_rad_s[bone] = (next.estimate.rotation_rad(bone) - step_->estimate.rotation_rad(bone)) / elapsed_s;
+    stature_.update(next.estimate, next.fused.lengths_m, elapsed_s);
+    step_ = next;
+}
 
-    ModelInputs inputs{};
-    inputs.elapsed_s = elapsed_s / count, inputs.lengths_m = bone_lengths_.lengths_m(),
-    inputs.head_height_m = head.y - floor_m;
-    inputs.head_step = last_ ? (head - last_->joints[HEAD]) / count : Vector{};
-    inputs.R_world_head = tracked.R_world_head, inputs.seen = seen;
-    for (int joint = 0; joint < JOINT_COUNT; ++joint) {
-        inputs.seen.joints[joint] = seen.joints[joint] - head;
-        inputs.seen.error_m[joint] = std::min(ERROR_SCALES[joint] * seen.error_m[joint], NO_EVIDENCE_M);
-    }
-    for (const int side : {0, 1}) {
-        inputs.held[side] = tracked.states[L_HAND + side] == SEEN,
-        inputs.hands[side] = tracked.joints[L_HAND + side] - head;
-        inputs.R_world_hands[side] = tracked.R_world_hands[side],
-        inputs.feet_forward[side] = fuse_foot_direction(views, side);
-    }
-    for (const SkeletonMeasurement& view : views) {
-        inputs.toward_cameras += unit(view.camera - head, {}) / double(views.size());
-        inputs.age_s += view.age_s / views.size();
-    }
+humanoid::Posture BodySolver::fit(double time_s, Devices devices, const humanoid::Rig& rig) {
+    for (const int side : {0, 1}) transitions_[side].apply(time_s, devices.of[1 + side], T_world_palms_[side]);
+    const IkTargets targets = model_targets(*step_, time_s, devices, rig);
+    const int iterations = ik_ ? ITERATIONS : FIRST_ITERATIONS;
+    const Float3* pose = step_->estimate.pose;
+    if (!ik_) ik_.emplace(targets, hips_rotation(pose[parts::HIPS], pose[parts::NECK] - pose[parts::PELVIS]));
+    humanoid::Posture posture = ik_->fit(rig, targets, iterations);
+    share_twist(posture);
+    return posture;
+}
 
-    Step next{time_s, {}, {}, {}, {}};
-    for (int k = 0; k < count; ++k) next.pose = model_.step(inputs);
-    for (int joint = 0; joint < JOINT_COUNT; ++joint) {
-        next.joints[joint] = next.pose.joints[joint] + head;
-        next.is_seen[joint] = seen.states[joint] == SEEN && seen.error_m[joint] < CLEARLY_SEEN_M;
+void BodySolver::describe(const Devices& devices, SolvedBody& body) const {
+    const Evidence& seen = step_->fused.seen;
+    parts::Each<double> error_m;
+    std::copy_n(step_->estimate.error_m, parts::COUNT, error_m.begin());
+    body.error_m = parts::by_joint(error_m);
+    for (int joint = 0; joint < JOINT_COUNT; ++joint)
+        body.states[joint] = seen.states[joint] == SEEN && seen.error_m[joint] < CLEARLY_SEEN_M ? SEEN : INFERRED;
+    for (const std::optional<Measurement>& device : devices.of) {
+        if (!device) continue;
+        body.error_m[device->joint] = ERROR_PER_SIGMA * device->position_covariance.sigma();
+        body.states[device->joint] = SEEN;
     }
-    untwist(next.joints);
-    foot_locker_.update(next.joints, next.is_seen, floor_m + bone_lengths_.ankle_m(), elapsed_s);
-    for (int joint = 0; last_ && joint < JOINT_COUNT; ++joint) {
-        const double fraction = joint < L_FOOT ? 1 : foot_compliance(next.pose.contact[joint - L_FOOT]);
-        next.velocities[joint] = fraction / elapsed_s * (next.joints[joint] - last_->joints[joint]);
-    }
-    return next;
+    body.velocities = velocities_;
+    for (const int side : {0, 1}) body.contacts[side] = step_->estimate.contact(side) > 0.5;
+}
+
+humanoid::Posture fit_joints(const Joints& joints, const ByJoint<double>& error_m, const Lengths& lengths_m,
+                             const std::optional<Bones>& bones) {
+    const humanoid::Rig rig(lengths_m);
+    IkTargets targets = joint_targets(joints, error_m, rig);
+    if (bones) add_bone_targets(targets, *bones);
+    const Rotation R_world_hips = hips_rotation(joints[L_HIP] - joints[R_HIP], joints[NECK] - joints[TORSO]);
+    humanoid::Posture posture = InverseKinematics(targets, R_world_hips).fit(rig, targets, FIRST_ITERATIONS);
+    share_twist(posture);
+    return posture;
 }

@@ -1,59 +1,62 @@
-// A wearer's whole body, from their own devices and what the others see of them.
-// The model steps about 30 times a second. In between, joints are extrapolated, and follow the devices.
+// A person's whole body from any measurements of them: fusion, the body model, and IK.
+// The model steps about 30 times a second. IK runs at every call, and follows the devices at once.
 #pragma once
 
-#include <optional>
+#include <memory>
 
-#include "body/bone_lengths.h"
-#include "body/foot_locking.h"
-#include "body/fusion.h"
-#include "body/model.h"
+#include "body/features.h"
+#include "body/graph.h"
+#include "body/stature.h"
+#include "body/targets.h"
 
-enum class FusionRule { AGREEMENT, BEST_VIEW, CONFIDENCE };
-
-// In OpenVR's axes.
-struct Devices {
-    double time_s;
-    Pose headset;
-    std::optional<Pose> controllers[2];
+struct SolvedBody {
+    Lengths lengths_m;
+    humanoid::Posture posture;
+    ByJoint<double> error_m;
+    ByJoint<JointState> states;
+    Joints velocities;
+    std::array<bool, 2> contacts;
 };
 
-struct SolvedBody : Evidence {
-    Bones bones;
+// A hand that a device finds again is somewhere else than it was guessed to be. That difference fades.
+class HandTransition {
+public:
+    void apply(double time_s, std::optional<Measurement>& device, const std::optional<Pose>& T_world_last_palm);
+
+private:
+    bool had_device_ = false;
+    double found_s_ = 0;
+    Vector shift_{}, turn_rad_{};
 };
 
 class BodySolver {
 public:
-    BodySolver(Parameters parameters, FusionRule rule) : model_(parameters), rule_(rule) {}
+    BodySolver(std::shared_ptr<Graph> model, FusionRule rule) : model_(std::move(model)), fusion_(rule) {}
 
     // Whether the model would step at this time. Views are read only then.
     bool is_due(double time_s) const {
-        return !last_ || time_s < last_->time_s || time_s - last_->time_s >= SHORTEST_STEP_S;
+        return !step_ || time_s < step_->time_s || time_s - step_->time_s >= SHORTEST_STEP_S;
     }
-    SolvedBody solve(const Devices& devices, const SkeletonMeasurements& views, double floor_m);
+    SolvedBody solve(double time_s, const Measurements& measurements, double floor_m);
 
 private:
-    // The devices as a head and hands.
-    struct Tracked : Evidence {
-        explicit Tracked(const Devices& devices);
-        Rotation R_world_head, R_world_hands[2];
-    };
-    // The model's latest output.
-    struct Step {
-        double time_s;
-        ModelOutputs pose;
-        Joints joints, velocities;
-        ByJoint<bool> is_seen;
-    };
+    void restart();
+    void step(double time_s, const Measurements& measurements, double floor_m);
+    humanoid::Posture fit(double time_s, Devices devices, const humanoid::Rig& rig);
+    void describe(const Devices& devices, SolvedBody& body) const;
 
-    Evidence fuse(const SkeletonMeasurements& views, const Tracked& tracked, double elapsed_s);
-    Step step(double time_s, const Tracked& tracked, const SkeletonMeasurements& views, double floor_m);
-
-    BodyModel model_;
-    FusionRule rule_;
-    AgreementFusion agreement_;
-    BoneLengthEstimator bone_lengths_;
-    FootLocker foot_locker_;
-    double sized_floor_m_ = 0;
-    std::optional<Step> last_;
+    std::shared_ptr<Graph> model_;
+    Fusion fusion_;
+    FeatureHistory history_{};
+    StatureEstimator stature_;
+    std::optional<ModelStep> step_;
+    std::optional<InverseKinematics> ik_;
+    HandTransition transitions_[2];
+    std::optional<Pose> T_world_palms_[2];
+    std::optional<Joints> stepped_joints_;  // as IK gave them at the model's last step
+    Joints velocities_{};
 };
+
+// The humanoid that fits these joints and perhaps bones, with no model.
+humanoid::Posture fit_joints(const Joints& joints, const ByJoint<double>& error_m, const Lengths& lengths_m,
+                             const std::optional<Bones>& bones = {});

@@ -33,6 +33,27 @@ Value read(const Numbers& array, std::size_t index = 0) {
     return value;
 }
 
+// An array of this shape, as such a type. The buffer protocol takes a fraction of the time, where it applies.
+template <class Value, nb::ssize_t... Shape>
+Value value_of(nb::handle array) {
+    static_assert(sizeof(Value) == (sizeof(double) * ... * Shape));
+    Py_buffer buffer;
+    if (PyObject_GetBuffer(array.ptr(), &buffer, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT) == 0) {
+        Value value;
+        const bool fits = buffer.len == sizeof value && std::strcmp(buffer.format, "d") == 0;
+        if (fits) std::memcpy(&value, buffer.buf, sizeof value);
+        PyBuffer_Release(&buffer);
+        if (fits) return value;
+    }
+    PyErr_Clear();
+    return read<Value>(nb::cast<Doubles<Shape...>>(array));
+}
+
+template <class Value, nb::ssize_t... Shape>
+Value field(nb::handle record, const char* name) {
+    return value_of<Value, Shape...>(record.attr(name));
+}
+
 // A new array with a copy of `values`. It owns its memory, as callers of the public API expect.
 template <class Item = double, class... Sizes>
 nb::object to_numpy(const void* values, Sizes... shape) {

@@ -64,3 +64,11 @@ constexpr Span SPANS[SPAN_COUNT] = {
     {L_KNEE, L_FOOT, SHIN},           {R_HIP, R_KNEE, THIGH},           {R_KNEE, R_FOOT, SHIN},
 };
 using BySpan = std::array<double, SPAN_COUNT>;
+
+// Left and right are averaged.
+inline Lengths measure_lengths_m(const Joints& joints) {
+    Lengths lengths_m{};
+    for (const Span& span : SPANS)
+        lengths_m[span.kind] += span.measure_m(joints) / span.fraction / (span.kind < UPPER_ARM ? 1 : 2);
+    return lengths_m;
+}

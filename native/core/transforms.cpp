@@ -1,5 +1,7 @@
 #include "core/transforms.h"
 
+#include <vector>
+
 #include "core/arrays.h"
 
 void bind_transforms(nb::module_& module) {
@@ -12,6 +14,26 @@ void bind_transforms(nb::module_& module) {
     module.def("matrix_to_quaternion", [](const Doubles<3, 3>& rotation) {
         const Quaternion quaternion = to_quaternion(read<Rotation>(rotation));
         return to_numpy(&quaternion, 4);
+    });
+    module.def("to_rotation_vectors", [](const Doubles<-1, 3, 3>& rotations) {
+        std::vector<Vector> turns_rad(rotations.shape(0));
+        for (std::size_t k = 0; k < turns_rad.size(); ++k) turns_rad[k] = to_rotation_vector(read<Rotation>(rotations, k));
+        return to_numpy(turns_rad.data(), turns_rad.size(), 3);
+    });
+    module.def("from_rotation_vectors", [](const Doubles<-1, 3>& turns_rad) {
+        std::vector<Rotation> rotations(turns_rad.shape(0));
+        for (std::size_t k = 0; k < rotations.size(); ++k) rotations[k] = from_rotation_vector(read<Vector>(turns_rad, k));
+        return to_numpy(rotations.data(), rotations.size(), 3, 3);
+    });
+    // In place. False if one is further from a rotation than rounding explains.
+    module.def("straighten_rotations", [](const Array<double, -1, 3, 3>& matrices) {
+        for (std::size_t k = 0; k < matrices.shape(0); ++k) {
+            const Rotation given = read<Rotation>(matrices, k), straight = to_rotation(to_quaternion(given));
+            for (int row = 0; row < 3; ++row)
+                if (!(length(given.rows[row] - straight.rows[row]) < 0.03)) return false;
+            std::memcpy(matrices.data() + 9 * k, &straight, sizeof straight);
+        }
+        return true;
     });
     module.def("row_pose", [](double tx, double ty, double tz, double x, double y, double z, double w) {
         return to_numpy(Pose{to_rotation({{x, y, z}, w}), {tx, ty, tz}});

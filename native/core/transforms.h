@@ -31,11 +31,25 @@ inline Quaternion to_quaternion(const Rotation& rotation) {
     return {q.axis / norm, q.w / norm};
 }
 
+// A rotation vector lies along the axis, and is as long as the angle.
+inline Rotation from_rotation_vector(Vector turn_rad) {
+    const double angle_rad = length(turn_rad);
+    return to_rotation({std::sin(angle_rad / 2) / std::max(angle_rad, 1e-12) * turn_rad, std::cos(angle_rad / 2)});
+}
+
+inline Vector to_rotation_vector(const Rotation& rotation) {
+    const Quaternion q = to_quaternion(rotation);
+    const double sine = length(q.axis);
+    return 2 * std::atan2(sine, q.w) / std::max(sine, 1e-12) * q.axis;
+}
+
+inline Rotation interpolate(const Rotation& start, const Rotation& end, double fraction) {
+    return start * from_rotation_vector(fraction * to_rotation_vector(start.inverse() * end));
+}
+
 inline Pose interpolate(const Pose& start, const Pose& end, double fraction) {
-    const Quaternion step = to_quaternion(start.rotation.inverse() * end.rotation);
-    const double sine = length(step.axis), half_rad = fraction * std::atan2(sine, step.w);
-    const Quaternion part{std::sin(half_rad) / std::max(sine, 1e-12) * step.axis, std::cos(half_rad)};
-    return {start.rotation * to_rotation(part), start.position + fraction * (end.position - start.position)};
+    const Vector position = start.position + fraction * (end.position - start.position);
+    return {interpolate(start.rotation, end.rotation, fraction), position};
 }
 
 // How far the columns of a 4x4 matrix's rotation are from orthonormal.

@@ -12,9 +12,13 @@ inline double sigmoid(double x) { return 1 / (1 + std::exp(-x)); }
 
 struct Vector {
     double x, y, z;
+
+    double& operator[](int axis) { return axis == 0 ? x : axis == 1 ? y : z; }
+    double operator[](int axis) const { return axis == 0 ? x : axis == 1 ? y : z; }
 };
 
 constexpr Vector X{1, 0, 0}, Y{0, 1, 0}, Z{0, 0, 1};
+constexpr Vector AXES[] = {X, Y, Z};
 
 inline Vector operator+(Vector a, Vector b) { return {a.x + b.x, a.y + b.y, a.z + b.z}; }
 inline Vector operator-(Vector a, Vector b) { return {a.x - b.x, a.y - b.y, a.z - b.z}; }
@@ -65,6 +69,8 @@ struct Rotation {
     Rotation operator*(const Rotation& other) const { return from_axes(*this * (other * X), *this * (other * Y)); }
     Rotation inverse() const { return from_axes(rows[0], rows[1]); }
 };
+
+constexpr Rotation NO_ROTATION{{X, Y, Z}};
 
 struct Pose {
     Rotation rotation;

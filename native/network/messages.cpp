@@ -2,12 +2,15 @@
 // Whatever is wrong raises ValueError.
 
 #include "core/arrays.h"
-#include "core/skeleton.h"
+#include "core/fingers.h"
+#include "core/humanoid.h"
 #include "core/transforms.h"
 
 namespace {
 
 constexpr double MAX_M = 1e5, MIN_ERROR_M = 1e-3, FEET_STEPS = 127;
+constexpr double STEP_RAD = 1e-4, STEP_M_S = 1e-3;
+constexpr int ROTATIONS = humanoid::COUNT + 2 * fingers::COUNT, STEP_BYTES = 6 * (ROTATIONS + JOINT_COUNT);
 
 // Reads little-endian float32, which are all finite and not huge.
 class FloatReader {
@@ -92,10 +95,46 @@ nb::tuple unpack_worn(bool has_left, bool has_right, const nb::bytes& values, co
     return nb::make_tuple(headset, nb::make_tuple(left, right), body);
 }
 
+nb::bytes pack_humanoid_steps(const Doubles<ROTATIONS, 3, 3>& rotations, const Doubles<JOINT_COUNT, 3>& velocities) {
+    std::uint8_t packed[STEP_BYTES], *next = packed;
+    const auto write = [&](Vector steps) {
+        for (int axis = 0; axis < 3; ++axis) {
+            const auto bits = std::uint16_t(std::lround(std::clamp(steps[axis], -32767.0, 32767.0)));
+            *next++ = bits & 255;
+            *next++ = bits >> 8;
+        }
+    };
+    for (int bone = 0; bone < ROTATIONS; ++bone) write(to_rotation_vector(read<Rotation>(rotations, bone)) / STEP_RAD);
+    for (int joint = 0; joint < JOINT_COUNT; ++joint) write(read<Vector>(velocities, joint) / STEP_M_S);
+    return nb::bytes(packed, sizeof packed);
+}
+
+nb::tuple unpack_humanoid(const nb::bytes& values, const nb::bytes& steps) {
+    FloatReader reader(values, LENGTH_COUNT + 3);
+    Lengths lengths_m;
+    for (double& length_m : lengths_m) length_m = reader.one();
+    const Vector hips = reader.vector();
+
+    require(steps.size() == STEP_BYTES, "rotations or velocities are missing or left over");
+    const auto* bytes = static_cast<const std::uint8_t*>(steps.data());
+    const auto step = [&](int index) { return double(std::int16_t(bytes[2 * index] | bytes[2 * index + 1] << 8)); };
+    const auto vector = [&](int row) { return Vector{step(3 * row), step(3 * row + 1), step(3 * row + 2)}; };
+    Rotation rotations[ROTATIONS];
+    Joints velocities;
+    for (int bone = 0; bone < ROTATIONS; ++bone) rotations[bone] = from_rotation_vector(STEP_RAD * vector(bone));
+    for (int joint = 0; joint < JOINT_COUNT; ++joint) velocities[joint] = STEP_M_S * vector(ROTATIONS + joint);
+    const Rotation *left = rotations + humanoid::COUNT, *right = left + fingers::COUNT;
+    return nb::make_tuple(to_numpy(&lengths_m, +LENGTH_COUNT), to_numpy(&hips, 3),
+                          to_numpy(rotations, +humanoid::COUNT, 3, 3), to_numpy(left, fingers::COUNT, 3, 3),
+                          to_numpy(right, fingers::COUNT, 3, 3), to_numpy(&velocities, +JOINT_COUNT, 3));
+}
+
 }  // namespace
 
 void bind_network(nb::module_& module) {
     module.def("unpack_seen", unpack_seen);
     module.def("unpack_worn", unpack_worn);
+    module.def("pack_humanoid_steps", pack_humanoid_steps);
+    module.def("unpack_humanoid", unpack_humanoid);
     module.def("unpack_pose", [](const nb::bytes& values) { return FloatReader(values, 16).pose(); });
 }

@@ -9,7 +9,9 @@ import pytest
 
 import hmdmocap
 from hmdmocap import Headset, Network
+from hmdmocap.core.transforms import Y, rotation_about
 from hmdmocap.session.realtime import free_ports
+from tests.hands import tracked_joints
 from tests.support import WEB, Still, eventually
 
 PRELUDE = """
@@ -59,6 +61,28 @@ def test_it_pushes_on_the_servers_clock_and_gets_its_body(node):
     assert np.allclose(got["line"]["bodies"][0]["joints"]["head"], (1, 1.6, 2.08), atol=0.02)
     assert abs(got["clock"] - got["line"]["t"]) < 1 and got["events"] == [["state", "open"], ["state", "closed"]]
     assert np.allclose(images[0].depth_m, 1.008 + np.arange(96).reshape(8, 12) / 1000)
+
+
+def test_it_pushes_a_tracked_hand_and_gets_its_fingers(node):
+    joints = tracked_joints(0, (0.25, 1.3, -0.3), rotation_about(Y, 1.5), (0, 0, 70, 70, 70))
+    output = hmdmocap.open_output("app://127.0.0.1:0")
+    with Headset("ana", camera=None, poses="app", outputs=[output]):
+        script = (
+            f"const hand = new Map({joints.tolist()}.entries());"
+            + """
+            const { trackedHand } = await import("./client/hmdmocap.js");
+            const frame = { getJointPose: ([x, y, z]) => ({ transform: { position: { x, y, z } } }) };
+            const devices = { headset: [0.3, 1.6, 0, 0, 0, 0, 1], left_hand: trackedHand(frame, hand, null) };
+            const firstS = (await until(() => mocap.pushPose(devices) && mocap.line?.bodies.length), mocap.line.t);
+            await until(() => mocap.pushPose(devices) && mocap.line.t > firstS + 0.5 && mocap.line.bodies.length);
+            finish({ line: mocap.line, lost: trackedHand({ getJointPose: () => null }, hand, null) });
+        """
+        )
+        got = run_script(node, output.server.port, script)
+    humanoid = got["line"]["bodies"][0]["humanoid"]
+    for bone, joint in (("leftIndexDistal", 8), ("leftMiddleDistal", 13)):
+        assert np.allclose(humanoid[bone][:3], joints[joint], atol=0.025)
+    assert got["lost"] is None
 
 
 def test_it_reconnects_by_itself_and_reports_who_joined_and_left(node):

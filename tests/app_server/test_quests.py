@@ -14,6 +14,7 @@ from hmdmocap.core.skeleton import JOINTS, LEGS
 from hmdmocap.core.transforms import pose_distance, pose_row, row_pose, transform
 from hmdmocap.datasets.recording import Recording
 from hmdmocap.host import host as hosting
+from tests.hands import curl_deg
 from tests.rooms import sample_body, world
 from tests.support import SAMPLES, eventually
 
@@ -126,7 +127,7 @@ def test_what_the_page_pushes_is_what_the_headset_gave(open_quest, host, monkeyp
     assert np.allclose(images[0].depth_m, frame.depth_m * (frame.depth_m < 8), atol=1.1e-3)
     assert np.allclose(images[0].T_world_camera, frame.view.T_world_camera, atol=1e-4)
     assert np.allclose(poses[-1].T_world_headset, wearer.T_world_headset, atol=1e-4)
-    assert np.allclose(poses[-1].T_world_controllers, wearer.T_world_controllers, atol=1e-4)
+    assert np.allclose(poses[-1].with_controller_poses().T_world_controllers, wearer.T_world_controllers, atol=1e-4)
 
     T_old_new = world(40, 0.3, -0.2)
     recentring = """([x, y, z, qx, qy, qz, w]) => {
@@ -153,3 +154,31 @@ def test_the_wearer_sees_bodies_but_not_the_inside_of_their_own_head(open_quest,
     eventually(lambda: green_share(own) < 0.005, TIMEOUT_S)
     quest.page.evaluate("quest.playback.poses.forEach(([pose]) => pose.splice(3, 4, 0, 0.707107, 0.707107, 0))")  # down
     eventually(lambda: 0.02 < green_share(own) < 0.9, TIMEOUT_S)
+
+
+def test_bare_hands_are_pushed_with_their_wrists_axes_and_their_fingers(open_quest, host, monkeypatch):
+    poses = []
+    monkeypatch.setattr("hmdmocap.host.host.Host.endpoint_to_push", lambda *_: host.endpoint)
+    host.endpoint.take_poses, host.endpoint.take_depth = poses.append, lambda _: None
+    join(quest := open_quest("a", has_depth=False), host, "Ana")
+    quest.page.evaluate("""() => {
+        quest.device.primaryInputMode = "hand";
+        quest.device.hands.left.poseId = "point";
+    }""")
+    eventually(
+        lambda: poses and all(poses[-1].hand(side) and poses[-1].hand(side).fingers is not None for side in (0, 1))
+    )
+    wrists = quest.page.evaluate("""async () => {
+        const session = quest.device.activeSession;
+        const frame = await new Promise((done) => session.requestAnimationFrame((_, frame) => done(frame)));
+        return ["left", "right"].map((side) => {
+            const { hand } = [...session.inputSources].find((each) => each.handedness === side);
+            return [...frame.getJointPose(hand.get("wrist"), quest.space).transform.matrix];
+        });
+    }""")
+    for side, T_world_wrist in enumerate(np.reshape(wrists, (2, 4, 4)).mT):
+        R_world_hand = poses[-1].hand(side).rotation_world
+        assert (1 - 2 * side) * R_world_hand[:, 0] @ -T_world_wrist[:3, 2] > 0.98  # the fingers
+        assert R_world_hand[:, 1] @ T_world_wrist[:3, 1] > 0.97  # the back of the hand
+    index_deg, middle_deg = (curl_deg(poses[-1].hand(0).fingers, bone) for bone in (4, 7))
+    assert index_deg < 30 < 60 < middle_deg

@@ -12,8 +12,9 @@ import pytest
 
 import hmdmocap
 from hmdmocap import JOINTS, Headset, Network, RoomFrame, Snapshot
-from hmdmocap.core.transforms import X, pose_row, rigid, rotation_about, row_pose, unit
+from hmdmocap.core.transforms import X, Y, pose_row, rigid, rotation_about, row_pose, unit
 from hmdmocap.session.realtime import free_ports
+from tests.hands import tracked_joints
 from tests.rooms import sample_body, world
 from tests.support import ROOT, Still, eventually, unavailable
 
@@ -119,6 +120,21 @@ def test_it_waits_for_a_headset_pushes_to_it_and_comes_back_after_a_restart(prog
         assert np.allclose(images[0].depth_m.ravel(), 1 + np.arange(768) / 1000)
         assert np.allclose(images[0].T_world_camera, T_world_headset @ np.diag([1, -1, -1, 1]), atol=1e-4)
         frame_with(game, lambda shown: not shown["avatars"])
+
+
+def test_a_tracked_hand_is_pushed_and_bends_the_avatars_finger(program, start):
+    joints = tracked_joints(0, (-0.2, 1.3, -0.35), rotation_about(Y, 1.5), (0, 60, 0, 0, 0)) * (1, 1, -1)
+    command = {"headset": [0, 1.6, 0, 0, 0, 0, 1], "left_hand": joints.tolist()}
+
+    def points_as_tracked(shown):
+        avatar = {name: np.array(row[:3]) for name, row in shown["avatars"].get("ana", {}).items()}
+        phalanx = avatar and unit(avatar["LeftIndexIntermediate"] - avatar["LeftIndexProximal"])
+        return len(avatar) > 0 and phalanx @ unit(joints[7] - joints[6]) > 0.99
+
+    output = hmdmocap.open_output("app://127.0.0.1:0")
+    with Headset("ana", camera=None, poses="app", outputs=[output]):
+        game = start(program, f"ws://127.0.0.1:{output.server.port}", "")
+        assert not frame_with(game, points_as_tracked, **command)["warnings"]
 
 
 def test_it_pairs_over_tls_once_and_then_trusts_only_that_pc(program, start, settings_file, monkeypatch):

@@ -2,18 +2,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
-from hmdmocap._native import SkeletonMeasurement, best_view, plausibility, solve_ik
+from hmdmocap._native import plausibility
 from hmdmocap.body.solver import BodySolver
 from hmdmocap.core import skeleton as sk
 from hmdmocap.core.records import Person, WearerPose
 from hmdmocap.core.skeleton import JointState
-from hmdmocap.core.transforms import X, Y, Z, rigid
+from hmdmocap.core.transforms import X, Z, rigid
 from hmdmocap.network.simulated import SimulatedNetwork
+from tests.body.scripts import view_of
 from tests.rooms import Actor, Peer, play, sample_motion, world
-from tests.support import rotations
 from tools.training.body.bones import bone_lengths_m, measure_lengths_m
 
 STANDING = sample_motion("a")[0][0]
@@ -29,53 +27,36 @@ def joints_of(outcome):
     return np.array([bodies["a"].joints_world for bodies in outcome.bodies["a"]])
 
 
-@given(st.integers(0, 10_000), st.sampled_from([0, 0.05, 0.5]), st.sampled_from([0, 1]), rotations)
-def test_any_joints_become_a_body_whose_rotations_give_its_joints(seed, noise_m, scale, R_world_head):
-    rng = np.random.default_rng(seed)
-    targets = scale * STANDING + rng.normal(0, noise_m, (15, 3))
-    joints, bones = solve_ik(targets, rng.uniform(0.001, 0.2, 15), LENGTHS_M, R_world_head)
-    assert np.allclose(joints[sk.HEAD], targets[sk.HEAD])
-    assert np.allclose(measure_lengths_m(joints), LENGTHS_M)
-    assert np.allclose(bones @ bones.transpose(0, 2, 1), np.eye(3), atol=1e-6) and np.allclose(np.linalg.det(bones), 1)
-    for first_bone, limb, rest, lengths_m in zip(
-        (4, 7, 10, 13), sk.LIMBS, (X, -X, -Y, -Y), LENGTHS_M[[[4, 5]] * 2 + [[6, 7]] * 2], strict=True
-    ):
-        upper, lower = bones[first_bone : first_bone + 2] @ rest
-        assert np.allclose(np.diff(joints[list(limb)], axis=0), lengths_m[:, None] * [upper, lower], atol=1e-6)
-        assert upper @ lower > -0.901
-
-
-def test_a_knee_does_not_bend_backward():
-    targets = STANDING.copy()
-    targets[[sk.L_KNEE, sk.L_FOOT]] += [(0, 0.05, -0.2), (0, 0.1, 0)]
-    joints, _ = solve_ik(targets, np.full(15, 0.03), LENGTHS_M, np.eye(3))
-    assert joints[sk.L_KNEE, 2] > joints[[sk.L_HIP, sk.L_FOOT], 2].mean()
-    (plausible,) = plausibility(targets[None], bone_lengths_m(targets), X[None])
+def test_a_knee_that_is_bent_backward_is_implausible():
+    joints = STANDING.copy()
+    joints[[sk.L_KNEE, sk.L_FOOT]] += [(0, 0.05, -0.2), (0, 0.1, 0)]
+    plausible = plausibility(joints, bone_lengths_m(joints), X)
     assert plausible[sk.L_FOOT] < 0.2 < plausible[sk.R_FOOT]
 
 
 def test_a_wrong_bone_is_implausible_outward_only():
     joints = STANDING.copy()
     joints[[sk.L_ELBOW, sk.L_HAND], 1] -= 0.2
-    (agreement,) = plausibility(joints[None], bone_lengths_m(STANDING), X[None])
+    agreement = plausibility(joints, bone_lengths_m(STANDING), X)
     assert np.flatnonzero(agreement < 0.9).tolist() == [sk.L_ELBOW, sk.L_HAND]
 
 
 def test_the_two_simple_rules():
     def view(shift_m, state=JointState.SEEN, camera=(0, 1, 3)):
         person = Person(1, STANDING + shift_m * X, np.full(15, 0.03), np.full(15, state))
-        return SkeletonMeasurement("b", person, np.array(camera), 0, np.eye(4))
+        return view_of(person, camera=camera)
 
     def solved(rule, views):
         headset = rigid(np.diag([-1, 1, -1]), STANDING[sk.HEAD] + 0.08 * Z)
-        return BodySolver("a", rule).solve(WearerPose(0, headset), views, 0).joints_world
+        apart = [each._replace(report=replace(each.report, sender=str(k))) for k, each in enumerate(views)]
+        return BodySolver(rule).solve("a", 0, WearerPose(0, headset).all_measurements(), apart, 0).joints_world
 
-    views = [view(0, JointState.INFERRED), view(0.03, camera=(4, 1, 0)), view(0.06)]
-    assert np.array_equal(best_view(views).joints_world, views[2].joints_world)
-    mean = [view((0.7 * 0.03 + 0.7 * 0.06) / 1.7, camera=camera) for camera in ((0, 1, 3), (4, 1, 0), (0, 1, 3))]
-    best = [view(0.06, camera=camera) for camera in ((0, 1, 3), (4, 1, 0), (0, 1, 3))]
-    assert np.allclose(solved("confidence", views), solved("best-view", mean), atol=1e-5)
-    assert np.allclose(solved("best-view", views), solved("confidence", best), atol=1e-5)
+    views = [view(0, JointState.INFERRED), view(0.03, camera=(0, 1, -3)), view(0.06)]
+    cameras = (0, 1, 3), (0, 1, -3), (0, 1, 3)
+    mean = [view((0.7 * 0.03 + 0.7 * 0.06) / 1.7, camera=camera) for camera in cameras]
+    best = [view(0.06, camera=camera) for camera in cameras]
+    assert np.allclose(solved("confidence", views), solved("confidence", mean), atol=5e-4)
+    assert np.allclose(solved("best-view", views), solved("best-view", best), atol=5e-4)
     assert not np.allclose(solved("confidence", views), solved("best-view", views), atol=1e-3)
 
 
@@ -84,8 +65,8 @@ def test_head_and_controllers_are_followed_exactly_and_bones_settle():
     error_m = outcome.error_m("a", "a", range(30, 720))
     assert error_m[:, sk.HEAD].max() < 0.002 and np.quantile(error_m[:, [sk.L_HAND, sk.R_HAND]], 0.99) < 0.01
     assert error_m.mean() < 0.02
-    lengths_m = measure_lengths_m(joints_of(outcome))
-    assert np.ptp(lengths_m[60:], axis=0).max() < 0.01 and np.ptp(lengths_m[:, 2:][-30:], axis=0).max() < 1e-4
+    lengths_m = np.array([bodies["a"].humanoid.lengths_m for bodies in outcome.bodies["a"]])
+    assert np.ptp(lengths_m[60:], axis=0).max() < 0.01 and np.ptp(lengths_m[-30:], axis=0).max() < 1e-4
     assert abs(lengths_m[-1] - LENGTHS_M).max() < 0.01
 
 
@@ -170,3 +151,11 @@ def test_someone_right_beside_a_wearer_is_a_guest():
     actors = {"a": Actor("a"), "c": Actor("a", lambda _: world(0, 0.6, 0))}
     outcome = play(actors, {"a": Peer(["c"])}, 1.5, shared_origin=True)
     assert set(outcome.bodies["a"][-1]) == {"a", "guest-1"}
+
+
+def test_a_guest_gets_the_whole_humanoid_with_planted_feet():
+    outcome = play({"c": Actor("b")}, {"camera": Peer(["c"])}, 4, shared_origin=True)
+    bodies = [each["guest-1"] for each in outcome.bodies["camera"][30:]]
+    joints = np.array([body.joints_world for body in bodies])
+    assert np.linalg.norm(joints - outcome.truth["c"][30:], axis=2).mean() < 0.025
+    assert np.ptp(joints[:, sk.L_FOOT :], axis=0).max() < 0.03 and np.mean([body.contacts for body in bodies]) > 0.9

@@ -1,87 +1,25 @@
-"""How a solved body moves. The people follow scripts, which training never saw."""
+"""How a solved body moves."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 import pytest
 
-from hmdmocap._native import SkeletonMeasurement
-from hmdmocap.body.solver import BodySolver
 from hmdmocap.core import skeleton as sk
-from hmdmocap.core.records import Person, WearerPose
-from hmdmocap.core.transforms import X, Y, Z, rigid, rotation_about
+from hmdmocap.core.transforms import X, Y, Z, rotation_about
+from tests.body.scripts import ADULT, exercise, held_controllers, solve, speeds_m_s
 from tools.simulator import rig
 from tools.simulator.acting import Key, scripted
 from tools.simulator.mannequin import mannequin
 
-ADULT = mannequin()
-HIPS, FEET = slice(sk.L_HIP, sk.L_KNEE), slice(sk.L_FOOT, None)
+FEET = slice(sk.L_FOOT, None)
 FOOT_BONES = [sk.BONES.index(f"{side}_foot") for side in ("left", "right")]
-CAMERA = np.array([0.5, 1.6, 2.5])
 SEATED = {"hips": (0, 0.55, -0.45), "left_hand": (0.1, -0.65, 0.55), "right_hand": (-0.1, -0.65, 0.55)}
-
-
-@dataclass
-class Solved:
-    times_s: np.ndarray
-    true: np.ndarray
-    joints: np.ndarray
-    rotations: np.ndarray
-    reported_m: np.ndarray
-
-    def during(self, from_s, to_s=math.inf):
-        chosen = (self.times_s >= from_s) & (self.times_s < to_s)
-        return Solved(*(each[chosen] for each in vars(self).values()))
-
-    @property
-    def error_m(self):
-        return np.linalg.norm(self.joints - self.true, axis=2)
-
-
-def solve(animation, seconds, seen=lambda time_s: True, rate_hz=30, controllers=False, body=ADULT, feet_forward=0):
-    """A camera sees them 30 times a second, with 1 cm of noise, while they look about."""
-    rng, solver, frames, measured = np.random.default_rng(0), BodySolver("a", "agreement"), [], (-1, None)
-    for frame in range(round(seconds * rate_hz)):
-        time_s = frame / rate_hz
-        pose, hips = animation(time_s)
-        pose[rig.HEAD] = pose[rig.HEAD] @ rotation_about(Y, 0.3 * math.sin(1.3 * time_s))
-        true = body.joints(pose) + hips
-        if frame * 30 // rate_hz != measured[0]:
-            measured = frame * 30 // rate_hz, true + rng.normal(0, 0.01, (15, 3))
-        feet = np.zeros((2, 3)) + feet_forward
-        person = Person(1, measured[1], np.full(15, 0.025), np.full(15, sk.JointState.SEEN), None, feet)
-        views = [SkeletonMeasurement("b", person, CAMERA, time_s - measured[0] / 30, np.eye(4))]
-        hands = [
-            rigid(pose[arm + 2] @ rotation_about(Y, turn_rad), true[sk.L_HAND + side]) if controllers else None
-            for side, (arm, turn_rad) in enumerate(zip(rig.ARMS, (-math.pi / 2, math.pi / 2), strict=True))
-        ]
-        wearer = WearerPose(time_s, rigid(translation=hips) @ body.headset(pose), tuple(hands))
-        solved = solver.solve(wearer, views if seen(time_s) else [], 0.0)
-        frames.append((time_s, true, solved.joints_world, solved.rotations_world, solved.error_m))
-    return Solved(*map(np.array, zip(*frames, strict=True)))
-
-
-def exercise(body=ADULT):
-    """Reaches, squats and steps aside."""
-    changes = {
-        1: {},
-        1.6: {"left_hand": (0.2, 0.3, 0.8), "right_hand": (-0.7, 0.2, 0.4), "twist_deg": 20},
-        2.6: {"hips": (0, 0.65, -0.15), "lean_deg": 30, "twist_deg": 0, "right_hand": (-0.1, -0.2, 0.8)},
-        3.6: {"hips": Key.hips, "lean_deg": 0, "left_hand": Key.left_hand},
-        3.9: {"hips": (0.03, 0.97, 0), "left_foot": (0.33, 0.08, 0)},
-        4.2: {"hips": (0.18, 0.93, 0), "left_foot": (0.5, 0, 0)},
-    }
-    return scripted(body, Key(), changes)
-
-
-def speeds_m_s(solved, joints):
-    return np.linalg.norm(np.diff(solved.joints[:, joints], axis=0), axis=-1) / np.diff(solved.times_s)[:, None]
 
 
 @pytest.mark.parametrize("rate_hz", [15, 30, 60, 72, 90, 120])
 def test_at_any_rate_devices_are_followed_at_once_and_planted_feet_stay(rate_hz):
-    solved = solve(exercise(), 5.5, rate_hz=rate_hz, controllers=True).during(0.8)
+    solved = solve(exercise(), 5.5, rate_hz=rate_hz, measure=held_controllers).during(0.8)
     assert solved.error_m[:, [sk.HEAD, sk.L_HAND, sk.R_HAND]].max() < 0.005
     assert solved.error_m.mean() < 0.02 and solved.during(5).error_m[:, FEET].max() < 0.05
     assert speeds_m_s(solved.during(0, 3.5), FEET).mean() < 0.02
@@ -94,10 +32,10 @@ def test_any_height(height_m):
     assert solve(exercise(body), 5.5, body=body).during(1.2).error_m.mean() < 0.025
 
 
-@pytest.mark.parametrize("controllers", [False, True])
-def test_an_unseen_body_that_turns_takes_steps(controllers):
+@pytest.mark.parametrize("measure", [None, held_controllers])
+def test_an_unseen_body_that_turns_takes_steps(measure):
     turning = scripted(ADULT, Key(), {1.5: {}, 4.5: {"heading_deg": 180}})
-    solved = solve(turning, 7, seen=lambda time_s: time_s < 1, controllers=controllers)
+    solved = solve(turning, 7, seen=lambda time_s: time_s < 1, measure=measure)
     moving = speeds_m_s(solved.during(1.5, 5), FEET) > 0.03
     assert moving.all(axis=1).mean() < 0.25 and moving.any(axis=0).all()
     before, after = (solved.during(*span_s).rotations[..., 2] for span_s in ((1, 1.5), (6.5,)))  # toes point outward
@@ -154,3 +92,21 @@ def test_a_foot_points_where_it_is_seen_to_the_more_the_surer_the_view(turn_deg)
         return abs(np.degrees(np.arctan2(forward[:, 0], forward[:, 2])) - turn_deg)
 
     assert off_deg(1).max() < 10 and off_deg(1).mean() < off_deg(0.97).mean() < off_deg(0).mean() - 8
+
+
+def test_someone_who_was_never_seen_stands_over_their_feet_and_stays_there():
+    solved = solve(scripted(ADULT, Key(), {1: {}}), 30, seen=lambda _: False, measure=held_controllers).during(1)
+    assert abs((solved.joints - solved.true)[:, FEET, 2].mean()) < 0.07
+    assert np.ptp(solved.joints[:, FEET], axis=0).max() < 0.04
+
+
+def test_seen_feet_stay_on_steps_going_up_and_down():
+    changes, (leg_m, step) = {1: {}}, (sum(ADULT.limb_lengths(rig.LEGS[0])), np.array([0, 0.17, 0.28]))
+    for index, (before, after) in enumerate(zip((0, 1, 2, 3, 3, 2, 1), (1, 2, 3, 3, 2, 1, 0), strict=True)):
+        at, lower = after * step / leg_m, min(before, after) * step[1] / leg_m
+        between = (0, Key.hips[1] + lower - 0.03, (before + after) / 2 * step[2] / leg_m)
+        changes[1.6 + 1.2 * index] = {"left_foot": tuple(Key.left_foot + at), "hips": between}
+        changes[2.2 + 1.2 * index] = {"right_foot": tuple(Key.right_foot + at), "hips": tuple(Key.hips + at)}
+    solved = solve(scripted(ADULT, Key(), changes), 11).during(1)
+    off_m = abs(solved.joints - solved.true)[:, FEET, 1]
+    assert solved.true[:, FEET, 1].max() > 0.55 and off_m.mean() < 0.03 and off_m.max() < 0.15

@@ -76,8 +76,8 @@ def test_only_the_bad_part_of_a_pose_is_left_out(bad, cause):
     wearer, told = through(ValidatedPoses, replace(WEARER, T_world_headset=bad))
     assert wearer is None and told.startswith("bad pose") and "headset" in told and cause in told
     wearer, told = through(ValidatedPoses, replace(WEARER, T_world_controllers=(bad, HAND), T_world_raw=bad))
-    assert wearer.T_world_controllers[0] is None and wearer.T_world_raw is None and "left controller" in told
-    assert np.array_equal(wearer.T_world_controllers[1], HAND) and np.array_equal(wearer.T_world_headset, HEADSET)
+    assert wearer.hand(0) is None and wearer.T_world_raw is None and "left controller" in told
+    assert np.array_equal(wearer.palm_world(1), HAND[:3, 3]) and np.array_equal(wearer.T_world_headset, HEADSET)
 
 
 @pytest.mark.parametrize(
@@ -89,6 +89,8 @@ def test_only_the_bad_part_of_a_pose_is_left_out(bad, cause):
         {"T_world_controllers": (HAND,) * 3},
         {"T_world_controllers": (None, changed(HAND, (0, 3), 900))},
         {"worn": None},
+        {"measurements": 3},
+        {"measurements": (HAND,)},
     ],
 )
 def test_a_headset_goes_on_when_what_comes_with_it_is_bad(change):
@@ -193,7 +195,13 @@ def test_a_plugin_may_write_into_its_arrays_again():
     wearer, _ = through(ValidatedPoses, WearerPose(1.0, T, (T, T), T))
     found = ValidatedTracker(Giving(Observation(1.0, (replace(PERSON, joints_world=joints_world),)))).track(FRAME, [])
     depth_m[:] = T[:] = joints_world[:] = math.nan
-    kept = image.depth_m, wearer.T_world_headset, *wearer.T_world_controllers, wearer.T_world_raw
+    kept = (
+        image.depth_m,
+        wearer.T_world_headset,
+        wearer.palm_world(0),
+        wearer.hand(1).rotation_world,
+        wearer.T_world_raw,
+    )
     assert all(np.isfinite(array).all() for array in (*kept, found.people[0].joints_world))
 
 

@@ -117,7 +117,7 @@ def test_openvr_gives_poses_at_capture_time_and_follows_its_events(steamvr):
         assert poses.at(time.perf_counter() - 0.2) is None
         steamvr.wearer_at, steamvr.hands = lambda _: still, [0xFFFFFFFF, 7]
         steamvr.events.append(108)
-        left, right = poses.at(time.perf_counter() + 1).T_world_controllers
+        left, right = latest(poses).T_world_controllers
         assert left is None and np.allclose(right, still.T_world_controllers[1], atol=1e-5)
         steamvr.result = 300
         assert poses.at(time.perf_counter() + 1) is None
@@ -150,6 +150,15 @@ def test_openvr_gives_the_palm_with_the_controllers_axes(steamvr, monkeypatch, c
         assert np.allclose(latest(poses).T_world_controllers, palms, atol=1e-5)
         lookups = steamvr.lookups
         assert latest(poses) and steamvr.lookups == lookups
+
+
+def test_openvr_points_the_fingers_as_the_controllers_hand_model_does(steamvr):
+    steamvr.components[b"openxr_handmodel"] = (0, 0, 0.15)  # which the stand-in pitches up by 0.36 rad
+    with closing(OpenvrPoses()) as poses:
+        T_world_raw = steamvr.wearer_at(0).T_world_controllers[0]
+        hand = latest(poses).with_controller_measurements().hand(0)
+    assert np.allclose(hand.position_world, T_world_raw[:3, 3], atol=1e-5)
+    assert np.allclose(hand.rotation_world[:, 0] @ T_world_raw[:3, :3], (0, np.sin(0.36), -np.cos(0.36)), atol=1e-5)
 
 
 @pytest.mark.parametrize("event", [100, (111, 3, 1003)], ids=["switched on", "model changed"])

@@ -55,7 +55,7 @@ def test_scores_at_play_equal_the_reference_scorers(cli, cases, tmp_path):
             path.write_text("".join(json.dumps(line) + "\n" for line in lines))
     ours = json.loads(cli("evaluate", *folders, "--results", tmp_path, "--json", "--session").out)
     expected = reference_scores(cases, tmp_path, folders, "--session")
-    for name in ("own_cm", "bad_pct", "skate_cm_s", "hips_deg", "feet_deg"):
+    for name in ("own_cm", "bad_pct", "skate_cm_s", "hips_deg", "feet_deg", "elbows_deg", "knees_deg"):
         assert expected[name] > 5 and ours[name] == pytest.approx(expected[name], rel=0.002), name
 
 

@@ -12,8 +12,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hmdmocap.core.errors import HmdmocapError
+from hmdmocap.core.fingers import GRIPPING, RESTING
+from hmdmocap.core.measurement import Source
 from hmdmocap.core.names import is_showable
-from hmdmocap.core.records import MAX_PEOPLE, Alignment, Body, Person, Report
+from hmdmocap.core.records import MAX_PEOPLE, Alignment, Person, Report
 from hmdmocap.network import messages
 from hmdmocap.network.config import Network
 from hmdmocap.network.exchange import Exchange
@@ -23,13 +25,14 @@ from hmdmocap.network.room_key import NO_KEY, RoomKey
 from hmdmocap.network.simulated import SimulatedNetwork
 from hmdmocap.network.zenoh_transport import ZenohTransport
 from hmdmocap.session.realtime import free_ports
-from tests.rooms import sample_motion, world
+from tests.rooms import sample_body, sample_motion, world
 from tests.support import eventually
 
 KEY = RoomKey.generate()
-JOINTS, WEARER = sample_motion("a")[70]
+JOINTS, WEARER = sample_motion("a")[70][0], sample_motion("a")[70][1].with_controller_measurements()
 PERSON = Person(3, JOINTS, np.full(15, 0.03), np.arange(15) % 3, "b", np.array([[0.6, 0, -0.8], [-0.2, 0, 0.1]]))
-BODY = Body("a", 0, JOINTS, PERSON.error_m, PERSON.states, np.tile(world(20, 0, 0)[:3, :3], (16, 1, 1)))
+BODY = replace(sample_body("a", 70), states=PERSON.states, velocities_world=JOINTS)
+BODY = replace(BODY, _solved=replace(BODY.humanoid, fingers=(GRIPPING[0], RESTING[1])))
 FULL = Report("a", 1.5, True, False, (PERSON,), np.ones(3), WEARER, BODY, Alignment("c", world(9, 1, 2), 0.02, 0.01))
 PLAINTEXT = messages.encode([FULL], 1, 1, 1.5, [messages.Echo(2, 1.0, 1.2)])
 
@@ -43,10 +46,30 @@ def test_a_report_survives_the_wire():
         (person.joints_world, JOINTS),
         (got.body.error_m, BODY.error_m),
         (got.body.rotations_world, BODY.rotations_world),
-        (got.wearer.T_world_controllers, WEARER.T_world_controllers),
+        (got.wearer.hand(1).rotation_world, WEARER.hand(1).rotation_world),
+        (got.wearer.palm_world(0), WEARER.palm_world(0)),
         (got.alignment.T_ours_theirs, FULL.alignment.T_ours_theirs),
     ):
         assert np.allclose(a, b, atol=1e-6)
+
+
+def test_the_humanoid_crosses_the_wire_and_is_fitted_for_a_released_peer():
+    def received(fields):
+        return messages.to_reports(messages.decode(msgspec.msgpack.encode(fields)), float)[0]
+
+    wearer = WEARER.with_measurements([WEARER.hand(1)._replace(source=Source.HAND_TRACKING)])
+    fields = msgspec.msgpack.decode(messages.encode([replace(FULL, wearer=wearer)], 1, 1, 1.5, []))
+    got = received(fields)
+    assert np.allclose(got.body.humanoid.local_rotations, BODY.humanoid.local_rotations, atol=2e-4)
+    assert (
+        np.allclose(got.body.velocities_world, BODY.velocities_world, atol=1e-3) and got.body.contacts == BODY.contacts
+    )
+    assert [each.source for each in got.wearer.measurements] == [Source.HAND_TRACKING]
+    fields[9][3][1] += b"12"
+    with pytest.raises(messages.MalformedPacket):
+        received(fields)
+    del fields[9][3:]
+    assert np.allclose(received(fields).body.humanoid.poses()[:22, :3], BODY.humanoid.poses()[:22, :3], atol=0.02)
 
 
 def test_feet_cross_the_wire_and_are_unknown_from_the_first_release():

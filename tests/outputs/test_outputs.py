@@ -8,19 +8,20 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from hmdmocap._native import solve_ik
 from hmdmocap.core import skeleton as sk
 from hmdmocap.core.errors import HmdmocapError
+from hmdmocap.core.fingers import GRIPPING, RESTING
+from hmdmocap.core.humanoid import HUMANOID_BONES
 from hmdmocap.core.records import Body, Snapshot
 from hmdmocap.dispatch.dispatcher import Dispatcher
 from hmdmocap.dispatch.urls import open_output
 from hmdmocap.formats.bvh import read_bvh
 from hmdmocap.formats.bvh_joints import clip_joints
 from hmdmocap.outputs import osc
+from hmdmocap.outputs.humanoid import NAMES
 from tests.decoders import play_bvh, receive_osc
-from tests.rooms import sample_body, sample_motion, world
+from tests.rooms import fitted_body, sample_body, sample_motion, world
 from tests.support import SAMPLES, eventually, read_jsonl
-from tools.training.body.bones import measure_lengths_m
 
 UNITY = np.array([1, 1, -1])
 HUMANOID = {
@@ -39,6 +40,7 @@ def person(request):
     """The body, and the direction that it faces."""
     body, T = sample_body("me", 72), world(request.param, 1, 2)
     assert body.joints_world[sk.L_FOOT, 1] > body.joints_world[sk.R_FOOT, 1] + 0.25
+    body = replace(body, _solved=replace(body.humanoid, fingers=(GRIPPING[0], RESTING[1])))
     return body.moved(T), T[:3, 2]
 
 
@@ -78,7 +80,10 @@ def check_humanoid(body, starts, tolerance_m):
         assert direction(wrist, palm) @ direction(starts[f"{side}LowerArm"], wrist) > 0.99
     from_centre = (starts["Head"] - joint(body, "head")) @ body.rotations_world[sk.BONES.index("head")]
     assert np.allclose(from_centre, (0, -0.05, -0.015), atol=0.015)
-    assert 0.04 < starts["Neck"][1] - joint(body, "neck")[1] < 0.09 < np.linalg.norm(starts["Head"] - starts["Neck"])
+    for name, pose in zip(NAMES, body.humanoid.poses(), strict=True):
+        assert np.allclose(starts[name], pose[:3], atol=tolerance_m) or name == "Chest"
+    assert 0.08 < starts["Neck"][1] - joint(body, "neck")[1] < 0.12
+    assert 0.09 < np.linalg.norm(starts["Head"] - starts["Neck"]) < 0.12
 
 
 def test_vrchat(person, udp):
@@ -100,7 +105,9 @@ def test_vrchat(person, udp):
     check_trackers(
         replace(body, joints_world=body.joints_world * UNITY), ahead * UNITY, poses[:8], (0, 0, 1), (-1, 0, 0)
     )
-    assert np.allclose(poses[8][1].apply((0, 0, 1)), ahead * UNITY, atol=1e-5)
+    assert np.allclose(
+        poses[8][1].apply((0, 0, 1)), body.rotations_world[sk.BONES.index("head"), :, 2] * UNITY, atol=1e-5
+    )
     assert 0.04 < joint(body, "head")[1] - poses[8][0][1] < 0.1
 
 
@@ -145,7 +152,9 @@ def pose_avatar(messages, lacks=""):
     spine = ["root", "Hips", "Spine", "Chest", "UpperChest"]
     chains = [[*spine, "Neck", "Head"]]
     for side in ("Left", "Right"):
-        chains.append(spine + [side + bone for bone in ("Shoulder", "UpperArm", "LowerArm", "Hand")])
+        arm = spine + [side + bone for bone in ("Shoulder", "UpperArm", "LowerArm", "Hand")]
+        for finger in ("Thumb", "Index", "Middle", "Ring", "Little"):
+            chains.append(arm + [side + finger + bone for bone in ("Proximal", "Intermediate", "Distal")])
         chains.append(spine[:2] + [side + bone for bone in ("UpperLeg", "LowerLeg", "Foot", "Toes")])
     bones = {}
     for chain in chains:
@@ -165,15 +174,16 @@ def test_an_avatar_without_upper_chest_stands_as_one_with_it_and_vrchat_agrees(u
     rotation, arms = Rotation.from_euler("y", twist_deg, degrees=True), slice(sk.L_SHOULDER, sk.TORSO)
     joints[arms] = joints[sk.NECK] + rotation.apply(joints[arms] - joints[sk.NECK])
     head = (rotation * Rotation.from_euler("x", 30, degrees=True)).as_matrix()
-    joints, rotations = solve_ik(joints, np.full(15, 0.02), measure_lengths_m(joints), head)
-    body = Body("me", 0, joints, np.full(15, 0.02), np.full(15, 2), rotations)
+    body = fitted_body("me", joints)
+    body.rotations_world[sk.BONES.index("head")] = head
+    body = Body("me", 0, body.joints_world, body.error_m, body.states, body.rotations_world)
     send(f"vmc://127.0.0.1:{udp.getsockname()[1]}", body)
     messages = receive_osc(udp)
     whole, bones = pose_avatar(messages)[1], pose_avatar(messages, lacks="UpperChest")[1]
-    check_humanoid(body, {name: start * UNITY for name, (start, _) in whole.items()}, 1e-4)
+    check_humanoid(body, {name: start * UNITY for name, (start, _) in whole.items()}, 0.006)
     assert all(np.linalg.norm(start - whole[name][0]) < 0.006 for name, (start, _) in bones.items())
     assert all((rotation.inv() * whole[name][1]).magnitude() < 1e-4 for name, (_, rotation) in bones.items())
-    assert np.allclose(bones["Head"][1].apply((0, 0, 1)), head[:, 2] * UNITY, atol=1e-4)
+    assert np.allclose(bones["Head"][1].apply((0, 0, 1)), head[:, 2] * UNITY, atol=0.01)
     send(f"vrchat://127.0.0.1:{udp.getsockname()[1]}?head=on", body)
     (point,) = [values for address, _, values in receive_osc(udp) if address.endswith("head/position")]
     assert np.linalg.norm(point - whole["Head"][0]) < 1e-4
@@ -215,6 +225,9 @@ def test_jsonl(person, tmp_path):
         thigh, direction(*(np.array(me["joints"][name]) for name in ("left_hip", "left_knee"))), atol=1e-3
     )
     assert np.allclose(me["joints"]["left_foot"], joint(body, "left_foot"), atol=1e-4)
+    assert list(me["humanoid"]) == list(HUMANOID_BONES) and list(me["velocities"]) == list(sk.JOINTS)
+    assert np.allclose(list(me["humanoid"].values()), body.humanoid.poses(), atol=1e-4)
+    assert me["contacts"] == {"left_foot": False, "right_foot": True}
 
 
 @pytest.mark.parametrize(

@@ -10,8 +10,9 @@ from hmdmocap.core import skeleton as sk
 from tools.simulator.acting import Key, scripted
 from tools.simulator.mannequin import mannequin
 from tools.training.body.episodes import make_episode
-from tools.training.body.inputs import Inputs
+from tools.training.body.sequences import Sequence
 from tools.training.body.signals import FRAMES
+from tools.training.body.stance import straighten
 from tools.training.body.turns import turning
 
 ADULT = mannequin()
@@ -20,13 +21,13 @@ POSE, HIPS = scripted(ADULT, Key(), {1: {}})(0)
 
 def turn_about(rng, body, step_s):
     poses, hips = turning(rng, body, np.repeat(POSE[None], FRAMES, axis=0), step_s)
-    return poses, hips + HIPS
+    return Sequence(poses, hips + HIPS, np.zeros(FRAMES))
 
 
 @settings(max_examples=10)
 @given(st.integers(0, 999))
 def test_someone_who_turns_always_has_a_foot_planted(seed):
-    poses, hips = turn_about(np.random.default_rng(seed), ADULT, 1 / 30)
+    poses, hips, _ = turn_about(np.random.default_rng(seed), ADULT, 1 / 30)
     feet = (ADULT.joints(poses) + hips[:, None])[:, sk.L_FOOT :]
     steps_m = np.linalg.norm(np.diff(feet[..., ::2], axis=0), axis=2)
     slips_m = steps_m.min(axis=1)  # a leg is turned and not stretched, so in the widest turns its foot slips a little
@@ -36,8 +37,17 @@ def test_someone_who_turns_always_has_a_foot_planted(seed):
 def test_views_are_intermittent_and_report_about_their_true_error():
     rng, sampler = np.random.default_rng(0), SimpleNamespace(sample=turn_about)
     episodes = [make_episode(rng, sampler, ADULT) for _ in range(20)]
-    frames = {name: np.concatenate([each[name] for each in episodes]) for name in episodes[0]}
-    assert all(np.isfinite(frames[name]).all() for name in Inputs._fields)
-    in_view, off_m = frames["error_m"] < 0.1, np.linalg.norm(frames["joints"] - frames["true_joints"], axis=2)
-    assert 0.3 < in_view.mean() < 0.8 and 0.2 < frames["held"].mean() < 0.9
-    assert 0.6 < off_m[in_view].mean() / frames["error_m"][in_view].mean() < 1.5
+    assert all(np.isfinite(values).all() for each in episodes for values in each.truth)
+    parts = [(each.fused.error_m(), each.fused.joints() - each.fused.origins()[:, None]) for each in episodes]
+    error_m, seen = (np.concatenate(values)[:, sk.L_KNEE :] for values in zip(*parts, strict=True))
+    in_view = error_m < 0.1
+    off_m = np.linalg.norm(seen - np.concatenate([each.truth.pose[:, 7:11] for each in episodes]), axis=2)
+    assert 0.2 < in_view.mean() < 0.7 and 0.2 < np.mean([each.truth.is_free[:, 5:7] for each in episodes]) < 0.8
+    assert 0.6 < off_m[in_view].mean() / error_m[in_view].mean() < 1.6
+
+
+def test_straightening_moves_the_head_back_and_leaves_the_feet():
+    sequence = Sequence(np.repeat(POSE[None], FRAMES, axis=0), np.tile(HIPS, (FRAMES, 1)), np.zeros(FRAMES))
+    straighten(np.random.default_rng(0), ADULT, sequence)
+    moved = (ADULT.joints(sequence.poses) + sequence.hips[:, None] - ADULT.joints(POSE) - HIPS)[50:-50]
+    assert abs(moved[:, sk.L_FOOT :]).max() < 0.002 and -0.2 < moved[:, sk.HEAD, 2].mean() < -0.06

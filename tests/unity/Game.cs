@@ -43,6 +43,8 @@ static class Game
         var at = command["headset"].ToObject<float[]>();
         room.headset = new Transform { parent = room.transform, localPosition = new Vector3(at[0], at[1], at[2]) };
         room.headset.localRotation = new Quaternion(at[3], at[4], at[5], at[6]);
+        room.leftHandJoints = command["left_hand"]?.ToObject<float[][]>()
+            .Select(joint => new Transform { parent = room.transform, localPosition = new Vector3(joint[0], joint[1], joint[2]) }).ToArray();
         var ramp = Enumerable.Range(0, 32 * 24).Select(pixel => (ushort)(1000 + pixel)).ToArray();
         room.Client.PushDepth(ramp, 32, 30, 31, 15.5, 11.5, room.headset.PlacementIn(room.transform));
     }
@@ -68,6 +70,8 @@ static class Game
             add($"{side}UpperArm", "Chest", 0.18f * outward, 1.4f);
             add($"{side}LowerArm", $"{side}UpperArm", 0.45f * outward, 1.4f);
             add($"{side}Hand", $"{side}LowerArm", 0.7f * outward, 1.4f);
+            add($"{side}IndexProximal", $"{side}Hand", 0.79f * outward, 1.4f);
+            add($"{side}IndexIntermediate", $"{side}IndexProximal", 0.83f * outward, 1.4f);
             add($"{side}UpperLeg", "Hips", 0.1f * outward, 0.93f);
             add($"{side}LowerLeg", $"{side}UpperLeg", 0.1f * outward, 0.51f);
             add($"{side}Foot", $"{side}LowerLeg", 0.1f * outward, 0.08f);

@@ -24,7 +24,6 @@ from unittest.mock import patch
 
 import numpy as np
 
-from hmdmocap._native import SkeletonMeasurement
 from hmdmocap.body.sightings import ReportedPerson
 from hmdmocap.cli import main as hmdmocap
 from hmdmocap.cli import statuses as wording
@@ -121,11 +120,11 @@ def _headset(start_s: float, folder: Path, network: Network, **options: Any) -> 
 def peer(start_s: float, folder: Path, address: str) -> Figures:
     """The delay runs from the other's capture of a frame to our first output that rests on it."""
     (from_s, to_s), delays_s = _window_s(start_s, folder), dict[float, float]()
-    used_s, bring_forward = list[float](), ReportedPerson.at
+    used_s, add_to = list[float](), ReportedPerson.add_to
 
-    def noted(reported: ReportedPerson, *arguments: Any) -> SkeletonMeasurement:
+    def noted(reported: ReportedPerson, *arguments: Any) -> None:
         used_s.append(reported.report.time_s)
-        return bring_forward(reported, *arguments)
+        add_to(reported, *arguments)
 
     class Clocked:
         def send(self, snapshot: Snapshot) -> None:
@@ -136,7 +135,7 @@ def peer(start_s: float, folder: Path, address: str) -> Figures:
             """It holds nothing."""
 
     with (
-        patch.object(ReportedPerson, "at", noted),
+        patch.object(ReportedPerson, "add_to", noted),
         _headset(start_s, folder, Network(peers=[address]), outputs=[Clocked()]) as headset,
     ):
         headset.wait()

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from hmdmocap.core.hands import from_controllers
 from hmdmocap.core.mount import Mount
 from hmdmocap.core.records import DepthFrame, View
 from hmdmocap.core.skeleton import HEAD, JOINTS, L_HAND, L_HIP, NECK, R_HIP, TORSO
@@ -54,6 +55,7 @@ class PosedActor:
     """An actor at one moment, in the world."""
 
     mesh: Mesh
+    pose: Array
     joints: Array
     T_world_headset: Array
     T_world_controllers: list[Array]
@@ -81,7 +83,7 @@ def figures_at(actors: Sequence[Actor], time_s: float) -> dict[str, PosedActor]:
         parts += [rod((0, 0, 0.04), (0, 0.02, -0.09), 0.022).moved(T) for T in controllers]
         ahead = np.cross(joints[L_HIP] - joints[R_HIP], joints[NECK] - joints[TORSO])
         forward = np.array([unit(each) for each in (ahead, *actor.body.toes(pose))])
-        posed_actors[actor.name] = PosedActor(join(parts), joints, T_world_headset, controllers, forward)
+        posed_actors[actor.name] = PosedActor(join(parts), pose, joints, T_world_headset, controllers, forward)
     return posed_actors
 
 
@@ -111,7 +113,7 @@ def write_take(take: Take, folder: Path, seed: int = 0, compression: int = 1) ->
         for name in [*wearers, *take.tripods]:
             (folder / name).mkdir(parents=True, exist_ok=True)
             worn = MOUNT.round(6).tolist() if name in wearers else None
-            camera = CameraFile(units_per_metre=1000, up=(0, 1, 0), floor=0, T_headset_camera=worn)
+            camera = CameraFile(units_per_metre=1000, up=(0, 1, 0), floor=0, T_headset_camera=worn, finger_pitch_deg=0)
             writers[name] = stack.enter_context(closing(RecordingWriter(folder / name, camera, compression)))
             truths[name] = stack.enter_context((folder / name / TRUTH_FILE).open("w", newline="\n"))
 
@@ -125,10 +127,9 @@ def write_take(take: Take, folder: Path, seed: int = 0, compression: int = 1) ->
             for name, (depth_m, seen) in rendered.items():
                 T_own_world, offset_s = take.origins.get(name, (np.eye(4), 0.0))
                 writers[name].write(DepthFrame(time_s + offset_s, depth_m, View(XTION, T_own_world @ poses[name])))
-                for side, T_world_controller in enumerate(
-                    posed_actors[name].T_world_controllers if name in posed_actors else []
-                ):
-                    writers[name].write_controller(side, time_s + offset_s, T_own_world @ T_world_controller)
+                if name in posed_actors:
+                    held = [T_own_world @ T for T in posed_actors[name].T_world_controllers]
+                    writers[name].write_measurements(time_s + offset_s, from_controllers(time_s + offset_s, held, 0))
                 bodies = [
                     {
                         "id": who,

@@ -50,7 +50,7 @@ def train_joints(options: argparse.Namespace) -> None:
 
 
 def train_body(options: argparse.Namespace) -> None:
-    body_training.train(options.motion, options.work, options.body_steps)
+    body_training.train(options.motion, options.vr_motion, options.work, options.body_steps)
 
 
 STAGES = {"scenes": render_scenes, "detector": train_detector, "joints": train_joints, "body": train_body}
@@ -65,6 +65,7 @@ def count(text: str) -> int:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m tools.training", description=__doc__)
     parser.add_argument("motion", type=Path, nargs="+", help="folders of .bvh or .bvh.gz clips with CMU's bone names")
+    parser.add_argument("--vr-motion", type=Path, nargs="+", default=[], help="such folders, performed in a headset")
     parser.add_argument("--work", type=Path, default=Path("training-work"), help="for data, checkpoints and weights")
     parser.add_argument("--stages", nargs="+", choices=STAGES, default=STAGES, help="all, if not given")
     parser.add_argument("--cores", type=count, default=min(os.cpu_count() or 1, 8))
@@ -72,13 +73,13 @@ def main() -> None:
     parser.add_argument("--negative-rooms", type=count, default=20_000)
     parser.add_argument("--detector-steps", type=count, default=8_000)
     parser.add_argument("--joint-steps", type=count, default=36_000)
-    parser.add_argument("--body-steps", type=count, default=12_000)
+    parser.add_argument("--body-steps", type=count, default=5_000)
     options = parser.parse_args()
     torch.set_num_threads(options.cores)
     # The renderers inherit these, and each has one core.
     os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
     try:
-        find_clips(options.motion)
+        find_clips(options.motion + options.vr_motion)
         options.work.mkdir(parents=True, exist_ok=True)
         for name, stage in STAGES.items():
             if name in options.stages:
@@ -86,7 +87,7 @@ def main() -> None:
                 stage(options)
     except HmdmocapError as error:
         parser.exit(1, f"{error}\n")
-    print(f"If they score better, copy the .onnx and .npy files from {options.work} to hmdmocap/*/weights.")
+    print(f"If they score better, copy the .onnx and .npz files from {options.work} to hmdmocap/*/weights.")
 
 
 if __name__ == "__main__":

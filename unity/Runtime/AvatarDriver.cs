@@ -35,13 +35,14 @@ namespace Hmdmocap
 
         public Animator Animator { get; }
 
-        public void Pose(Body body, Transform space, bool withHead)
+        public void Pose(Body body, Transform space, bool withHead, bool withFingers)
         {
             var hips = _retargeter.HipsPosition(body).ToUnity();
             Animator.transform.localScale = Vector3.one * _retargeter.Scale(body);
             Animator.transform.localPosition = new Vector3(hips.x, 0, hips.z);
             _bones[0].position = space.TransformPoint(hips);
-            for (var index = 0; index < _bones.Length; index++)
+            var count = withFingers && body.Humanoid.Count > 0 ? _bones.Length : Retargeter.BodyBoneCount;
+            for (var index = 0; index < count; index++)
             {
                 if (_bones[index] != null) _bones[index].rotation = space.rotation * _retargeter.Rotation(body, index).ToUnity();
             }

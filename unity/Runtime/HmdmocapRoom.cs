@@ -23,11 +23,20 @@ namespace Hmdmocap
         [Tooltip("Shrinks your own avatar's head, so that you can see out.")]
         public bool hideOwnHead = true;
 
+        [Tooltip("Off, the Animator's own clips move the fingers.")]
+        public bool poseFingers = true;
+
         [Tooltip("Optional. It is kept at the frame that the whole room shares, and is inactive while that is unknown.")]
         public Transform roomFrame;
 
         [Tooltip("Optional. With a headset, the poses of these are pushed, so that the PC needs no SteamVR.")]
         public Transform headset, leftPalm, rightPalm;
+
+        [Tooltip("How far below a palm's forward the fingers point: 60 for a grip pose, 0 for an aim pose, 39.4 for SteamVR's raw pose.")]
+        public float fingerPitchDegrees = 39.4f;
+
+        [Tooltip("Optional. A tracked hand's 25 joints, from the wrist, without the palm. They are pushed while the wrist is active.")]
+        public Transform[] leftHandJoints, rightHandJoints;
 
         readonly Dictionary<string, AvatarDriver> _drivers = new Dictionary<string, AvatarDriver>();
         string _pairing;
@@ -69,13 +78,13 @@ namespace Hmdmocap
             ShowBodies(null);
         }
 
-        // After the Animator's own update, so that its clips can still move fingers and face.
+        // After the Animator's own update, so that its clips can still move the face.
         void LateUpdate()
         {
             Client?.Poll();
             if (Client == null) return;
             if (Client.Pairing != _pairing) PlayerPrefs.SetString(PairingKey, _pairing = Client.Pairing);
-            if (headset != null) Client.PushPose(headset.PlacementIn(transform), PlacementIfActive(leftPalm), PlacementIfActive(rightPalm));
+            if (headset != null) Client.PushMeasurements(headset.PlacementIn(transform), Measure());
             var line = Client.Latest;
             ShowBodies(line);
             if (roomFrame == null) return;
@@ -84,6 +93,18 @@ namespace Hmdmocap
             roomFrame.position = transform.TransformPoint(line.Room.Value.Position.ToUnity());
             roomFrame.rotation = transform.rotation * line.Room.Value.Rotation.ToUnity();
         }
+
+        Measurements Measure() => new Measurements
+        {
+            Left = PlacementIfActive(leftPalm),
+            Right = PlacementIfActive(rightPalm),
+            FingerPitchDegrees = fingerPitchDegrees,
+            LeftHand = PositionsIfActive(leftHandJoints),
+            RightHand = PositionsIfActive(rightHandJoints),
+        };
+
+        System.Numerics.Vector3[] PositionsIfActive(Transform[] joints) =>
+            PlacementIfActive(joints?.FirstOrDefault()) == null ? null : joints.Select(joint => joint.PlacementIn(transform).Position).ToArray();
 
         Placement? PlacementIfActive(Transform palm) =>
             palm != null && palm.gameObject.activeInHierarchy ? palm.PlacementIn(transform) : (Placement?)null;
@@ -103,7 +124,7 @@ namespace Hmdmocap
                     _drivers[body.Id] = driver = new AvatarDriver(Instantiate(avatar, transform));
                     AvatarMade?.Invoke(body.Id, driver.Animator);
                 }
-                driver.Pose(body, transform, !(hideOwnHead && body.Id == line.Wearer));
+                driver.Pose(body, transform, !(hideOwnHead && body.Id == line.Wearer), poseFingers);
             }
         }
     }

@@ -13,6 +13,21 @@ export type Body = {
      * Of each bone in the world, from a T pose that faces +z.
      */
     rotations: Record<string, Rotation>;
+    /**
+     * Likewise for each bone of VRM, fingers too, with where it starts.
+     */
+    humanoid?: Record<string, Pose>;
+    /**
+     * Of each joint, in metres a second.
+     */
+    velocities?: Record<string, Position>;
+    /**
+     * Whether each is planted.
+     */
+    contacts?: {
+        left_foot: boolean;
+        right_foot: boolean;
+    };
 };
 export type RoomFrame = {
     id: string;
@@ -91,6 +106,19 @@ export type Devices = {
     left?: Pose | null;
     right?: Pose | null;
     /**
+     * How far below a controller's -z the fingers point: 60 for WebXR's grip.
+     */
+    finger_pitch_deg?: number;
+    /**
+     * The 25 joints of a tracked hand, as `trackedHand` gives them.
+     */
+    left_hand?: Position[] | null;
+    right_hand?: Position[] | null;
+    /**
+     * The headset's own estimate of joints of the upper body.
+     */
+    body?: Record<string, Position> | null;
+    /**
      * A frame that recentring leaves in place.
      */
     raw?: Pose | null;
@@ -143,6 +171,9 @@ export type Options = {
  * @property {Record<string, number>} confidence
  * @property {Record<string, "seen" | "inferred" | "unknown">} state
  * @property {Record<string, Rotation>} rotations Of each bone in the world, from a T pose that faces +z.
+ * @property {Record<string, Pose>} [humanoid] Likewise for each bone of VRM, fingers too, with where it starts.
+ * @property {Record<string, Position>} [velocities] Of each joint, in metres a second.
+ * @property {{ left_foot: boolean, right_foot: boolean }} [contacts] Whether each is planted.
  */
 /** @typedef {{ id: string, T_room_world: Pose }} RoomFrame */
 /** @typedef {{ t: number, wearer: string, bodies: Body[], room: RoomFrame | null }} Line */
@@ -185,6 +216,10 @@ export type Options = {
  * @property {Pose} headset
  * @property {Pose | null} [left] At the palm.
  * @property {Pose | null} [right]
+ * @property {number} [finger_pitch_deg] How far below a controller's -z the fingers point: 60 for WebXR's grip.
+ * @property {Position[] | null} [left_hand] The 25 joints of a tracked hand, as `trackedHand` gives them.
+ * @property {Position[] | null} [right_hand]
+ * @property {Record<string, Position> | null} [body] The headset's own estimate of joints of the upper body.
  * @property {Pose | null} [raw] A frame that recentring leaves in place.
  * @property {boolean} [worn]
  */
@@ -212,6 +247,23 @@ export type Options = {
  * @type {ReadonlyArray<readonly [string, string]>}
  */
 export declare const LINKS: ReadonlyArray<readonly [string, string]>;
+/**
+ * The joints of a WebXR hand, for `pushPose`. Null while any is not tracked.
+ * @template Joint, Space
+ * @param {{ getJointPose?(joint: Joint, space: Space): { transform: { position: Record<"x" | "y" | "z", number> } } | null | undefined }} frame An XRFrame.
+ * @param {{ values(): Iterable<Joint> }} hand An input source's `hand`.
+ * @param {Space} space
+ * @returns {Position[] | null}
+ */
+export declare function trackedHand<Joint, Space>(frame: {
+    getJointPose?(joint: Joint, space: Space): {
+        transform: {
+            position: Record<"x" | "y" | "z", number>;
+        };
+    } | null | undefined;
+}, hand: {
+    values(): Iterable<Joint>;
+}, space: Space): Position[] | null;
 /** Stays connected, also across sleep and restarts, until `close` or until it is refused. */
 export declare class Hmdmocap {
     #private;

@@ -11,6 +11,9 @@
  * @property {Record<string, number>} confidence
  * @property {Record<string, "seen" | "inferred" | "unknown">} state
  * @property {Record<string, Rotation>} rotations Of each bone in the world, from a T pose that faces +z.
+ * @property {Record<string, Pose>} [humanoid] Likewise for each bone of VRM, fingers too, with where it starts.
+ * @property {Record<string, Position>} [velocities] Of each joint, in metres a second.
+ * @property {{ left_foot: boolean, right_foot: boolean }} [contacts] Whether each is planted.
  */
 /** @typedef {{ id: string, T_room_world: Pose }} RoomFrame */
 /** @typedef {{ t: number, wearer: string, bodies: Body[], room: RoomFrame | null }} Line */
@@ -53,6 +56,10 @@
  * @property {Pose} headset
  * @property {Pose | null} [left] At the palm.
  * @property {Pose | null} [right]
+ * @property {number} [finger_pitch_deg] How far below a controller's -z the fingers point: 60 for WebXR's grip.
+ * @property {Position[] | null} [left_hand] The 25 joints of a tracked hand, as `trackedHand` gives them.
+ * @property {Position[] | null} [right_hand]
+ * @property {Record<string, Position> | null} [body] The headset's own estimate of joints of the upper body.
  * @property {Pose | null} [raw] A frame that recentring leaves in place.
  * @property {boolean} [worn]
  */
@@ -94,6 +101,30 @@ export const LINKS = [
     return [...roots, limb("shoulder", "elbow"), limb("elbow", "hand"), limb("hip", "knee"), limb("knee", "foot")];
   }),
 ];
+
+/**
+ * The joints of a WebXR hand, for `pushPose`. Null while any is not tracked.
+ * @template Joint, Space
+ * @param {{ getJointPose?(joint: Joint, space: Space): { transform: { position: Record<"x" | "y" | "z", number> } } | null | undefined }} frame An XRFrame.
+ * @param {{ values(): Iterable<Joint> }} hand An input source's `hand`.
+ * @param {Space} space
+ * @returns {Position[] | null}
+ */
+export function trackedHand(frame, hand, space) {
+  /** @type {Position[]} */
+  const joints = [];
+  for (const joint of hand.values()) {
+    const at = frame.getJointPose?.(joint, space)?.transform.position;
+    if (!at) return null;
+    joints.push([rounded(at.x), rounded(at.y), rounded(at.z)]);
+  }
+  return joints;
+}
+
+/** To 0.1 mm, which keeps a message small. @param {number} metres */
+function rounded(metres) {
+  return Math.round(metres * 1e4) / 1e4;
+}
 
 const VERSION = 1;
 const REFUSED_CLOSE_CODE = 4000;

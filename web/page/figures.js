@@ -18,6 +18,16 @@ const LIMBS = [
   ["knee", "foot", 0.058],
 ];
 
+/** Each finger's bones, and its tip's x and z from the last of them, in a left hand. @type {[string[], number[]][]} */
+const FINGERS = [
+  [
+    ["ThumbMetacarpal", "ThumbProximal", "ThumbDistal"],
+    [0.016, 0.016],
+  ],
+];
+for (const finger of ["Index", "Middle", "Ring", "Little"])
+  FINGERS.push([["Proximal", "Intermediate", "Distal"].map((bone) => finger + bone), [0.018, 0]]);
+
 const [FINE, COARSE] = [
   { sides: 16, rings: 12, visor: new RoundedBoxGeometry(0.19, 0.095, 0.11, 2, 0.035) },
   { sides: 5, rings: 3, visor: new THREE.BoxGeometry(0.19, 0.095, 0.11) },
@@ -57,12 +67,13 @@ class Shapes extends THREE.InstancedMesh {
 
 export class Figures extends THREE.Group {
   #skin = new THREE.MeshPhongMaterial({ shininess: 24, specular: 0x222222 });
-  #spheres = new Shapes(FINE.sphere, this.#skin, 24);
-  #cylinders = new Shapes(FINE.cylinder, this.#skin, 12);
+  #spheres = new Shapes(FINE.sphere, this.#skin, 84);
+  #cylinders = new Shapes(FINE.cylinder, this.#skin, 42);
   #visors = new Shapes(FINE.visor, this.#skin, 1);
   #shadows = new Shapes(new THREE.PlaneGeometry().rotateX(-Math.PI / 2), makeShadowMaterial(), 2);
   /** @type {Map<number, Label>} */
   #labels = new Map();
+  #isCoarse = false;
 
   constructor() {
     super();
@@ -71,6 +82,7 @@ export class Figures extends THREE.Group {
 
   /** @param {boolean} isCoarse */
   setCoarse(isCoarse) {
+    this.#isCoarse = isCoarse;
     const { sphere, cylinder, visor } = isCoarse ? COARSE : FINE;
     [this.#spheres.geometry, this.#cylinders.geometry, this.#visors.geometry] = [sphere, cylinder, visor];
   }
@@ -136,12 +148,38 @@ export class Figures extends THREE.Group {
         colourOf(body, `${side}_${to}`),
       ];
       if (!(start && end)) continue;
-      const along = this.#cylinder(start, end, radiusM, colour);
-      if (to === "hand") this.#spheres.put(end, along, [0.04, 0.07, 0.04], colour);
+      const wrist = to === "hand" && this.#hand(body, side, end, colour);
+      const along = this.#cylinder(start, wrist || end, radiusM, colour);
+      if (to === "hand" && !wrist) this.#spheres.put(end, along, [0.04, 0.07, 0.04], colour);
       if (to === "foot") this.#shadows.put(end.clone().setY(0.002), new THREE.Quaternion(), [0.6, 1, 0.6], "black");
       const foot = to === "foot" && rotationOf(body, `${side}_foot`);
       if (foot) this.#spheres.put(offsetFrom(end, foot, 0, -0.03, 0.055), foot, [0.048, 0.04, 0.125], colour);
     }
+  }
+
+  /**
+   * The palm and the fingers. Gives the wrist, or null if the body has no humanoid.
+   * @param {Body} body
+   * @param {string} side
+   * @param {THREE.Vector3} palm Where it is drawn.
+   * @param {string} colour
+   */
+  #hand({ humanoid, joints }, side, palm, colour) {
+    const hand = humanoid?.[`${side}Hand`];
+    if (!hand) return null;
+    const shift = palm.clone().sub(new THREE.Vector3(...joints[`${side}_hand`]));
+    const startOf = (/** @type {number[]} */ pose) => new THREE.Vector3().fromArray(pose).add(shift);
+    const [wrist, axes] = [startOf(hand), new THREE.Quaternion().fromArray(hand, 3)];
+    this.#spheres.put(wrist.clone().lerp(palm, 0.8), axes, [0.056, 0.02, 0.046], colour);
+    for (const [bones, direction] of this.#isCoarse ? [] : FINGERS) {
+      const poses = bones.map((bone) => humanoid[side + bone]);
+      if (!poses.every(Boolean)) continue;
+      const last = new THREE.Quaternion().fromArray(poses[2], 3);
+      const points = poses.map(startOf);
+      points.push(offsetFrom(points[2], last, (side === "left" ? 1 : -1) * direction[0], 0, direction[1]));
+      for (const k of [0, 1, 2]) this.#cylinder(points[k], points[k + 1], 0.011 - 0.001 * k, colour);
+    }
+    return wrist;
   }
 
   /**

@@ -1,17 +1,18 @@
 // The room in a headset: it draws everyone, and pushes the wearer's poses and depth.
-import { Matrix4, Vector3 } from "three";
+import { trackedHand } from "hmdmocap";
+import { Vector3 } from "three";
 import { storage } from "./dom.js";
 import { Label } from "./label.js";
 import { fromXr, toMatrix, toPose } from "./poses.js";
 import { DepthReader } from "./xr_depth.js";
 
 /** @import { Hmdmocap, Pose } from "hmdmocap" */
+/** @import { Matrix4 } from "three" */
 /** @import { Stage } from "./stage.js" */
 
 const [DEPTH_EVERY_MS, MAX_READS] = [1000 / 30, 3];
 const [SLOW_MS, NOTE_MS, EYES_TO_HEAD_M] = [25, 8000, 0.08];
-// A grip points along the handle. SteamVR's axes, which the body model knows, lie this much lower on a Touch controller.
-const GRIP_TO_CONTROLLER = new Matrix4().makeRotationX((-20.6 * Math.PI) / 180);
+const GRIP_FINGER_PITCH_DEG = 60; // on a Touch controller
 
 /** Passthrough comes first, since only that has depth. */
 export async function findMode() {
@@ -101,13 +102,15 @@ export class XrRoom {
    */
   #pushPoses(frame, space, headset, timeMs) {
     const [left, right] = ["left", "right"].map((side) => {
-      const grip = [...frame.session.inputSources].find(
-        (each) => each.handedness === side && each.gripSpace,
-      )?.gripSpace;
-      const pose = grip && frame.getPose(grip, space);
-      return pose ? toPose(fromXr(pose.transform).multiply(GRIP_TO_CONTROLLER)) : null;
+      const source = [...frame.session.inputSources].find((each) => each.handedness === side && each.gripSpace);
+      // A bare hand has a grip too, whose axes are not a controller's.
+      if (source?.hand) return { hand: trackedHand(frame, source.hand, space) };
+      const pose = source?.gripSpace && frame.getPose(source.gripSpace, space);
+      return { grip: pose && toPose(fromXr(pose.transform)) };
     });
-    this.#client().pushPose({ headset: toPose(headset), left, right, raw: rawPose() }, timeMs);
+    const controllers = { left: left.grip, right: right.grip, finger_pitch_deg: GRIP_FINGER_PITCH_DEG };
+    const hands = { left_hand: left.hand, right_hand: right.hand };
+    this.#client().pushPose({ headset: toPose(headset), ...controllers, ...hands, raw: rawPose() }, timeMs);
   }
 
   /**

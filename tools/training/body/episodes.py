@@ -1,64 +1,104 @@
-"""Whole episodes: what the model is given in each frame, and the truth."""
+"""Whole episodes: simulated measurements, which the solver's own fusion reads, and the truth."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from hmdmocap._native import STEP_RANGE_S
+from hmdmocap import _native
 from hmdmocap.core import skeleton as sk
+from hmdmocap.core.measurement import TYPICAL_COVARIANCES
 from hmdmocap.core.transforms import Array
+from tools.simulator import rig
 from tools.simulator.body import Body
-from tools.training.body.bones import measure_lengths_m
-from tools.training.body.inputs import Inputs
-from tools.training.body.observers import fuse, fused_feet, observe
+from tools.training.body.devices import Device, measure_by_devices
+from tools.training.body.observers import observe
 from tools.training.body.sequences import SequenceSampler
-from tools.training.body.signals import FRAMES, smooth_noise, units
-from tools.training.body.wearers import controllers, wear
+from tools.training.body.signals import FRAMES, lengths, smooth_noise
+from tools.training.body.stairs import add_stairs
+from tools.training.body.stance import straighten
+from tools.training.body.wearers import Wearer, wear
+
+_GUEST_PROBABILITY, _STAIRS_PROBABILITY = 0.06, 0.08
+_OBSERVER_PROBABILITIES = 0.19, 0.48, 0.23, 0.1  # of none, of one, and so on
+# Of those who are seen. So the model assumes a real stance until it sees another, and then keeps to that one.
+_STRAIGHTENED_PROBABILITY = 0.2
+_RULE_PROBABILITIES = 0.9, 0.05, 0.05  # in the order of `FusionRule`
+_DEVICE_PARTS = {sk.HEAD: 0, sk.L_HAND: 5, sk.R_HAND: 6}
+_POSITION_PARTS = 11
 
 
-def make_episode(rng: np.random.Generator, sampler: SequenceSampler, body: Body) -> dict[str, Array]:
-    """The fields of `Inputs`, and the truth. Positions are from the head."""
-    step_s = 1 / 30 if rng.random() < 0.75 else rng.uniform(*STEP_RANGE_S)
-    wearer = wear(rng, body, *sampler.sample(rng, body, step_s))
-    head = wearer.joints[:, sk.HEAD] + rng.normal(0, rng.uniform(0, 0.0006), (FRAMES, 3))
-    hands, R_world_hands, held = controllers(rng, wearer)
-    views = observe(rng, wearer, step_s)
-    joints, error_m, seen = fuse(rng, views, wearer)
+class Truth(NamedTuple):
+    """Each has a row for each frame. Positions are from the fusion's origin."""
 
-    feet, toward_cameras, age_s = np.zeros((FRAMES, 2, 3)), np.zeros((FRAMES, 3)), np.zeros(FRAMES)
-    if views:
-        present = np.array([view.present for view in views])
-        feet = fused_feet(np.array([view.feet_forward for view in views]) * present[..., None, None])
-        weights = present / np.maximum(present.sum(axis=0), 1)
-        toward_cameras = np.einsum("vt,vti->ti", weights, [units(view.camera - head) for view in views])
-        age_s = (weights * [view.age_s for view in views]).sum(axis=0)
+    pose: Array
+    rotations_rad: Array
+    steps_cm: Array  # of each position
+    contact: Array
+    standing_ankles_m: Array  # how high each would be if it stood
+    ground_m: Array  # above the floor that the solver is given
+    is_free: Array  # whether no device gives each part
+    is_in_view: Array
+    lengths_m: Array  # as they are estimated
+    elapsed_s: Array
 
-    # Someone whom nobody has seen has typical proportions, and a height that is guessed from their head's.
-    lengths_m = np.median(measure_lengths_m(wearer.joints[::8]), axis=0)
-    if not views or rng.random() < 0.1:
-        typical_m = sk.TYPICAL_LENGTHS * lengths_m[[0, 1, 6, 7]].sum() / sk.TYPICAL_LENGTHS[[0, 1, 6, 7]].sum()
-        lengths_m = typical_m * rng.normal(1, rng.choice([0.015, 0.015, 0.05]))
-    else:
-        lengths_m = lengths_m * rng.normal(1, 0.008) * rng.normal(1, 0.02, len(lengths_m))
-    floor_m = rng.normal(0, 0.04 if rng.random() < 0.08 else 0.012) + 0.002 * smooth_noise(rng, 200)
-    inputs = Inputs(
+
+class Episode(NamedTuple):
+    fused: _native.Episode
+    truth: Truth
+
+
+def make_episode(rng: np.random.Generator, sampler: SequenceSampler, body: Body) -> Episode:
+    step_s = 1 / 30 if rng.random() < 0.75 else rng.uniform(*_native.STEP_RANGE_S)
+    sequence, grounds_m = sampler.sample(rng, body, step_s), np.zeros((FRAMES, 2))
+    is_guest = rng.random() < _GUEST_PROBABILITY
+    observers = max(int(rng.choice(len(_OBSERVER_PROBABILITIES), p=_OBSERVER_PROBABILITIES)), is_guest)
+    if not observers or rng.random() < _STRAIGHTENED_PROBABILITY:
+        straighten(rng, body, sequence)
+    if rng.random() < _STAIRS_PROBABILITY:
+        grounds_m = add_stairs(rng, body, sequence, step_s)
+    wearer = wear(rng, body, sequence, grounds_m)
+    devices = [] if is_guest else measure_by_devices(rng, wearer, step_s)
+
+    fused = _native.Episode(FRAMES, step_s)
+    for view in observe(rng, wearer, step_s, observers, is_guest):
+        fused.add_views(*view)
+    for device in devices:
+        fused.add_device(*device, TYPICAL_COVARIANCES[device.source])
+    floor_m = _floor_m(rng, wearer)
+    # Most people stand when they put a headset on.
+    standing = body.joints(rig.t_pose())
+    standing_m = (standing[sk.HEAD, 1] - standing[sk.L_FOOT, 1] + 0.043 * body.height_m) * rng.uniform(0.965, 1)
+    rule = rng.choice(len(_RULE_PROBABILITIES), p=_RULE_PROBABILITIES)
+    fused.fuse(rule, floor_m, (standing_m - floor_m[0]) * (not is_guest and rng.random() < 0.8))
+    return Episode(fused, _truth(wearer, devices, fused, floor_m, step_s))
+
+
+def _floor_m(rng: np.random.Generator, wearer: Wearer) -> Array:
+    """Where the solver is told that it is: a little off, and at the foot of any stairs or at their top."""
+    off_m = rng.normal(0, 0.04 if rng.random() < 0.15 else 0.012) + 0.002 * smooth_noise(rng, 200)
+    return off_m.astype(float) + (rng.random() < 0.3) * wearer.grounds_m.max()
+
+
+def _truth(wearer: Wearer, devices: list[Device], fused: _native.Episode, floor_m: Array, step_s: float) -> Truth:
+    origins, in_world = fused.origins(), _native.to_parts(wearer.joints, wearer.to_toes)[:, :_POSITION_PARTS]
+    steps_m = lengths(np.diff(in_world, axis=0, prepend=in_world[:1]))
+    ankles_m = wearer.joints[:, sk.L_FOOT :, 1] - wearer.grounds_m
+    contact = (ankles_m < 0.2) / (1 + (steps_m[:, -2:] / step_s / 0.13) ** 2)
+    standing_m = wearer.grounds_m + ankles_m.min(axis=1, keepdims=True).clip(0.06, 0.1) - origins[:, 1:2]
+    is_free = np.ones((FRAMES, 15))
+    for device in devices:
+        if device.joint in _DEVICE_PARTS:
+            is_free[device.is_present, _DEVICE_PARTS[device.joint]] = 0
+    truth = Truth(
+        pose=_native.to_parts(wearer.joints - origins[:, None], wearer.to_toes),
+        rotations_rad=wearer.rotations_rad,
+        steps_cm=100 * steps_m,
+        contact=contact[..., None],
+        standing_ankles_m=standing_m[..., None],
+        ground_m=(wearer.grounds_m.min(axis=1) - floor_m)[:, None],
+        is_free=is_free,
+        is_in_view=fused.error_m()[:, sk.L_HIP] < 1,
+        lengths_m=fused.lengths_m(),
         elapsed_s=np.full(FRAMES, step_s),
-        lengths_m=np.tile(lengths_m, (FRAMES, 1)),
-        head_height_m=head[:, 1] - floor_m,
-        head_step=np.diff(head, axis=0, prepend=head[:1]),
-        R_world_head=wearer.R_world_head,
-        held=held,
-        hands=hands - head[:, None],
-        R_world_hands=R_world_hands,
-        joints=joints - head[:, None],
-        error_m=error_m,
-        seen=seen,
-        feet_forward=feet,
-        toward_cameras=toward_cameras,
-        age_s=age_s,
     )
-    truth = {
-        "true_joints": wearer.joints - head[:, None],
-        "true_steps": np.diff(wearer.joints, axis=0, prepend=wearer.joints[:1]),
-        "true_feet_forward": wearer.feet_forward,
-        "true_feet_m": wearer.joints[:, sk.L_FOOT :, 1],
-    }
-    return {name: np.asarray(value, np.float32) for name, value in (inputs._asdict() | truth).items()}
+    return Truth(*(np.asarray(each, np.float32) for each in truth))

@@ -4,11 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmdmocap._native import ERROR_GROWTH_M_S, HEAD_COUPLING, extrapolation_fraction, plausibility
 from hmdmocap.core import skeleton as sk
-from hmdmocap.core.evidence import NO_EVIDENCE_M
 from hmdmocap.core.transforms import Array, Y
-from tools.training.body.bones import bone_lengths_m
 from tools.training.body.signals import (
     FRAMES,
     lengths,
@@ -22,13 +19,12 @@ from tools.training.body.signals import (
 )
 from tools.training.body.wearers import Wearer
 
-_FIELDS_OF_VIEW_DEG = np.array([(58, 45), (58, 45), (70, 60), (70, 55), (87, 58), (100, 90)])
-_OBSERVER_PROBABILITIES = (0.14, 0.46, 0.27, 0.13)
+_FIELDS_OF_VIEW_DEG = np.array([(58, 45), (58, 45), (70, 60), (70, 55), (87, 58), (94, 98), (94, 98)])
 # The errors that the tracker typically reports.
 _SEEN_M = np.array([2.3, 2, 2.4, 2.4, 3.2, 3.2, 4.4, 4.4, 2.2, 2.7, 2.7, 2.6, 2.6, 2.7, 2.7]) / 100
 _HIDDEN_M = np.array([6.5, 5.5, 5.5, 5.5, 10, 10, 14, 14, 5, 5, 5, 8.5, 8.5, 10, 10]) / 100
 _GROUPS = np.array([0, 0, 0, 0, 1, 2, 1, 2, 0, 3, 3, 4, 5, 4, 5])  # whose errors are correlated
-_HEAD_COUPLING = np.array(HEAD_COUPLING)[:, None]
+_DELAY_PROBABILITIES = 0.3, 0.45, 0.17, 0.08  # of up to one frame, of up to two, and so on
 _HIPS = slice(sk.L_HIP, sk.L_KNEE)
 _LIMB_JOINTS = np.array([limb[part] for part in (1, 2) for limb in sk.LIMBS])
 _LIMB_ROOTS = np.array([limb[0] for limb in sk.LIMBS] * 2)
@@ -39,51 +35,31 @@ class View(NamedTuple):
     """Each array has a row for each frame."""
 
     present: Array
+    age_s: Array
     joints: Array
     error_m: Array
-    seen: Array
+    states: Array
     feet_forward: Array
     camera: Array
-    age_s: Array
 
 
-def observe(rng: np.random.Generator, wearer: Wearer, step_s: float) -> list[View]:
+def observe(rng: np.random.Generator, wearer: Wearer, step_s: float, count: int, is_guest: bool) -> list[View]:
+    """A guest is only ever solved while they are seen."""
     trunk = _trunk_axes(wearer.joints)
     # Clothes and build bias every observer alike.
     bias = rng.normal(0, 0.006, (15, 3)) + rng.normal(0, 0.006, (6, 3))[_GROUPS]
     biased = wearer.joints + (bias * rng.uniform(0.3, 1.4)).astype(np.float32) @ trunk
-    delay_frames = rng.choice(4, p=(0.45, 0.3, 0.17, 0.08))
-    views = [_view(rng, wearer, biased, trunk) for _ in range(rng.choice(4, p=_OBSERVER_PROBABILITIES))]
-    if rng.random() < 0.15:  # everyone looks away for good
+    away = 0.0 if is_guest else rng.choice([rng.uniform(0.05, 0.6), rng.uniform(0.6, 0.95)], p=(0.6, 0.4))
+    views = [_view(rng, wearer, biased, trunk, away) for _ in range(count)]
+    if views and rng.random() < (0.3 if is_guest else 0.04):
+        views[0] = _exact(rng, views[0], wearer)
+    if is_guest:
+        views[0].present[:] = True
+    elif rng.random() < 0.12:  # everyone looks away for good
         watched = np.arange(FRAMES) < rng.uniform(30, 300)
         views = [view._replace(present=view.present & watched) for view in views]
-    return [_delayed(view, wearer, delay_frames and delay_frames + (rng.random() < 0.2), step_s) for view in views]
-
-
-def fuse(rng: np.random.Generator, views: list[View], wearer: Wearer) -> tuple[Array, Array, Array]:
-    """The joints, their errors and whether they are seen, much as the rule `agreement` gives them."""
-    if not views:
-        return wearer.joints, np.full((FRAMES, 15), NO_EVIDENCE_M), np.zeros((FRAMES, 15), bool)
-    bones_m, errors_m = bone_lengths_m(wearer.joints).mean(axis=0) * rng.normal(1, 0.02, 12), []
-    is_weighted = rng.random() < 0.9  # the other rules pass the reported errors on
-    for view in views:
-        agreement = plausibility(view.joints, bones_m, wearer.R_world_head[..., 0])
-        error_m = np.sqrt((view.error_m**2 + rng.exponential(0.008) ** 2) / agreement) if is_weighted else view.error_m
-        errors_m.append(np.where(view.present[:, None], error_m.clip(max=NO_EVIDENCE_M), NO_EVIDENCE_M))
-    all_m = np.array(errors_m)
-    kept = all_m < 2.5 * all_m.min(axis=0)
-    weights = kept / all_m**3 / (kept / all_m**3).sum(axis=0)
-    joints = np.einsum("vtj,vtji->tji", weights, np.array([view.joints for view in views]))
-    fused_m = (weights * all_m).sum(axis=0) * (weights**2).sum(axis=0) ** 0.25
-    error_m = np.where(all_m.min(axis=0) < NO_EVIDENCE_M, fused_m, NO_EVIDENCE_M)
-    return joints, error_m, (kept & [view.seen & view.present[:, None] for view in views]).any(axis=0)
-
-
-def fused_feet(feet_forward: Array) -> Array:
-    """Over the first axis, of observers, as the solver merges them."""
-    confidence = np.sqrt((feet_forward * feet_forward).sum(axis=-1, keepdims=True))
-    weights = confidence / (1.02 - confidence.clip(max=1))
-    return (weights * feet_forward).sum(axis=0) / (weights.sum(axis=0) + 1e-9)
+    delay_frames = rng.choice(4, p=_DELAY_PROBABILITIES)
+    return [_delayed(rng, view, delay_frames, step_s) for view in views]
 
 
 def _trunk_axes(joints: Array) -> Array:
@@ -94,11 +70,12 @@ def _trunk_axes(joints: Array) -> Array:
     return np.stack([np.cross(up, forward), up, forward], 1)
 
 
-def _view(rng: np.random.Generator, wearer: Wearer, biased: Array, trunk: Array) -> View:
+def _view(rng: np.random.Generator, wearer: Wearer, biased: Array, trunk: Array, away: float) -> View:
+    """`away` is the share of the time for which the observer looks elsewhere."""
     true = wearer.joints
     camera = _camera_positions(rng, true, trunk)
     rays = units(true - camera[:, None]).astype(np.float32)
-    seen = _in_image(rng, rays, true[:, sk.HEAD] - camera) & ~_hidden(rng, true, camera, rays)
+    seen = _in_image(rng, rays, true[:, sk.HEAD] - camera, away) & ~_hidden(rng, true, camera, rays)
     enough = (seen.sum(axis=1) >= rng.integers(3, 6)) & ~random_spans(rng, rng.uniform(0, 0.2) ** 2, 12)
     present = enough & np.roll(enough, rng.integers(3))
     hidden = low_pass((~seen).astype(np.float32), 0.8)
@@ -118,30 +95,42 @@ def _view(rng: np.random.Generator, wearer: Wearer, biased: Array, trunk: Array)
         + 0.45 * smooth_noise(rng, 50, 15, 3)
     )
     noise += rng.uniform(0.04, 0.22) * rng.standard_normal(true.shape, np.float32)
-    sigma_m = 0.36 * rng.lognormal(0, 0.25) * error_m * np.exp(0.3 * smooth_noise(rng, 12, 15))
+    noise += 0.3 * np.einsum("tji,tji->tj", noise, rays)[..., None] * rays  # depth is the less certain
+    sigma_m = 0.35 * rng.lognormal(0, 0.25) * error_m * np.exp(0.3 * smooth_noise(rng, 12, 15))
     occlusion_error, occlusion_error_m = _occlusion_error(rng, true, trunk, hidden)
     joints = biased + occlusion_error + noise * sigma_m[..., None] + _systematic_error(rng, rays, quality)
     joints -= rng.uniform(0, 0.4) * np.diff(true, axis=0, prepend=true[:1])
     joints[:, _HIPS] = _hips(rng, joints[:, _HIPS], true)
     error_m = np.hypot(error_m, rng.uniform(0.2, 0.7) * occlusion_error_m)
     joints, error_m = _add_outliers(rng, joints, error_m, speeds_m)
-    return View(present, joints, error_m, seen, _feet(rng, wearer, seen), camera, np.zeros(FRAMES))
+    # Legs that are cut off are put too near.
+    joints[:, sk.L_KNEE :] -= rng.uniform(0, 0.05) * (hidden[..., None] * rays)[:, sk.L_KNEE :]
+    states = np.where(seen, sk.JointState.SEEN, sk.JointState.INFERRED).astype(np.uint8)
+    return View(present, np.zeros(FRAMES), joints, error_m, states, _feet(rng, wearer, seen), camera)
+
+
+def _exact(rng: np.random.Generator, view: View, wearer: Wearer) -> View:
+    """As markers give it, or a better tracker."""
+    error_m = rng.uniform(0.004, 0.025)
+    noise_m = rng.uniform(0, 0.5) * error_m * smooth_noise(rng, rng.uniform(1, 6), 15, 3)
+    states = np.full_like(view.states, sk.JointState.SEEN)
+    return view._replace(joints=wearer.joints + noise_m, error_m=np.full((FRAMES, 15), error_m), states=states)
 
 
 def _camera_positions(rng: np.random.Generator, true: Array, trunk: Array) -> Array:
     """People mostly stand in front of each other, and keep their distance."""
     ahead = smoothed(trunk[:, 2], 90)
     bearing_rad = np.unwrap(np.arctan2(ahead[:, 0], ahead[:, 2])) + rng.normal(0, rng.choice([0.5, 1.6]))
-    distance_m = rng.lognormal(0.6, 0.35) * np.exp(0.15 * smooth_noise(rng, 120))
+    distance_m = rng.lognormal(0.52, 0.35) * np.exp(0.15 * smooth_noise(rng, 120))
     camera = smoothed(true[:, sk.TORSO], 25) + level(bearing_rad + 0.4 * smooth_noise(rng, 120)) * distance_m[:, None]
     camera[:, 1] = rng.normal(1.62, 0.15) + 0.05 * smooth_noise(rng, 40)
     return camera
 
 
-def _in_image(rng: np.random.Generator, rays: Array, to_head: Array) -> Array:
+def _in_image(rng: np.random.Generator, rays: Array, to_head: Array, away: float) -> Array:
     half_rad = np.radians(rng.choice(_FIELDS_OF_VIEW_DEG)) / 2
     span = spans(rng, rng.uniform(45, 130))
-    away_rad = rng.normal(0, 1.1, span[-1] + 1) * (rng.random(span[-1] + 1) < rng.uniform(0.05, 0.8))
+    away_rad = rng.normal(0, 1.4, span[-1] + 1) * (rng.random(span[-1] + 1) < away)
     yaw_rad = np.arctan2(to_head[:, 0], to_head[:, 2]) + smoothed(away_rad[span], 4) + 0.11 * smooth_noise(rng, 25)
     pitch_rad = (
         np.arcsin(units(to_head)[:, 1]) * rng.random() ** 0.5 - rng.normal(0.31, 0.09) + 0.11 * smooth_noise(rng, 25)
@@ -198,7 +187,7 @@ def _systematic_error(rng: np.random.Generator, rays: Array, quality: float) -> 
     """What a wrong alignment, calibration or depth does to the whole person."""
     shift = (smooth_noise(rng, 60, 1, 3) + rng.normal(size=3)) * (0.008, 0.007, 0.008) * rng.lognormal(0, 0.5)
     # The headset makes the head's depth a matter of its own.
-    deeper_m = rng.normal(0.011, 0.013) * quality * np.where(np.arange(15) == sk.HEAD, rng.uniform(-0.4, 0.8), 1)
+    deeper_m = rng.normal(0.002, 0.013) * quality + rng.normal(0, 0.012) * (np.arange(15) == sk.HEAD)
     return shift + rays * deeper_m[:, None]
 
 
@@ -215,10 +204,12 @@ def _add_outliers(rng: np.random.Generator, joints: Array, error_m: Array, speed
 
 
 def _feet(rng: np.random.Generator, wearer: Wearer, seen: Array) -> Array:
-    if rng.random() < 0.3:  # not every tracker tells
+    if rng.random() < 0.15:  # not every tracker tells
         return np.zeros((FRAMES, 2, 3))
-    forward, in_view = wearer.feet_forward, seen[:, sk.L_FOOT :]
-    sigma_rad = rng.uniform(0.15, 0.4) * np.exp(0.3 * smooth_noise(rng, 15, 2)) / (1.2 - abs(forward[..., 1]))
+    forward, in_view = wearer.to_toes, seen[:, sk.L_FOOT :]
+    sigma_rad = (
+        rng.uniform(0.15, 0.4) * np.exp(0.3 * smooth_noise(rng, 15, 2)) / (1.45 - abs(forward[..., 1]).clip(0.25, 1))
+    )
     noise = (
         0.65 * smooth_noise(rng, 4, 2)
         + 0.55 * smooth_noise(rng, 40, 2)
@@ -229,13 +220,9 @@ def _feet(rng: np.random.Generator, wearer: Wearer, seen: Array) -> Array:
     return level(heading_rad) * (in_view * np.exp(-(sigma_rad**2) / 2))[..., None]
 
 
-def _delayed(view: View, wearer: Wearer, frames: int, step_s: float) -> View:
-    """Delayed, and extrapolated as in native/body/latency_compensation.h."""
-    if not frames:
-        return view
-    then = np.maximum(np.arange(FRAMES) - frames, 0)
-    view, head, age_s = View(*(each[then] for each in view)), wearer.joints[:, :1], frames * step_s
-    own = view.joints - _HEAD_COUPLING * head[then]
-    step = np.diff(own, axis=0, prepend=own[:1]) * np.roll(view.present, 1)[:, None, None]
-    joints = own + _HEAD_COUPLING * head + step * extrapolation_fraction(age_s, step_s)
-    return view._replace(joints=joints, error_m=view.error_m + ERROR_GROWTH_M_S * age_s, age_s=view.age_s + age_s)
+def _delayed(rng: np.random.Generator, view: View, whole_frames: int, step_s: float) -> View:
+    """Some cameras are slower than the model, and a view is then read twice."""
+    frames, every, fraction = np.arange(FRAMES), rng.choice([1, 1.2, 2], p=(0.8, 0.14, 0.06)), rng.random()
+    then = (np.maximum(frames - whole_frames, 0) // every * every).astype(int)
+    joints = view.joints[then] + fraction * (view.joints[np.maximum(then - 1, 0)] - view.joints[then])
+    return View(*(each[then] for each in view))._replace(joints=joints, age_s=(frames - then + fraction) * step_s)

@@ -24,73 +24,74 @@ _POOL = 4000
 _MIN_CLIP_FRAMES = 50
 
 
+class Sequence(NamedTuple):
+    """Each has a row for each frame of an episode."""
+
+    poses: Array
+    hips: Array
+    in_vr: Array  # from 0 to 1: whether it was performed in a headset
+
+
 class _Segment(NamedTuple):
     poses: Array
     steps: Array  # of the hips, along the floor
     lifts_m: Array  # of the lowest point
     anchored: Array  # how far the feet, not the steps, say where the hips go
+    in_vr: Array
 
 
 class SequenceSampler:
-    def __init__(self, libraries: list[list[Motion]], body: Body) -> None:
+    def __init__(self, libraries: list[list[Motion]], vr_libraries: list[list[Motion]], body: Body) -> None:
         """A small library counts for a little more than its size, so that a large one does not dominate it."""
         self._motions: list[Motion] = []
         probabilities = []
-        for library in libraries:
+        self._vr_motions = {motion for library in vr_libraries for motion in library}
+        for library in libraries + vr_libraries:
             usable = [motion for motion in library if len(motion.poses) * motion.frame_time_s > _MIN_CLIP_FRAMES / 24]
             seconds = np.array([len(motion.poses) * motion.frame_time_s for motion in usable])
             self._motions += usable
             weights = seconds.clip(max=60) * [_sampling_weight(motion) for motion in usable]
-            probabilities.append(weights / weights.sum() * seconds.sum() ** 0.75)
+            probabilities.append(weights / weights.sum() * seconds.sum() ** 0.7)
         self._probabilities = np.cumsum(np.concatenate(probabilities))
         self._static_poses = _classify_static_poses(self._motions[:: len(self._motions) // 100 + 1], body)
 
-    def sample(self, rng: np.random.Generator, body: Body, step_s: float) -> tuple[Array, Array]:
-        """The poses of an episode, and where the hips are."""
+    def sample(self, rng: np.random.Generator, body: Body, step_s: float) -> Sequence:
         whole = self._segment(rng, body, step_s)
         while len(whole.poses) < FRAMES:
             whole = _joined(rng, whole, self._segment(rng, body, step_s))
-        poses, steps, lifts_m, anchored = (each[:FRAMES] for each in whole)
+        poses, steps, lifts_m, anchored, in_vr = (each[:FRAMES] for each in whole)
         joints = body.joints(poses)
         feet = joints[:, sk.L_FOOT :].mean(axis=1)
         hips = np.cumsum(steps + anchored[:, None] * (-np.diff(feet, axis=0, prepend=feet[:1]) - steps), axis=0)
         hips[:, 1] = lifts_m - _lowest_m(body, poses, joints)
-        return poses, hips
+        return Sequence(poses, hips, in_vr)
 
     def _segment(self, rng: np.random.Generator, body: Body, step_s: float) -> _Segment:
         if rng.random() < _STATIC_PROBABILITY:
             return self._static_segment(rng, body, step_s)
         while True:
-            poses, hips_legs = self._sample_clip(rng, int(rng.integers(120, 420)), step_s)
+            motion = self._sample_motion(rng)
+            poses, hips_legs = _excerpt(rng, motion, int(rng.integers(120, 420)), step_s)
             hips = hips_legs * sum(body.limb_lengths(rig.LEGS[0]))
             lowest_m = hips[:, 1] + _lowest_m(body, poses, body.joints(poses))
             low_m, floor_m, high_m = np.quantile(lowest_m, (0.1, 0.3, 0.6))
             steps = np.diff(hips, axis=0, prepend=2 * hips[:1] - hips[1:2]) * (1, 0, 1)
-            # A room has no stairs, and little space to run.
+            # The floor must be level, and a room has little space to run.
             if high_m - low_m < 0.07 and lengths(steps).mean() / step_s < rng.uniform(0.7, 2.2):
                 break
         if rng.random() < 0.2:
             self._swap_arms(rng, poses, step_s)
-        return _Segment(poses, steps, np.maximum(lowest_m - floor_m, -0.03), np.zeros(len(poses)))
+        in_vr = np.full(len(poses), float(motion in self._vr_motions))
+        return _Segment(poses, steps, np.maximum(lowest_m - floor_m, -0.03), np.zeros(len(poses)), in_vr)
 
-    def _sample_clip(self, rng: np.random.Generator, most: int, step_s: float) -> tuple[Array, Array]:
-        motion = self._motions[np.searchsorted(self._probabilities, rng.uniform(0, self._probabilities[-1]))]
-        stride = step_s / motion.frame_time_s * rng.uniform(0.8, 1.2)
-        frames = np.arange(1, len(motion.poses) - 1.001, stride)
-        first = np.clip(rng.integers(-most // 2, len(frames) - most // 2 + 1), 0, max(len(frames) - most, 0))
-        frames = frames[first : first + most]
-        before, fraction = frames.astype(int), (frames % 1).astype(np.float32)
-        poses, hips_legs = motion.poses, motion.hips_legs
-        return (
-            poses[before] + fraction[:, None, None, None] * (poses[before + 1] - poses[before]),
-            hips_legs[before] + fraction[:, None] * (hips_legs[before + 1] - hips_legs[before]),
-        )
+    def _sample_motion(self, rng: np.random.Generator) -> Motion:
+        return self._motions[np.searchsorted(self._probabilities, rng.uniform(0, self._probabilities[-1]))]
 
     def _swap_arms(self, rng: np.random.Generator, poses: Array, step_s: float) -> None:
         """Gives them another clip's arms, or else gestures that are held for a while, as in a game."""
         count = len(poses)
         if rng.random() < 0.6:
-            donor = self._sample_clip(rng, count, step_s)[0]
+            donor = _excerpt(rng, self._sample_motion(rng), count, step_s)[0]
             arms = _arms(donor)[len(donor) - 1 - abs(np.arange(count) % (2 * len(donor) - 2) - len(donor) + 1)]
         else:
             hold, move = int(rng.integers(25, 120)), int(rng.integers(10, 24))
@@ -113,10 +114,24 @@ class SequenceSampler:
             self._swap_arms(rng, poses, step_s)
         if kind == "stand" and rng.random() < 0.65:
             poses, sway_m = turning(rng, body, poses, step_s)
-            return _Segment(poses, np.diff(sway_m, axis=0, prepend=sway_m[:1]), np.zeros(count), np.zeros(count))
+            return _Segment(poses, np.diff(sway_m, axis=0, prepend=sway_m[:1]), *np.zeros((3, count)))
         on_furniture = rng.random() < {"stand": 0, "sit": 0.2, "low": 0.35, "lie": 0.6}[kind]
         lift_m = on_furniture * (rng.uniform(0, 0.3) if kind == "sit" else rng.uniform(0.25, 0.65))
-        return _Segment(poses, np.zeros((count, 3)), np.full(count, lift_m), np.ones(count))
+        return _Segment(poses, np.zeros((count, 3)), np.full(count, lift_m), np.ones(count), np.zeros(count))
+
+
+def _excerpt(rng: np.random.Generator, motion: Motion, most: int, step_s: float) -> tuple[Array, Array]:
+    """The poses and the path of the hips, a little faster or slower."""
+    stride = step_s / motion.frame_time_s * rng.uniform(0.8, 1.2)
+    frames = np.arange(1, len(motion.poses) - 1.001, stride)
+    first = np.clip(rng.integers(-most // 2, len(frames) - most // 2 + 1), 0, max(len(frames) - most, 0))
+    frames = frames[first : first + most]
+    before, fraction = frames.astype(int), (frames % 1).astype(np.float32)
+    poses, hips_legs = motion.poses, motion.hips_legs
+    return (
+        poses[before] + fraction[:, None, None, None] * (poses[before + 1] - poses[before]),
+        hips_legs[before] + fraction[:, None] * (hips_legs[before + 1] - hips_legs[before]),
+    )
 
 
 def _sampling_weight(motion: Motion) -> float:
@@ -166,6 +181,7 @@ def _joined(rng: np.random.Generator, first: _Segment, second: _Segment) -> _Seg
         first.steps[-count:] + fraction[:, None] * (second.steps[:count] - first.steps[-count:]),
         first.lifts_m[-count:] + fraction * (second.lifts_m[:count] - first.lifts_m[-count:]),
         np.minimum(3 * (first.anchored[-count:] * (1 - fraction) + second.anchored[:count] * fraction), 1),
+        first.in_vr[-count:] + fraction * (second.in_vr[:count] - first.in_vr[-count:]),
     )
     return _Segment(
         *(np.concatenate([a[:-count], b, c[count:]]) for a, b, c in zip(first, between, second, strict=True))

@@ -1,42 +1,67 @@
-"""Trains the body model and writes its weights."""
+"""Trains the body model and exports it."""
 
+import io
+import warnings
 from pathlib import Path
 
 import numpy as np
+import onnx
+import onnxruntime
 import torch
-from torch.nn.utils import parameters_to_vector
 
+from hmdmocap.body.solver import load_graph
 from hmdmocap.core.errors import HmdmocapError
 from tools.simulator.motion import read_motions
-from tools.training.body.network import BodyNet
+from tools.training.body.lowering import lower
+from tools.training.body.network import ESTIMATE, INPUTS, BodyNet, Named, RowsNet, join, size_of, split
 from tools.training.body.sequences import SequenceSampler
 from tools.training.body.task import BodyTask
 from tools.training.dataset import bare_bodies
 from tools.training.fit import fit, steps_done
 
 _TOLERANCE_M = 0.002
+_CHECKED_EPISODES = 10
 
 
-def train(motion_folders: list[Path], work: Path, steps: int) -> None:
+def train(motion_folders: list[Path], vr_folders: list[Path], work: Path, steps: int) -> None:
     torch.set_flush_denormal(True)  # closed gates give tiny gradients, which are slow
     net = BodyNet()
-    task, held_out = (_task(motion_folders, work, each) for each in (False, True))
+    task, held_out = (_task(motion_folders, vr_folders, work, each) for each in (False, True))
     fit(net, task, held_out, steps, work / "body.pt", learning_rate=2e-3)
-    export_body(net, held_out, work / "body.npy")
+    export_body(net, work / "body.npz")
+    check_export(net, held_out, work / "body.npz")
 
 
 @torch.no_grad()
-def export_body(net: BodyNet, held_out: BodyTask, path: Path) -> None:
-    """Every parameter in order, as float16."""
-    weights = parameters_to_vector(net.parameters()).half().numpy()
-    if (residual_m := held_out.native_error_m(net, weights.astype(np.float32))) > _TOLERANCE_M:
-        cure = "Make native/body/model.cpp and features.cpp do what network.py does, and install again."
-        raise HmdmocapError(
-            f"The native body model is {1000 * residual_m:.1f} mm from the one that was trained. {cure}"
-        )
-    np.save(path, weights)
+def export_body(net: BodyNet, path: Path) -> None:
+    rows, exported = (torch.zeros(1, size_of(INPUTS)), torch.zeros(1, size_of(ESTIMATE))), io.BytesIO()
+    with warnings.catch_warnings(action="ignore"):
+        torch.onnx.export(RowsNet(net).eval(), rows, exported, dynamo=False, opset_version=17)
+    # ONNX Runtime folds the constants and the shapes.
+    options = onnxruntime.SessionOptions()
+    options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_ENABLE_BASIC
+    options.optimized_model_filepath = str(path.with_suffix(".folded"))
+    onnxruntime.InferenceSession(exported.getvalue(), options)
+    folded = onnx.load_from_string(path.with_suffix(".folded").read_bytes())
+    path.with_suffix(".folded").unlink()
+    np.savez_compressed(path, allow_pickle=False, **lower(folded.graph))
 
 
-def _task(motion_folders: list[Path], work: Path, held_out: bool) -> BodyTask:
-    bodies, libraries = bare_bodies(work, held_out), [read_motions(folder, held_out) for folder in motion_folders]
-    return BodyTask(SequenceSampler(libraries, bodies[0]), bodies, seed=steps_done(work / "body.pt") + 1)
+@torch.no_grad()
+def check_export(net: BodyNet, held_out: BodyTask, path: Path) -> None:
+    graph = load_graph(path)
+
+    def step(inputs: Named, last: Named) -> Named:
+        rows = torch.cat([join(inputs, INPUTS), join(last, ESTIMATE)], 1)
+        return split(torch.tensor([graph.run(row) for row in rows.tolist()]), ESTIMATE)
+
+    expected, found = (held_out.play_held_out(each, _CHECKED_EPISODES)[1]["pose"] for each in (net, step))
+    if (off_m := float((found - expected).norm(dim=-1).mean())) > _TOLERANCE_M:
+        raise HmdmocapError(f"{path} is {1000 * off_m:.1f} mm from the model that was trained. Do not use it.")
+
+
+def _task(motion_folders: list[Path], vr_folders: list[Path], work: Path, held_out: bool) -> BodyTask:
+    bodies = bare_bodies(work, held_out)
+    libraries, vr_libraries = ([read_motions(each, held_out) for each in kind] for kind in (motion_folders, vr_folders))
+    seed = 0 if held_out else steps_done(work / "body.pt") + 1
+    return BodyTask(SequenceSampler(libraries, vr_libraries, bodies[0]), bodies, seed)

@@ -39,6 +39,33 @@ namespace Hmdmocap
 
         /// <summary>Each is the identity in a T pose that faces +z.</summary>
         public Dictionary<string, Quaternion> Rotations { get; } = new Dictionary<string, Quaternion>(16);
+
+        /// <summary>Each bone of VRM, fingers too: its start, and its rotation from that T pose. Empty from an older server.</summary>
+        public Dictionary<string, Placement> Humanoid { get; } = new Dictionary<string, Placement>(52);
+
+        /// <summary>Of each joint, in metres a second.</summary>
+        public Dictionary<string, Vector3> Velocities { get; } = new Dictionary<string, Vector3>(15);
+
+        /// <summary>Which of left_foot and right_foot are planted.</summary>
+        public HashSet<string> Contacts { get; } = new HashSet<string>();
+    }
+
+    /// <summary>What a headset measures of its wearer besides its own pose, in the tracking space. Any part may be null.</summary>
+    public sealed class Measurements
+    {
+        /// <summary>A controller, at the palm.</summary>
+        public Placement? Left { get; set; }
+        public Placement? Right { get; set; }
+
+        /// <summary>How far below a controller's forward the fingers point: 60 for OpenXR's grip pose, and 0 for its aim pose.</summary>
+        public float FingerPitchDegrees { get; set; } = 39.4f;
+
+        /// <summary>A tracked hand's 25 joints: those of OpenXR and XR Hands in their order, without the palm.</summary>
+        public IReadOnlyList<Vector3> LeftHand { get; set; }
+        public IReadOnlyList<Vector3> RightHand { get; set; }
+
+        /// <summary>The headset's own estimate of joints of the upper body, by name.</summary>
+        public IReadOnlyDictionary<string, Vector3> Body { get; set; }
     }
 
     /// <summary>Everyone at one time.</summary>

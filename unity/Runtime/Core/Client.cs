@@ -70,9 +70,17 @@ namespace Hmdmocap
         }
 
         /// <summary>The devices in the tracking space. A controller is given at the palm, or is null.</summary>
-        public void PushPose(Placement headset, Placement? left = null, Placement? right = null, bool worn = true)
+        public void PushPose(Placement headset, Placement? left = null, Placement? right = null, bool worn = true) =>
+            PushMeasurements(headset, new Measurements { Left = left, Right = right }, worn);
+
+        /// <summary>The same, with tracked hands, the upper body, or controllers in other axes.</summary>
+        public void PushMeasurements(Placement headset, Measurements measured, bool worn = true)
         {
-            var message = new JObject { ["headset"] = Row(headset), ["left"] = Row(left), ["right"] = Row(right), ["worn"] = worn };
+            var message = new JObject { ["headset"] = Row(headset), ["left"] = Row(measured.Left), ["right"] = Row(measured.Right), ["worn"] = worn };
+            message["finger_pitch_deg"] = measured.FingerPitchDegrees;
+            if (measured.LeftHand != null) message["left_hand"] = new JArray(measured.LeftHand.Select(PositionRow));
+            if (measured.RightHand != null) message["right_hand"] = new JArray(measured.RightHand.Select(PositionRow));
+            if (measured.Body != null) message["body"] = new JObject(measured.Body.Select(each => new JProperty(each.Key, PositionRow(each.Value))));
             if (Stamp(message, "pose", 0)) _outbox.PutPose(message);
         }
 
@@ -88,6 +96,9 @@ namespace Hmdmocap
         }
 
         public void Dispose() => _stop.Cancel();
+
+        // To 0.1 mm, which keeps a message small.
+        static JArray PositionRow(System.Numerics.Vector3 at) => new JArray(Math.Round(at.X, 4), Math.Round(at.Y, 4), Math.Round(-at.Z, 4));
 
         double LocalSeconds() => _watch.Elapsed.TotalSeconds;
 

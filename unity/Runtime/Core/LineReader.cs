@@ -47,6 +47,25 @@ namespace Hmdmocap
                         body.Rotations[bone] = ReadPlacement(json, false, true).Rotation * HalfTurn;
                     }
                 }
+                else if (key == "humanoid")
+                {
+                    foreach (var bone in Keys(json))
+                    {
+                        var pose = ReadPlacement(json, true, true);
+                        body.Humanoid[bone] = new Placement(pose.Position, pose.Rotation * HalfTurn);
+                    }
+                }
+                else if (key == "velocities")
+                {
+                    foreach (var joint in Keys(json)) body.Velocities[joint] = ReadPlacement(json, true, false).Position;
+                }
+                else if (key == "contacts")
+                {
+                    foreach (var foot in Keys(json))
+                    {
+                        if (true.Equals(json.Value)) body.Contacts.Add(foot);
+                    }
+                }
                 else if (key == "state")
                 {
                     foreach (var joint in Keys(json))
