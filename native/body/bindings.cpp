@@ -111,7 +111,8 @@ void bind_fitting(nb::module_& module) {
         const Lengths lengths_m = measure_lengths_m(joints);
         return to_skeleton(lengths_m, fit_joints(joints, {}, lengths_m, read<Bones>(bones)));
     });
-    module.def("plausibility", [](const Doubles<J, 3>& view, const Doubles<SPAN_COUNT>& spans_m, const Doubles<3>& left) {
+    module.def("plausibility", [](const Doubles<J, 3>& view, const Doubles<SPAN_COUNT>& spans_m,
+                                  const Doubles<3>& left) {
         const Joints joints = read<Joints>(view);
         const auto result = plausibility(joints, bone_residuals_m(joints, read<BySpan>(spans_m)), read<Vector>(left));
         return to_numpy(&result, J);

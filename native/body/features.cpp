@@ -325,9 +325,10 @@ void RowWriter::put_candidates() {
     end_section("seen", {3});
     for (const Vector each : history_.anchor) put(each);
     end_section("anchor", {3});
-    for (int part = 0; part < COUNT; ++part)
-        for (const double weight : {1.0 * history_.is_started, 0.4, view_weight_[part], history_.anchor_weight[part] / 8})
-            put(log_mask(weight));
+    for (int part = 0; part < COUNT; ++part) {
+        const double weights[] = {1.0 * history_.is_started, 0.4, view_weight_[part], history_.anchor_weight[part] / 8};
+        for (const double weight : weights) put(log_mask(weight));
+    }
     end_section("log_masks", {4});
 
     // The floor, the ground under the seen feet, and that on which they would stand upright.

@@ -74,7 +74,8 @@ Fused Fusion::fuse(double time_s, const Measurements& measurements, double floor
     }
     add_lost_hands(time_s, fused);
 
-    fused.origin = head ? *head->position : fused.seen.error_m[HEAD] < NO_EVIDENCE_M ? fused.seen.joints[HEAD] : origin_;
+    const Vector seen_head = fused.seen.error_m[HEAD] < NO_EVIDENCE_M ? fused.seen.joints[HEAD] : origin_;
+    fused.origin = head ? *head->position : seen_head;
     fused.origin_step = last_s_ ? fused.origin - origin_ : Vector{};
     origin_ = fused.origin;
     last_s_ = time_s;

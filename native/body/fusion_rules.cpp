@@ -47,7 +47,8 @@ WeightedView weight_view(const View& view, double bias_m, double least_hands_exc
 }
 
 // A weighted mean of the best view and the inliers around it.
-void fuse_joint(int joint, std::vector<WeightedView>& weighted_views, const std::optional<Joints>& last, Evidence& fused) {
+void fuse_joint(int joint, std::vector<WeightedView>& weighted_views, const std::optional<Joints>& last,
+                Evidence& fused) {
     const auto cost = [&](const WeightedView& each) {
         return each.error_m[joint] * (1 + (last ? length(each.view->joints[joint] - (*last)[joint]) / 0.2 : 0));
     };

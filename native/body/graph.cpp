@@ -23,7 +23,8 @@ void apply(const Instruction& instruction, const float* registers, const std::ui
     const auto fold = [&](auto function) {
         for (int k = 0; k < instruction.count; ++k) {
             float result = registers[*indices++];
-            for (int operand = 1; operand < instruction.width; ++operand) result = function(result, registers[*indices++]);
+            for (int operand = 1; operand < instruction.width; ++operand)
+                result = function(result, registers[*indices++]);
             out[k] = result;
         }
     };
@@ -58,7 +59,8 @@ Graph::Graph(std::size_t input_count, const std::vector<float>& constants, std::
         indices_read += index_count(each);
         weights_read += weight_count(each);
     }
-    const bool are_registers = std::all_of(indices_.begin(), indices_.end(), [&](auto each) { return each < registers; });
+    const bool are_registers =
+        std::all_of(indices_.begin(), indices_.end(), [&](auto each) { return each < registers; });
     if (!are_registers || indices_read > indices_.size() || weights_read != weights_.size())
         throw std::invalid_argument("the graph's parts do not fit together");
     registers_.resize(registers);

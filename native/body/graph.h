@@ -1,6 +1,6 @@
 // Runs a network that tools/training/body/lowering.py has exported. It knows nothing of the body model.
 //
-// ONNX Runtime spends 0.6 ms on the bookkeeping of the model's 150 small operators, which is twice the solver's budget.
+// ONNX Runtime would spend longer on the bookkeeping of the model's many small operators than the solver has in all.
 // Here every shape is resolved beforehand: all numbers lie in one array of registers, and each instruction reads
 // those that its indices name, and appends its results.
 #pragma once

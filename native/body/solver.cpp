@@ -102,7 +102,8 @@ void BodySolver::step(double time_s, const Measurements& measurements, double fl
     next.fused.origin_step = next.fused.origin_step / count;
     for (int k = 0; k < count; ++k) next.estimate = run_model(*model_, next.fused, next.estimate, history_);
     for (int bone = 1; step_ && bone < humanoid::COUNT; ++bone)
-        next.turn_rates_rad_s[bone] = (next.estimate.rotation_rad(bone) - step_->estimate.rotation_rad(bone)) / elapsed_s;
+        next.turn_rates_rad_s[bone] =
+            (next.estimate.rotation_rad(bone) - step_->estimate.rotation_rad(bone)) / elapsed_s;
     stature_.update(next.estimate, next.fused.lengths_m, elapsed_s);
     step_ = next;
 }

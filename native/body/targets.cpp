@@ -10,9 +10,8 @@ constexpr double SIGMA_PER_MEAN_ERROR = 1.25;  // of one normal component
 constexpr double MIN_SIGMA_M = 0.003, MIN_SIGMA_RAD = 0.015, FREE_RAD = 1;
 constexpr double FOLLOWED_SIGMA_M = 0.002, PLANTED_SIGMA_M = 0.001;  // of a hand with a device, and of a foot
 constexpr double LEVEL_SOLE_RAD = 0.06;
-
-double K(const char* n, double d) { const char* v = getenv(n); return v ? atof(v) : d; }
-const double K_ROT = K("K_ROT", 1.5), K_KNEE = K("K_KNEE", 0.5), K_GROUND = K("K_GROUND", 0), K_DIR = K("K_DIR", 1), K_KP = K("K_KP", 0.7), K_EX = K("K_EX", 1), K_PL = K("K_PL", 1);
+// IK takes the model's errors to be independent, which they are not. These scales were chosen on held-out data.
+constexpr double ROTATION_SIGMA_SCALE = 1.5, KNEE_ROTATION_SIGMA_SCALE = 0.5, KNEE_POSITION_SIGMA_SCALE = 0.7;
 
 // The estimate's parts at a later time, and their standard deviations.
 struct Parts {
@@ -20,7 +19,7 @@ struct Parts {
     parts::Each<double> sigma_m;
 
     AxisTarget axis(int part, int bone, Vector in_bone) const {
-        return {bone, in_bone, unit(pose[part], in_bone), K_DIR * sigma_m[part] / parts::DIRECTION_LENGTH_M};
+        return {bone, in_bone, unit(pose[part], in_bone), sigma_m[part] / parts::DIRECTION_LENGTH_M};
     }
 };
 
@@ -29,8 +28,9 @@ double freedom(const Estimate& estimate, int side) { return positive(1 - 2 * est
 
 Parts extrapolate(const ModelStep& step, double time_s, const Devices& devices) {
     const Estimate& estimate = step.estimate;
-    const double ahead_s = K_EX * (time_s - step.time_s);
-    const Vector expected_head = step.fused.origin + estimate.pose[parts::HEAD] + ahead_s * estimate.velocity[parts::HEAD];
+    const double ahead_s = time_s - step.time_s;
+    const Vector expected_head =
+        step.fused.origin + estimate.pose[parts::HEAD] + ahead_s * estimate.velocity[parts::HEAD];
     const Vector head_surprise = devices.head() ? *devices.head()->position - expected_head : Vector{};
     const parts::Each<double> couplings = parts::means(HEAD_COUPLING);
     Parts result;
@@ -82,8 +82,9 @@ void add_leg(IkTargets& targets, const Parts& at, const humanoid::Rig& rig, int 
     const int knee_part = parts::KNEES + side, foot_part = parts::FEET + side;
     const Vector to_toes = unit(rig.offsets[of_side(humanoid::TOES, side)], Z);
     const AxisTarget toes = at.axis(parts::TOES + side, foot, to_toes);
-    targets.points.push_back({of_side(humanoid::LOWER_LEG, side), {}, at.pose[knee_part], K_KP * at.sigma_m[knee_part]});
-    targets.points.push_back({foot, {}, at.pose[foot_part], K_PL * PLANTED_SIGMA_M + freedom * at.sigma_m[foot_part]});
+    const double knee_sigma_m = KNEE_POSITION_SIGMA_SCALE * at.sigma_m[knee_part];
+    targets.points.push_back({of_side(humanoid::LOWER_LEG, side), {}, at.pose[knee_part], knee_sigma_m});
+    targets.points.push_back({foot, {}, at.pose[foot_part], PLANTED_SIGMA_M + freedom * at.sigma_m[foot_part]});
     targets.axes.push_back(toes);
     const double standing = (1 - freedom) * positive(1 - 2 * positive(toes.world.y));  // not if the toes point up
     targets.axes.push_back({foot, X, {}, LEVEL_SOLE_RAD / (standing + 1e-3), Y});
@@ -96,10 +97,12 @@ IkTargets model_targets(const ModelStep& step, double time_s, const Devices& dev
     IkTargets targets;
     for (int bone = 1; bone < humanoid::COUNT; ++bone) {
         const Vector error_rad = step.estimate.rotation_error_rad[bone - 1];
-        const double k = bone == 11 || bone == 19 ? K_KNEE : K_ROT;
+        const bool is_knee = bone == humanoid::LOWER_LEG || bone == of_side(humanoid::LOWER_LEG, 1);
+        const double scale = is_knee ? KNEE_ROTATION_SIGMA_SCALE : ROTATION_SIGMA_SCALE;
         targets.rotations_rad[bone] =
-            step.estimate.rotation_rad(bone) + K_EX * (time_s - step.time_s) * step.turn_rates_rad_s[bone];
-        targets.sigmas_rad[bone] = each(error_rad, [&](double x) { return k * (MIN_SIGMA_RAD + SIGMA_PER_MEAN_ERROR * x); });
+            step.estimate.rotation_rad(bone) + (time_s - step.time_s) * step.turn_rates_rad_s[bone];
+        targets.sigmas_rad[bone] =
+            each(error_rad, [&](double x) { return scale * (MIN_SIGMA_RAD + SIGMA_PER_MEAN_ERROR * x); });
     }
     add_trunk(targets, at, step.fused.lengths_m);
     if (const auto& head = devices.head()) {
@@ -110,7 +113,7 @@ IkTargets model_targets(const ModelStep& step, double time_s, const Devices& dev
         add_arm(targets, at, rig, side, devices.hand(side), step.fused.lost_hands[side]);
         add_leg(targets, at, rig, side, freedom(step.estimate, side));
     }
-    targets.ground_m = step.fused.floor_m + step.estimate.ground_m + K_GROUND;
+    targets.ground_m = step.fused.floor_m + step.estimate.ground_m;
     return targets;
 }
 

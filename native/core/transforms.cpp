@@ -17,12 +17,14 @@ void bind_transforms(nb::module_& module) {
     });
     module.def("to_rotation_vectors", [](const Doubles<-1, 3, 3>& rotations) {
         std::vector<Vector> turns_rad(rotations.shape(0));
-        for (std::size_t k = 0; k < turns_rad.size(); ++k) turns_rad[k] = to_rotation_vector(read<Rotation>(rotations, k));
+        for (std::size_t k = 0; k < turns_rad.size(); ++k)
+            turns_rad[k] = to_rotation_vector(read<Rotation>(rotations, k));
         return to_numpy(turns_rad.data(), turns_rad.size(), 3);
     });
     module.def("from_rotation_vectors", [](const Doubles<-1, 3>& turns_rad) {
         std::vector<Rotation> rotations(turns_rad.shape(0));
-        for (std::size_t k = 0; k < rotations.size(); ++k) rotations[k] = from_rotation_vector(read<Vector>(turns_rad, k));
+        for (std::size_t k = 0; k < rotations.size(); ++k)
+            rotations[k] = from_rotation_vector(read<Vector>(turns_rad, k));
         return to_numpy(rotations.data(), rotations.size(), 3, 3);
     });
     // In place. False if one is further from a rotation than rounding explains.
