@@ -1,7 +1,7 @@
 """Hands whose devices the other evidence contradicts: controllers in the wrong hands, and a false place."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from hmdmocap.body.sightings import ReportedPerson
 from hmdmocap.core.pose_buffer import WearerBuffer
@@ -10,7 +10,7 @@ from hmdmocap.core.skeleton import L_HAND, L_SHOULDER, R_SHOULDER, JointState
 from hmdmocap.core.transforms import Array, transform
 
 _CLEAR_ERROR_M = 0.08
-_AT_HAND_M, _ELSEWHERE_M = 0.2, 0.3
+_AT_HAND_M, _ELSEWHERE_M, _NEARER_M = 0.2, 0.3, 0.15
 _CROSSED_M = 0.45  # further than folded arms cross
 _SWAPPED_S, _UNSEEN_WEIGHT = 0.6, 0.3
 _MISPLACED_S, _FORGOTTEN_S = 0.5, 3.0
@@ -40,7 +40,10 @@ def _distance_m(device: Array | None, hand: Array | None) -> float | None:
 
 def nearest_m(seen: Sequence[SeenHands], device_side: int, seen_side: int) -> float | None:
     """How far from a device a hand is seen to be, at the least. None if nobody sees it."""
-    distances_m = (each[device_side][seen_side] for each in seen)
+    return _least(each[device_side][seen_side] for each in seen)
+
+
+def _least(distances_m: Iterable[float | None]) -> float | None:
     return min((distance_m for distance_m in distances_m if distance_m is not None), default=None)
 
 
@@ -51,18 +54,18 @@ class SwapDetector:
         self.is_swapped, self._evidence_s = False, 0.0
 
     def update(self, elapsed_s: float, wearer: WearerPose, seen: Sequence[SeenHands]) -> None:
-        votes = [vote for side in range(2) if (vote := self._by_sight(seen, side))]
-        self._evidence_s += elapsed_s * (sum(votes) / len(votes) if votes else _UNSEEN_WEIGHT * self._by_stance(wearer))
+        self._evidence_s += elapsed_s * (self._by_sight(seen) or _UNSEEN_WEIGHT * self._by_stance(wearer))
         self._evidence_s = min(max(self._evidence_s, -_SWAPPED_S), 2 * _SWAPPED_S)
         self.is_swapped = self._evidence_s > (0 if self.is_swapped else _SWAPPED_S)
 
     @staticmethod
-    def _by_sight(seen: Sequence[SeenHands], side: int) -> int:
-        """1 if this controller is at the other hand and not at its own, and -1 for the reverse."""
-        own_m, other_m = nearest_m(seen, side, side), nearest_m(seen, side, 1 - side)
-        if own_m is None or other_m is None:
+    def _by_sight(seen: Sequence[SeenHands]) -> int:
+        """1 if a controller is at the other hand and none is at its own, and -1 for the reverse. One hand can tell."""
+        own_m = _least(nearest_m(seen, side, side) for side in range(2))
+        other_m = _least(nearest_m(seen, side, 1 - side) for side in range(2))
+        if own_m is None or other_m is None or min(own_m, other_m) > _AT_HAND_M or abs(own_m - other_m) < _NEARER_M:
             return 0
-        return (other_m < _AT_HAND_M and own_m > _ELSEWHERE_M) - (own_m < _AT_HAND_M and other_m > _ELSEWHERE_M)
+        return 1 if other_m < own_m else -1
 
     @staticmethod
     def _by_stance(wearer: WearerPose) -> int:

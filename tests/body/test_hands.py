@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hmdmocap import HUMANOID_BONES, Measurement, Source
+from hmdmocap.body.contradictions import SwapDetector
 from hmdmocap.core import hands
 from hmdmocap.core import skeleton as sk
 from hmdmocap.core.fingers import FINGER_BONES, GRIPPING, RESTING
@@ -167,6 +168,16 @@ def test_controllers_in_the_wrong_hands_are_exchanged_and_named():
 def test_controllers_that_are_put_right_are_followed_again():
     outcome, _ = watched(lambda time_s, wearer: swapped(wearer) if time_s < 2 else wearer, 5)
     assert outcome.error_m("a", "a", range(120, 150))[:, HANDS].max() < 0.02
+
+
+@pytest.mark.parametrize(
+    ("own_m", "other_m", "is_swapped"), [(0.25, 0.05, True), (0.15, 0.05, False), (0.6, 0.3, False), (0.05, 0.3, False)]
+)
+def test_one_seen_hand_tells_of_a_swap_if_it_is_clearly_at_the_other_controller(own_m, other_m, is_swapped):
+    detector, wearer = SwapDetector(), Actor("a").at(0)[1]
+    for _ in range(10):
+        detector.update(0.1, wearer, [[[own_m, None], [other_m, None]]])
+    assert detector.is_swapped == is_swapped
 
 
 def with_left_hand(place, source=Source.HAND_TRACKING):
