@@ -168,12 +168,14 @@ def test_bare_hands_are_pushed_with_their_wrists_axes_and_their_fingers(open_que
     eventually(
         lambda: poses and all(poses[-1].hand(side) and poses[-1].hand(side).fingers is not None for side in (0, 1))
     )
-    wrists = quest.page.evaluate("""async () => {
+    wrists = quest.page.evaluate("""() => {
         const session = quest.device.activeSession;
-        const frame = await new Promise((done) => session.requestAnimationFrame((_, frame) => done(frame)));
-        return ["left", "right"].map((side) => {
+        const wrist = (frame, side) => {
             const { hand } = [...session.inputSources].find((each) => each.handedness === side);
             return [...frame.getJointPose(hand.get("wrist"), quest.space).transform.matrix];
+        };
+        return new Promise((done) => {
+            session.requestAnimationFrame((_, frame) => done([wrist(frame, "left"), wrist(frame, "right")]));
         });
     }""")
     for side, T_world_wrist in enumerate(np.reshape(wrists, (2, 4, 4)).mT):

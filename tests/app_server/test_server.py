@@ -160,7 +160,7 @@ def test_the_latest_app_to_push_owns_the_endpoint(output):
         ('{"type": "pose", "headset": [0, 1, 2, 0, 0, 0, 1], "t": 1.7e9}', "other clock", "leave t out"),
         ('{"type": "clock", "version": 2}', "other version", "Upgrade"),
         ('{"type": "seek", "t": 2}', "not taken", "live"),
-        (json.dumps({"type": "watch", "name": "x" * 5000}), "bad message", "4096"),
+        (json.dumps({"type": "watch", "name": "x" * 9000}), "bad message", "8192"),
         (b"", "bad message", "truncated"),
         (write_depth(INTRINSICS, bytes(100)), "bad message", "two for each pixel"),
         (write_depth(INTRINSICS | {"width": 2000}, bytes(32000)), "bad message", "1024"),

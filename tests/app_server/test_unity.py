@@ -133,6 +133,7 @@ def test_a_tracked_hand_is_pushed_and_bends_the_avatars_finger(program, start):
 
     output = hmdmocap.open_output("app://127.0.0.1:0")
     with Headset("ana", camera=None, poses="app", outputs=[output]):
+        output.take_depth = lambda _: None  # the game pushes that too
         game = start(program, f"ws://127.0.0.1:{output.server.port}", "")
         assert not frame_with(game, points_as_tracked, **command)["warnings"]
 

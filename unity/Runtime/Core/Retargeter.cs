@@ -67,8 +67,8 @@ namespace Hmdmocap
 
         // VRM counts a thumb's bones from the metacarpal.
         static IEnumerable<string> Fingers(string side, string ours) =>
-            from finger in new[] { "Thumb", "Index", "Middle", "Ring", "Little" }
-            from bone in new[] { "Proximal", "Intermediate", "Distal" }
+            from finger in "Thumb Index Middle Ring Little".Split(' ')
+            from bone in "Proximal Intermediate Distal".Split(' ')
             let vrm = finger != "Thumb" || bone == "Distal" ? bone : bone == "Proximal" ? "Metacarpal" : "Proximal"
             select $"{side}{finger}{bone} {ours}{finger}{vrm} {ours}_hand";
     }
