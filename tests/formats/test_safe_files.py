@@ -55,7 +55,7 @@ def files_end_at(size):
         resource.setrlimit(resource.RLIMIT_FSIZE, earlier)
 
 
-@pytest.mark.parametrize("size", [100, 9_000, 12_345])
+@pytest.mark.parametrize("size", [100, 19_000, 22_345])
 @pytest.mark.posix
 def test_a_full_disk_leaves_whole_frames_or_no_file(body, tmp_path, size):
     take, lines = tmp_path / "take.bvh", tmp_path / "take.jsonl"
@@ -262,13 +262,15 @@ def test_bvh_angles_do_not_jump_in_a_somersault_with_a_bending_knee(body, tmp_pa
     shin, steps = sk.BONES.index("left_shin"), 90
     with closing(Dispatcher([f"{tmp_path}/take.bvh"])) as outputs:
         for step in range(steps):
-            turns = np.tile(np.eye(3), (len(sk.BONES), 1, 1))
-            turns[shin] = Rotation.from_euler("XY", [2 * step, 1], degrees=True).as_matrix()
+            turns, joints = body.rotations_world.copy(), body.joints_world.copy()
+            bend = Rotation.from_rotvec(1.3 * step * turns[shin, :, 0], degrees=True).as_matrix()
+            turns[shin : shin + 2] = bend @ turns[shin : shin + 2]
+            joints[sk.L_FOOT] = joints[sk.L_KNEE] + bend @ (joints[sk.L_FOOT] - joints[sk.L_KNEE])
             whole = Rotation.from_euler("YXZ", [5 * step, 4 * step, 1], degrees=True).as_matrix()
-            turns, joints = whole @ turns, body.joints_world @ whole.T
+            turns, joints = whole @ turns, joints @ whole.T
             turned = replace(body, joints_world=joints, rotations_world=turns * (np.nan if step == 20 else 1))
             send(outputs, turned, 1, first=step)
     rows = np.loadtxt((tmp_path / "take.bvh").read_text().splitlines()[-steps:])
     assert abs(np.diff(rows, axis=0)).max() < 11
     clip = read_bvh(tmp_path / "take.bvh")
-    assert np.allclose(clip.world_rotations()[-1, clip.names.index("LeftLowerLeg")], turns[shin], atol=1e-4)
+    assert np.allclose(clip.world_rotations()[-1, clip.names.index("LeftLowerLeg")], turns[shin], atol=0.01)  # by IK
