@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 from hmdmocap import DepthImage, HmdmocapError, Intrinsics, Mount
+from hmdmocap.core.hands import to_raw_axes
 from hmdmocap.core.transforms import rigid
 from hmdmocap.datasets.recording import Recording
 from hmdmocap.network.simulated import SimulatedNetwork
@@ -33,7 +34,7 @@ def palm_in_stored_pose(folder, camera):
     rest = {"units_per_metre": 1000, "up": [0, 1, 0], "floor": 0, "T_headset_camera": Mount().T_headset_camera.tolist()}
     (folder / "camera.json").write_text(json.dumps(rest | camera))
     stored, played = (Recording(each).wearer(0.1).T_world_controllers[0] for each in (SAMPLES / "a", folder))
-    return np.linalg.inv(stored) @ played
+    return rigid(to_raw_axes(0)) @ np.linalg.inv(stored) @ played  # the sample's own axes are converted too
 
 
 RELEASED = {"version": 1, "stabilized": False}
@@ -53,8 +54,10 @@ RELEASED = {"version": 1, "stabilized": False}
 )
 def test_only_raw_controller_poses_are_moved_to_the_palm(recording, caplog, camera, behind_m):
     caplog.set_level(logging.INFO)
-    assert np.allclose(palm_in_stored_pose(recording, camera), rigid(translation=(0, 0, behind_m)))
-    assert ("palm_m" in caplog.text) == (behind_m == 0.11)
+    is_raw = behind_m == 0.11
+    expected = rigid(np.eye(3) if is_raw else to_raw_axes(0), (0, 0, behind_m))
+    assert np.allclose(palm_in_stored_pose(recording, camera), expected)
+    assert ("palm_m" in caplog.text) == is_raw
 
 
 def test_the_samples_hold_palms_and_a_palm_in_centimetres_is_refused(recording):
