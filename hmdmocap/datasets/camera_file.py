@@ -98,22 +98,24 @@ def read_camera_facts(path: Path) -> Facts:
             )
     if math.hypot(*camera.palm_m) > 0.5:
         raise HmdmocapError(f"{path}: `palm_m` is too far for a hand. Give it in metres, such as [0, 0, 0.11].")
-    is_unmarked = "palm_m" not in keys and {"version", "stabilized"} <= keys  # we have always written those two
-    if is_unmarked and _has_drivers_lens(camera) and any(path.parent.glob("*_controller.txt")):
+    is_from_steamvr = {"version", "stabilized"} <= keys and _has_drivers_lens(camera)  # we always write those two
+    if is_from_steamvr:
+        facts.setdefault("finger_pitch_deg", RAW_FINGER_PITCH_DEG)
+    if is_from_steamvr and "palm_m" not in keys and any(path.parent.glob("*_controller.txt")):
         log.info(
             f"{path.parent} seems to hold SteamVR's raw controller poses, so the palms are put 11 cm behind them. "
             f'If they are palms already, add "palm_m": [0, 0, 0] to {path.name}.'
         )
         facts["palm_m"] = TYPICAL_PALM_M
-        facts.setdefault("finger_pitch_deg", RAW_FINGER_PITCH_DEG)
     return facts
 
 
 def _has_drivers_lens(camera: CameraFile) -> bool:
     """Whether one of our own cameras gave these intrinsics, as opposed to a person or a simulation.
 
-    The release that wrote no `palm_m` took its poses from SteamVR with those. Both drivers give float32, which a
-    double is by chance only if it is round: RealSense for the focal lengths, and OpenNI2 for the fields of view.
+    Releases that wrote no `palm_m` or `finger_pitch_deg` took their poses from SteamVR with those. Both drivers give
+    float32, which a double is by chance only if it is round: RealSense for the focal lengths, and OpenNI2 for the
+    fields of view.
     """
     if camera.fx is None or camera.fy is None or camera.cx is None or camera.cy is None:
         return False

@@ -41,23 +41,22 @@ RELEASED = {"version": 1, "stabilized": False}
 
 
 @pytest.mark.parametrize(
-    ("camera", "behind_m"),
+    ("camera", "behind_m", "pitch_deg"),
     [
-        (RELEASED | OPENNI, 0.11),
-        (RELEASED | REALSENSE, 0.11),
-        (RELEASED | TYPED, 0),
-        (RELEASED | COMPUTED, 0),
-        (REALSENSE, 0),
-        (RELEASED | OPENNI | {"palm_m": [0, 0, 0]}, 0),
-        (RELEASED | TYPED | {"palm_m": [0, 0, 0.13]}, 0.13),
+        (RELEASED | OPENNI, 0.11, 39.4),
+        (RELEASED | REALSENSE, 0.11, 39.4),
+        (RELEASED | TYPED, 0, 0),
+        (RELEASED | COMPUTED, 0, 0),
+        (REALSENSE, 0, 0),
+        (RELEASED | OPENNI | {"palm_m": [0, 0, 0]}, 0, 39.4),
+        (RELEASED | OPENNI | {"palm_m": [0, 0, 0], "finger_pitch_deg": 60}, 0, 60),
+        (RELEASED | TYPED | {"palm_m": [0, 0, 0.13]}, 0.13, 0),
     ],
 )
-def test_only_raw_controller_poses_are_moved_to_the_palm(recording, caplog, camera, behind_m):
+def test_only_raw_controller_poses_are_moved_to_the_palm(recording, caplog, camera, behind_m, pitch_deg):
     caplog.set_level(logging.INFO)
-    is_raw = behind_m == 0.11
-    expected = rigid(np.eye(3) if is_raw else to_raw_axes(0), (0, 0, behind_m))
-    assert np.allclose(palm_in_stored_pose(recording, camera), expected)
-    assert ("palm_m" in caplog.text) == is_raw
+    assert np.allclose(palm_in_stored_pose(recording, camera), rigid(to_raw_axes(pitch_deg), (0, 0, behind_m)))
+    assert ("palm_m" in caplog.text) == (behind_m == 0.11)
 
 
 def test_the_samples_hold_palms_and_a_palm_in_centimetres_is_refused(recording):

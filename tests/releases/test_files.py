@@ -10,6 +10,8 @@ import numpy as np
 import pytest
 
 from hmdmocap import JOINTS, Headset, Intrinsics, Mount, Network, PushedDepth, PushedPoses
+from hmdmocap.core.hands import to_raw_axes
+from hmdmocap.core.transforms import rigid
 from tests.apps import App, write_depth
 from tests.lab_files import write_trc
 from tests.releases import write_files
@@ -70,6 +72,9 @@ def test_a_recording_gives_the_same_depth_and_poses(stored, recording):
     released, today = stored.arrays(recording), write_files.read_recording(stored.folder / recording)
     assert released["depth_m"].any()
     assert bool(released["T_world_controllers"].size) == (recording == "takes/a")
+    # The sample's controllers, which this one copies, point along the fingers. They now play in SteamVR's axes.
+    held = released["T_world_controllers"]
+    released = {**released, "T_world_controllers": held @ rigid(to_raw_axes(0)) if held.size else held}
     for name, values in released.items():
         np.testing.assert_allclose(today[name], values, atol=1e-4, strict=True, err_msg=name)
 
