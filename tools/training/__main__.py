@@ -73,7 +73,7 @@ def main() -> None:
     parser.add_argument("--negative-rooms", type=count, default=20_000)
     parser.add_argument("--detector-steps", type=count, default=8_000)
     parser.add_argument("--joint-steps", type=count, default=36_000)
-    parser.add_argument("--body-steps", type=count, default=5_000)
+    parser.add_argument("--body-steps", type=count, default=8_000)
     options = parser.parse_args()
     torch.set_num_threads(options.cores)
     # The renderers inherit these, and each has one core.
