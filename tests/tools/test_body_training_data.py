@@ -48,6 +48,6 @@ def test_views_are_intermittent_and_report_about_their_true_error():
 
 def test_straightening_moves_the_head_back_and_leaves_the_feet():
     sequence = Sequence(np.repeat(POSE[None], FRAMES, axis=0), np.tile(HIPS, (FRAMES, 1)), np.zeros(FRAMES))
-    straighten(np.random.default_rng(0), ADULT, sequence)
+    straighten(np.random.default_rng(0), ADULT, sequence, FRAMES)
     moved = (ADULT.joints(sequence.poses) + sequence.hips[:, None] - ADULT.joints(POSE) - HIPS)[50:-50]
     assert abs(moved[:, sk.L_FOOT :]).max() < 0.002 and -0.2 < moved[:, sk.HEAD, 2].mean() < -0.06

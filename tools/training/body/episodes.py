@@ -20,7 +20,7 @@ from tools.training.body.wearers import Wearer, wear
 
 _GUEST_PROBABILITY, _STAIRS_PROBABILITY = 0.06, 0.08
 _OBSERVER_PROBABILITIES = 0.19, 0.48, 0.23, 0.1  # of none, of one, and so on
-# Of those who are seen. So the model assumes a real stance until it sees another, and then keeps to that one.
+# Of those who are seen; the rest only start upright. So the model assumes a real stance until it sees another.
 _STRAIGHTENED_PROBABILITY = 0.2
 _RULE_PROBABILITIES = 0.9, 0.05, 0.05  # in the order of `FusionRule`
 _DEVICE_PARTS = {sk.HEAD: 0, sk.L_HAND: 5, sk.R_HAND: 6}
@@ -52,8 +52,8 @@ def make_episode(rng: np.random.Generator, sampler: SequenceSampler, body: Body)
     sequence, grounds_m = sampler.sample(rng, body, step_s), np.zeros((FRAMES, 2))
     is_guest = rng.random() < _GUEST_PROBABILITY
     observers = max(int(rng.choice(len(_OBSERVER_PROBABILITIES), p=_OBSERVER_PROBABILITIES)), is_guest)
-    if not observers or rng.random() < _STRAIGHTENED_PROBABILITY:
-        straighten(rng, body, sequence)
+    stays_upright = not observers or rng.random() < _STRAIGHTENED_PROBABILITY
+    straighten(rng, body, sequence, FRAMES if stays_upright else int(rng.integers(30, 90)))
     if rng.random() < _STAIRS_PROBABILITY:
         grounds_m = add_stairs(rng, body, sequence, step_s)
     wearer = wear(rng, body, sequence, grounds_m)

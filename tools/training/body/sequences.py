@@ -11,7 +11,7 @@ from tools.simulator import rig
 from tools.simulator.body import Body
 from tools.simulator.motion import Motion
 from tools.simulator.poses import PoseSampler, heading_rad
-from tools.training.body.signals import FRAMES, blended, eased, lengths, smooth_noise
+from tools.training.body.signals import FRAMES, blended, eased, lengths, smooth_noise, units
 from tools.training.body.turns import turning
 
 _ARM_BONES = rig.BELOW[rig.ARMS[0] - 1] + rig.BELOW[rig.ARMS[1] - 1]
@@ -19,7 +19,7 @@ _ARM_BONES = rig.BELOW[rig.ARMS[0] - 1] + rig.BELOW[rig.ARMS[1] - 1]
 _CLEARANCES = np.array([0.06, 0.05, 0.04, 0.04, -9, -9, -9, -9, 0.06, 0.05, 0.05, 0.03, 0.03, 0.043, 0.043])
 _BALL_CLEARANCE = 0.008
 _STATIC_POSES = {"stand": 0.55, "sit": 0.26, "low": 0.09, "lie": 0.1}
-_STATIC_PROBABILITY = 0.2
+_STATIC_PROBABILITY, _OPENING_PROBABILITY = 0.2, 0.35
 _POOL = 4000
 _MIN_CLIP_FRAMES = 50
 
@@ -56,7 +56,8 @@ class SequenceSampler:
         self._static_poses = _classify_static_poses(self._motions[:: len(self._motions) // 100 + 1], body)
 
     def sample(self, rng: np.random.Generator, body: Body, step_s: float) -> Sequence:
-        whole = self._segment(rng, body, step_s)
+        first_segment = self._opening if rng.random() < _OPENING_PROBABILITY else self._segment
+        whole = first_segment(rng, body, step_s)
         while len(whole.poses) < FRAMES:
             whole = _joined(rng, whole, self._segment(rng, body, step_s))
         poses, steps, lifts_m, anchored, in_vr = (each[:FRAMES] for each in whole)
@@ -65,6 +66,19 @@ class SequenceSampler:
         hips = np.cumsum(steps + anchored[:, None] * (-np.diff(feet, axis=0, prepend=feet[:1]) - steps), axis=0)
         hips[:, 1] = lifts_m - _lowest_m(body, poses, joints)
         return Sequence(poses, hips, in_vr)
+
+    def _opening(self, rng: np.random.Generator, body: Body, step_s: float) -> _Segment:
+        """Most people stand when they put a headset on. They look round, or hold the T pose that apps calibrate with."""
+        pose, count = rng.choice(self._static_poses["balanced"]), int(rng.integers(50, 130))
+        if rng.random() < 0.5:
+            return _turning_segment(rng, body, np.repeat(pose[None], 3 * count, axis=0), step_s)
+        if rng.random() < 0.7:
+            lowered_rad = rng.normal((0, 0, 0.15), (0.3, 0.2, 0.25))
+            for arm, mirror in zip(rig.ARMS, ((1, -1, -1), (1, 1, 1)), strict=True):
+                turn = Rotation.from_rotvec(lowered_rad * mirror + rng.normal(0, 0.05, 3))
+                pose[rig.BELOW[arm]] = pose[rig.CHEST] @ turn.as_matrix()
+        poses = np.repeat(pose[None], count, axis=0)
+        return _Segment(poses, np.zeros((count, 3)), np.zeros(count), np.ones(count), np.zeros(count))
 
     def _segment(self, rng: np.random.Generator, body: Body, step_s: float) -> _Segment:
         if rng.random() < _STATIC_PROBABILITY:
@@ -113,11 +127,15 @@ class SequenceSampler:
         if rng.random() < (0.25 if at_ease else 0.8):
             self._swap_arms(rng, poses, step_s)
         if kind == "stand" and rng.random() < 0.65:
-            poses, sway_m = turning(rng, body, poses, step_s)
-            return _Segment(poses, np.diff(sway_m, axis=0, prepend=sway_m[:1]), *np.zeros((3, count)))
+            return _turning_segment(rng, body, poses, step_s)
         on_furniture = rng.random() < {"stand": 0, "sit": 0.2, "low": 0.35, "lie": 0.6}[kind]
         lift_m = on_furniture * (rng.uniform(0, 0.3) if kind == "sit" else rng.uniform(0.25, 0.65))
         return _Segment(poses, np.zeros((count, 3)), np.full(count, lift_m), np.ones(count), np.zeros(count))
+
+
+def _turning_segment(rng: np.random.Generator, body: Body, standing: Array, step_s: float) -> _Segment:
+    poses, sway_m = turning(rng, body, standing, step_s)
+    return _Segment(poses, np.diff(sway_m, axis=0, prepend=sway_m[:1]), *np.zeros((3, len(poses))))
 
 
 def _excerpt(rng: np.random.Generator, motion: Motion, most: int, step_s: float) -> tuple[Array, Array]:
@@ -159,9 +177,14 @@ def _classify_static_poses(motions: list[Motion], body: Body) -> dict[str, Array
     upright = drawn[:, rig.CHEST, 1, 1] > 0.4
     standing = upright & (hips_m > 0.47) & (feet_m < 0.06)
     hanging = heights_m[:, sk.L_HAND : sk.TORSO].max(axis=1) < heights_m[:, sk.L_HIP] + 0.03
+    at_ease = standing & hanging & (drawn[:, rig.CHEST, 1, 1] > 0.93)
+    ahead = units(np.cross(drawn[:, rig.HIPS, :, 0], Y))
+    feet_ahead_m = np.einsum("pfi,pi->pf", joints[:, sk.L_FOOT :] - joints[:, sk.HEAD, None], ahead)
+    balanced = abs(feet_ahead_m - np.median(feet_ahead_m[at_ease])).max(axis=1) < 0.05 * body.height_m
     kinds = {
         "stand": standing,
-        "at ease": standing & hanging & (drawn[:, rig.CHEST, 1, 1] > 0.93),
+        "at ease": at_ease,
+        "balanced": at_ease & balanced,
         "sit": seated,
         "low": ~seated & upright & (hips_m < 0.35) & (feet_m < 0.12),
         "lie": ~upright & (hips_m < 0.14) & (heights_m[:, sk.HEAD] < 0.25 * body.height_m),

@@ -11,7 +11,7 @@ from hmdmocap.core.transforms import Array, Y
 from tools.simulator import humanoid, rig
 from tools.simulator.body import Body
 from tools.training.body.sequences import Sequence
-from tools.training.body.signals import blended, lengths, level, smooth_noise, smoothed, spans, units
+from tools.training.body.signals import blended, lengths, level, low_pass, smooth_noise, smoothed, spans, units
 
 _MIRROR = np.array([-1, 1, 1], np.float32)
 _MIRRORED_ROTATIONS = [*range(5), *range(13, 21), *range(5, 13)]
@@ -31,6 +31,7 @@ class Wearer(NamedTuple):
 
 def wear(rng: np.random.Generator, body: Body, sequence: Sequence, grounds_m: Array) -> Wearer:
     _look_about(rng, sequence)
+    _relax_neck(rng, sequence.poses)
     joints = (body.joints(sequence.poses) + sequence.hips[:, None]).astype(np.float32)
     wearer = as_wearer(body, sequence.poses, joints, grounds_m)
     return _mirrored(wearer) if rng.random() < 0.5 else wearer
@@ -59,6 +60,15 @@ def _look_about(rng: np.random.Generator, sequence: Sequence) -> None:
     if rng.random() < 0.5:
         neck_rad = rng.uniform(0, 0.5) * (1 - in_vr[:, None]) * turn_rad
         poses[:, rig.UPPER_NECK] = R_world_neck @ Rotation.from_rotvec(neck_rad).as_matrix()
+
+
+def _relax_neck(rng: np.random.Generator, poses: Array) -> None:
+    """Nobody keeps their head far round for long. The VR clips seem to, since their suit drifts."""
+    R_chest_head = poses[:, rig.CHEST].swapaxes(1, 2) @ poses[:, rig.HEAD]
+    held_rad = low_pass(np.arctan2(-R_chest_head[:, 2, 0], R_chest_head[:, 0, 0]), 40)
+    comfortable_rad = rng.uniform(0.4, 0.9)
+    excess_rad = held_rad - held_rad.clip(-comfortable_rad, comfortable_rad)
+    poses[:, rig.HEAD] = poses[:, rig.CHEST] @ Rotation.from_rotvec(-excess_rad[:, None] * Y).as_matrix() @ R_chest_head
 
 
 def _gaze(rng: np.random.Generator, poses: Array, hips: Array) -> Array:
