@@ -11,7 +11,7 @@ nanobind_add_module(
   alignment/trajectories.cpp
   body/bindings.cpp body/bone_lengths.cpp body/features.cpp body/fusion.cpp body/fusion_rules.cpp
   body/graph.cpp body/inverse_kinematics.cpp body/latency_compensation.cpp body/measurement.cpp
-  body/plausibility.cpp body/solver.cpp body/stature.cpp body/targets.cpp body/training_bindings.cpp
+  body/plausibility.cpp body/solver.cpp body/targets.cpp body/training_bindings.cpp
   core/camera.cpp core/fingers.cpp core/humanoid.cpp core/humanoid_bindings.cpp core/transforms.cpp
   datasets/bindings.cpp datasets/oni_depth.cpp datasets/png_rows.cpp
   network/messages.cpp

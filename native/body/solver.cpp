@@ -64,7 +64,7 @@ SolvedBody BodySolver::solve(double time_s, const Measurements& measurements, do
     if (steps) step(time_s, measurements, floor_m);
 
     const Devices devices = find_devices(measurements, time_s);
-    const Lengths lengths_m = stature_.scaled(step_->fused.lengths_m);
+    const Lengths& lengths_m = step_->fused.lengths_m;
     const humanoid::Rig rig(lengths_m);
     SolvedBody body{lengths_m, fit(time_s, devices, rig)};
     const auto poses = world_poses(rig, body.posture);
@@ -84,7 +84,6 @@ SolvedBody BodySolver::solve(double time_s, const Measurements& measurements, do
 void BodySolver::restart() {
     fusion_.restart();
     history_ = {};
-    stature_ = {};
     step_.reset();
     ik_.reset();
     stepped_joints_.reset();
@@ -104,7 +103,6 @@ void BodySolver::step(double time_s, const Measurements& measurements, double fl
     for (int bone = 1; step_ && bone < humanoid::COUNT; ++bone)
         next.turn_rates_rad_s[bone] =
             (next.estimate.rotation_rad(bone) - step_->estimate.rotation_rad(bone)) / elapsed_s;
-    stature_.update(next.estimate, next.fused.lengths_m, elapsed_s);
     step_ = next;
 }
 

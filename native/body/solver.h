@@ -6,7 +6,6 @@
 
 #include "body/features.h"
 #include "body/graph.h"
-#include "body/stature.h"
 #include "body/targets.h"
 
 struct SolvedBody {
@@ -48,7 +47,6 @@ private:
     std::shared_ptr<Graph> model_;
     Fusion fusion_;
     FeatureHistory history_{};
-    StatureEstimator stature_;
     std::optional<ModelStep> step_;
     std::optional<InverseKinematics> ik_;
     HandTransition transitions_[2];

@@ -8,10 +8,13 @@ namespace {
 
 constexpr double SIGMA_PER_MEAN_ERROR = 1.25;  // of one normal component
 constexpr double MIN_SIGMA_M = 0.003, MIN_SIGMA_RAD = 0.015, FREE_RAD = 1;
+// Even a part that the model is unsure of is followed, since it moves smoothly and fits the rest.
+constexpr double MAX_SIGMA_M = 0.012;
 constexpr double FOLLOWED_SIGMA_M = 0.002, PLANTED_SIGMA_M = 0.001;  // of a hand with a device, and of a foot
 constexpr double LEVEL_SOLE_RAD = 0.06;
 // IK takes the model's errors to be independent, which they are not. These scales were chosen on held-out data.
-constexpr double ROTATION_SIGMA_SCALE = 1.5, KNEE_ROTATION_SIGMA_SCALE = 0.5, KNEE_POSITION_SIGMA_SCALE = 0.7;
+constexpr double ROTATION_SIGMA_SCALE = 1.5, KNEE_ROTATION_SIGMA_SCALE = 0.5;
+constexpr double PELVIS_SIGMA_SCALE = 0.5, AXIS_SIGMA_SCALE = 0.6;
 
 // The estimate's parts at a later time, and their standard deviations.
 struct Parts {
@@ -19,7 +22,7 @@ struct Parts {
     parts::Each<double> sigma_m;
 
     AxisTarget axis(int part, int bone, Vector in_bone) const {
-        return {bone, in_bone, unit(pose[part], in_bone), sigma_m[part] / parts::DIRECTION_LENGTH_M};
+        return {bone, in_bone, unit(pose[part], in_bone), AXIS_SIGMA_SCALE * sigma_m[part] / parts::DIRECTION_LENGTH_M};
     }
 };
 
@@ -39,7 +42,7 @@ Parts extrapolate(const ModelStep& step, double time_s, const Devices& devices) 
         const double fraction = is_foot ? freedom(estimate, part - parts::FEET) : 1;
         result.pose[part] = estimate.pose[part] + fraction * ahead_s * estimate.velocity[part];
         if (parts::is_position(part)) result.pose[part] += step.fused.origin + couplings[part] * head_surprise;
-        result.sigma_m[part] = std::max(estimate.error_m[part] / ERROR_PER_SIGMA, MIN_SIGMA_M);
+        result.sigma_m[part] = std::clamp(estimate.error_m[part] / ERROR_PER_SIGMA, MIN_SIGMA_M, MAX_SIGMA_M);
     }
     return result;
 }
@@ -48,7 +51,8 @@ void add_trunk(IkTargets& targets, const Parts& at, const Lengths& lengths_m) {
     const Vector to_left_shoulder = lengths_m[SHOULDER_WIDTH] / 2 * unit(at.pose[parts::CHEST], X);
     targets.head = at.pose[parts::HEAD];
     targets.head_sigma_m = at.sigma_m[parts::HEAD];
-    targets.points.push_back({humanoid::HIPS, {}, at.pose[parts::PELVIS], at.sigma_m[parts::PELVIS]});
+    const double pelvis_sigma_m = PELVIS_SIGMA_SCALE * at.sigma_m[parts::PELVIS];
+    targets.points.push_back({humanoid::HIPS, {}, at.pose[parts::PELVIS], pelvis_sigma_m});
     for (const int side : {0, 1}) {
         const Vector shoulder = at.pose[parts::NECK] + (1 - 2 * side) * to_left_shoulder;
         targets.points.push_back({of_side(humanoid::UPPER_ARM, side), {}, shoulder, at.sigma_m[parts::NECK]});
@@ -82,8 +86,7 @@ void add_leg(IkTargets& targets, const Parts& at, const humanoid::Rig& rig, int 
     const int knee_part = parts::KNEES + side, foot_part = parts::FEET + side;
     const Vector to_toes = unit(rig.offsets[of_side(humanoid::TOES, side)], Z);
     const AxisTarget toes = at.axis(parts::TOES + side, foot, to_toes);
-    const double knee_sigma_m = KNEE_POSITION_SIGMA_SCALE * at.sigma_m[knee_part];
-    targets.points.push_back({of_side(humanoid::LOWER_LEG, side), {}, at.pose[knee_part], knee_sigma_m});
+    targets.points.push_back({of_side(humanoid::LOWER_LEG, side), {}, at.pose[knee_part], at.sigma_m[knee_part]});
     targets.points.push_back({foot, {}, at.pose[foot_part], PLANTED_SIGMA_M + freedom * at.sigma_m[foot_part]});
     targets.axes.push_back(toes);
     const double standing = (1 - freedom) * positive(1 - 2 * positive(toes.world.y));  // not if the toes point up

@@ -68,7 +68,7 @@ class SequenceSampler:
         return Sequence(poses, hips, in_vr)
 
     def _opening(self, rng: np.random.Generator, body: Body, step_s: float) -> _Segment:
-        """Most people stand when they put a headset on. They look round, or hold the T pose that apps calibrate with."""
+        """People stand when they put a headset on. They look round, or hold the T pose that apps calibrate with."""
         pose, count = rng.choice(self._static_poses["balanced"]), int(rng.integers(50, 130))
         if rng.random() < 0.5:
             return _turning_segment(rng, body, np.repeat(pose[None], 3 * count, axis=0), step_s)

@@ -25,7 +25,8 @@ def straighten(rng: np.random.Generator, body: Body, sequence: Sequence, frames:
     poses, hips, _ = sequence
     knees_m = (body.joints(poses)[:, sk.L_KNEE : sk.L_FOOT, 1] + hips[:, 1:2]).min(axis=1) / body.height_m
     on_feet = smoothed((4 * poses[:, rig.HIPS, 1, 1] - 1).clip(0, 1) * (10 * knees_m - 1).clip(0, 1), 6)
-    back_m = on_feet * smoothed((np.arange(len(poses)) < frames).astype(float), 12) * rng.normal(_LEAN, _LEAN_SIGMA) * body.height_m
+    chosen = smoothed((np.arange(len(poses)) < frames).astype(float), 12)
+    back_m = on_feet * chosen * rng.normal(_LEAN, _LEAN_SIGMA) * body.height_m
     left = smoothed(units(poses[:, rig.HIPS, :, 0] * (1, 0, 1)), 5)
     shift = -_BY_HIPS * back_m[:, None] * np.cross(left, Y)
 
