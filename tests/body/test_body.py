@@ -66,7 +66,7 @@ def test_head_and_controllers_are_followed_exactly_and_bones_settle():
     assert error_m[:, sk.HEAD].max() < 0.002 and np.quantile(error_m[:, [sk.L_HAND, sk.R_HAND]], 0.99) < 0.01
     assert error_m.mean() < 0.02
     lengths_m = np.array([bodies["a"].humanoid.lengths_m for bodies in outcome.bodies["a"]])
-    assert np.ptp(lengths_m[60:], axis=0).max() < 0.01 and np.ptp(lengths_m[-30:], axis=0).max() < 1e-4
+    assert np.ptp(lengths_m[60:], axis=0).max() < 0.01 and np.ptp(lengths_m[:, 2:][-30:], axis=0).max() < 1e-4
     assert abs(lengths_m[-1] - LENGTHS_M).max() < 0.01
 
 

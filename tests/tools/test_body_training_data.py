@@ -7,6 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hmdmocap.core import skeleton as sk
+from hmdmocap.core.transforms import Y, rotation_about
+from tools.simulator import rig
 from tools.simulator.acting import Key, scripted
 from tools.simulator.mannequin import mannequin
 from tools.training.body.episodes import make_episode
@@ -14,6 +16,7 @@ from tools.training.body.sequences import Sequence
 from tools.training.body.signals import FRAMES
 from tools.training.body.stance import straighten
 from tools.training.body.turns import turning
+from tools.training.body.wearers import wear
 
 ADULT = mannequin()
 POSE, HIPS = scripted(ADULT, Key(), {1: {}})(0)
@@ -51,3 +54,19 @@ def test_straightening_moves_the_head_back_and_leaves_the_feet():
     straighten(np.random.default_rng(0), ADULT, sequence, FRAMES)
     moved = (ADULT.joints(sequence.poses) + sequence.hips[:, None] - ADULT.joints(POSE) - HIPS)[50:-50]
     assert abs(moved[:, sk.L_FOOT :]).max() < 0.002 and -0.2 < moved[:, sk.HEAD, 2].mean() < -0.06
+
+
+def test_straightening_the_start_leaves_the_rest():
+    sequence = Sequence(np.repeat(POSE[None], FRAMES, axis=0), np.tile(HIPS, (FRAMES, 1)), np.zeros(FRAMES))
+    straighten(np.random.default_rng(0), ADULT, sequence, 60)
+    moved = (ADULT.joints(sequence.poses) + sequence.hips[:, None] - ADULT.joints(POSE) - HIPS)[:, sk.HEAD, 2]
+    assert moved[20] < -0.06 and abs(moved[120:]).max() < 0.002
+
+
+def test_no_wearer_keeps_their_head_far_round():
+    poses = np.repeat(POSE[None], FRAMES, axis=0)
+    poses[:, rig.HEAD] = rotation_about(Y, 1.5)
+    sequences = [Sequence(poses.copy(), np.tile(HIPS, (FRAMES, 1)), np.ones(FRAMES)) for _ in range(8)]
+    wearers = [wear(np.random.default_rng(k), ADULT, each, np.zeros((FRAMES, 2))) for k, each in enumerate(sequences)]
+    turned_rad = np.arccos([each.R_world_head[:, 2, 2].mean() for each in wearers])
+    assert turned_rad.min() > 0.3 and turned_rad.max() < 1.1

@@ -71,9 +71,9 @@ def main() -> None:
     parser.add_argument("--cores", type=count, default=min(os.cpu_count() or 1, 8))
     parser.add_argument("--scenes", type=count, default=160_000)
     parser.add_argument("--negative-rooms", type=count, default=20_000)
-    parser.add_argument("--detector-steps", type=count, default=8_000)
+    parser.add_argument("--detector-steps", type=count, default=12_000)
     parser.add_argument("--joint-steps", type=count, default=36_000)
-    parser.add_argument("--body-steps", type=count, default=8_000)
+    parser.add_argument("--body-steps", type=count, default=12_000)
     options = parser.parse_args()
     torch.set_num_threads(options.cores)
     # The renderers inherit these, and each has one core.
