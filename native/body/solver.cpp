@@ -11,6 +11,7 @@ namespace {
 
 constexpr double GAP_S = 0.5, CLEARLY_SEEN_M = 0.15;
 constexpr double TRANSITION_S = 0.1, TRANSITION_M_S = 2.5;  // it takes the longer, the further the hand has to go
+constexpr double VELOCITY_NOISE_M_S = 0.15;
 constexpr int FIRST_ITERATIONS = 40, ITERATIONS = 6;
 
 // Its inputs are the row of features, and then its last estimate.
@@ -70,13 +71,7 @@ SolvedBody BodySolver::solve(double time_s, const Measurements& measurements, do
     const auto poses = world_poses(rig, body.posture);
     for (const int side : {0, 1})
         T_world_palms_[side] = poses[of_side(humanoid::HAND, side)] * Pose{NO_ROTATION, rig.palms[side]};
-    if (steps) {
-        const Joints joints = to_joints(rig, poses);
-        velocities_ = {};
-        for (int joint = 0; stepped_joints_ && joint < JOINT_COUNT; ++joint)
-            velocities_[joint] = (joints[joint] - (*stepped_joints_)[joint]) / (time_s - before_s);
-        stepped_joints_ = joints;
-    }
+    if (steps) update_velocities(to_joints(rig, poses), time_s - before_s);
     describe(devices, body);
     return body;
 }
@@ -115,6 +110,16 @@ humanoid::Posture BodySolver::fit(double time_s, Devices devices, const humanoid
     humanoid::Posture posture = ik_->fit(rig, targets, iterations);
     share_twist(posture);
     return posture;
+}
+
+// A change that is small enough to be noise is smoothed, and a large one passes at once.
+void BodySolver::update_velocities(const Joints& joints, double elapsed_s) {
+    if (!stepped_joints_) velocities_ = {};
+    for (int joint = 0; stepped_joints_ && joint < JOINT_COUNT; ++joint) {
+        const Vector change = (joints[joint] - (*stepped_joints_)[joint]) / elapsed_s - velocities_[joint];
+        velocities_[joint] += length(change) / (length(change) + VELOCITY_NOISE_M_S) * change;
+    }
+    stepped_joints_ = joints;
 }
 
 void BodySolver::describe(const Devices& devices, SolvedBody& body) const {

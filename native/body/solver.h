@@ -42,6 +42,7 @@ private:
     void restart();
     void step(double time_s, const Measurements& measurements, double floor_m);
     humanoid::Posture fit(double time_s, Devices devices, const humanoid::Rig& rig);
+    void update_velocities(const Joints& joints, double elapsed_s);
     void describe(const Devices& devices, SolvedBody& body) const;
 
     std::shared_ptr<Graph> model_;
