@@ -54,7 +54,8 @@ class _GripDetector:
     def __init__(self) -> None:
         self._stationary, self._head_then = _StationaryDetector(*_HAND_STATIONARY), np.zeros(3)
         self._T_world_put_down: Array | None = None  # where it was put down
-        self._with_hand_s = 0.0
+        self._with_hand_s, self._first_s = 0.0, math.inf
+        self.is_doubtful = False  # it is at full stretch and has never moved, so it may lie there
 
     @property
     def is_put_down(self) -> bool:
@@ -67,6 +68,8 @@ class _GripDetector:
         if hand_distance_m < _ELSEWHERE_M:
             self._with_hand_s = time_s
         distance_m = length(T_world_controller[:3, 3] - head + _NECK_M * Y)
+        self._first_s = min(self._first_s, time_s)
+        self.is_doubtful = distance_m > _STRETCHED_M and self._stationary.since_s == self._first_s
         if self._T_world_put_down is None:
             is_put_down = length(head - self._head_then) > _LEFT_BEHIND_M or time_s - self._with_hand_s > _ELSEWHERE_S
             if distance_m > _REACH_M or (is_stationary and (is_put_down or distance_m > _STRETCHED_M)):
@@ -102,12 +105,15 @@ class Wearing:
         for each in wearer.measurements:
             if each.source != Source.BODY_TRACKING and (fault := self._fault(each, neck)):
                 faults[each.joint - L_HAND] = fault
+            elif hands.is_controller(each) and self._grips[each.joint - L_HAND].is_doubtful:
+                continue
             elif self._swap.is_swapped and hands.is_controller(each):
                 believed.append(_in_other_hand(each))
                 is_swapped = True
             else:
                 believed.append(each)
-        devices = wearer.with_measurements(believed) if is_swapped or any(faults) else wearer
+        is_changed = is_swapped or len(believed) < len(wearer.measurements)
+        devices = wearer.with_measurements(believed) if is_changed else wearer
         return Worn(devices, (faults[0], faults[1]), is_swapped)
 
     def _judge(self, elapsed_s: float, wearer: WearerPose, head: Array, seen: Sequence[SeenHands]) -> None:

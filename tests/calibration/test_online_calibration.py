@@ -134,7 +134,7 @@ def test_an_uncertain_camera_publishes_inflated_errors():
     evening.play(6)
     evening.players["a"].true_mount = Mount(tilt_deg=3)
     evening.play(0.5)
-    reported = evening.peers["b"].loop._node._state._observed["a"].latest
+    reported = evening.peers["b"].loop._node._state._observed["a"].report
     assert reported.people[0].error_m.min() > 0.2
     evening.play(3)
     assert evening.play(1).mean_cm() < 3.5

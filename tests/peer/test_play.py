@@ -138,12 +138,19 @@ def test_a_controller_that_lies_at_arms_length_is_let_go_of_though_nobody_moves(
     evening, bare = alone(moves=False), alone(moves=False, controllers_room=(None, None))
     head = evening.players["a"].at().joints[sk.HEAD]
     evening.players["a"].controllers_room = (rigid(translation=head + np.array([0.7, -0.9, 0.1])), None)
-    evening.play(3), bare.play(3)
-    error_m, bare_m = (each.play(0.1).error_m["a", "a"] for each in (evening, bare))
+    assert np.array_equal(evening.play(5).error_m["a", "a"], bare.play(5).error_m["a", "a"])
     assert evening.peers["a"].bodies()["a"].states[sk.L_HAND] == sk.JointState.INFERRED
-    assert np.allclose(error_m[:, : sk.L_KNEE], bare_m[:, : sk.L_KNEE], atol=0.05)
-    # Feet stay where they were planted while the controller was still believed, so the legs differ.
-    assert error_m[:, sk.LEGS].mean() < bare_m[:, sk.LEGS].mean() + 0.01
+    assert "controller down" in evening.peers["a"].problems()
+
+
+def test_a_controller_that_starts_at_arms_length_is_used_once_it_moves():
+    evening = alone(moves=False)
+    player, head = evening.players["a"], evening.players["a"].at().joints[sk.HEAD]
+    for step in range(6):
+        player.controllers_room = (rigid(translation=head + np.array([0.9, -0.2, 0.01 * step])), None)
+        evening.play(0.1)
+    assert evening.peers["a"].bodies()["a"].states[sk.L_HAND] == sk.JointState.SEEN
+    assert not evening.peers["a"].problems()
 
 
 @pytest.mark.parametrize("runtime_tells", [True, False])
