@@ -9,7 +9,7 @@ constexpr parts::Each<double> DROP_FRACTIONS{0, 0.14, 0.43, 0.3, 0.3, 0.42, 0.42
 constexpr parts::Each<double> CLEARANCES_M{0.05, 0.05, 0.06, 0.02, 0.02, 0.02, 0.02, 0.04, 0.04, 0.04, 0.04};
 constexpr int DEVICE_PARTS[Devices::COUNT] = {parts::HEAD, parts::HANDS, parts::HANDS + 1};
 constexpr Vector TOES_DROP{0, -0.28, 0};  // for each unit forward, of a foot that stands
-constexpr double CATCH_UP_M_S = 2.1, MAX_ACCELERATION_M_S2 = 40, UNBOUNDED = 99;
+constexpr double CATCH_UP_M_S = 1.9, MAX_ACCELERATION_M_S2 = 40, UNBOUNDED = 99;
 
 Vector quarter_turned(Vector left) { return {-left.z, 0, left.x}; }
 

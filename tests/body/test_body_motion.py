@@ -42,6 +42,11 @@ def test_an_unseen_body_that_turns_takes_steps(measure):
     assert ((before[-1] * after).sum(axis=2)[:, [sk.BONES.index("hips"), *FOOT_BONES]] < -0.8).all()
 
 
+def test_a_foot_that_is_seen_to_slide_is_not_left_behind():
+    sliding = scripted(ADULT, Key(), {1.5: {}, 4: {"left_foot": (0.6, 0, 0), "hips": (0.1, 0.88, 0)}})
+    assert solve(sliding, 5).during(1.5).error_m[:, FEET].max() < 0.15
+
+
 def test_someone_seen_sitting_stays_seated_until_their_head_rises():
     changes = {1: {}, 2.5: SEATED, 25: {"lean_deg": 10}, 26: {"lean_deg": 30}, 27: {"hips": Key.hips, "lean_deg": 0}}
     solved = solve(scripted(ADULT, Key(), changes), 29, seen=lambda time_s: time_s < 4)

@@ -1,6 +1,6 @@
 """What people do in an evening of play."""
 
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import pytest
@@ -57,14 +57,27 @@ def test_a_long_drag_in_single_precision_piles_nothing_up():
     assert np.allclose(in_odom.T_world_headset, place(37, 2, 1) @ T_raw_headset, atol=1e-5)
 
 
-@pytest.mark.parametrize("shared_origin", [False, True])
-@pytest.mark.parametrize("jump", [place(30), place(-170, 1, 0.5), place(0, 0.4), place(0, y=0.4)])
-def test_a_recentring_that_nobody_reports_is_taken_out(jump, shared_origin):
+def recentred(jump, shared_origin):
     evening = Evening({"a": Player("a", T_room_raw=None), "b": Player("b")}, shared_origin)
     evening.play(5)
     evening.players["a"].move_play_space(jump)
+    return evening
+
+
+@cache
+def undisturbed_cm(shared_origin):
+    evening = recentred(place(0), shared_origin)
+    evening.play(5)
+    return evening.play(1).mean_cm()
+
+
+@pytest.mark.parametrize("shared_origin", [False, True])
+@pytest.mark.parametrize("jump", [place(30), place(-170, 1, 0.5), place(0, 0.4), place(0, y=0.4)])
+def test_a_recentring_that_nobody_reports_is_taken_out(jump, shared_origin):
+    evening = recentred(jump, shared_origin)
     outcome = evening.play(5)
-    assert outcome.found() == 1 and outcome.mean_cm() < 5 and evening.play(1).mean_cm() < 3
+    assert outcome.found() == 1 and outcome.mean_cm() < 3.2
+    assert evening.play(1).mean_cm() == pytest.approx(undisturbed_cm(shared_origin), abs=0.05)
     assert "camera moved" not in evening.peers["a"].problems()
 
 

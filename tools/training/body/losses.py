@@ -26,7 +26,7 @@ _SPANS = (torch.eye(15)[ENDS] - torch.eye(15)[STARTS]).float()
 
 
 def total_loss(truth: Named, estimates: Named) -> Tensor:
-    terms = _positions, _feet_headings, _smoothness, _foot_skate, _bone_lengths, _rotations, _ground
+    terms = _positions, _feet_headings, _unfinished_turns, _smoothness, _foot_skate, _bone_lengths, _rotations, _ground
     return torch.stack([term(truth, estimates) for term in terms]).sum()
 
 
@@ -60,6 +60,12 @@ def _feet_headings(truth: Named, estimates: Named) -> Tensor:
     return math.degrees(0.05) * (flat * safe_norm(heading(found) - heading(true))[..., 0]).mean()
 
 
+def _unfinished_turns(truth: Named, estimates: Named) -> Tensor:
+    """The steps that finish a turn cost foot skate at once, and most of their gain comes after the window."""
+    chords = safe_norm(estimates["pose"][-1] - truth["pose"][-1])[:, parts.HIPS :] / DIRECTION_LENGTH_M
+    return 14 * (chords - 0.4).relu().mean()
+
+
 def _smoothness(truth: Named, estimates: Named) -> Tensor:
     jitter_cm = safe_norm(100 * (estimates["pose"] - truth["pose"]).diff(2, 0))[..., 0]
     jumps_cm = (steps_cm(truth, estimates)[..., POSITIONS, 0] - truth["steps_cm"] - 2).relu()
@@ -77,7 +83,7 @@ def _foot_skate(truth: Named, estimates: Named) -> Tensor:
     planted = truth["contact"].square()
     planted = planted / (0.25 + planted.mean((0, 2), keepdim=True))  # a dancer's rests are short, and count as much
     contact_loss = functional.binary_cross_entropy_with_logits(estimates["contact_logit"], truth["contact"])
-    return (2.8 * planted * strides_cm + 0.45 * low * (2 * strides_cm).log1p()).mean() + 0.3 * contact_loss
+    return (4.5 * planted * strides_cm + 0.45 * low * (2 * strides_cm).log1p()).mean() + 0.3 * contact_loss
 
 
 def _bone_lengths(truth: Named, estimates: Named) -> Tensor:

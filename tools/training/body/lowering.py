@@ -103,9 +103,10 @@ class _Lowering:
     def _on_split(self, x: str, sizes: str, axis: int) -> list[Array]:
         return np.split(self._read(x), np.cumsum(self._known[sizes])[:-1], axis)
 
-    def _on_slice(self, x: str, starts: str, ends: str, axes: str) -> Array:
+    def _on_slice(self, x: str, starts: str, ends: str, axes: str, steps: str = "") -> Array:
         (start,), (end,), (axis,) = (self._known[each] for each in (starts, ends, axes))
-        return self._read(x)[(slice(None),) * axis + (slice(start, end),)]
+        (step,) = self._known[steps] if steps else (1,)
+        return self._read(x)[(slice(None),) * axis + (slice(start, end, step),)]
 
     def _on_pad(self, x: str, pads: str, value: str = "", mode: bytes = b"constant") -> Array:
         filler = self._read(value) if value else self._constant(0.0)

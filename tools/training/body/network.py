@@ -13,7 +13,7 @@ from torch.nn import functional
 
 from hmdmocap import _native
 from tools.training.body import parts
-from tools.training.body.parts import COUNT, DIRECTION_LENGTH_M, FEET, IS_POSITION, safe_norm
+from tools.training.body.parts import COUNT, DIRECTION_LENGTH_M, FEET, HANDS, IS_POSITION, safe_norm
 
 Layout = dict[str, tuple[int, ...]]
 Named = dict[str, Tensor]  # the sections of a layout, each with a first axis of episodes
@@ -34,6 +34,8 @@ _OUTPUTS: Layout = {
 }
 # How far a head can turn from the chest and from the hips, as cosines.
 _MIN_ALONG_HEAD_M = DIRECTION_LENGTH_M * torch.tensor([-99.0] * parts.CHEST + [-0.1, -0.45, -99, -99])[:, None]
+_COMFORTABLE_ALONG_HEAD_M = DIRECTION_LENGTH_M * torch.tensor([-99.0] * parts.CHEST + [0.95, 0.95, -99, -99])[:, None]
+_NECK_RELAXATION_S = 0.25
 
 
 def size_of(layout: Layout) -> int:
@@ -77,8 +79,9 @@ class BodyNet(nn.Module):
 
 def _move(inputs: Named, last: Named, outputs: Named) -> Named:
     previous = last["pose"] - inputs["head_step"]
-    target = _limited(inputs, previous, _blended(inputs, last, outputs, previous))
-    swing = _swing(outputs["swing_logit"], inputs["is_started"])
+    target = _blended(inputs, last, outputs, previous)
+    target = _limited(inputs, previous, _neck_relaxed(inputs, target))
+    swing = _swing(outputs["swing_logit"] + _seen_swing_logit(inputs, previous), inputs["is_started"])
     held = functional.pad(swing - 1, (0, 0, FEET.start, COUNT - FEET.stop))
     pose = (target + held * (target - previous)) * inputs["is_free"] + inputs["devices"]
 
@@ -109,13 +112,36 @@ def _blended(inputs: Named, last: Named, outputs: Named, previous: Tensor) -> Te
     )
 
 
+def _neck_relaxed(inputs: Named, target: Tensor) -> Tensor:
+    """A trunk that neither a view nor a hand tells of comes round to where the head faces."""
+    is_left_free, is_right_free = inputs["is_free"][:, HANDS].chunk(2, 1)
+    unseen = 1 - _log_view_weights(inputs)[:, parts.CHEST : parts.HIPS].exp()
+    fraction = unseen * is_left_free * is_right_free * inputs["elapsed_s"] / _NECK_RELAXATION_S
+    return target + fraction * _toward_head(inputs, target, _COMFORTABLE_ALONG_HEAD_M)
+
+
+def _toward_head(inputs: Named, target: Tensor, min_along_head_m: Tensor) -> Tensor:
+    along_head_m = (target * inputs["head_left"]).sum(2, keepdim=True)
+    return inputs["head_left"] * (min_along_head_m - along_head_m).relu()
+
+
 def _limited(inputs: Named, previous: Tensor, target: Tensor) -> Tensor:
     """No faster than a part can be, above the ground, and with the trunk turned before the neck twists too far."""
     step = target - previous
     target = torch.maximum(previous + step * (inputs["max_step_m"] / safe_norm(step)).clamp(max=1), inputs["lowest"])
-    along_head_m = (target * inputs["head_left"]).sum(2, keepdim=True)
-    target = target + inputs["head_left"] * (_MIN_ALONG_HEAD_M - along_head_m).relu()
+    target = target + _toward_head(inputs, target, _MIN_ALONG_HEAD_M)
     return target * (IS_POSITION + (1 - IS_POSITION) * DIRECTION_LENGTH_M / safe_norm(target))
+
+
+def _seen_swing_logit(inputs: Named, previous: Tensor) -> Tensor:
+    """A clear view holds a foot that it has where it stands, and frees one that it has elsewhere, as when it slides."""
+    clearness = (4 * _log_view_weights(inputs)[:, FEET]).exp()
+    apart_m = safe_norm(inputs["seen"] - previous)[:, FEET]
+    return 60 * (clearness * apart_m - 0.08).relu() - 160 * clearness * (0.05 - apart_m).relu()
+
+
+def _log_view_weights(inputs: Named) -> Tensor:
+    return inputs["log_masks"][:, :, 2:3]
 
 
 def _swing(logit: Tensor, is_started: Tensor) -> Tensor:

@@ -64,11 +64,12 @@ def _look_about(rng: np.random.Generator, sequence: Sequence) -> None:
 
 def _relax_neck(rng: np.random.Generator, poses: Array) -> None:
     """Nobody keeps their head far round for long. The VR clips seem to, since their suit drifts."""
-    R_chest_head = poses[:, rig.CHEST].swapaxes(1, 2) @ poses[:, rig.HEAD]
-    held_rad = low_pass(np.arctan2(-R_chest_head[:, 2, 0], R_chest_head[:, 0, 0]), 40)
-    comfortable_rad = rng.uniform(0.4, 0.9)
-    excess_rad = held_rad - held_rad.clip(-comfortable_rad, comfortable_rad)
-    poses[:, rig.HEAD] = poses[:, rig.CHEST] @ Rotation.from_rotvec(-excess_rad[:, None] * Y).as_matrix() @ R_chest_head
+    for frames, comfortable_rad in ((40, rng.uniform(0.4, 0.9)), (110, rng.uniform(0.1, 0.6))):
+        R_chest_head = poses[:, rig.CHEST].swapaxes(1, 2) @ poses[:, rig.HEAD]
+        held_rad = low_pass(np.arctan2(-R_chest_head[:, 2, 0], R_chest_head[:, 0, 0]), frames)
+        excess_rad = held_rad - held_rad.clip(-comfortable_rad, comfortable_rad)
+        R_back = Rotation.from_rotvec(-excess_rad[:, None] * Y).as_matrix()
+        poses[:, rig.HEAD] = poses[:, rig.CHEST] @ R_back @ R_chest_head
 
 
 def _gaze(rng: np.random.Generator, poses: Array, hips: Array) -> Array:
