@@ -34,8 +34,8 @@ _OUTPUTS: Layout = {
 }
 # How far a head can turn from the chest and from the hips, as cosines.
 _MIN_ALONG_HEAD_M = DIRECTION_LENGTH_M * torch.tensor([-99.0] * parts.CHEST + [-0.1, -0.45, -99, -99])[:, None]
-_COMFORTABLE_ALONG_HEAD_M = DIRECTION_LENGTH_M * torch.tensor([-99.0] * parts.CHEST + [0.95, 0.95, -99, -99])[:, None]
-_NECK_RELAXATION_S = 0.25
+_COMFORTABLE_ALONG_HEAD_M = DIRECTION_LENGTH_M * torch.tensor([-99.0] * parts.CHEST + [0.98, 0.98, -99, -99])[:, None]
+_NECK_RELAXATION_S = 0.2
 
 
 def size_of(layout: Layout) -> int:
