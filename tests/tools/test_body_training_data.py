@@ -69,4 +69,4 @@ def test_no_wearer_keeps_their_head_far_round():
     sequences = [Sequence(poses.copy(), np.tile(HIPS, (FRAMES, 1)), np.ones(FRAMES)) for _ in range(8)]
     wearers = [wear(np.random.default_rng(k), ADULT, each, np.zeros((FRAMES, 2))) for k, each in enumerate(sequences)]
     turned_rad = np.arccos([each.R_world_head[:, 2, 2].mean() for each in wearers])
-    assert turned_rad.min() > 0.3 and turned_rad.max() < 1.1
+    assert turned_rad.min() > 0.1 and turned_rad.max() < 0.7

@@ -35,7 +35,8 @@ _OUTPUTS: Layout = {
 # How far a head can turn from the chest and from the hips, as cosines.
 _MIN_ALONG_HEAD_M = DIRECTION_LENGTH_M * torch.tensor([-99.0] * parts.CHEST + [-0.1, -0.45, -99, -99])[:, None]
 _COMFORTABLE_ALONG_HEAD_M = DIRECTION_LENGTH_M * torch.tensor([-99.0] * parts.CHEST + [0.98, 0.98, -99, -99])[:, None]
-_NECK_RELAXATION_S = 0.2
+_NECK_RELAXATION_S = 0.25
+_IN_PLACE_M, _ELSEWHERE_M, _HOLD_LOGIT = 0.035, 0.08, 18
 
 
 def size_of(layout: Layout) -> int:
@@ -81,7 +82,7 @@ def _move(inputs: Named, last: Named, outputs: Named) -> Named:
     previous = last["pose"] - inputs["head_step"]
     target = _blended(inputs, last, outputs, previous)
     target = _limited(inputs, previous, _neck_relaxed(inputs, target))
-    swing = _swing(outputs["swing_logit"] + _seen_swing_logit(inputs, previous), inputs["is_started"])
+    swing = _swing(outputs["swing_logit"] + _seen_swing_logit(inputs, last, previous), inputs["is_started"])
     held = functional.pad(swing - 1, (0, 0, FEET.start, COUNT - FEET.stop))
     pose = (target + held * (target - previous)) * inputs["is_free"] + inputs["devices"]
 
@@ -133,11 +134,12 @@ def _limited(inputs: Named, previous: Tensor, target: Tensor) -> Tensor:
     return target * (IS_POSITION + (1 - IS_POSITION) * DIRECTION_LENGTH_M / safe_norm(target))
 
 
-def _seen_swing_logit(inputs: Named, previous: Tensor) -> Tensor:
-    """A clear view holds a foot that it has where it stands, and frees one that it has elsewhere, as when it slides."""
+def _seen_swing_logit(inputs: Named, last: Named, previous: Tensor) -> Tensor:
+    """A clear view holds a planted foot that it has in place, and frees one that it has elsewhere, as in a slide."""
     clearness = (4 * _log_view_weights(inputs)[:, FEET]).exp()
     apart_m = safe_norm(inputs["seen"] - previous)[:, FEET]
-    return 60 * (clearness * apart_m - 0.08).relu() - 160 * clearness * (0.05 - apart_m).relu()
+    in_place = clearness * last["contact_logit"].sigmoid() * (1 - apart_m / _IN_PLACE_M).relu()
+    return 60 * (clearness * apart_m - _ELSEWHERE_M).relu() - _HOLD_LOGIT * in_place
 
 
 def _log_view_weights(inputs: Named) -> Tensor:
