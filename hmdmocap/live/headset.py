@@ -73,12 +73,13 @@ class Headset:
         room_key, network, problems = RoomKey.load_if_named(key), network or Network(), Problems()
         with ExitStack() as stack:
             transport = stack.enter_context(closing(ZenohTransport(room_key, time.perf_counter, network)))
-            self._outputs = dispatcher = stack.enter_context(closing(Dispatcher(outputs)))
             saved = None
             if calibration is not None and not plays_recording(camera):  # a recording brings its own mount
                 saved = SavedCalibration(Path(calibration), mount or Mount(), problems)
                 mount = saved.mount
             validated = stack.enter_context(closing(open_tracker(tracker)))
+            # Nothing slow goes between these two: the app server listens at once, and says what the devices take.
+            self._outputs = dispatcher = stack.enter_context(closing(Dispatcher(outputs)))
             sources = stack.enter_context(open_devices(camera, poses, mount, resolution, apps=dispatcher.apps))
             shared_origin = shared_origin and sources.poses is not None
             options = live_options(room_key, network, shared_origin, rule, stabilization or Stabilization())
