@@ -21,10 +21,10 @@ def scores(cli, session, *options):
 @pytest.mark.parametrize(
     ("name", "options", "mean_cm", "legs_cm"),
     [
-        ("pair", ["--shared-origin", "--skip", 1], 4.4, 6.5),
-        ("trio", ["--shared-origin", "--skip", 1], 4.7, 8.0),
-        ("close", ["--shared-origin", "--skip", 1], 4.2, 9.2),  # 4.8 and 10.6 with the cameras off
-        ("trio-apart", ["--skip", 5], 4.6, 7.9),
+        ("pair", ["--shared-origin", "--skip", 1], 4.2, 6.2),
+        ("trio", ["--shared-origin", "--skip", 1], 4.6, 7.5),
+        ("close", ["--shared-origin", "--skip", 1], 4.2, 9.2),  # 6.6 and 15.7 with the cameras off
+        ("trio-apart", ["--skip", 5], 4.4, 7.3),
     ],
 )
 def test_the_rendered_sessions(cli, cases, name, options, mean_cm, legs_cm):
@@ -32,16 +32,21 @@ def test_the_rendered_sessions(cli, cases, name, options, mean_cm, legs_cm):
     assert found["mean_cm"] <= mean_cm and found["legs_cm"] <= legs_cm
 
 
+@pytest.mark.parametrize(("name", "legs_cm"), [("punching", 5.1), ("sitting", 7.8), ("squats", 5.9), ("walking", 11.3)])
+def test_a_real_person_whom_nobody_sees(cli, cases, name, legs_cm):
+    assert scores(cli, cases / "vive" / name, "--skip", 2)["legs_cm"] <= legs_cm
+
+
 def test_the_sample_as_a_live_output_gets_it(cli):
     found = scores(cli, SAMPLES, "--shared-origin", "--skip", 1, "--predict")
-    assert found["mean_cm"] <= 2.2 and found["legs_cm"] <= 3.0
+    assert found["mean_cm"] <= 2.15 and found["legs_cm"] <= 2.7
 
 
 def test_a_session_at_play(cli, cases, tmp_path):
-    """With this seed `duet` scores 5.2 cm, and 9.0 at the legs."""
+    """With this seed `duet` scores 5.1 cm, and 8.5 at the legs."""
     renderer = cases.parent / "playroom" / "play.py"
     if not (renderer.is_file() and importlib.util.find_spec("numba")):
         unavailable("a session at play needs ../shared/playroom, and numba to render it")
     subprocess.run([sys.executable, "-B", renderer, tmp_path, "--seed", "1912", "duet"], check=True)
     found = scores(cli, tmp_path / "duet", "--skip", 5)
-    assert found["mean_cm"] <= 5.7 and found["legs_cm"] <= 9.9
+    assert found["mean_cm"] <= 5.5 and found["legs_cm"] <= 9.3
