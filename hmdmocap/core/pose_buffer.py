@@ -22,7 +22,6 @@ MAX_GAP_S = 0.15  # between a headset's samples. A longer one is a loss of track
 MAX_FOREIGN_GAP_S = 1.0  # other programs' files may hold a few poses a second
 _MAX_FRACTION = 5.0  # of the step between two samples: going further would magnify their noise
 _KEPT_S, _MAX_KEPT = 6.0, 1600
-_TRIMMED_AT = 1.03  # times what is kept, since trimming copies the lists
 
 Pose = TypeVar("Pose")
 
@@ -143,7 +142,7 @@ class WearerBuffer(PoseBuffer[WearerPose]):
         if not times_s or time_s > times_s[-1]:
             wearers.append(wearer)
             times_s.append(time_s)
-            if len(times_s) > _TRIMMED_AT * _MAX_KEPT or times_s[0] < time_s - _TRIMMED_AT * _KEPT_S:
+            if len(times_s) > 1.1 * _MAX_KEPT or times_s[0] < time_s - 1.1 * _KEPT_S:
                 first = max(bisect_left(times_s, time_s - _KEPT_S), len(times_s) - _MAX_KEPT)
                 self._samples = times_s[first:], wearers[first:]
         elif time_s < times_s[-1] - _KEPT_S:  # its clock was set
