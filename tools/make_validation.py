@@ -2,23 +2,35 @@
 
 import argparse
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from hmdmocap.core.camera import Intrinsics
 from hmdmocap.core.transforms import Y, Z, rigid, rotation_about
 from tools.simulator.acting import from_clip
 from tools.simulator.body import Body
 from tools.simulator.clothes import dress
 from tools.simulator.furniture import random_furniture
+from tools.simulator.headset_depth import QUEST_LEFT_EYE, HeadsetDepth
 from tools.simulator.motion import Motion, read_motions
-from tools.simulator.sensor import Faults
+from tools.simulator.sensor import Faults, NoiseModel
+from tools.simulator.stereo import Stereo
 from tools.simulator.takes import RATE_HZ, Actor, Take, write_take
+from tools.simulator.time_of_flight import TimeOfFlight
 from tools.training.dataset import bare_bodies
 
 SECONDS = 8
 # People, their distance from the middle, and whether they share an origin.
 LAYOUTS = [(2, 1.35, True), (3, 1.45, True), (2, 0.8, True), (3, 1.5, False), (2, 1.5, False), (3, 1.3, True)]
+# Each layout is rendered with structured light, and again with one of these.
+CAMERAS: list[tuple[Intrinsics, NoiseModel]] = [
+    (QUEST_LEFT_EYE, HeadsetDepth()),
+    (Intrinsics(215, 215, 211.5, 119.5, 424, 240), Stereo()),
+    (QUEST_LEFT_EYE, HeadsetDepth(swell_px=2)),
+    (Intrinsics(252, 252, 159.5, 143.5, 320, 288), TimeOfFlight()),
+]
 
 
 def random_take(
@@ -61,14 +73,16 @@ def random_take(
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("motion", type=Path, help="the folder of clips that training was given")
+    parser.add_argument("motion", type=Path, nargs="+", help="the folders of clips that training was given")
     parser.add_argument("--work", type=Path, default=Path("training-work"))
     options = parser.parse_args()
     options.work.mkdir(parents=True, exist_ok=True)
     adults = [body for body in bare_bodies(options.work, held_out=True) if body.height_m > 1.45]
-    clips = read_motions(options.motion, held_out=True)
-    for seed, layout in enumerate(LAYOUTS):
-        name = f"{'shared' if layout[2] else 'apart'}-{seed}"
-        write_take(
-            random_take(np.random.default_rng(seed), adults, clips, layout), options.work / "validation" / name, seed
-        )
+    clips = [clip for folder in options.motion for clip in read_motions(folder, held_out=True)]
+    for seed, layout in enumerate(2 * LAYOUTS):
+        rng = np.random.default_rng(seed)
+        take = random_take(rng, adults, clips, layout)
+        if seed >= len(LAYOUTS):
+            lens, faults = CAMERAS[seed % len(CAMERAS)]
+            take = replace(take, lens=lens, faults=faults)
+        write_take(take, options.work / "validation" / f"{'shared' if layout[2] else 'apart'}-{seed}", seed)

@@ -1,10 +1,12 @@
 """The depth cameras and the scenes that the tracker learns from."""
 
+import cv2
 import numpy as np
 import pytest
 
 from hmdmocap.core.skeleton import L_HIP, R_HIP, TORSO
 from hmdmocap.core.transforms import Y
+from hmdmocap.datasets.recording import Recording
 from tools.simulator import layouts, rig
 from tools.simulator.cameras import Camera, random_camera
 from tools.simulator.headset_depth import HeadsetDepth
@@ -67,8 +69,35 @@ def test_time_of_flight_has_flying_pixels_between_surfaces():
 def test_a_headsets_depth_has_no_holes_and_loses_what_is_thin():
     exact_m = wall(3, 1)
     exact_m[:, 60] = 1
-    depth_m = measure(HeadsetDepth(thinnest_px=3), exact_m)[5:-5, 5:-5]
+    depth_m = measure(HeadsetDepth(thinnest_px=3, blind_px=0), exact_m)[5:-5, 5:-5]
     assert depth_m[:, :100].min() > 2.7 and abs(depth_m[:, 145:165] - 1).max() < 0.1
+
+
+def test_a_headsets_near_things_swell_their_gaps_close_and_its_edge_reads_junk():
+    exact_m = wall(3, 1)
+    exact_m[:, 159:161] = 3
+    depth_m = measure(HeadsetDepth(edge_noise_px=0), exact_m)
+    assert (depth_m[:, 139:181] < 1.1).all() and (depth_m[:, 100:138] > 2.7).all()
+    assert (depth_m[96, :16] > 24).all() and (depth_m[220:] < 4).all()
+
+
+def sharp_steps_pct(depth_m):
+    """Of the steps over 20 cm across three pixels, those that have no pixel in between."""
+    left, middle, right = depth_m[:, 30:-2], depth_m[:, 31:-1], depth_m[:, 32:]
+    is_step = abs(right - left) > 0.2
+    return 100 * np.mean((np.minimum(abs(middle - left), abs(middle - right)) < 0.2 * abs(right - left))[is_step])
+
+
+def roughness_m(depth_m):
+    """How far surfaces at about a metre are from their own blurred image."""
+    return np.median(abs(depth_m - cv2.blur(depth_m, (5, 5)))[(depth_m > 0.7) & (depth_m < 1.3)])
+
+
+def test_a_headsets_edges_and_noise_are_those_of_real_pictures(cases):
+    real_m = np.vstack([frame.depth_m for frame in Recording(cases / "quest-desk")])
+    ours_m = measure(HeadsetDepth(), wall(2, 1)).round(3)
+    assert 70 < sharp_steps_pct(real_m) <= sharp_steps_pct(ours_m)
+    assert 0.5 < roughness_m(ours_m) / roughness_m(real_m) < 2
 
 
 def test_a_masked_border_gives_no_reading():

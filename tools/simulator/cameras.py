@@ -6,17 +6,22 @@ import numpy as np
 
 from hmdmocap.core.camera import Intrinsics
 from hmdmocap.core.transforms import Array
-from tools.simulator.headset_depth import HeadsetDepth
+from tools.simulator.headset_depth import HeadsetDepth, headset_lens
 from tools.simulator.sensor import Faults, NoiseModel
 from tools.simulator.stereo import Stereo
 from tools.simulator.time_of_flight import TimeOfFlight
 
-# Each kind's fraction, and its images: width, height and the range of the focal length.
-_KINDS: dict[type[Faults | Stereo | TimeOfFlight | HeadsetDepth], tuple[float, list[tuple[int, int, int, int]]]] = {
-    Faults: (0.4, [(320, 240, 255, 295)] * 4 + [(320, 240, 170, 330)]),
-    Stereo: (0.32, [(424, 240, 205, 225)] * 2 + [(424, 240, 290, 320), (320, 240, 185, 300)]),
-    TimeOfFlight: (0.16, [(320, 288, 240, 265), (320, 240, 150, 290), (256, 212, 170, 195)]),
-    HeadsetDepth: (0.12, [(256, 256, 100, 150), (320, 320, 125, 180)]),
+_FRACTIONS: dict[type[Faults | Stereo | TimeOfFlight | HeadsetDepth], float] = {
+    Faults: 0.34,
+    Stereo: 0.25,
+    TimeOfFlight: 0.16,
+    HeadsetDepth: 0.25,
+}
+# Width, height and the range of the focal length.
+_IMAGES: dict[type, list[tuple[int, int, int, int]]] = {
+    Faults: [(320, 240, 255, 295)] * 4 + [(320, 240, 170, 330)],
+    Stereo: [(424, 240, 205, 225)] * 2 + [(424, 240, 290, 320), (320, 240, 185, 300)],
+    TimeOfFlight: [(320, 288, 240, 265), (320, 240, 150, 290), (256, 212, 170, 195)],
 }
 
 
@@ -34,8 +39,10 @@ class Camera:
 
 
 def random_camera(rng: np.random.Generator) -> Camera:
-    kind = list(_KINDS)[rng.choice(len(_KINDS), p=[fraction for fraction, _ in _KINDS.values()])]
-    formats = _KINDS[kind][1]
+    kind = list(_FRACTIONS)[rng.choice(len(_FRACTIONS), p=list(_FRACTIONS.values()))]
+    if kind is HeadsetDepth:
+        return Camera(headset_lens(rng), kind.random(rng))
+    formats = _IMAGES[kind]
     width, height, *focal_range_px = formats[rng.integers(len(formats))]
     focal_px = float(rng.uniform(*focal_range_px))
     intrinsics = Intrinsics(focal_px, focal_px, (width - 1) / 2, (height - 1) / 2, width, height)

@@ -30,6 +30,7 @@ class Scene:
     labels: Array
     joints_world: Array  # (people, 15, 3)
     feet_forward_world: Array  # (people, 2, 3)
+    visors_forward_world: Array  # (people, 3): the way that each one's headset faces, or zeros for none
     seen: Array  # (people, 15)
     shown_m2: Array  # (people,): how much of each the image shows
 
@@ -40,6 +41,7 @@ class _Person:
     chairs: list[Mesh]
     joints_world: Array
     feet_forward_world: Array
+    visor_forward_world: Array
 
 
 class SceneGenerator:
@@ -83,6 +85,7 @@ class SceneGenerator:
             pixel_labels,
             np.reshape(joints_world, (-1, 15, 3)),
             np.reshape([person.feet_forward_world for person in people], (-1, 2, 3)),
+            np.reshape([person.visor_forward_world for person in people], (-1, 3)),
             np.reshape(seen, (-1, 15)),
             np.bincount(pixel_labels[::2, ::2].ravel(), areas_m2, SEAT_LABEL)[1 : len(people) + 1],
         )
@@ -128,7 +131,8 @@ class SceneGenerator:
         for limb in rig.LEGS:
             if rng.random() < 0.4:  # or the way that a foot points could be learnt from the hips alone
                 rig.turn(pose, limb + 2, rotation_about(pose[limb + 1][:, 1], rng.normal(0, 0.3)))
-        mesh = join([body.skin(pose), *clothes.extras(rng, body, pose, wears_headset=rng.random() < 0.5)])
+        wears_headset = rng.random() < 0.6
+        mesh = join([body.skin(pose), *clothes.extras(rng, body, pose, wears_headset)])
         joints = body.joints(pose)
         heading_rad = rng.normal(math.pi, 0.45) if rng.random() < facing_camera else rng.uniform(0, 2 * math.pi)
         T_world_floor = rigid(rotation_about(Y, heading_rad), position)
@@ -143,7 +147,9 @@ class SceneGenerator:
             chairs.append(seat(rng, rng.uniform(0.4, 0.6)).moved(T_world_floor @ behind))
         T_world_hips = T_world_floor @ rigid(translation=lift)
         feet_forward_world = pose[np.array(rig.LEGS) + 2, :, 2] @ T_world_hips[:3, :3].T
-        return _Person(mesh.moved(T_world_hips), chairs, transform(T_world_hips, joints), feet_forward_world)
+        visor_forward_world = wears_headset * T_world_hips[:3, :3] @ pose[rig.HEAD][:, 2]
+        joints_world = transform(T_world_hips, joints)
+        return _Person(mesh.moved(T_world_hips), chairs, joints_world, feet_forward_world, visor_forward_world)
 
     def _view(self, layout: Layout, camera: Intrinsics, eye: Array, people: list[Array]) -> View:
         rng = self._rng
@@ -154,7 +160,8 @@ class SceneGenerator:
             pitch_rad = rng.uniform(*layout.pitches_rad)
         yaw_rad = rng.normal(0, 0.24)
         if rng.random() < layout.at_edge:
-            yaw_rad = rng.choice([-1, 1]) * math.atan(camera.cx / camera.fx) + rng.normal(0, 0.12) / length(toward)
+            edge_rad = math.atan((rng.choice([0, camera.width]) - camera.cx) / camera.fx)
+            yaw_rad = edge_rad + rng.normal(0, 0.12) / length(toward)
         roll_rad = rng.normal(0, 0.12) if rng.random() < 0.87 else rng.uniform(-1.7, 1.7)
         heading = level_rotation(rotation_about(Y, yaw_rad) @ Z, Y)
         return View(camera, rigid(heading @ rotation_about(X, pitch_rad) @ rotation_about(Z, roll_rad), eye))
@@ -250,4 +257,5 @@ def with_unknown_tilt(rng: np.random.Generator, scene: Scene) -> Scene:
     T_wrong_world = rigid(translation=eye) @ rigid(random_rotation(rng, (9, 0, 2.5))) @ rigid(translation=-eye)
     frame = replace(scene.frame, view=View(view.intrinsics, T_wrong_world @ view.T_world_camera))
     joints, feet = transform(T_wrong_world, scene.joints_world), scene.feet_forward_world @ T_wrong_world[:3, :3].T
-    return replace(scene, frame=frame, joints_world=joints, feet_forward_world=feet)
+    visors = scene.visors_forward_world @ T_wrong_world[:3, :3].T
+    return replace(scene, frame=frame, joints_world=joints, feet_forward_world=feet, visors_forward_world=visors)

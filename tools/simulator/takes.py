@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from hmdmocap.core.camera import Intrinsics
 from hmdmocap.core.hands import from_controllers
 from hmdmocap.core.mount import Mount
 from hmdmocap.core.records import DepthFrame, View
@@ -20,7 +21,7 @@ from hmdmocap.evaluation.results import TRUTH_FILE
 from tools.simulator import clothes, rig
 from tools.simulator.acting import Animation
 from tools.simulator.body import Body
-from tools.simulator.sensor import XTION, Faults, Sensor, render, seen_joints
+from tools.simulator.sensor import XTION, Faults, NoiseModel, Sensor, render, seen_joints
 from tools.simulator.shapes import Mesh, box, join, rod
 
 RATE_HZ = 30
@@ -47,7 +48,8 @@ class Take:
     furniture: Sequence[Mesh] = ()
     tripods: dict[str, Callable[[float], Array]] = field(default_factory=dict)  # time to T_world_camera
     origins: dict[str, tuple[Array, float]] = field(default_factory=dict)  # T_own_world, and the clock's offset
-    faults: Faults = field(default_factory=Faults)
+    faults: NoiseModel = field(default_factory=Faults)
+    lens: Intrinsics = XTION
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,11 +124,11 @@ def write_take(take: Take, folder: Path, seed: int = 0, compression: int = 1) ->
             poses = {name: posed_actors[name].T_world_headset @ MOUNT for name in wearers}
             poses |= {name: position(time_s) for name, position in take.tripods.items()}
             rendered = {
-                name: _render_view(sensor, take.faults, room, posed_actors, name, pose) for name, pose in poses.items()
+                name: _render_view(sensor, take, room, posed_actors, name, pose) for name, pose in poses.items()
             }
             for name, (depth_m, seen) in rendered.items():
                 T_own_world, offset_s = take.origins.get(name, (np.eye(4), 0.0))
-                writers[name].write(DepthFrame(time_s + offset_s, depth_m, View(XTION, T_own_world @ poses[name])))
+                writers[name].write(DepthFrame(time_s + offset_s, depth_m, View(take.lens, T_own_world @ poses[name])))
                 if name in posed_actors:
                     held = [T_own_world @ T for T in posed_actors[name].T_world_controllers]
                     writers[name].write_measurements(time_s + offset_s, from_controllers(time_s + offset_s, held, 0))
@@ -149,17 +151,17 @@ def write_take(take: Take, folder: Path, seed: int = 0, compression: int = 1) ->
 
 
 def _render_view(
-    sensor: Sensor, faults: Faults, room: Mesh, posed_actors: dict[str, PosedActor], wearer: str, T_world_camera: Array
+    sensor: Sensor, take: Take, room: Mesh, posed_actors: dict[str, PosedActor], wearer: str, T_world_camera: Array
 ) -> tuple[Array, dict[str, Array]]:
     """The depth, and which of each person's joints it shows."""
-    view = View(XTION, T_world_camera)
+    view = View(take.lens, T_world_camera)
     meshes = [_headless(posed) if name == wearer else posed.mesh for name, posed in posed_actors.items()]
     exact_m, labels = render(view, [room, *meshes], list(range(len(posed_actors) + 1)))
     seen = {
         name: seen_joints(view, exact_m * (labels == label), posed.joints) & (name != wearer)
         for label, (name, posed) in enumerate(posed_actors.items(), 1)
     }
-    return sensor.measure(exact_m, XTION.fx, faults), seen
+    return sensor.measure(exact_m, take.lens.fx, take.faults), seen
 
 
 def _headless(posed: PosedActor) -> Mesh:
