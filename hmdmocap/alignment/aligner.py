@@ -1,14 +1,15 @@
 """Finding one peer's world in ours, refining it, and noticing when it no longer holds."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from hmdmocap.alignment import moments
-from hmdmocap.alignment.search import MAX_YAW_ERROR_RAD, overlap_s, search, yaw_error_rad
+from hmdmocap.alignment.search import PRECISE_YAW_RAD, overlap_s, search, yaw_error_rad
 from hmdmocap.alignment.trajectories import TICK_S, TICKS, Tracklet, Trajectories
-from hmdmocap.core.records import Alignment
-from hmdmocap.core.transforms import Array
+from hmdmocap.core.records import Alignment, Anchor
+from hmdmocap.core.transforms import Array, angle_between_rad
 
 _SEARCH_TICKS, _REFINE_TICKS = 3, 6
 _SHORT_TICKS = 30
@@ -18,9 +19,13 @@ _MATCH_GATE_M, _BROKEN_GATE_M = 0.10, 0.16
 _MEMORY_S, _YAW_MEMORY_S, _YAW_MEMORY_WEIGHT = 4.0, 40.0, 0.015
 _MOVED_M, _FORGETTING_IF_MOVED = 0.04, 0.3
 _MAX_FAILED_CHECKS, _CHECKS_TO_RESTORE = 2, 2
+_SETTLED_S = 6.0
+_ANCHOR_ERROR_M, _DRIFT_M_PER_SQRT_S = 0.012, 0.003
 
 
 class Aligner:
+    """The search goes on beside the refinement until the yaw is precise, and has held for some seconds."""
+
     def __init__(self, peer: str) -> None:
         self._peer = peer
         self.alignment: Alignment | None = None
@@ -39,10 +44,17 @@ class Aligner:
         """True if the alignment turns out to be broken."""
         first_tick, end_tick = self.checked_tick, _end_tick(time_s)
         self.checked_tick = end_tick
-        if self._refine(ours, theirs, first_tick, end_tick):
-            self._since_tick, self.confirmed_s = end_tick, time_s
-            return False
-        if has_broken := bool(self.alignment and self._failed_checks >= _MAX_FAILED_CHECKS):
+        if is_confirmed := self._refine(ours, theirs, first_tick, end_tick):
+            self.confirmed_s = time_s
+            if self._is_settled:
+                self._since_tick = end_tick
+                return False
+        elif self._is_precise:
+            self._since_tick = max(self._since_tick, _end_tick(self.confirmed_s))
+        self._age(time_s)
+        has_broken = False
+        if self.alignment and self._failed_checks >= _MAX_FAILED_CHECKS:
+            has_broken = self._is_precise
             self.suspend()
             self._since_tick = first_tick
         # Every other search takes the last seconds alone, since a camera may have converged only lately.
@@ -50,11 +62,7 @@ class Aligner:
         first_tick = max(self._since_tick, end_tick - (_SHORT_TICKS if self._searches % 2 else TICKS))
         windows = ours.window(first_tick, end_tick), theirs.window(first_tick, end_tick)
         if all(window.keys for window in windows) and (found := search(*windows, same_floor)):
-            before, (self._recent, self._seconds) = self.alignment, found
-            self._older, self._failed_checks, self._matches = self._recent, 0, {}
-            self._update_alignment()
-            self.confirmed_s = time_s
-            has_broken |= bool(before and moments.residual_m(self._recent, before.T_ours_theirs) > _BROKEN_GATE_M)
+            has_broken |= self._adopt(time_s, *found, is_confirmed)
         return has_broken
 
     def suspend(self, alignment: Alignment | None = None) -> None:
@@ -67,6 +75,37 @@ class Aligner:
         """Whether the people seen lately fit this transform about as well as the alignment."""
         alignment = self.alignment
         return bool(alignment and moments.residual_m(self._recent, T_ours_theirs) < alignment.residual_m + _MOVED_M)
+
+    @property
+    def _is_precise(self) -> bool:
+        return bool(self.alignment and self.alignment.yaw_error_rad <= PRECISE_YAW_RAD)
+
+    @property
+    def _is_settled(self) -> bool:
+        return self._is_precise and self._seconds > _SETTLED_S
+
+    def _age(self, time_s: float) -> None:
+        """Two worlds drift apart while nobody checks them."""
+        if self.alignment and (anchor := self.alignment.anchor):
+            error_m = math.hypot(_ANCHOR_ERROR_M, _DRIFT_M_PER_SQRT_S * math.sqrt(max(time_s - self.confirmed_s, 0)))
+            self.alignment = replace(self.alignment, anchor=anchor._replace(error_m=error_m))
+
+    def _adopt(self, time_s: float, found: Array, seconds: float, is_confirmed: bool) -> bool:
+        """Takes what a search found, if that is news. True if it shows that a world has moved."""
+        before, was_precise, fit = self.alignment, self._is_precise, moments.fit(found)
+        error_rad = yaw_error_rad(fit, seconds)
+        if before:
+            is_refuted = angle_between_rad(before.T_ours_theirs, fit.T_ours_theirs) > 3 * math.hypot(
+                error_rad, before.yaw_error_rad
+            )
+            is_better = not was_precise and error_rad < before.yaw_error_rad
+            is_renewal = not is_confirmed and error_rad <= PRECISE_YAW_RAD
+            if not (is_better or is_renewal or (is_refuted and not self._is_settled)):
+                return False
+        self._recent, self._older, self._seconds, self.confirmed_s = found, found, seconds, time_s
+        self.alignment, self._failed_checks, self._matches = None, 0, {}
+        self._update_alignment()
+        return bool(before and was_precise and moments.residual_m(found, before.T_ours_theirs) > _BROKEN_GATE_M)
 
     def _refine(self, ours: Trajectories, theirs: Trajectories, *ticks: int) -> bool:
         """Adds the correspondences that fit the current transform. False if none does."""
@@ -118,8 +157,10 @@ class Aligner:
         fit = moments.fit(self._recent, _YAW_MEMORY_WEIGHT * self._older)
         error_rad = yaw_error_rad(fit, self._seconds)
         # Watching one person who stands still for minutes says nothing new about the yaw.
-        if error_rad <= MAX_YAW_ERROR_RAD:
-            self.alignment, self._suspended = Alignment(self._peer, fit.T_ours_theirs, fit.residual_m, error_rad), None
+        if self.alignment is None or error_rad <= max(self.alignment.yaw_error_rad, PRECISE_YAW_RAD):
+            anchor = Anchor(self._recent[1:4, 0] / self._recent[0, 0], _ANCHOR_ERROR_M)
+            self.alignment = Alignment(self._peer, fit.T_ours_theirs, fit.residual_m, error_rad, anchor)
+            self._suspended = None
 
 
 def _end_tick(time_s: float) -> int:

@@ -63,3 +63,12 @@ def motion_m(by_joint: Array) -> Array:
     ours = by_joint[..., 4, 0] - (by_joint[..., 1:4, 0] ** 2).sum(axis=-1) / weights
     theirs = by_joint[..., 0, 4] - (by_joint[..., 0, 1:4] ** 2).sum(axis=-1) / weights
     return np.sqrt(np.minimum(ours.sum(axis=-1), theirs.sum(axis=-1)).clip(0) / weights.sum(axis=-1))
+
+
+def motion_mismatch_m(by_joint: Array, yaw_rad: float) -> float:
+    """How unlike the two motions are under this yaw, as a root mean square. A joint's steady offset does not count."""
+    weights = np.maximum(by_joint[:, 0, 0], 1e-9)
+    rotation = rotation_about(Y, yaw_rad)
+    steady_m2 = ((by_joint[:, 1:4, 0] - by_joint[:, 0, 1:4] @ rotation.T) ** 2).sum(axis=1) / weights
+    total_m2 = by_joint[:, 4, 0] + by_joint[:, 0, 4] - 2 * (by_joint[:, 1:4, 1:4] * rotation).sum(axis=(1, 2))
+    return math.sqrt(max((total_m2 - steady_m2).sum(), 0) / weights.sum())

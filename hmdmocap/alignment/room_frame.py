@@ -10,6 +10,7 @@ import zlib
 from collections.abc import Mapping
 from dataclasses import replace
 
+from hmdmocap.alignment.search import PRECISE_YAW_RAD
 from hmdmocap.core.records import Alignment, Report, RoomClaim
 from hmdmocap.core.transforms import Array, interpolate, pose_distance, rigid
 
@@ -51,7 +52,11 @@ class RoomFrameConsensus:
             self._own, self._published_s = replace(self._own, turn=last + 1), -math.inf
         ours = _rank(self._name, self._own)
         ahead = sorted(rank for each in self._heard.items() if (rank := _rank(*each)) < ours)
-        leaders = [(self._heard[name], alignments[name]) for *_, name in ahead if name in alignments]
+        leaders = [
+            (self._heard[name], alignments[name])
+            for *_, name in ahead
+            if name in alignments and alignments[name].yaw_error_rad <= PRECISE_YAW_RAD
+        ]
         if leaders:
             self._follow(time_s, leaders)
         has_older = any(id_ != self._own.id for _, id_, _, _ in ahead)

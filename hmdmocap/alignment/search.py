@@ -15,13 +15,15 @@ from hmdmocap.alignment.trajectories import TICK_S, WEARER, Samples
 from hmdmocap.core.skeleton import HEAD
 from hmdmocap.core.transforms import Array, length, transform
 
-MAX_YAW_ERROR_RAD = math.radians(3)
+PRECISE_YAW_RAD, _MAX_YAW_ERROR_RAD = math.radians(3), math.radians(20)
 _MIN_OVERLAP_S = 0.5
 _MAX_RESIDUAL_M = 0.08
-_MIN_MOTION_M = 0.04
+_MIN_MOTION_M, _TRACKER_NOISE_M = 0.04, 0.025
 _USUAL_FLOOR_GAP_M, _MAX_FLOOR_GAP_M = 0.15, 1.0
 _MAX_ADDED_RESIDUAL_M = 0.04  # what a joint fit may add to a correspondence's own residual
 _MIN_SCORE_S = 1.0
+# With the yaw left open, the motion alone must show who is who.
+_MIN_ROUGH_SCORE_S, _MIN_ROUGH_MOTION_RATIO, _MAX_ROUGH_FLOOR_GAP_M = 1.5, 3.0, 0.1
 _SEEDS = 4
 
 
@@ -29,6 +31,7 @@ _SEEDS = 4
 class _Correspondence:
     ours: int
     theirs: int
+    by_joint: Array
     moments: Array
     fit: Fit
     motion_m: float
@@ -63,12 +66,23 @@ def search(ours: Samples, theirs: Samples, same_floor: bool) -> tuple[Array, flo
     fit = moments.fit(total)
     # A floor may be wrong, but one person is also easily taken for a taller one.
     needed_s = _MIN_SCORE_S * (1 + (same_floor and abs(fit.translation[1]) > _USUAL_FLOOR_GAP_M))
-    if max(scores_s) < needed_s or yaw_error_rad(fit, seconds) > MAX_YAW_ERROR_RAD:
+    error_rad = yaw_error_rad(fit, seconds)
+    if max(scores_s) < needed_s or error_rad > _MAX_YAW_ERROR_RAD:
+        return None
+    if error_rad > PRECISE_YAW_RAD and not _is_unmistakable(best[0], same_floor):
         return None
     for group, score_s in zip(groups, scores_s, strict=True):
         if score_s > 0.6 * max(scores_s) and _centroid_error_m(group[0], fit) > 0.3:
             return None
     return total, seconds
+
+
+def _is_unmistakable(pair: _Correspondence, same_floor: bool) -> bool:
+    return (
+        pair.score_s > _MIN_ROUGH_SCORE_S
+        and pair.motion_m > _MIN_ROUGH_MOTION_RATIO * pair.fit.residual_m
+        and not (same_floor and abs(pair.fit.translation[1]) > _MAX_ROUGH_FLOOR_GAP_M)
+    )
 
 
 def _candidate_correspondences(ours: Samples, theirs: Samples, same_floor: bool) -> list[_Correspondence]:
@@ -81,7 +95,9 @@ def _candidate_correspondences(ours: Samples, theirs: Samples, same_floor: bool)
             continue
         fit = moments.fit(totals[i, k])
         if fit.residual_m < _MAX_RESIDUAL_M and (not same_floor or abs(fit.translation[1]) < _MAX_FLOOR_GAP_M):
-            pairs.append(_Correspondence(i, k, totals[i, k], fit, float(motions_m[i, k]), float(seconds[i, k])))
+            pairs.append(
+                _Correspondence(i, k, by_joint[i, k], totals[i, k], fit, float(motions_m[i, k]), float(seconds[i, k]))
+            )
     return pairs
 
 
@@ -97,10 +113,17 @@ def _consensus_set(seed: _Correspondence, pairs: list[_Correspondence]) -> list[
         yaw_difference_rad = abs(math.remainder(fit.yaw_rad - seed.fit.yaw_rad, math.tau))
         if (
             yaw_difference_rad < 0.45
+            and _moves_alike(pair, seed, fit.yaw_rad)
             and (joint_residuals_m < np.hypot([member.fit.residual_m for member in trial], _MAX_ADDED_RESIDUAL_M)).all()
         ):
             group = trial
     return group
+
+
+def _moves_alike(pair: _Correspondence, seed: _Correspondence, yaw_rad: float) -> bool:
+    """People in a circle stand at like distances, so a wrong pair may fit by its place alone."""
+    noise_m = max(_TRACKER_NOISE_M, 1.5 * moments.motion_mismatch_m(seed.by_joint, seed.fit.yaw_rad))
+    return moments.motion_mismatch_m(pair.by_joint, yaw_rad) < max(noise_m, 0.5 * pair.motion_m)
 
 
 def _total(group: list[_Correspondence]) -> Array:

@@ -1,21 +1,21 @@
 """The pose graph of the peers' worlds. An edge is a shared origin, our own alignment, or one that a peer reports."""
 
 import math
-from collections import deque
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from hmdmocap.alignment import pose_graph
 from hmdmocap.alignment.aligner import Aligner
+from hmdmocap.alignment.pose_graph import Edge
 from hmdmocap.alignment.trajectories import Trajectories
 from hmdmocap.core.records import Alignment, Report
 from hmdmocap.core.status import AlignmentState
-from hmdmocap.core.transforms import invert
 
 # A peer publishes its alignments in turn, so one that it stops publishing expires.
 _EDGE_LIFE_S, _EDGE_LIFE_EACH_S = 0.5, 0.05
-_RELAY_EVERY_S = 0.25
-_MAX_RELAYED_YAW_ERROR_RAD = math.radians(5)
+_RELAY_EVERY_S, _SOLVE_EVERY_EACH_S = 0.25, 0.01
+_MAX_YAW_ERROR_RAD = math.radians(5)
 _MAX_REPORTED_EDGES, _MAX_DISCONNECTED = 128, 64
 _CONFIRMED_S = 1.0  # an alignment that people fitted this lately has not moved with another one
 _NOTICE_S = 1.0  # packets get lost, so news of a break is repeated
@@ -60,7 +60,8 @@ class WorldGraph:
         if world is self._own:  # our edges are read from the aligners, since a reported copy would outlive a break
             return
         edge = report.alignment
-        if edge and (edge.peer in world.reported_edges or len(world.reported_edges) < _MAX_REPORTED_EDGES):
+        has_room = edge and (edge.peer in world.reported_edges or len(world.reported_edges) < _MAX_REPORTED_EDGES)
+        if edge and has_room and edge.yaw_error_rad < 1:
             world.reported_edges[edge.peer] = report.time_s, edge
         if report.moved_worlds:
             self._apply_notice(report)
@@ -91,14 +92,15 @@ class WorldGraph:
         if due:
             world = self._peers[name := min(due)[1]]
             before = world.aligner.alignment
-            same_floor = self._own.floor_known and world.floor_known
-            if world.aligner.check(time_s, self._own.trajectories, world.trajectories, same_floor):
+            if world.aligner.check(time_s, self._own.trajectories, world.trajectories, self.has_our_floor(name)):
                 self._announce_break(name, time_s)
             if world.is_origin_refuted and world.aligner.agrees_with(np.eye(4)):  # it was a camera that was wrong
                 world.is_origin_refuted = False
-            changed = before is not world.aligner.alignment
+            is_refined = world.aligner.confirmed_s == time_s
+            may_solve = time_s - self._relayed_s > _SOLVE_EVERY_EACH_S * len(self._peers)
+            changed = (before is None) != (world.aligner.alignment is None) or (is_refined and may_solve)
         if changed or time_s - self._relayed_s > _RELAY_EVERY_S:
-            self._relayed_s, self.alignments = time_s, self._spanning_tree(time_s)
+            self._relayed_s, self.alignments = time_s, self._solve(time_s)
             self._states = {peer: self._state_of(self._peers[peer]) for peer in self.alignments}
 
     def refute(self, name: str, time_s: float) -> None:
@@ -110,6 +112,10 @@ class WorldGraph:
     def is_origin_refuted(self, name: str) -> bool:
         """Whether this peer claims to share our origin, but has been aligned elsewhere."""
         return name in self._peers and self._peers[name].is_origin_refuted and name in self.alignments
+
+    def has_our_floor(self, name: str) -> bool:
+        """Whether both worlds should have the floor at 0."""
+        return self._own.floor_known and name in self._peers and self._peers[name].floor_known
 
     def moved_to_publish(self) -> tuple[str, ...]:
         return self._notices[self._round % len(self._notices)][1] if self._notices else ()
@@ -172,35 +178,22 @@ class WorldGraph:
         world.aligner.suspend(self.alignments.get(name) if was_shared else None)
         world.is_origin_refuted |= was_shared
 
-    def _spanning_tree(self, time_s: float) -> dict[str, Alignment]:
-        known = {self._name: Alignment(self._name, np.eye(4), 0.0, 0.0)}
-        waiting = deque([self._name])
-        while waiting and len(known) <= len(self._peers):
-            via = known[waiting.popleft()]
-            for edge in self._edges_from(via.peer, time_s):
-                error_rad = math.hypot(via.yaw_error_rad, edge.yaw_error_rad)
-                if edge.peer in self._peers and edge.peer not in known and error_rad < _MAX_RELAYED_YAW_ERROR_RAD:
-                    residual_m = math.hypot(via.residual_m, edge.residual_m)
-                    known[edge.peer] = Alignment(
-                        edge.peer, via.T_ours_theirs @ edge.T_ours_theirs, residual_m, error_rad
-                    )
-                    waiting.append(edge.peer)
-        del known[self._name]
-        return known
+    def _solve(self, time_s: float) -> dict[str, Alignment]:
+        worlds = {self._name: self._own, **self._peers}
+        sharing = {name for name, world in worlds.items() if world.shared_origin and not world.is_origin_refuted}
+        found = pose_graph.solve(self._name, sharing, self._edges(time_s))
+        return {name: each for name, each in found.items() if each.yaw_error_rad < _MAX_YAW_ERROR_RAD}
 
-    def _edges_from(self, name: str, time_s: float) -> list[Alignment]:
-        """The edges from this peer's world that were measured directly, by it or by the peer at the other end."""
-        start = self._peers.get(name, self._own)
-        edges = [
-            Alignment(peer, np.eye(4), 0.0, 0.0)
-            for peer, w in self._peers.items()
-            if start.shared_origin and w.shared_origin and not (start.is_origin_refuted or w.is_origin_refuted)
-        ]
-        if start is self._own:
-            edges += [world.aligner.alignment for world in self._peers.values() if world.aligner.alignment]
-        edges += [edge for peer in start.reported_edges if (edge := start.reported_edge(peer, time_s))]
-        for peer, world in self._peers.items():
-            # Their edge to our world comes from the same measurements as ours, so our suspension overrules it.
-            if start is not self._own and (edge := world.reported_edge(name, time_s)):
-                edges.append(Alignment(peer, invert(edge.T_ours_theirs), edge.residual_m, edge.yaw_error_rad))
-        return edges
+    def _edges(self, time_s: float) -> list[Edge]:
+        """One for each pair of worlds that was aligned directly. Both ends do so from the same measurements.
+
+        So no peer's edge to our own world counts, since our suspension must overrule it.
+        """
+        between_others: dict[frozenset[str], Edge] = {}
+        for name, world in sorted(self._peers.items()):
+            for peer in world.reported_edges.keys() & self._peers.keys() - {name}:
+                pair = frozenset((name, peer))
+                if pair not in between_others and (reported := world.reported_edge(peer, time_s)):
+                    between_others[pair] = Edge(name, reported)
+        own = [world.aligner.alignment for world in self._peers.values() if not self._shares_origin(world)]
+        return [*(Edge(self._name, each) for each in own if each), *between_others.values()]

@@ -1,24 +1,28 @@
-"""The height of the real floor: from the plane that our camera sees, else from feet, else from the runtime."""
+"""The height of the ground under our wearer.
+
+Their feet, as others see them, tell which level that is, and a plane that our camera sees tells its height best.
+Without their feet, a plane or other people's feet may belong to another level, so the head's height has to agree.
+With nothing measured, the runtime's floor is taken, as far as it can be true.
+"""
 
 import math
 import statistics
 from collections import deque
+from collections.abc import Sequence
 
-from hmdmocap.core import skeleton as sk
-from hmdmocap.core.records import Person
-from hmdmocap.core.transforms import length
+from hmdmocap.calibration.runtime_floor import USUAL_HEAD_M, RuntimeFloor
+from hmdmocap.core.ground import OTHER_LEVEL_M, GroundByFeet
+from hmdmocap.core.records import WearerPose
 
-_FEET, _ANKLE_M = [sk.L_FOOT, sk.R_FOOT], 0.08
-_UPRIGHT = 0.9  # of a shin that stands, its height over its length
+WRONG_FLOOR_M = 0.08
 _EVERY_S = 0.2
 _SLEW_M_S = 0.6
 _PLANE_ERROR_M, _FEET_ERROR_M = 0.012, 0.045  # what does not average out
 _MAX_AGE_S = 20.0
-_FURNITURE_M = 0.12  # a level surface this much above the floor may be a bed or a table
-_RISE_S, _FIRST_RISE_S = 10.0, 1.0
-_MIN_HEADROOM_M = 1.0
-_USUAL_HEAD_M, _SEATED_HEAD_M, _HIGHEST_HEAD_M = 1.62, 1.35, 2.15
-_STABLE_S, _SMALL_CORRECTION_M, _MIN_SEATED_OFFSET_M = 0.4, 0.1, 0.27
+_SAME_LEVEL_M = 0.06
+_LEVEL_SAMPLES, _RECENT_SAMPLES, _HEIGHT_SAMPLES = 6, 12, 18  # of feet
+_DOUBT_S, _FIRST_DOUBT_S = 10.0, 1.0
+_MIN_HEADROOM_M, _STANDING_HEAD_M, _TALL_HEAD_M = 1.0, 1.3, 1.95
 
 
 class FloorEstimator:
@@ -26,82 +30,113 @@ class FloorEstimator:
 
     def __init__(self) -> None:
         self.height_m = self._target_m = 0.0
-        self.is_measured = False
+        self.own_feet, self.others_feet = GroundByFeet(), GroundByFeet()
+        self._runtime = RuntimeFloor()
         self._planes: deque[tuple[float, float]] = deque(maxlen=40)
-        self._feet: deque[tuple[float, float]] = deque(maxlen=40)
+        self._upper_levels: deque[tuple[float, float]] = deque(maxlen=80)
         self._time_s = self._evaluated_s = -math.inf
-        self._higher_since_s: float | None = None
-        self._plausible_s: float | None = None
-        self._highest_head_m = -math.inf
-        self._runtime_m = self._stable_runtime_m = 0.0
-        self._runtime_moved_s = -math.inf
+        self._doubted_since_s: float | None = None
+        self._is_measured = self._is_stood_on = False
+        self._real_runtime_m: float | None = None
 
-    def add_plane(self, time_s: float, height_m: float) -> None:
+    @property
+    def runtime_error_m(self) -> float:
+        """How far the ground is above the runtime's floor. 0 if that is another real level, or a wanted offset."""
+        is_level = self._real_runtime_m is not None and abs(self._real_runtime_m - self._runtime.height_m) < 0.01
+        if is_level or not (self._is_measured or self._runtime.is_impossible):
+            return 0.0
+        is_offset = abs(self.height_m) < WRONG_FLOOR_M  # the play space was lifted since the start
+        return 0.0 if is_offset else self.height_m - self._runtime.height_m
+
+    def add_plane(self, time_s: float, height_m: float, upper_levels_m: Sequence[float] = ()) -> None:
+        """The lowest level surface in view, and the others."""
         self._planes.append((time_s, height_m))
+        self._upper_levels.extend((time_s, each_m) for each_m in upper_levels_m)
 
-    def add_feet(self, time_s: float, person: Person, head_m: float) -> None:
-        """`head_m` is the true height of their head, so that the error of the observer's position cancels."""
-        joints = person.joints_world
-        _, knee, foot = min(sk.LIMBS[2:], key=lambda leg: joints[leg[2], 1])
-        shin = joints[knee] - joints[foot]
-        # A foot that is hidden may be the one that stands.
-        is_clear = (person.states[_FEET] == sk.JointState.SEEN).all() and person.error_m[[sk.HEAD, *_FEET]].max() < 0.06
-        is_due = not self._feet or abs(time_s - self._feet[-1][0]) > 0.9 * _EVERY_S
-        if is_clear and is_due and shin[1] > _UPRIGHT * length(shin):
-            self._feet.append((time_s, head_m - joints[sk.HEAD, 1] + joints[foot, 1] - _ANKLE_M))
-
-    def update(self, time_s: float, head_m: float, runtime_m: float) -> None:
+    def update(self, time_s: float, wearer: WearerPose, runtime_m: float) -> None:
         """`runtime_m` is where the runtime now has its floor."""
         elapsed_s, self._time_s = min(max(time_s - self._time_s, 0), _EVERY_S), time_s
-        self._highest_head_m = max(head_m, self._highest_head_m - 0.01 * elapsed_s)
-        if abs(runtime_m - self._runtime_m) > 1e-3:
-            self._runtime_m, self._runtime_moved_s = runtime_m, time_s
+        self._runtime.follow(time_s, runtime_m)
         if not 0 <= time_s - self._evaluated_s < _EVERY_S:
             self._evaluated_s = time_s
+            self._runtime.add(time_s, wearer)
             self._update_from_measurements(time_s)
-            if not self.is_measured:
-                self._update_from_runtime(time_s, head_m)
+            if not self._is_measured:
+                self._target_m = self._runtime.ground_m(self._target_m)
         max_step_m = _SLEW_M_S * elapsed_s
         self.height_m += min(max(self._target_m - self.height_m, -max_step_m), max_step_m)
 
     def _update_from_measurements(self, time_s: float) -> None:
-        planes_m = [height_m for seen_s, height_m in list(self._planes) if time_s - seen_s < _MAX_AGE_S]
-        feet_m = [height_m for seen_s, height_m in list(self._feet) if time_s - seen_s < _MAX_AGE_S]
-        by_feet_m = sorted(feet_m)[len(feet_m) // 4] if len(feet_m) >= 18 else None  # a foot is often off the floor
-        headroom_m = self._highest_head_m - _MIN_HEADROOM_M
-        planes_m = [each for each in planes_m if each < max(headroom_m, self._target_m + _FURNITURE_M)]
-        if len(planes_m) >= 4:
-            # Furniture is only ever higher than the floor.
-            lowest_m = sorted(planes_m)[len(planes_m) // 4]
-            by_plane_m = statistics.median(each for each in planes_m if each < lowest_m + _FURNITURE_M)
-            if by_feet_m is None or by_plane_m < by_feet_m + _FURNITURE_M:
-                return self._accept(time_s, by_plane_m, _PLANE_ERROR_M, is_confirmed=by_feet_m is not None)
-        if by_feet_m is not None:
-            self._accept(time_s, by_feet_m, _FEET_ERROR_M, is_confirmed=True)
+        plane_m, own_m = self._plane_m(time_s), self.own_feet.height_m(time_s, _LEVEL_SAMPLES, _RECENT_SAMPLES)
+        others_m = self.others_feet.height_m(time_s, _HEIGHT_SAMPLES)
+        is_runtime_seen = self._is_standing_level(time_s, self._runtime.height_m)
+        if is_runtime_seen or (own_m is not None and abs(own_m - self._runtime.height_m) < _SAME_LEVEL_M):
+            self._real_runtime_m = self._runtime.height_m
+        if own_m is not None:
+            self._stand_on(time_s, own_m, plane_m)
+        elif plane_m is not None and (others_m is None or plane_m < others_m + OTHER_LEVEL_M):
+            self._consider(time_s, plane_m, _PLANE_ERROR_M, is_walked_on=others_m is not None)
+        elif others_m is not None:
+            self._consider(time_s, others_m, _FEET_ERROR_M, is_walked_on=True)
         else:
-            self._higher_since_s = None
+            self._doubted_since_s = None
 
-    def _accept(self, time_s: float, height_m: float, error_m: float, is_confirmed: bool) -> None:
-        if height_m > self._target_m + _FURNITURE_M and not is_confirmed:
-            self._higher_since_s = time_s if self._higher_since_s is None else self._higher_since_s
-            if time_s - self._higher_since_s < (_RISE_S if self.is_measured else _FIRST_RISE_S):
+    def _plane_m(self, time_s: float) -> float | None:
+        highest_m = max(self._runtime.highest_head_m - _MIN_HEADROOM_M, self._target_m + OTHER_LEVEL_M)
+        planes_m = [each_m for each_m in _fresh(time_s, self._planes) if each_m < highest_m]
+        if len(planes_m) < 4:
+            return None
+        lowest_m = sorted(planes_m)[len(planes_m) // 4]  # furniture is only ever higher than the floor
+        return statistics.median(each_m for each_m in planes_m if each_m < lowest_m + OTHER_LEVEL_M)
+
+    def _is_standing_level(self, time_s: float, height_m: float) -> bool:
+        """Whether a surface has been seen there, and is too far below the head to be furniture."""
+        seen_m = _fresh(time_s, self._planes) + _fresh(time_s, self._upper_levels)
+        count = sum(abs(each_m - height_m) < _SAME_LEVEL_M for each_m in seen_m)
+        return count >= 2 and self._runtime.highest_head_m - height_m > _STANDING_HEAD_M
+
+    def _stand_on(self, time_s: float, feet_m: float, plane_m: float | None) -> None:
+        steady_m = self.own_feet.height_m(time_s, _HEIGHT_SAMPLES)
+        if plane_m is not None and abs(plane_m - feet_m) < OTHER_LEVEL_M:
+            self._accept(plane_m, _PLANE_ERROR_M)
+        elif steady_m is not None and abs(steady_m - feet_m) < OTHER_LEVEL_M:
+            self._accept(steady_m, _FEET_ERROR_M)
+        elif abs(feet_m - self._target_m) > OTHER_LEVEL_M:
+            self._accept(feet_m, _FEET_ERROR_M)
+        self._is_stood_on = True
+
+    def _consider(self, time_s: float, height_m: float, error_m: float, is_walked_on: bool) -> None:
+        """Some ground, which may not be our wearer's."""
+        if abs(height_m - self._target_m) > OTHER_LEVEL_M:
+            self._doubted_since_s = time_s if self._doubted_since_s is None else self._doubted_since_s
+            if time_s - self._doubted_since_s < self._doubt_s(time_s, height_m, is_walked_on):
                 return
+            self._is_stood_on = False
+        self._accept(height_m, error_m)
+
+    def _doubt_s(self, time_s: float, height_m: float, is_walked_on: bool) -> float:
+        """For how long a level other than the present one must be seen before it is taken."""
+        head_there_m, head_here_m = (self._runtime.highest_head_m - each_m for each_m in (height_m, self._target_m))
+        is_likelier = abs(head_there_m - USUAL_HEAD_M) < abs(head_here_m - USUAL_HEAD_M)
+        if head_here_m > _TALL_HEAD_M and is_likelier:
+            return 0.0
+        if head_there_m > _TALL_HEAD_M or (self._is_stood_on and not is_likelier):
+            return math.inf
+        if height_m < self._target_m:
+            return math.inf if self._is_standing_level(time_s, self._target_m) else 0.0 if is_likelier else _DOUBT_S
+        if is_walked_on:
+            return (
+                math.inf if self._is_standing_level(time_s, self._target_m) or head_there_m < _MIN_HEADROOM_M else 0.0
+            )
+        return _DOUBT_S if self._is_measured else _FIRST_DOUBT_S
+
+    def _accept(self, height_m: float, error_m: float) -> None:
         # A runtime's floor is mostly right, so a difference within the measurement's own error counts for little.
-        reported_m = min(0.0, self._runtime_m, key=lambda each: abs(height_m - each))
+        reported_m = min(0.0, self._runtime.height_m, key=lambda each: abs(height_m - each))
         off_m = height_m - reported_m
         self._target_m = reported_m + off_m**3 / (off_m**2 + error_m**2)
-        self.is_measured, self._higher_since_s = True, None
+        self._is_measured, self._doubted_since_s = True, None
 
-    def _update_from_runtime(self, time_s: float, head_m: float) -> None:
-        """A corrected floor looks just like a lifted play space, so the likelier height of the head decides."""
-        if time_s - self._runtime_moved_s > _STABLE_S and self._runtime_m != self._stable_runtime_m:
-            before_m, after_m = (self._highest_head_m - each for each in (self._target_m, self._runtime_m))
-            is_seated_offset = before_m < _SEATED_HEAD_M and after_m > before_m + _MIN_SEATED_OFFSET_M
-            is_likelier = abs(after_m - _USUAL_HEAD_M) < abs(before_m - _USUAL_HEAD_M) and not is_seated_offset
-            if is_likelier or abs(after_m - before_m) < _SMALL_CORRECTION_M:
-                self._target_m = self._runtime_m
-            self._stable_runtime_m = self._runtime_m
-        if 0 < head_m - self._target_m < _HIGHEST_HEAD_M or self._plausible_s is None:
-            self._plausible_s = time_s
-        elif time_s - self._plausible_s > 3:
-            self._target_m = head_m - _USUAL_HEAD_M
+
+def _fresh(time_s: float, samples: deque[tuple[float, float]]) -> list[float]:
+    return [height_m for seen_s, height_m in samples if time_s - seen_s < _MAX_AGE_S]

@@ -10,13 +10,15 @@ import cv2
 import numpy as np
 
 from hmdmocap.core.camera import Intrinsics
+from hmdmocap.core.ground import OTHER_LEVEL_M
 from hmdmocap.core.transforms import Array, length, unit
 
 _COLUMNS = 40
 _MAX_RANGE_M = 7.0
 _SEEDS, _MAX_PLANES = 16, 3
 _MAX_FRACTION_BELOW = 0.02  # of the image, which may seem to lie under the floor
-_MIN_CELLS = 25
+_MIN_CELLS, _MIN_LEVEL_CELLS = 25, 6
+_LEVEL_THICKNESS_M = 0.04
 _MIN_NOISE = 0.0007  # per metre
 _CORRELATED_CELLS = 10  # so many cells share one error
 
@@ -27,6 +29,7 @@ class Plane(NamedTuple):
     normal_covariance: Array
     centre_camera: Array  # of the part in view, which is known far better than the rest
     span_m: float  # how far that part reaches
+    upper_levels_m: tuple[float, ...] = ()  # how far above it the other level surfaces in view are
 
 
 def find_floor(depth_m: Array, camera: Intrinsics, up_camera: Array, max_tilt_rad: float) -> Plane | None:
@@ -46,6 +49,7 @@ def find_floor(depth_m: Array, camera: Intrinsics, up_camera: Array, max_tilt_ra
         gradient_error = abs(gradients[:, 0] - planes[..., :1]) + abs(gradients[:, 1] - planes[..., 1:2])
         return (abs(planes @ rays.T - inverse_depth) < sigmas * noise) & (gradient_error < sigmas * gradient_noise)
 
+    is_level = candidates.copy()
     support = inliers(tangents[candidates][:: candidates.sum() // _SEEDS + 1], 5)
     for _ in range(_MAX_PLANES):
         chosen = seeded = support[(support & candidates).sum(axis=1).argmax()] & candidates
@@ -66,8 +70,22 @@ def find_floor(depth_m: Array, camera: Intrinsics, up_camera: Array, max_tilt_ra
             variance = _CORRELATED_CELLS * max(float(np.mean(residuals[chosen] ** 2)), _MIN_NOISE**2 / 4)
             span_m = 3.5 * math.sqrt((rays[chosen] / inverse_depth[chosen, None]).var(axis=0).sum())
             centre = rays[chosen].mean(axis=0) / inverse_depth[chosen].mean()
-            return Plane(normal, distance_m, variance * projector @ inverse_gram @ projector, centre, span_m)
+            levels_m = _upper_levels_m((residuals * distance_m / inverse_depth)[is_level])
+            return Plane(normal, distance_m, variance * projector @ inverse_gram @ projector, centre, span_m, levels_m)
     return None
+
+
+def _upper_levels_m(heights_m: Array) -> tuple[float, ...]:
+    """The heights at which many of these cells lie."""
+    heights_m, levels_m = np.sort(heights_m[heights_m > OTHER_LEVEL_M]), list[float]()
+    while len(heights_m) >= _MIN_LEVEL_CELLS and len(levels_m) < _MAX_PLANES:
+        counts = heights_m.searchsorted(heights_m + _LEVEL_THICKNESS_M) - np.arange(len(heights_m))
+        first = int(counts.argmax())
+        if counts[first] < _MIN_LEVEL_CELLS:
+            break
+        levels_m.append(float(heights_m[first + counts[first] // 2]))
+        heights_m = heights_m[abs(heights_m - levels_m[-1]) > OTHER_LEVEL_M]
+    return tuple(levels_m)
 
 
 def _cells(depth_m: Array, camera: Intrinsics) -> Array:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,7 +22,7 @@ MAX_EDGE_M = 0.1  # a larger step between neighbouring pixels parts two surfaces
 EYES_TO_HEAD_M = 0.08
 TYPICAL_PALM_M = (0.0, 0.0, 0.11)  # in the axes of SteamVR's controller poses. A Touch has 10.2 cm and an Index 13
 GUEST_PREFIX = "guest-"
-_HEAD_AXES = np.array([-1.0, 1, -1])  # a headset looks along its -z, and a head along its +z
+HEAD_AXES = np.array([-1.0, 1, -1])  # a headset looks along its -z, and a head along its +z
 _MAX_HAND_AGE_S = 0.03
 
 
@@ -101,6 +102,10 @@ class Hint:
     name: str
     head_world: Array
     left_world: Array  # the direction of their left ear
+    forward_world: Array | None = None  # and the way that they face
+    # Their last solved body, brought to the frame's time, and each joint's expected error. It may be wrong.
+    joints_world: Array | None = None
+    error_m: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,7 +144,7 @@ class WearerPose:
 
     def all_measurements(self) -> tuple[Measurement, ...]:
         """With the head's."""
-        R_world_head = self.T_world_headset[:3, :3] * _HEAD_AXES
+        R_world_head = self.T_world_headset[:3, :3] * HEAD_AXES
         return Measurement(HEAD, Source.HEADSET, self.time_s, self.head_world, R_world_head), *self.measurements
 
     def hand(self, side: int) -> Measurement | None:
@@ -266,6 +271,13 @@ class Snapshot:
         return next((body for body in self.bodies if body.id == (id or self.wearer)), None)
 
 
+class Anchor(NamedTuple):
+    """Where an alignment was measured, and how well it holds there."""
+
+    position: Array
+    error_m: float
+
+
 @dataclass(frozen=True, eq=False)
 class Alignment:
     """How a peer's world lies in ours. Both have y up, so it is a turn about y and a shift."""
@@ -274,6 +286,7 @@ class Alignment:
     T_ours_theirs: Array
     residual_m: float  # how far apart the two put the same joints
     yaw_error_rad: float
+    anchor: Anchor | None = None  # in our world, if it was measured between the two
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from hmdmocap.core import hands
 from hmdmocap.core.humanoid import Humanoid
 from hmdmocap.core.measurement import Measurement, Source
 from hmdmocap.core.names import MAX_NAME_CHARS, is_showable
-from hmdmocap.core.records import MAX_PEOPLE, Alignment, Body, Person, Report, RoomClaim, WearerPose
+from hmdmocap.core.records import MAX_PEOPLE, Alignment, Anchor, Body, Person, Report, RoomClaim, WearerPose
 from hmdmocap.core.skeleton import L_HAND
 from hmdmocap.core.transforms import Array
 
@@ -25,6 +25,7 @@ Name = Annotated[str, msgspec.Meta(min_length=1, max_length=MAX_NAME_CHARS)]
 Count = Annotated[int, msgspec.Meta(ge=0)]
 Seconds = Annotated[float, msgspec.Meta(gt=-1e11, lt=1e11)]  # NaN fails these bounds too
 Size = Annotated[float, msgspec.Meta(ge=0, lt=_MAX_M)]
+Coordinate = Annotated[float, msgspec.Meta(gt=-_MAX_M, lt=_MAX_M)]
 
 
 class MalformedPacket(Exception):
@@ -78,6 +79,7 @@ class Message(msgspec.Struct, array_like=True):
     moved_worlds: Annotated[tuple[Name, ...], msgspec.Meta(max_length=4)] = ()
     solved_s: Seconds | None = None  # the time of all but `seen`. A peer that sends it can also read it
     room: tuple[Count, bool, Count, bytes] | None = None
+    anchor: tuple[Coordinate, Coordinate, Coordinate, Annotated[float, msgspec.Meta(ge=1e-3, lt=_MAX_M)]] | None = None
 
 
 _encode, _decoder = msgspec.msgpack.Encoder().encode, msgspec.msgpack.Decoder(Message)
@@ -93,7 +95,7 @@ def encode(
 ) -> bytes:
     """One report; or two, of which the first has the observation and the second the solved body."""
     report, solved = reports[0], reports[-1]
-    seen = worn = alignment = None
+    seen = worn = alignment = anchor = None
     if report.people is not None and report.camera_world is not None:
         values = _pack(report.camera_world, *(_with_errors(person) for person in report.people))
         states = b"".join(person.states.astype(np.uint8).tobytes() for person in report.people)
@@ -108,10 +110,13 @@ def encode(
             float(known.residual_m),
             float(known.yaw_error_rad),
         )
+        if known.anchor:
+            x, y, z = known.anchor.position.tolist()
+            anchor = x, y, z, known.anchor.error_m
     name = to_wire_name(report.sender)
     true_name = None if name == report.sender else report.sender
     room = (claim.id, claim.is_shared, claim.turn, _pack(claim.T_odom_room)) if (claim := solved.room) else None
-    later_fields = true_name, solved.moved_worlds, float(solved.time_s), room
+    later_fields = true_name, solved.moved_worlds, float(solved.time_s), room, anchor
     header = name, run, sequence, float(sent_s), echoes, float(report.time_s)
     return _encode(Message(*header, report.shared_origin, report.floor_known, seen, worn, alignment, *later_fields))
 
@@ -142,7 +147,8 @@ def to_reports(message: Message, to_our_clock: Callable[[float], float]) -> list
             solved["wearer"], solved["body"] = _unpack_wearer(message.worn, message.name, solved_s)
         if message.alignment:
             peer, packed, residual_m, yaw_error_rad = message.alignment
-            solved["alignment"] = Alignment(peer, _native.unpack_pose(packed), residual_m, yaw_error_rad)
+            anchor = message.anchor and Anchor(np.array(message.anchor[:3]), message.anchor[3])
+            solved["alignment"] = Alignment(peer, _native.unpack_pose(packed), residual_m, yaw_error_rad, anchor)
         if message.room:
             solved["room"] = RoomClaim(*message.room[:3], _native.unpack_pose(message.room[3]))
     except ValueError as error:

@@ -5,17 +5,19 @@ import math
 from hmdmocap.alignment.absence import AbsenceDetector
 from hmdmocap.alignment.identity import IdentityMatcher
 from hmdmocap.calibration.online import OnlineCalibration
+from hmdmocap.calibration.range_bias import RangeBias
 from hmdmocap.calibration.saved import SavedCalibration
 from hmdmocap.core.camera import Intrinsics
 from hmdmocap.core.problems import Problems
 from hmdmocap.core.records import DepthFrame, DepthImage, Hint, Person, View
 from hmdmocap.core.transforms import Y, transform
+from hmdmocap.devices.depth_watchdog import DepthWatchdog
 from hmdmocap.peer.node import Node, SceneEvidence
 from hmdmocap.peer.observer import Observed
 from hmdmocap.peer.odometry import Odometry
 from hmdmocap.peer.pipeline import Pipeline, Stabilization
 from hmdmocap.peer.sources import Sources
-from hmdmocap.tracking.tracker import Tracker
+from hmdmocap.tracking.validated import ValidatedTracker
 
 _MIN_STEP_S = 0.004  # a new estimate of the latency must not turn the frames' times back
 _SAVE_EVERY_S = 60.0
@@ -26,7 +28,7 @@ class DepthObserver:
         self,
         sources: Sources,
         odometry: Odometry,
-        tracker: Tracker | None,
+        tracker: ValidatedTracker | None,
         stabilization: Stabilization,
         saved: SavedCalibration | None,
         problems: Problems,
@@ -36,6 +38,8 @@ class DepthObserver:
         self._identities, self._absences = IdentityMatcher(), AbsenceDetector()
         self._pipeline: Pipeline | None = None
         self._taken_s, self._saved_s = -math.inf, math.inf
+        self._watchdog = DepthWatchdog(problems, is_lenient=bool(tracker and tracker.is_plug_in))
+        self.range_bias = RangeBias()
         self.calibration = OnlineCalibration(sources.mount, problems)
 
     def capture(self, timeout_s: float) -> DepthImage | None:
@@ -48,8 +52,15 @@ class DepthObserver:
     def observe(self, image: DepthImage, node: Node) -> Observed | None:
         if (frame := self._place(image)) is None:
             return None
-        hints, camera_odom = node.view.hints(frame.time_s), frame.view.T_world_camera[:3, 3]
-        people = self._identities.assign(self._pipeline_for(image.intrinsics).process(frame, hints)[1], hints)
+        camera_odom = frame.view.T_world_camera[:3, 3]
+        if not self._watchdog.passes(frame):
+            node.publish_people(frame.time_s, (), camera_odom)
+            return None
+        hints = node.view.hints(frame.time_s)
+        observation = self._pipeline_for(image.intrinsics).process(frame, hints)[1]
+        people = self.range_bias.removed(self._identities.assign(observation, hints), camera_odom)
+        if frame.came_with_pose or self.calibration.is_settled:
+            self.range_bias.update(frame.time_s, people, hints, camera_odom)
         if frame.came_with_pose:
             node.publish_people(frame.time_s, people, camera_odom)
             node.add_evidence(SceneEvidence(frame.time_s, self._absences.missing(frame, people, hints)))
@@ -100,8 +111,10 @@ class DepthObserver:
         missing = [] if calibration.uncertainty_rad else self._absences.missing(frame, people, hints)
         if not calibration.is_settled:
             return SceneEvidence(frame.time_s, missing)
-        floor_m = float(transform(frame.view.T_world_camera, floor.centre_camera)[1]) if floor else None
-        return SceneEvidence(frame.time_s, missing, floor_m, people)
+        if floor is None:
+            return SceneEvidence(frame.time_s, missing, people=people)
+        floor_m = float(transform(frame.view.T_world_camera, floor.centre_camera)[1])
+        return SceneEvidence(frame.time_s, missing, floor_m, [floor_m + each for each in floor.upper_levels_m], people)
 
     def _save(self) -> None:
         if self._saved and self.calibration.is_settled:

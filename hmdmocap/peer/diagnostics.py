@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 
 from hmdmocap.body.wearing import Worn
-from hmdmocap.calibration.floor import FloorEstimator
+from hmdmocap.calibration.floor import WRONG_FLOOR_M
 from hmdmocap.core.problems import Problems
 from hmdmocap.core.records import WearerPose
 from hmdmocap.core.status import PeerStatus
@@ -12,7 +12,6 @@ from hmdmocap.core.status import PeerStatus
 _EVERY_S = 0.25
 _LASTING_S = 2.0  # so that what comes and goes is logged once
 _UNSEEN_S, _UNALIGNED_S, _PUT_DOWN_S, _MISPLACED_S, _FLOOR_S = 60.0, 20.0, 3.0, 0.5, 2.0
-WRONG_FLOOR_M = 0.08
 
 
 class Diagnostics:
@@ -40,11 +39,9 @@ class Diagnostics:
                 message = f"Your {side} controller lies somewhere, so that hand does not follow it until you take it."
                 self._say("controller down", message, side)
 
-    def on_floor(self, floor: FloorEstimator, runtime_floor_m: float) -> None:
-        """A play space that was lifted on purpose since the start is no fault."""
-        off_m = floor.height_m - runtime_floor_m
-        is_wrong = floor.is_measured and min(abs(off_m), abs(floor.height_m)) > WRONG_FLOOR_M
-        if self._has_lasted(_FLOOR_S, is_wrong, "floor"):
+    def on_floor(self, off_m: float) -> None:
+        """`off_m` is how far the real floor is above the runtime's."""
+        if self._has_lasted(_FLOOR_S, abs(off_m) > WRONG_FLOOR_M, "floor"):
             self._say(
                 "floor wrong",
                 f"Your floor is {100 * abs(off_m):.0f} cm {'low' if off_m > 0 else 'high'}. Your feet are put on the "

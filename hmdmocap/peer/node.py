@@ -9,7 +9,7 @@ from hmdmocap.alignment.odometry_frame import OdometryFrame
 from hmdmocap.alignment.room_frame import RoomFrameConsensus
 from hmdmocap.alignment.world_graph import WorldGraph
 from hmdmocap.body.wearing import Worn
-from hmdmocap.calibration.floor import FloorEstimator
+from hmdmocap.calibration.floor import WRONG_FLOOR_M, FloorEstimator
 from hmdmocap.core.pose_buffer import WearerBuffer
 from hmdmocap.core.problems import Problems
 from hmdmocap.core.records import Person, Report, WearerPose
@@ -18,7 +18,7 @@ from hmdmocap.core.status import PeerStatus
 from hmdmocap.core.transforms import Array
 from hmdmocap.network.exchange import Exchange, Received
 from hmdmocap.network.outbox import Outbox
-from hmdmocap.peer.diagnostics import WRONG_FLOOR_M, Diagnostics
+from hmdmocap.peer.diagnostics import Diagnostics
 from hmdmocap.peer.options import PeerOptions
 from hmdmocap.peer.room_state import RoomState, Solved
 from hmdmocap.peer.room_view import RoomView
@@ -32,6 +32,7 @@ class SceneEvidence(NamedTuple):
     time_s: float
     missing: Sequence[str] = ()  # the peers whose places are empty
     floor_m: float | None = None
+    upper_levels_m: Sequence[float] = ()  # of the level surfaces above that
     people: Sequence[Person] = ()  # whose feet may be trusted to show the floor
 
 
@@ -77,7 +78,7 @@ class Node:
         received, wearer = self._receive(time_s), self._poses.predict(time_s)
         self.is_tracked = wearer is not None
         if wearer and wearer.worn:
-            self._floor.update(time_s, wearer.head_world[1], self._frame.runtime_floor_m)
+            self._floor.update(time_s, wearer, self._frame.runtime_floor_m)
         self._worlds.update(time_s)
         solved = self._state.solve(time_s, wearer)
         self._update_room_frame(time_s)
@@ -111,9 +112,9 @@ class Node:
             for name in evidence.missing:
                 self._worlds.refute(name, time_s)
             if evidence.floor_m is not None:
-                self._floor.add_plane(evidence.time_s, evidence.floor_m)
+                self._floor.add_plane(evidence.time_s, evidence.floor_m, evidence.upper_levels_m)
             for person in evidence.people:
-                self._floor.add_feet(evidence.time_s, person, person.joints_world[HEAD, 1])
+                self._floor.others_feet.add(evidence.time_s, person, person.joints_world[HEAD, 1])
         return received
 
     def _update_room_frame(self, time_s: float) -> None:
@@ -150,5 +151,5 @@ class Node:
     def _diagnose(self, time_s: float, tracked: WearerPose | None, worn: Worn | None) -> None:
         if self._diagnostics.is_due(time_s):
             self._diagnostics.on_wearing(tracked, worn)
-            self._diagnostics.on_floor(self._floor, self._frame.runtime_floor_m)
+            self._diagnostics.on_floor(self._floor.runtime_error_m)
             self._diagnostics.on_peers(self.view.peers, worn is not None, self._worlds.is_origin_refuted)

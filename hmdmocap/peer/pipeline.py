@@ -52,10 +52,10 @@ def open_tracker(name: Tracker | str, clock: Callable[[], float] = time.perf_cou
     if name == "nite":
         from hmdmocap.tracking.nite import NiteTracker
 
-        return ValidatedTracker(NiteTracker(), clock)
+        return ValidatedTracker(NiteTracker(), clock, is_plug_in=False)
     if name != "hmdmocap":
         raise HmdmocapError(f"The tracker {name!r} is unknown. Choose from {', '.join(get_args(TrackerName))}.")
-    return ValidatedTracker(LearnedTracker(), clock)
+    return ValidatedTracker(LearnedTracker(), clock, is_plug_in=False)
 
 
 class Pipeline:

@@ -24,6 +24,7 @@ from hmdmocap.formats.directions import show_direction
 from hmdmocap.peer.pipeline import Pipeline, Stabilization
 
 _SCREENING_FRAMES, _DECIDING_FRAMES = 5, 10  # the frames that may raise a doubt, and those that settle it
+_ROOM_M = 3.0  # any room reaches further than this
 _SURE_JOINTS = 6.0  # in a frame, below which nobody counts as found
 _UNIT_CURE = f"Set units_per_metre in {CAMERA_FILE}, or --units-per-metre: 1000 for millimetres, 5000 for TUM."
 _UP_CURE = f"Set `up` in {CAMERA_FILE}, or --up."
@@ -98,7 +99,9 @@ def _likeliest_units(recording: Recording, spread_m: Array, others: list[float])
     )
     if not 0.25 < middle_m < 12:
         raise HmdmocapError(advice)
-    if far_m < 0.9 or near_m < (0.35 if 1000 in others else 0.25) or near_m > 5 or far_m > 12:
+    # A headset's wide view has its wearer's own hands in it, and junk that reads far off at its edge.
+    is_too_near = far_m < 0.9 or (near_m < (0.35 if 1000 in others else 0.25) and far_m < _ROOM_M)
+    if is_too_near or near_m > 5 or (far_m > 12 and middle_m > 5):
         log.warning(advice)
     return units
 

@@ -8,13 +8,14 @@ from hmdmocap.body.guests import Guests
 from hmdmocap.body.prediction import with_motion
 from hmdmocap.body.sightings import MAX_AGE_S, ReportedPerson
 from hmdmocap.body.solver import BodySolver, RuleName
+from hmdmocap.body.unaligned_wearers import UnalignedWearer
 from hmdmocap.body.wearing import Wearing, Worn
 from hmdmocap.calibration.fault_hypotheses import PeerEvidence
 from hmdmocap.calibration.floor import FloorEstimator
 from hmdmocap.core.pose_buffer import WearerBuffer
 from hmdmocap.core.records import Body, Report, WearerPose
 from hmdmocap.core.skeleton import HEAD
-from hmdmocap.core.transforms import Array, rigid, transform
+from hmdmocap.core.transforms import Array, rigid
 from hmdmocap.peer.room_view import Motion
 
 BODY_LIFE_S = 0.7
@@ -101,9 +102,16 @@ class RoomState:
         return of_us, unnamed
 
     def _solve_guests(self, time_s: float, unnamed: list[ReportedPerson]) -> None:
-        placed = self._wearers(time_s) if unnamed else []
-        wearers = {each.latest.id: transform(each.T_ours_theirs, each.latest.joints_world) for each in placed}
-        guests, before = self._guests.solve(time_s, unnamed, wearers, self._floor.height_m), self._guest_bodies
+        wearers = {each.latest.id: each for each in self._wearers(time_s)} if unnamed else {}
+        unaligned = {
+            name: UnalignedWearer(poses, self._worlds.has_our_floor(name))
+            for name, poses in self._poses.items()
+            if unnamed and name not in wearers
+        }
+        guests, before = (
+            self._guests.solve(time_s, unnamed, wearers, unaligned, self._floor.height_m),
+            self._guest_bodies,
+        )
         self._guest_bodies = {body.id: _with_latest(before.get(body.id, ()), body) for body in guests}
 
     def _measure_by(self, of_us: ReportedPerson) -> None:
@@ -111,7 +119,7 @@ class RoomState:
         is_due = name not in self._saw_us or abs(seen_s - self._saw_us[name][0]) > 0.15
         if is_due and (head := self._own_poses.head_at(seen_s)) is not None:
             self._saw_us[name] = seen_s, person.joints_world[HEAD]
-            self._floor.add_feet(seen_s, person, head[1])
+            self._floor.own_feet.add(seen_s, person, head[1])
 
     def _wearers(self, time_s: float) -> list[Motion]:
         return [

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from hmdmocap.body.prediction import HEAD_BONE, MAX_PREDICTION_S, body_at
 from hmdmocap.calibration.fault_hypotheses import PeerEvidence
 from hmdmocap.core.pose_buffer import WearerBuffer
-from hmdmocap.core.records import Body, Hint, RoomClaim, RoomFrame
+from hmdmocap.core.records import HEAD_AXES, Body, Hint, RoomClaim, RoomFrame
 from hmdmocap.core.skeleton import HEAD
 from hmdmocap.core.status import PeerStatus
 from hmdmocap.core.transforms import Array, invert, rigid, transform
@@ -24,26 +24,26 @@ class Motion:
     def latest(self) -> Body:
         return self.bodies[-1]
 
-    @property
-    def earlier(self) -> Body:
-        return self.bodies[max(len(self.bodies) - 2, 0)]
-
     def at(self, time_s: float, T_world_odom: Array) -> Body:
         after = len(self.bodies) - 1
         while after > 1 and self.bodies[after - 1].time_s >= time_s:
             after -= 1
         return body_at(self.bodies[max(after - 1, 0)], self.bodies[after], time_s, T_world_odom @ self.T_ours_theirs)
 
+    def joints(self, time_s: float) -> Array:
+        """In our world. As `at` has them, but for the bone lengths, and for far less work."""
+        body = min(self.bodies, key=lambda each: abs(each.time_s - time_s))
+        assert body.velocities_world is not None
+        ahead_s = min(max(time_s - body.time_s, -MAX_PREDICTION_S), MAX_PREDICTION_S)
+        return transform(self.T_ours_theirs, body.joints_world + ahead_s * body.velocities_world)
+
     def hint(self, time_s: float) -> Hint:
-        if self.poses and time_s < self.earlier.time_s and (then := self.poses.at(time_s)):
-            left = -self.T_ours_theirs[:3, :3] @ then.T_world_headset[:3, 0]
-            return Hint(self.latest.id, transform(self.T_ours_theirs, then.head_world), left)
-        head, step_s = self.latest.joints_world[HEAD], self.latest.time_s - self.earlier.time_s
-        if step_s > 0.004:
-            ahead_s = min(time_s - self.latest.time_s, MAX_PREDICTION_S)
-            head = head + (head - self.earlier.joints_world[HEAD]) * (ahead_s / step_s)
-        left = self.T_ours_theirs[:3, :3] @ self.latest.rotations_world[HEAD_BONE, :, 0]
-        return Hint(self.latest.id, transform(self.T_ours_theirs, head), left)
+        joints, R_theirs_head = self.joints(time_s), self.latest.rotations_world[HEAD_BONE]
+        if self.poses and time_s < self.bodies[0].time_s and (then := self.poses.at(time_s)):
+            joints += transform(self.T_ours_theirs, then.head_world) - joints[HEAD]
+            R_theirs_head = then.T_world_headset[:3, :3] * HEAD_AXES
+        left, _, forward = (self.T_ours_theirs[:3, :3] @ R_theirs_head).T
+        return Hint(self.latest.id, joints[HEAD], left, forward, joints, self.latest.error_m)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -22,8 +22,10 @@ _MAX_LAG_S = 0.5
 class ValidatedTracker:
     """Its people are finite copies that fit into a message, at rising times."""
 
-    def __init__(self, tracker: Tracker, clock: Callable[[], float] = time.perf_counter) -> None:
-        self._tracker, self.problems = tracker, Problems(clock)
+    def __init__(
+        self, tracker: Tracker, clock: Callable[[], float] = time.perf_counter, is_plug_in: bool = True
+    ) -> None:
+        self._tracker, self.problems, self.is_plug_in = tracker, Problems(clock), is_plug_in
         self._last_s = -math.inf
 
     def track(self, frame: DepthFrame, hints: Sequence[Hint]) -> Observation:

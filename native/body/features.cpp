@@ -1,11 +1,10 @@
 #include "body/features.h"
 
 using parts::COUNT;
+using parts::DROP_FRACTIONS;
 
 namespace {
 
-// Of someone who stands: how far down from the head to the ground each part is.
-constexpr parts::Each<double> DROP_FRACTIONS{0, 0.14, 0.43, 0.3, 0.3, 0.42, 0.42, 0.69, 0.69, 0.95, 0.95};
 constexpr parts::Each<double> CLEARANCES_M{0.05, 0.05, 0.06, 0.02, 0.02, 0.02, 0.02, 0.04, 0.04, 0.04, 0.04};
 constexpr int DEVICE_PARTS[Devices::COUNT] = {parts::HEAD, parts::HANDS, parts::HANDS + 1};
 constexpr Vector TOES_DROP{0, -0.28, 0};  // for each unit forward, of a foot that stands

@@ -12,6 +12,9 @@ constexpr double DIRECTION_LENGTH_M = 0.25;
 template <class Value>
 using Each = std::array<Value, COUNT>;
 
+// Of someone who stands: how far down from the head to the ground each part is.
+constexpr Each<double> DROP_FRACTIONS{0, 0.14, 0.43, 0.3, 0.3, 0.42, 0.42, 0.69, 0.69, 0.95, 0.95};
+
 inline bool is_position(int part) { return part < CHEST; }
 inline Vector direction_vector(Vector a) { return DIRECTION_LENGTH_M * unit(a, {}); }
 

@@ -28,6 +28,24 @@ Estimate run_model(Graph& model, const Fused& fused, Estimate estimate, FeatureH
     return estimate;
 }
 
+// The floor has been corrected, or is another level now. The model would keep the feet planted where they are, so they
+// and its ground follow the floor here, unless they were there already.
+void follow_floor(double change_m, const Fused& fused, Estimate& estimate, FeatureHistory& history) {
+    const auto within_change = [&](double wanted_m) {
+        return std::clamp(wanted_m, std::min(change_m, 0.0), std::max(change_m, 0.0));
+    };
+    estimate.ground_m -= float(within_change(estimate.ground_m));
+    const double ankle_m = fused.origin.y - fused.origin_step.y +
+                           std::min(estimate.pose[parts::FEET].y, estimate.pose[parts::FEET + 1].y);
+    const double standing_m = fused.floor_m + estimate.ground_m + humanoid::ankle_height_m(fused.lengths_m);
+    const double shift_m = within_change(standing_m - ankle_m);
+    for (int part = 0; part < parts::COUNT; ++part) {
+        const double part_shift_m = shift_m * parts::DROP_FRACTIONS[part] / parts::DROP_FRACTIONS[parts::FEET];
+        estimate.pose[part].y += float(part_shift_m);
+        history.anchor[part].y += part_shift_m;
+    }
+}
+
 // A forearm twists along its length. IK gives the wrist all of that, which would wring an avatar's skin there.
 void share_twist(humanoid::Posture& posture) {
     for (const int side : {0, 1}) {
@@ -90,6 +108,7 @@ void BodySolver::restart() {
 
 void BodySolver::step(double time_s, const Measurements& measurements, double floor_m) {
     ModelStep next{time_s, fusion_.fuse(time_s, measurements, floor_m), step_ ? step_->estimate : Estimate{}, {}};
+    if (step_) follow_floor(floor_m - step_->fused.floor_m, next.fused, next.estimate, history_);
     // A longer time than the model knows takes several steps.
     const double elapsed_s = next.fused.elapsed_s, count = std::ceil(elapsed_s / LONGEST_STEP_S);
     next.fused.elapsed_s /= count;

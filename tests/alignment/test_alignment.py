@@ -56,7 +56,8 @@ def test_a_bystander_in_view_is_not_taken_for_the_peer():
 
 
 def test_two_who_never_see_each_other_align_by_a_guests_bones():
-    actors = {"a": Actor("a", speed=0), "b": Actor("b", speed=0), "c": Actor("b", pacing(0.5, 3, world(90, 0, 0)))}
+    aside = Actor("b", lambda _: world(0, 3, 0), speed=0)
+    actors = {"a": Actor("a", speed=0), "b": aside, "c": Actor("b", pacing(0.5, 3, world(90, 0, 0)))}
     outcome = play(actors, {"a": Peer(["c"]), "b": Peer(["c"], lambda _: ELSEWHERE)}, 5)
     assert outcome.error_m("a", "b", LAST_SECOND)[:, 0].mean() < 0.03
     assert set(outcome.bodies["a"][-1]) == {"a", "b", "guest-1"}

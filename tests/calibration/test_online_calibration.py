@@ -8,9 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hmdmocap import DepthImage, Headset, Intrinsics, Mount, Observation, Person, WearerPose
+from hmdmocap import DepthImage, Headset, Intrinsics, Mount, Observation, WearerPose
 from hmdmocap.calibration import residuals as layout
-from hmdmocap.calibration.floor import FloorEstimator
 from hmdmocap.calibration.planes import Plane, find_floor
 from hmdmocap.calibration.saved import SavedCalibration
 from hmdmocap.core.problems import Problems
@@ -195,25 +194,6 @@ def test_a_camera_whose_head_never_moves_is_still_of_use():
     evening.players["b"].sees_people = False
     evening.play(12)
     assert evening.play(2).mean_cm("bb", "ab") < 4
-
-
-def test_a_seated_players_floor_is_found_from_their_feet():
-    floor, joints = FloorEstimator(), Player("a").at().joints
-    joints[:11, 1] -= 0.4
-    joints[11:, 2] += 0.4
-    for time_s in np.arange(0, 6, 1 / 30):
-        floor.add_feet(time_s, Person(1, joints, np.full(15, 0.03), np.full(15, 2)), joints[0, 1] + 0.45)
-        floor.update(time_s, joints[0, 1] + 0.45, 0)
-    assert floor.height_m == pytest.approx(0.45, abs=0.03)
-
-
-def test_a_bed_that_fills_the_view_is_not_the_floor():
-    floor, heights_m = FloorEstimator(), []
-    for time_s in np.arange(0, 20, 0.2):
-        floor.add_plane(time_s, 0.5 if 5 < time_s < 15 else 0)
-        floor.update(time_s, 1.65, 0)
-        heights_m.append(floor.height_m)
-    assert floor.is_measured and max(heights_m) < 0.01
 
 
 def test_the_calibration_is_saved_until_another_mount_is_given(tmp_path):

@@ -59,6 +59,16 @@ def test_a_known_key_with_a_strange_value_is_not_ignored_in_silence(recording, c
     assert Recording(recording).camera_file.units_per_metre == 1000 and "'depth_scale'" in caplog.text
 
 
+def test_a_headsets_own_hands_and_blind_band_raise_no_doubt_of_the_unit(recording, caplog):
+    def as_a_headset(mm):
+        mm = np.full_like(mm, 2500) + 10 * np.arange(mm.shape[1])
+        mm[-40:], mm[:, :20] = 210, 30_000
+        return mm
+
+    write_depth(recording, as_a_headset)
+    assert open_recording(recording).camera_file.units_per_metre == 1000 and not caplog.records
+
+
 WRONG = {
     "millimetres as fifths": (lambda f: write_camera(f, "units_per_metre"), "units_per_metre"),
     "and said to be": (lambda f: write_camera(f, units_per_metre=5000), "units_per_metre"),

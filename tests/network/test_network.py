@@ -15,7 +15,7 @@ from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.fingers import GRIPPING, RESTING
 from hmdmocap.core.measurement import Source
 from hmdmocap.core.names import is_showable
-from hmdmocap.core.records import MAX_PEOPLE, Alignment, Person, Report
+from hmdmocap.core.records import MAX_PEOPLE, Alignment, Anchor, Person, Report
 from hmdmocap.network import messages
 from hmdmocap.network.config import Network
 from hmdmocap.network.exchange import Exchange
@@ -33,7 +33,8 @@ JOINTS, WEARER = sample_motion("a")[70][0], sample_motion("a")[70][1].with_contr
 PERSON = Person(3, JOINTS, np.full(15, 0.03), np.arange(15) % 3, "b", np.array([[0.6, 0, -0.8], [-0.2, 0, 0.1]]))
 BODY = replace(sample_body("a", 70), states=PERSON.states, velocities_world=JOINTS)
 BODY = replace(BODY, _solved=replace(BODY.humanoid, fingers=(GRIPPING[0], RESTING[1])))
-FULL = Report("a", 1.5, True, False, (PERSON,), np.ones(3), WEARER, BODY, Alignment("c", world(9, 1, 2), 0.02, 0.01))
+ALIGNMENT = Alignment("c", world(9, 1, 2), 0.02, 0.01, Anchor(np.array([1.0, 2, 3]), 0.015))
+FULL = Report("a", 1.5, True, False, (PERSON,), np.ones(3), WEARER, BODY, ALIGNMENT)
 PLAINTEXT = messages.encode([FULL], 1, 1, 1.5, [messages.Echo(2, 1.0, 1.2)])
 
 
@@ -49,6 +50,7 @@ def test_a_report_survives_the_wire():
         (got.wearer.hand(1).rotation_world, WEARER.hand(1).rotation_world),
         (got.wearer.palm_world(0), WEARER.palm_world(0)),
         (got.alignment.T_ours_theirs, FULL.alignment.T_ours_theirs),
+        *zip(got.alignment.anchor, ALIGNMENT.anchor, strict=True),
     ):
         assert np.allclose(a, b, atol=1e-6)
 
