@@ -9,17 +9,20 @@ nanobind_add_module(
   _native NOMINSIZE
   module.cpp
   alignment/trajectories.cpp
-  body/bindings.cpp body/bone_lengths.cpp body/features.cpp body/fusion.cpp body/fusion_rules.cpp
-  body/graph.cpp body/inverse_kinematics.cpp body/latency_compensation.cpp body/measurement.cpp
+  body/bindings.cpp body/bone_lengths.cpp body/corrections.cpp body/features.cpp body/fusion.cpp
+  body/fusion_rules.cpp body/graph.cpp body/inverse_kinematics.cpp body/latency_compensation.cpp body/measurement.cpp
   body/plausibility.cpp body/solver.cpp body/targets.cpp body/training_bindings.cpp
+  calibration/bindings.cpp calibration/planes.cpp
   core/camera.cpp core/fingers.cpp core/humanoid.cpp core/humanoid_bindings.cpp core/transforms.cpp
   datasets/bindings.cpp datasets/oni_depth.cpp datasets/png_rows.cpp
+  devices/depth_checks.cpp
   network/messages.cpp
   silhouettes/bindings.cpp silhouettes/silhouette.cpp
   simd/cpu_features.cpp
   simulator/bindings.cpp simulator/triangles.cpp
   stabilize/bindings.cpp stabilize/mesh.cpp stabilize/warp.cpp
-  tracking/bindings.cpp tracking/crop.cpp tracking/motion.cpp tracking/patches.cpp tracking/surface.cpp)
+  tracking/bindings.cpp tracking/crop.cpp tracking/motion.cpp tracking/patches.cpp tracking/prior_maps.cpp
+  tracking/surface.cpp)
 target_include_directories(_native PRIVATE .)
 if(NOT MSVC)
   target_compile_options(_native PRIVATE -Wall -fno-math-errno -fno-trapping-math)

@@ -4,8 +4,10 @@
 void bind_alignment(nb::module_& module);
 void bind_body(nb::module_& module);
 void bind_body_training(nb::module_& module);
+void bind_calibration(nb::module_& module);
 void bind_camera(nb::module_& module);
 void bind_datasets(nb::module_& module);
+void bind_devices(nb::module_& module);
 void bind_humanoid(nb::module_& module);
 void bind_network(nb::module_& module);
 void bind_silhouettes(nb::module_& module);
@@ -18,8 +20,10 @@ NB_MODULE(_native, module) {
     bind_alignment(module);
     bind_body(module);
     bind_body_training(module);
+    bind_calibration(module);
     bind_camera(module);
     bind_datasets(module);
+    bind_devices(module);
     bind_humanoid(module);
     bind_network(module);
     bind_silhouettes(module);

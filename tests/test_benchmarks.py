@@ -15,8 +15,10 @@ from hmdmocap.formats.result_lines import encode_line
 from hmdmocap.peer.pipeline import Pipeline
 from hmdmocap.stabilize.cpu import CpuRenderer
 from hmdmocap.tracking.detector import Detector
+from hmdmocap.tracking.frames import Frames
 from hmdmocap.tracking.joints import JointEstimator
 from hmdmocap.tracking.learned import WEIGHTS
+from hmdmocap.tracking.prior import NO_PRIOR
 from tests.support import SAMPLE
 
 RECORDING = Recording(SAMPLE)
@@ -28,7 +30,7 @@ def new_pipeline():
     return Pipeline(SENSOR, RECORDING.up, Stabilization(backend="cpu"))
 
 
-LEVEL, SEEN = new_pipeline().process(FRAME)
+LEVEL, SEEN = new_pipeline().level(FRAME), new_pipeline().track(FRAME)
 TARGET, T_LEVEL_SENSOR = LEVEL.view.intrinsics, invert(LEVEL.view.T_world_camera) @ FRAME.view.T_world_camera
 
 
@@ -68,7 +70,8 @@ def test_detect_people(benchmark):
 
 def test_joints_of_one_person(benchmark):
     torso_world = SEEN.people[0].joints_world[8]
-    assert benchmark(JointEstimator(WEIGHTS).estimate, LEVEL, torso_world, HeadingFilter(), 0).detection_logit > 0
+    estimate, frames = JointEstimator(WEIGHTS).estimate, Frames(LEVEL, lambda levelled: levelled)
+    assert benchmark(estimate, frames, torso_world, NO_PRIOR, HeadingFilter(), 0).detection_logit > 0
 
 
 def test_write_line(benchmark):
@@ -81,6 +84,6 @@ def test_whole_frame(benchmark):
 
     def next_frame():
         step = next(steps)
-        return pipeline.process(replace(RECORDING.frame(last - abs(step % (2 * last) - last)), time_s=step / 30))[1]
+        return pipeline.track(replace(RECORDING.frame(last - abs(step % (2 * last) - last)), time_s=step / 30))
 
     assert benchmark(next_frame).people

@@ -123,7 +123,7 @@ def score(sequences: Iterable[Iterable[LabelledFrame]], weights: Path) -> dict[s
         for index, labelled in enumerate(sequence):
             view = labelled.frame.view
             pipeline = pipeline or Pipeline(view.intrinsics, Y, Stabilization(backend="cpu"), LearnedTracker(weights))
-            bodies = np.reshape([each.joints_world for each in pipeline.process(labelled.frame)[1].people], (-1, 15, 3))
+            bodies = np.reshape([each.joints_world for each in pipeline.track(labelled.frame).people], (-1, 15, 3))
             if index < SETTLING_FRAMES:
                 continue
             false = any(not _is_near(body[TORSO], labelled.joints_world) for body in bodies)

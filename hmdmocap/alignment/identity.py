@@ -1,9 +1,6 @@
 """Data association: which of the people whom our camera sees wears which headset."""
 
 import math
-from dataclasses import replace
-
-import numpy as np
 
 from hmdmocap.core.records import Hint, Observation, Person
 from hmdmocap.core.skeleton import HEAD
@@ -23,15 +20,15 @@ class IdentityMatcher:
         self._time_s = observation.time_s
         if not people or not hints:
             return people
-        heads = np.array([person.joints_world[HEAD] for person in people])
-        distances_m = np.linalg.norm(heads[:, None] - np.array([hint.head_world for hint in hints]), axis=2)
-        gates_m = np.array([_GATE_M + 2 * min(person.error_m[HEAD], 0.2) for person in people])
-        for row, column in np.argwhere(distances_m < gates_m[:, None]).tolist():
-            key, now_m = (people[row].id, hints[column].name), float(distances_m[row, column])
-            before_m = remembered.get(key, now_m + 0.1)
-            self._distances_m[key] = before_m + gain * (now_m - before_m)
+        heads = {hint.name: hint.head_world.tolist() for hint in hints}
+        for person in people:
+            seen_head, gate_m = person.joints_world[HEAD].tolist(), _GATE_M + 2 * min(person.error_m[HEAD], 0.2)
+            for name, head in heads.items():
+                if (now_m := math.dist(seen_head, head)) < gate_m:
+                    before_m = remembered.get((person.id, name), now_m + 0.1)
+                    self._distances_m[person.id, name] = before_m + gain * (now_m - before_m)
         names: dict[int, str] = {}
         for id_, name in sorted(self._distances_m, key=self._distances_m.__getitem__):
             if id_ not in names and name not in names.values():
                 names[id_] = name
-        return tuple(replace(person, wearer=names.get(person.id)) for person in people)
+        return tuple(person.named(names.get(person.id)) for person in people)

@@ -6,10 +6,12 @@ slides back, and that jump is put in again as it slides, until nothing is left o
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from hmdmocap.core.records import WearerPose
+from hmdmocap._native import pose_step
+from hmdmocap.core.records import EYES_TO_HEAD_M, WearerPose
 from hmdmocap.core.transforms import Array, Y, length, rigid, rotation_about
 
 _MAX_STEP_S, _FROZEN_S = 0.12, 0.25
@@ -54,10 +56,34 @@ class _Glitch:
         return self.restored_m - before_m, is_over
 
 
+class _Rates(NamedTuple):
+    """From one step."""
+
+    moved: Array
+    moved_m: float
+    turned_rad: float
+    step_s: float
+
+    @property
+    def velocity(self) -> Array:
+        return self.moved / self.step_s
+
+    @property
+    def speed_m_s(self) -> float:
+        return self.moved_m / self.step_s
+
+    @property
+    def spin_rad_s(self) -> float:
+        return self.turned_rad / self.step_s
+
+
+_AT_REST = _Rates(np.zeros(3), 0.0, 0.0, 1.0)
+
+
 class JumpDetector:
     def __init__(self) -> None:
         self._last: WearerPose | None = None
-        self._rates: tuple[Array, float] | None = None
+        self._rates: _Rates | None = None
         self._first_s = self._changed_s = -math.inf
         self._glitch: _Glitch | None = None
 
@@ -70,23 +96,24 @@ class JumpDetector:
         return T_corrected_given
 
     def _correction(self, last: WearerPose, now: WearerPose) -> Array | None:
-        step_s, moved = now.time_s - last.time_s, now.head_world - last.head_world
-        turn = now.T_world_headset[:3, :3] @ last.T_world_headset[:3, :3].T
-        turned_rad = math.atan2(turn[0, 2] - turn[2, 0], turn[0, 0] + turn[2, 2])
+        step_s = now.time_s - last.time_s
+        moved, moved_m, turned_rad = pose_step(last.T_world_headset, now.T_world_headset, EYES_TO_HEAD_M)
         if 0 < step_s < _MAX_STEP_S and now.time_s - self._first_s > _SETTLING_S:
             # A source that repeats one pose for a while then catches up, and has not jumped.
             frozen_s = last.time_s - self._changed_s if last.time_s - self._changed_s < _FROZEN_S else 0.0
-            velocity, spin_rad_s = self._rates or (np.zeros(3), 0.0)
+            rates = self._rates or _AT_REST
             unknown_s = frozen_s if self._rates else frozen_s + step_s
-            jump, spin_rad = moved - velocity * step_s, turned_rad - spin_rad_s * step_s
-            gate_m = _gate(_GATE_M, step_s, length(velocity)) + _UNKNOWN_M_S * unknown_s
-            gate_rad = _gate(_GATE_RAD, step_s, abs(spin_rad_s)) + _UNKNOWN_RAD_S * unknown_s
-            if min(length(moved), length(jump)) > gate_m or min(abs(turned_rad), abs(spin_rad)) > gate_rad:
-                return self._take_out(now, jump, spin_rad, velocity)
-            self._rates = (moved / step_s, turned_rad / step_s) if step_s > 0.004 and not frozen_s else self._rates
+            spin_rad = turned_rad - rates.spin_rad_s * step_s
+            gate_m = _gate(_GATE_M, step_s, rates.speed_m_s) + _UNKNOWN_M_S * unknown_s
+            gate_rad = _gate(_GATE_RAD, step_s, abs(rates.spin_rad_s)) + _UNKNOWN_RAD_S * unknown_s
+            has_shifted = moved_m > gate_m and length(moved - rates.velocity * step_s) > gate_m
+            if has_shifted or min(abs(turned_rad), abs(spin_rad)) > gate_rad:
+                return self._take_out(now, moved - rates.velocity * step_s, spin_rad, rates.velocity)
+            if step_s > 0.004 and not frozen_s:
+                self._rates = _Rates(moved, moved_m, turned_rad, step_s)
         elif step_s:
             self._rates = None
-        if turned_rad or moved.any():
+        if abs(turned_rad) + moved_m > 1e-12:
             self._changed_s = now.time_s
         if glitch := self._glitch:
             restored_m, is_over = glitch.follow(now.time_s, moved)

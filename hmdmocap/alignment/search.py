@@ -14,6 +14,7 @@ from hmdmocap.alignment.moments import Fit
 from hmdmocap.alignment.trajectories import TICK_S, WEARER, Samples
 from hmdmocap.core.skeleton import HEAD
 from hmdmocap.core.transforms import Array, length, transform
+from hmdmocap.system.gil import yield_gil
 
 PRECISE_YAW_RAD, _MAX_YAW_ERROR_RAD = math.radians(3), math.radians(20)
 _MIN_OVERLAP_S = 0.5
@@ -102,6 +103,7 @@ def _candidate_correspondences(ours: Samples, theirs: Samples, same_floor: bool)
 
 
 def _consensus_set(seed: _Correspondence, pairs: list[_Correspondence]) -> list[_Correspondence]:
+    yield_gil()
     group = [seed]
     for pair in sorted(pairs, key=lambda pair: (-pair.score_s, pair.fit.residual_m)):
         if any(pair.ours == member.ours or pair.theirs == member.theirs for member in group):

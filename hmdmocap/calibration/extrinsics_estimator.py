@@ -19,6 +19,7 @@ from hmdmocap.calibration.residuals import Keyframe, MeasurementModel, Residuals
 from hmdmocap.calibration.unaligned_peers import match_by_motion
 from hmdmocap.core.pose_buffer import WearerBuffer
 from hmdmocap.core.transforms import Array, length, transform
+from hmdmocap.system.gil import yield_gil
 
 MAX_LATENCY_S = 0.4
 _WINDOW_S, _FORGET_S = 4.0, 60.0
@@ -63,19 +64,25 @@ class ExtrinsicsEstimator:
         self.is_verified = False  # some measurements have been consistent
         self.has_unexplained_fault = False  # the floor is inconsistent, and no hypothesis explains it
 
+    @property
+    def is_consistent(self) -> bool:
+        """Whether the last fit was."""
+        return not self._bad_fits
+
     def add(self, keyframe: Keyframe) -> None:
         self._keyframes.append(keyframe)
 
     def refine(self, time_s: float, our_poses: WearerBuffer, others: Mapping[str, PeerEvidence]) -> dict[int, str]:
         """Returns the wearers that it recognised by their motion, by detection id."""
         since_s = time_s - _WINDOW_S - 1 - MAX_LATENCY_S
-        our_trajectory = WearerTrajectory(our_poses.since(since_s))
+        our_trajectory = WearerTrajectory(our_poses.since(since_s), with_hands=False)
 
         @cache
         def trajectory_of(name: str) -> WearerTrajectory:
             return WearerTrajectory(others[name].poses.since(since_s) if name in others else [])
 
         def model_of(keyframes: list[Keyframe]) -> MeasurementModel:
+            yield_gil()
             return MeasurementModel(
                 keyframes, self._T_headset_nominal, our_trajectory, trajectory_of, self._pivots, self.floor_noise_rad
             )

@@ -30,6 +30,7 @@ class PeerEvidence(NamedTuple):
     poses: WearerBuffer  # in their world
     T_ours_theirs: Array | None
     saw_us: tuple[float, Array] | None  # when they last saw our head, and where in their world
+    shares_origin: bool = False
 
 
 class Window(NamedTuple):

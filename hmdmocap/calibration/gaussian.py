@@ -7,6 +7,7 @@ import numpy as np
 
 from hmdmocap.calibration.residuals import LATENCY, MeasurementModel, Residuals
 from hmdmocap.core.transforms import Array
+from hmdmocap.system.gil import yield_gil
 
 _ROW_WEIGHT = 0.4  # errors are correlated over half a second, so a row is worth only this much
 _CAUCHY_SCALE = 6.0  # the squared residual at which a row has half its weight
@@ -49,6 +50,7 @@ def fit(prior: Gaussian, model: MeasurementModel, start: Array, steps: int) -> F
     state, prior_information = start, np.linalg.inv(prior.covariance)
     residuals, information = model.residuals(state), prior_information
     for remaining in range(steps, 0, -1):
+        yield_gil()
         scale = _CAUCHY_SCALE * 4 ** max(remaining - 2, 0)
         weights = (_ROW_WEIGHT / (1 + squared_norms(residuals) / scale)).repeat(3)
         jacobian = residuals.jacobian.reshape(-1, len(state))

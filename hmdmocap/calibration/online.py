@@ -20,6 +20,7 @@ from hmdmocap.core.transforms import Array, angle_between_rad, invert, transform
 
 MIN_LATENCY_S = -0.02
 _KEYFRAME_EVERY_S, _REFINE_EVERY_S = 0.19, 0.55
+_CALM_REFINEMENTS, _CALM_REFINE_EVERY_S = 6, 1.05
 _MAX_TILT_RAD, _MIN_SPAN_M = math.radians(35), 1.0
 _MAX_ERROR_M = 0.08
 _NAME_LIFE_S, _ABSENCE_S = 6.0, 0.7  # a detection keeps its wearer's name while a knock displaces it
@@ -72,6 +73,12 @@ class OnlineCalibration:
         """Whether it has converged since the start and since the camera last moved."""
         return self._refinements > 1 and not self.uncertainty_rad and self._estimator.is_verified
 
+    @property
+    def _refine_every_s(self) -> float:
+        """A knock shows in the floor's tilt at once, or in the next fit, and the fits then come sooner."""
+        is_calm = self._refinements > _CALM_REFINEMENTS and self._estimator.is_consistent and not self.uncertainty_rad
+        return _CALM_REFINE_EVERY_S if is_calm else _REFINE_EVERY_S
+
     def update(
         self,
         stamp_s: float,
@@ -84,7 +91,7 @@ class OnlineCalibration:
         self._track_names(stamp_s, people)
         if 0 <= stamp_s - self._keyframe_s < _KEYFRAME_EVERY_S:
             # Not in a frame that has looked for the floor, so that none is slow.
-            if stamp_s - self._refined_s > _REFINE_EVERY_S:
+            if stamp_s - self._refined_s > self._refine_every_s:
                 self._refine(stamp_s, our_poses, others)
             return None
         self._keyframe_s, T_camera_world = stamp_s, invert(frame.view.T_world_camera)
@@ -99,7 +106,7 @@ class OnlineCalibration:
         self._estimator.add(
             Keyframe(stamp_s, floor, detections, {id_: name for id_, (name, _, _) in self._names.items()})
         )
-        if stamp_s - self._refined_s > 2 * _REFINE_EVERY_S:
+        if stamp_s - self._refined_s > 2 * self._refine_every_s:
             self._refine(stamp_s, our_poses, others)
         return floor if floor and self._tilts[-1][1] < _LEVEL_RAD else None
 

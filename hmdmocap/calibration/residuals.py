@@ -75,14 +75,13 @@ def peer_block(state: Array, peer: int) -> Array:
 class WearerTrajectory:
     """Poses as arrays, to be interpolated at many times at once."""
 
-    def __init__(self, poses: Sequence[WearerPose]) -> None:
+    def __init__(self, poses: Sequence[WearerPose], with_hands: bool = True) -> None:
         self._times_s = np.array([pose.time_s for pose in poses])
         self._poses = np.full((len(poses), 3, 3, 4), np.nan)  # of a hand, only the position
-        for row, wearer in zip(self._poses, poses, strict=True):
-            row[0] = wearer.T_world_headset[:3]
-            for side in range(2):
-                if (palm_world := wearer.palm_world(side)) is not None:
-                    row[1 + side, :, 3] = palm_world
+        self._poses[:, 0] = np.reshape([pose.T_world_headset for pose in poses], (-1, 4, 4))[:, :3]
+        for side in range(2 * with_hands):
+            palms = {row: hand.position_world for row, pose in enumerate(poses) if (hand := pose.hand(side))}
+            self._poses[list(palms), 1 + side, :, 3] = np.reshape(np.array(list(palms.values())), (-1, 3))
 
     def at(self, times_s: Array) -> tuple[Array, Array]:
         """(times, 3, 3, 4) for the headset and each hand, and its rate of change. NaN where that is not known."""

@@ -1,5 +1,6 @@
 """The ground that a person stands on, from their seen feet."""
 
+import math
 from collections import deque
 
 from hmdmocap.core import skeleton as sk
@@ -16,11 +17,13 @@ _EVERY_S, _MAX_AGE_S = 0.18, 20.0
 class GroundByFeet:
     def __init__(self) -> None:
         self._samples: deque[tuple[float, float]] = deque(maxlen=40)
+        self._tried_s = -math.inf
 
     def add(self, time_s: float, person: Person, head_m: float) -> None:
         """`head_m` is the true height of their head, so that the error of the observer's position cancels."""
-        if self._samples and abs(time_s - self._samples[-1][0]) < _EVERY_S:
+        if abs(time_s - self._tried_s) < _EVERY_S:
             return
+        self._tried_s = time_s
         joints = person.joints_world
         _, knee, foot = min(sk.LIMBS[2:], key=lambda leg: joints[leg[2], 1])
         shin = joints[knee] - joints[foot]

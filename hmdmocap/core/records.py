@@ -15,7 +15,7 @@ from hmdmocap.core.humanoid import Humanoid, Skeleton
 from hmdmocap.core.measurement import Measurement, Source
 from hmdmocap.core.skeleton import HEAD, L_HAND
 from hmdmocap.core.status import Status
-from hmdmocap.core.transforms import Array, invert, transform
+from hmdmocap.core.transforms import Array, compose, invert, transform
 
 MAX_PEOPLE = 32  # in one observation
 MAX_EDGE_M = 0.1  # a larger step between neighbouring pixels parts two surfaces
@@ -23,6 +23,8 @@ EYES_TO_HEAD_M = 0.08
 TYPICAL_PALM_M = (0.0, 0.0, 0.11)  # in the axes of SteamVR's controller poses. A Touch has 10.2 cm and an Index 13
 GUEST_PREFIX = "guest-"
 HEAD_AXES = np.array([-1.0, 1, -1])  # a headset looks along its -z, and a head along its +z
+_HEAD_HEADSET = np.array([0, 0, EYES_TO_HEAD_M])
+_DEVICE_ERROR_M = 0.016  # a solved hand is never known this well without one
 _MAX_HAND_AGE_S = 0.03
 
 
@@ -34,7 +36,7 @@ class View:
     T_world_camera: Array
 
     def moved(self, T_new_world: Array) -> "View":
-        return View(self.intrinsics, T_new_world @ self.T_world_camera)
+        return View(self.intrinsics, compose(T_new_world, self.T_world_camera))
 
     def sees(self, points_world: Array) -> Array:
         return in_frustum(self.intrinsics, self.T_world_camera, points_world)
@@ -84,7 +86,13 @@ class Person:
 
     def moved(self, T_new_world: Array) -> "Person":
         joints, feet = transform(T_new_world, self.joints_world), self.feet_forward_world @ T_new_world[:3, :3].T
-        return replace(self, joints_world=joints, feet_forward_world=feet)
+        return Person(self.id, joints, self.error_m, self.states, self.wearer, feet)
+
+    def named(self, wearer: str | None) -> "Person":
+        return Person(self.id, self.joints_world, self.error_m, self.states, wearer, self.feet_forward_world)
+
+    def shifted(self, by: Array) -> "Person":
+        return Person(self.id, self.joints_world + by, self.error_m, self.states, self.wearer, self.feet_forward_world)
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +115,10 @@ class Hint:
     joints_world: Array | None = None
     error_m: Array | None = None
 
+    def has_device(self, joint: int) -> bool:
+        """Whether a headset, a controller or hand tracking places this joint."""
+        return self.error_m is not None and self.error_m[joint] < _DEVICE_ERROR_M
+
 
 @dataclass(frozen=True, eq=False)
 class WearerPose:
@@ -124,7 +136,7 @@ class WearerPose:
 
     @property
     def head_world(self) -> Array:
-        return self.T_world_headset[:3, 3] + EYES_TO_HEAD_M * self.T_world_headset[:3, 2]
+        return transform(self.T_world_headset, _HEAD_HEADSET)
 
     def moved(self, T_new_world: Array) -> "WearerPose":
         left, right = (None if T is None else T_new_world @ T for T in self.T_world_controllers)

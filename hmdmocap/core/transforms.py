@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hmdmocap import _native
+from hmdmocap._native import compose as compose
 from hmdmocap._native import from_rotation_vectors as from_rotation_vectors
 from hmdmocap._native import interpolate as interpolate
 from hmdmocap._native import invert as invert
@@ -35,11 +36,12 @@ def rigid(rotation: ArrayLike | None = None, translation: ArrayLike = 0.0) -> Ar
 
 def transform(T_a_b: Array, points_b: Array) -> Array:
     """Moves points of shape (..., 3)."""
-    return points_b @ T_a_b[:3, :3].T + T_a_b[:3, 3]
+    few = _native.transform_few(T_a_b, points_b)
+    return points_b @ T_a_b[:3, :3].T + T_a_b[:3, 3] if few is None else few
 
 
 def length(vector: Array) -> float:
-    return math.sqrt(vector @ vector)
+    return math.hypot(*vector.tolist())
 
 
 def unit(vector: Array) -> Array:

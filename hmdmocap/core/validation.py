@@ -57,6 +57,8 @@ def finite_copy(values: Any, shape: tuple[int, ...], what: str) -> Array:
 
 def rigid_copy(values: Any, what: str) -> Array:
     """What rounding has bent is straightened."""
+    if (exact := _native.copy_if_exact(values, _MAX_AWAY_M, _MAX_HEIGHT_M)) is not None:
+        return exact
     T = number_array(values, (4, 4), what).astype(float, order="C")
     if (bend := _native.orthonormality_error(T)) > 0.03 or not is_rigid(T):
         finite_copy(T, (4, 4), what)  # which tells the plainer cause, if it is that

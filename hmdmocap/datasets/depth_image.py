@@ -1,5 +1,6 @@
 """Depth images as 16-bit PNG or PGM files."""
 
+import os
 import re
 import stat
 import struct
@@ -19,6 +20,7 @@ NO_READING = 65535  # as well as 0
 PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _HEADER = struct.Struct(">IIBBxxB")
 _MAX_FILE_BYTES = 3 * MAX_SIDE_PX**2
+_READ_FLAGS = os.O_RDONLY | getattr(os, "O_BINARY", 0)
 _CURE = "Export the depth as 16-bit, single-channel PNG."
 _PGM_HEADER = re.compile(rb"P([25])" + 3 * rb"(?:\s|#[^\n]*\n)+(\d{1,9})" + rb"\s")
 
@@ -30,11 +32,14 @@ class BrokenFrame(Exception):
 def read_depth(path: Path, units_per_metre: float) -> Array:
     """Float32 metres."""
     try:
-        status = path.stat()
+        status = os.stat(path)
         if not stat.S_ISREG(status.st_mode) or status.st_size > _MAX_FILE_BYTES:
             raise BrokenFrame(f"{path} is no image file")
-        with open(path, "rb", buffering=0) as file:
-            content = file.read()
+        descriptor = os.open(path, _READ_FLAGS)
+        try:
+            content = os.read(descriptor, status.st_size)
+        finally:
+            os.close(descriptor)
     except (FileNotFoundError, ValueError):
         raise BrokenFrame(f"{path} is missing") from None
     except OSError as error:
@@ -59,7 +64,7 @@ def in_metres(units: Array, units_per_metre: float) -> Array:
 
 def decode_depth(path: Path, content: bytes, units_per_metre: float) -> Array:
     """A PNG is decoded with libdeflate and our own row filters, in a third of libpng's time."""
-    if pgm := _PGM_HEADER.match(content):
+    if not content.startswith(PNG_SIGNATURE) and (pgm := _PGM_HEADER.match(content)):
         return in_metres(_pgm_units(path, pgm), units_per_metre)
     header, packed = _split(path, content)
     width, height, bits, colour_type, interlaced = _HEADER.unpack(header)

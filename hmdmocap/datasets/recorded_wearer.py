@@ -12,7 +12,7 @@ from hmdmocap.core import hands
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.pose_buffer import HAND_LIMIT, HEAD_LIMIT, MAX_FOREIGN_GAP_S, MAX_GAP_S, RecordedPoses
 from hmdmocap.core.records import WearerPose
-from hmdmocap.core.transforms import Array, invert, rigid
+from hmdmocap.core.transforms import Array, compose, invert, rigid
 from hmdmocap.datasets.camera_file import CameraFile
 from hmdmocap.datasets.layouts.tum import FRAME_LIST
 from hmdmocap.datasets.measurement_file import MEASUREMENT_FILE, RecordedMeasurements
@@ -68,10 +68,11 @@ class RecordedWearer:
         if (T_world_listed := self._poses.at(time_s, until_s)) is None:
             return None
         held = (poses.at(time_s, until_s) if poses else None for poses in self._controllers)
-        left, right = (None if T is None else T @ self._T_controller_palm for T in held)
+        left, right = (None if T is None else compose(T, self._T_controller_palm) for T in held)
         measured = self._measurements.at(min(time_s, until_s)) if self._measurements else ()
         worn = self._worn[max(bisect_right(self._worn_times_s, time_s + 1e-6) - 1, 0)]
-        return WearerPose(time_s, T_world_listed @ self._T_listed_headset, (left, right), None, worn, (*measured,))
+        T_world_headset = compose(T_world_listed, self._T_listed_headset)
+        return WearerPose(time_s, T_world_headset, (left, right), None, worn, (*measured,))
 
     def _read_controller(self, path: Path) -> RecordedPoses | None:
         """A controller may be off for any part of a recording, or for all of it."""

@@ -1,23 +1,19 @@
 """Notices a camera that has hung: it repeats a picture, or gives depth that no room could."""
 
 import math
-import zlib
 from typing import Literal, NamedTuple
 
-import numpy as np
-
+from hmdmocap._native import summarise_depth
 from hmdmocap.core.problems import Problems
 from hmdmocap.core.records import DepthFrame
 from hmdmocap.core.transforms import Array, pose_distance
 
 Fault = Literal["repeated", "noise", "blank"]
 
-_COLUMNS = 32
 _PICTURES_KEPT = 8  # a driver that hangs may go round its ring of buffers
 _MOVED_M, _TURNED_RAD = 0.02, math.radians(1.5)
 _MAX_STILL_S = 2.0  # no real camera gives the same picture twice
-_NEAR_M, _FAR_M = 0.1, 15.0
-_EDGE, _MAX_EDGES, _MIN_READINGS = 0.1, 0.5, 20  # a step between neighbours, as a fraction; and how many are such
+_MAX_EDGES, _MIN_EDGES = 0.5, 20  # a fraction of the neighbouring pixels, and a count
 _SHOWN_AFTER_S = {"repeated": 0.7, "noise": 0.7, "blank": 3.0}
 _LASTING_S = 1.0
 _CAUSES = {
@@ -43,16 +39,16 @@ class DepthWatchdog:
 
     def passes(self, frame: DepthFrame) -> bool:
         """Whether the frame may be tracked. A fault that lasts is reported."""
-        step = max(frame.depth_m.shape[1] // _COLUMNS, 1)
-        rows_m = np.ascontiguousarray(frame.depth_m[step // 2 :: step])
+        checksum, is_uniform, pairs, edges = summarise_depth(frame.depth_m)
         now = _FirstSeen(frame.time_s, frame.view.T_world_camera)
-        first = self._pictures.setdefault(zlib.crc32(rows_m.data), now)
+        first = self._pictures.setdefault(checksum, now)
         if len(self._pictures) > _PICTURES_KEPT:
             del self._pictures[next(iter(self._pictures))]
         apart_m, apart_rad = pose_distance(first.T_world_camera, now.T_world_camera)
         has_moved, has_worked = apart_m > _MOVED_M or apart_rad > _TURNED_RAD, self._sound_pictures > 2
 
-        fault = _fault_of(rows_m, step)
+        is_noise = edges > max(_MAX_EDGES * pairs, _MIN_EDGES)
+        fault: Fault | None = "blank" if is_uniform else "noise" if is_noise else None
         if first is now:
             self._new_s, self._sound_pictures = frame.time_s, self._sound_pictures + (fault is None)
         elif fault is None and (has_moved or (has_worked and frame.time_s - self._new_s > _MAX_STILL_S)):
@@ -67,14 +63,4 @@ class DepthWatchdog:
                 "camera hung", f"Your camera {_CAUSES[fault]}, so you track nobody. {cure}", "", _LASTING_S
             )
         # A picture with no readings misleads nobody, and a flat one is a common placeholder.
-        return fault == "blank" and not (has_worked and rows_m.any())
-
-
-def _fault_of(rows_m: Array, step: int) -> Fault | None:
-    left_m, right_m = rows_m[:, :-1:step], rows_m[:, 1::step]
-    is_read = (left_m > _NEAR_M) & (left_m < _FAR_M)
-    readings_m, neighbours_m = left_m[is_read], right_m[is_read]
-    if not len(readings_m) or readings_m.min() == readings_m.max():
-        return "blank"
-    edges = np.count_nonzero((abs(neighbours_m - readings_m) > _EDGE * readings_m) & (neighbours_m > 0))
-    return "noise" if edges > max(_MAX_EDGES * np.count_nonzero(neighbours_m), _MIN_READINGS) else None
+        return fault == "blank" and not (has_worked and frame.depth_m.any())

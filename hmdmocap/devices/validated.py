@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from hmdmocap import _native
 from hmdmocap.core import hands
 from hmdmocap.core.camera import Intrinsics
 from hmdmocap.core.measurement import Measurement
@@ -67,14 +68,15 @@ class ValidatedDepth:
         depth_m = number_array(values, (camera.height, camera.width), "depth")
         if depth_m.dtype.kind != "f":
             raise BadValue(f"depth as {depth_m.dtype}")
-        if not (depth_m.min() >= 0 and depth_m.max() <= _MAX_DEPTH_M):  # NaN fails these too
-            good = (depth_m >= 0) & (depth_m <= _MAX_DEPTH_M)
-            count, example = good.size - np.count_nonzero(good), depth_m.flat[good.argmin()]
+        with np.errstate(over="ignore"):
+            given_m = np.ascontiguousarray(depth_m, np.float32)
+        readings_m = np.empty_like(given_m)
+        if count := _native.copy_readings(given_m, _MAX_DEPTH_M, readings_m):
+            example = depth_m.flat[(readings_m != given_m).argmax()]
             self._report(
                 f"The camera gave {count} pixels with a depth such as {example:g}, which are left out.", "pixel"
             )
-            depth_m = np.where(good, depth_m, 0)
-        return np.array(depth_m, np.float32, order="C")
+        return readings_m
 
     def _time_s(self, stamp_s: float) -> float | None:
         """A stamp that can be true is believed. Others are set by their arrival, as late as the true ones were."""

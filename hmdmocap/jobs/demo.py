@@ -30,8 +30,9 @@ def _row(name: str, recording: Recording, results: Path, advance: Callable[[], N
     eye_world = next(recording.camera_poses())[:3, 3] * (1, 0, 2.0) + (4.6, 2.0, 0)
     with closing(Pipeline(recording.intrinsics, recording.up, Stabilization())) as pipeline:
         for index, (frame, line) in enumerate(zip(recording, lines, strict=True)):
-            level, seen = pipeline.process(frame)
+            seen = pipeline.track(frame)
             if index % _EVERY == 0:
+                level = pipeline.level(frame)
                 people = [(person.joints_world, person.states == JointState.SEEN) for person in seen.people]
                 stage = stage_panel(
                     eye_world, np.array([0, 0.95, 0]), f"{name}: shared bodies", map(_sketch, line.bodies)

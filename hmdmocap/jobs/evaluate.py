@@ -93,7 +93,7 @@ def tracked_results(options: SessionOptions) -> Results:
             start_s = time.perf_counter()
             for frame in recording:
                 results.stages_s["read"].append(time.perf_counter() - start_s)
-                lines.append(encode_line(frame.time_s, recording.unmirrored(pipeline.process(frame)[1]).people))
+                lines.append(encode_line(frame.time_s, recording.unmirrored(pipeline.track(frame)).people))
                 for stage, spent_s in pipeline.spent_s.items():
                     results.stages_s[stage].append(spent_s)
                 start_s = time.perf_counter()

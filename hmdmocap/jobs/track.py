@@ -34,7 +34,7 @@ def track(
         closing(Pipeline(recording.intrinsics, recording.up, options, opened)) as pipeline,
     ):
         for frame in recording:
-            yield recording.unmirrored(pipeline.process(frame)[1])
+            yield recording.unmirrored(pipeline.track(frame))
 
 
 def write_tracked(

@@ -194,9 +194,9 @@ def _with_errors(skeleton: Person | Body) -> Array:
 
 
 def _pack(*arrays: Array) -> bytes:
-    return b"".join(array.astype(_FLOAT).tobytes() for array in arrays)
+    return np.concatenate(arrays, axis=None, dtype=_FLOAT).tobytes()
 
 
 def _pack_feet(people: tuple[Person, ...]) -> bytes:
-    along_floor = np.array([person.feet_forward_world[:, ::2] for person in people])
-    return np.rint(_FEET_STEPS * along_floor.clip(-1, 1)).astype(np.int8).tobytes()
+    along_floor = (each for person in people for x, _, z in person.feet_forward_world.tolist() for each in (x, z))
+    return bytes(round(_FEET_STEPS * min(max(each, -1), 1)) & 255 for each in along_floor)

@@ -7,8 +7,8 @@ from dataclasses import replace
 from hmdmocap.core.records import Report
 from hmdmocap.network.exchange import Exchange
 
-_EVERY_S, _FOR_A_FRAME_S = 0.025, 0.045  # every second tick of the solver, and every third
-_CAMERA_S = 0.06  # a slower one is not waited for
+_EVERY_S, _AFTER_A_FRAME_S = 0.025, 0.045  # every second tick of the solver, and every third
+_CAMERA_S = 0.06  # a frame that takes longer is not waited for
 
 
 class Outbox:
@@ -21,6 +21,7 @@ class Outbox:
         self._exchange, self._lock = exchange, threading.Lock()
         self._solved_s = self._sent_s = self._framed_s = -math.inf  # each as the time of the latest body then
         self._unsent: Report | None = None
+        self._is_camera_quick = False
 
     @property
     def has_unsent(self) -> bool:
@@ -28,6 +29,7 @@ class Outbox:
 
     def add_seen(self, seen: Report) -> None:
         with self._lock:
+            self._is_camera_quick = self._solved_s - self._framed_s < _CAMERA_S
             self._framed_s = self._solved_s
             self._send(seen)
 
@@ -39,7 +41,9 @@ class Outbox:
                     solved, alignment=solved.alignment or unsent.alignment, room=solved.room or unsent.room
                 )
             self._unsent, self._solved_s = solved, solved.time_s
-            wait_s = _FOR_A_FRAME_S if solved.time_s - self._framed_s < _CAMERA_S else _EVERY_S
+            wait_s = _EVERY_S
+            if solved.time_s - self._framed_s < _CAMERA_S:
+                wait_s = _CAMERA_S if self._is_camera_quick else _AFTER_A_FRAME_S
             if not 0 <= solved.time_s - self._sent_s < wait_s:
                 self._send(None)
 

@@ -5,12 +5,12 @@ import math
 from hmdmocap.alignment.absence import AbsenceDetector
 from hmdmocap.alignment.identity import IdentityMatcher
 from hmdmocap.calibration.online import OnlineCalibration
-from hmdmocap.calibration.range_bias import RangeBias
 from hmdmocap.calibration.saved import SavedCalibration
+from hmdmocap.calibration.tracker_bias import TrackerBias
 from hmdmocap.core.camera import Intrinsics
 from hmdmocap.core.problems import Problems
 from hmdmocap.core.records import DepthFrame, DepthImage, Hint, Person, View
-from hmdmocap.core.transforms import Y, transform
+from hmdmocap.core.transforms import Y, compose, transform
 from hmdmocap.devices.depth_watchdog import DepthWatchdog
 from hmdmocap.peer.node import Node, SceneEvidence
 from hmdmocap.peer.observer import Observed
@@ -39,7 +39,7 @@ class DepthObserver:
         self._pipeline: Pipeline | None = None
         self._taken_s, self._saved_s = -math.inf, math.inf
         self._watchdog = DepthWatchdog(problems, is_lenient=bool(tracker and tracker.is_plug_in))
-        self.range_bias = RangeBias()
+        self.tracker_bias = TrackerBias()
         self.calibration = OnlineCalibration(sources.mount, problems)
 
     def capture(self, timeout_s: float) -> DepthImage | None:
@@ -57,10 +57,11 @@ class DepthObserver:
             node.publish_people(frame.time_s, (), camera_odom)
             return None
         hints = node.view.hints(frame.time_s)
-        observation = self._pipeline_for(image.intrinsics).process(frame, hints)[1]
-        people = self.range_bias.removed(self._identities.assign(observation, hints), camera_odom)
-        if frame.came_with_pose or self.calibration.is_settled:
-            self.range_bias.update(frame.time_s, people, hints, camera_odom)
+        observation = self._pipeline_for(image.intrinsics).track(frame, hints)
+        people = self._identities.assign(observation, hints)
+        if frame.came_with_pose or not self.calibration.uncertainty_rad:
+            self.tracker_bias.update(frame.time_s, people, hints, camera_odom, self._odometry.poses, node.view.evidence)
+        people = self.tracker_bias.removed(people, hints, camera_odom)
         if frame.came_with_pose:
             node.publish_people(frame.time_s, people, camera_odom)
             node.add_evidence(SceneEvidence(frame.time_s, self._absences.missing(frame, people, hints)))
@@ -92,7 +93,7 @@ class DepthObserver:
         if image.T_world_camera is not None:
             T_odom_camera = self._odometry.frame.place(taken_s, image.T_world_camera)
         else:
-            T_odom_camera = wearer.T_world_headset @ self.calibration.T_headset_camera if wearer else None
+            T_odom_camera = compose(wearer.T_world_headset, self.calibration.T_headset_camera) if wearer else None
         if T_odom_camera is None:
             return None
         self._taken_s = max(min(taken_s, image.time_s + _MIN_STEP_S), self._taken_s + _MIN_STEP_S)

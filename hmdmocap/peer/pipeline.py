@@ -12,6 +12,7 @@ from hmdmocap.core.transforms import Array
 from hmdmocap.stabilize.backends import Backend, open_renderer
 from hmdmocap.stabilize.reference import FixedReference, FollowingReference
 from hmdmocap.stabilize.stabilizer import Mode, Stabilizer
+from hmdmocap.tracking.frames import Frames
 from hmdmocap.tracking.learned import LearnedTracker
 from hmdmocap.tracking.tracker import Tracker
 from hmdmocap.tracking.validated import ValidatedTracker
@@ -61,18 +62,26 @@ def open_tracker(name: Tracker | str, clock: Callable[[], float] = time.perf_cou
 class Pipeline:
     def __init__(self, camera: Intrinsics, up: Array, options: Stabilization, tracker: Tracker | None = None) -> None:
         self._stabilizer = open_stabilizer(options, camera, up)
-        self._tracker = tracker or LearnedTracker()
+        self._tracker = tracker = tracker or LearnedTracker()
+        inner = tracker.learned if isinstance(tracker, ValidatedTracker) else tracker
+        self._learned = inner if isinstance(inner, LearnedTracker) else None
         self.spent_s = {"stabilize": 0.0, "track": 0.0}  # on the last frame
 
-    def process(self, frame: DepthFrame, hints: Sequence[Hint] = ()) -> tuple[DepthFrame, Observation]:
-        """The levelled frame, and the people in it."""
+    def track(self, frame: DepthFrame, hints: Sequence[Hint] = ()) -> Observation:
+        """Our own tracker has a frame levelled only if it runs a network on it."""
+        start_s, self.spent_s["stabilize"] = time.perf_counter(), 0.0
+        if self._learned:
+            observation = self._learned.track_frames(Frames(frame, self.level), hints)
+        else:
+            observation = self._tracker.track(self.level(frame), hints)
+        self.spent_s["track"] = time.perf_counter() - start_s - self.spent_s["stabilize"]
+        return observation
+
+    def level(self, frame: DepthFrame) -> DepthFrame:
         start_s = time.perf_counter()
         level = self._stabilizer.level(frame)
-        levelled_s = time.perf_counter()
-        observation = self._tracker.track(level, hints)
-        self.spent_s["stabilize"] = levelled_s - start_s
-        self.spent_s["track"] = time.perf_counter() - levelled_s
-        return level, observation
+        self.spent_s["stabilize"] = time.perf_counter() - start_s
+        return level
 
     def close(self) -> None:
         self._stabilizer.renderer.close()

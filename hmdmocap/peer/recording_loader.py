@@ -156,7 +156,7 @@ def _people_found(recording: Recording) -> float:
     with closing(Pipeline(recording.intrinsics, recording.up, Stabilization(backend="cpu"))) as pipeline:
         for minute, frame in enumerate(recording.sample(_DECIDING_FRAMES)):  # so far apart that it forgets
             for repeat in range(3):  # it believes in nobody at first sight
-                people = pipeline.process(replace(frame, time_s=60 * minute + repeat / 10))[1].people
+                people = pipeline.track(replace(frame, time_s=60 * minute + repeat / 10)).people
             total += max((_sure_joints(person, recording.up) for person in people), default=0)
     return total
 

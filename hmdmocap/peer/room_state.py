@@ -85,7 +85,9 @@ class RoomState:
 
     def evidence(self) -> Mapping[str, PeerEvidence]:
         return {
-            name: PeerEvidence(poses, self._place_of(name), self._saw_us.get(name))
+            name: PeerEvidence(
+                poses, self._place_of(name), self._saw_us.get(name), self._worlds.state(name) == "shared"
+            )
             for name, poses in self._poses.items()
         }
 

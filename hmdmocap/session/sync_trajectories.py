@@ -115,7 +115,7 @@ class WindowTracker:
         indices = np.unique(elapsed_s.searchsorted(np.arange(first_s, last_s, FRAME_STEP_S) - 1e-3))
         indices = indices[indices < elapsed_s.searchsorted(last_s, "right")]
         seen: dict[int, list[tuple[float, Person]]] = defaultdict(list)
-        level: DepthFrame | None = None
+        last: DepthFrame | None = None
         options = Stabilization(backend="cpu")  # "auto" would choose by timing, which no two runs share
         with closing(Pipeline(recording.intrinsics, Y, options, self._tracker)) as pipeline:
             for index in indices.tolist():
@@ -124,12 +124,12 @@ class WindowTracker:
                 except BrokenFrame:
                     continue
                 time_s = frame.time_s - start_s
-                level, observation = pipeline.process(replace(frame, time_s=self._tracker_s + time_s - first_s))
-                for person in observation.people:
+                last = replace(frame, time_s=self._tracker_s + time_s - first_s)
+                for person in pipeline.track(last).people:
                     if person.states[HEAD] == JointState.SEEN:
                         seen[person.id].append((time_s, person.moved(invert(frame.view.T_world_camera))))
-        if level is not None:  # an empty image ends every track
-            self._tracker.track(replace(level, time_s=level.time_s + 1, depth_m=np.zeros_like(level.depth_m)), ())
+            if last is not None:  # an empty image ends every track
+                pipeline.track(replace(last, time_s=last.time_s + 1, depth_m=np.zeros_like(last.depth_m)))
         self._tracker_s += last_s - first_s + _PAUSE_S
 
         times_s = np.arange(first_s - MAX_LATENCY_S - 2 * STEP_S, last_s + MAX_LATENCY_S, STEP_S)

@@ -28,10 +28,11 @@ class Detector:
         overview_m, camera = inputs.overview(frame)
         row_tangents = ((np.arange(camera.height) - camera.cy) / camera.fy).astype(np.float32)
         ((output,),) = self._network.run(None, {"overview_m": overview_m[None], "row_tangents": row_tangents[None]})
-        output[0] += self._logit_bias
-        points_camera = inputs.vote_points(overview_m, camera)
-        cells = (output[0] > -0.5) & (points_camera[..., 2] > 0) & (points_camera[..., 2] < MAX_RANGE_M)
-        stride = cells.sum() // _MAX_VOTES + 1
-        points_camera, output = points_camera[cells][::stride], output[:, cells][:, ::stride]
-        areas_m2 = stride * (points_camera[:, 2] * inputs.VOTE_STRIDE / camera.fx) ** 2 / (1 + np.exp(-output[0]))
-        return transform(frame.view.T_world_camera, points_camera + output[1:].T), areas_m2
+        logits = output[0] + self._logit_bias
+        depth_m = overview_m[:: inputs.VOTE_STRIDE, :: inputs.VOTE_STRIDE]
+        rows, columns = np.nonzero((logits > -0.5) & (depth_m > 0) & (depth_m < MAX_RANGE_M))
+        stride = len(rows) // _MAX_VOTES + 1
+        cells = rows[::stride], columns[::stride]
+        points_camera = camera.unproject(inputs.VOTE_STRIDE * cells[1], inputs.VOTE_STRIDE * cells[0], depth_m[cells])
+        areas_m2 = stride * (points_camera[:, 2] * inputs.VOTE_STRIDE / camera.fx) ** 2 / (1 + np.exp(-logits[cells]))
+        return transform(frame.view.T_world_camera, points_camera + output[1:, cells[0], cells[1]].T), areas_m2

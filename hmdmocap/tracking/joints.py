@@ -7,21 +7,20 @@ from pathlib import Path
 import numpy as np
 
 from hmdmocap._native import HeadingFilter
-from hmdmocap.core.records import DepthFrame, Hint
-from hmdmocap.core.skeleton import HEAD
+from hmdmocap.core.records import DepthFrame
 from hmdmocap.core.transforms import Array, invert, transform
 from hmdmocap.system.inference import load_network
 from hmdmocap.tracking import inputs
+from hmdmocap.tracking.frames import Frames
+from hmdmocap.tracking.prior import Prior
 
 _PRECISE_M = 0.045
 _MAX_SEEN_M = 0.17  # a joint that may be further off than this was not really seen
-_DEPTH_BIAS_M = 0.011  # by this the network misplaces a wearer with every sensor, which would draw two worlds together
-_VISOR_BIAS_M = 0.03  # a visor looks much like a face, so the network puts the head behind one too near
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    frame: DepthFrame  # that the network saw
+    frame: DepthFrame  # that the network saw, as the sensor took it
     joints_world: Array
     error_m: Array
     seen: Array  # the probability that each joint's own surface is in the image
@@ -35,9 +34,10 @@ class JointEstimator:
         self._network = load_network(weights / "joints.onnx")
 
     def estimate(
-        self, frame: DepthFrame, torso_world: Array, heading: HeadingFilter, elapsed_s: float, hint: Hint | None = None
+        self, frames: Frames, torso_world: Array, prior: Prior, heading: HeadingFilter, elapsed_s: float
     ) -> Estimate | None:
         """Looks around `torso_world`. None if that is behind the camera or far outside its view."""
+        frame = frames.levelled
         T_world_camera = frame.view.T_world_camera
         torso_camera = transform(invert(T_world_camera), torso_world)
         if torso_camera[2] < 0.1:
@@ -48,14 +48,17 @@ class JointEstimator:
             return None
         T_world_crop = T_world_camera @ T_camera_crop
         heading = heading.predict(T_world_crop, elapsed_s)
-        if hint:
-            heading.update_from_headset(hint.left_world)
-        prior = np.log(heading.probabilities, dtype=np.float32)
-        outputs = self._network.run(None, {"patches": inputs.extract_patches(crop[None]), "facing_prior": prior[None]})
+        if prior.left_world is not None:
+            heading.update_from_headset(prior.left_world)
+        priors = inputs.CropPriors(
+            transform(invert(T_world_crop), prior.joints_world)[None],
+            prior.error_m[None],
+            (prior.visor_forward_world @ T_world_crop[:3, :3])[None],
+            inputs.viewpoint(frame, T_camera_crop)[None],
+        )
+        feed = inputs.joint_feed(crop[None], np.log(heading.probabilities, dtype=np.float32)[None], priors)
+        outputs = self._network.run(None, feed)
         joints_crop, error_m, seen, presence, log_likelihood, feet_xz = (output[0].astype(float) for output in outputs)
-        if hint:
-            joints_crop[:, 2] += _DEPTH_BIAS_M
-            joints_crop[HEAD, 2] += _VISOR_BIAS_M * max(hint.left_world @ T_world_crop[:3, 0], 0)
 
         # The network has seen people cut off by the image's edge, but here we know exactly where that edge is.
         joints_world, sensor = transform(T_world_crop, joints_crop), frame.sensor or frame.view
@@ -65,5 +68,5 @@ class JointEstimator:
         imprecision = max(sum(sorted(error_m.tolist())[:4]) / 4 / _PRECISE_M - 1, 0)
         detection_logit = math.log((presence + 1e-3) / (1 - presence + 1e-5)) - min(4 * imprecision, 8)
         return Estimate(
-            frame, joints_world, error_m, seen, detection_logit, heading, feet_xz @ T_world_crop[:3, :3].T[::2]
+            frames.taken, joints_world, error_m, seen, detection_logit, heading, feet_xz @ T_world_crop[:3, :3].T[::2]
         )

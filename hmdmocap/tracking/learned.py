@@ -1,5 +1,6 @@
 """Our own tracker: it updates its tracks in every frame, and runs the detector for new ones now and then."""
 
+import math
 from collections.abc import Sequence
 from itertools import count
 from pathlib import Path
@@ -12,15 +13,18 @@ from hmdmocap.core.skeleton import HEAD, TORSO
 from hmdmocap.core.transforms import Array, length
 from hmdmocap.tracking.detection_schedule import DetectionSchedule
 from hmdmocap.tracking.detector import Detector
-from hmdmocap.tracking.inputs import downsampled
+from hmdmocap.tracking.frames import Frames
 from hmdmocap.tracking.joints import Estimate, JointEstimator
 from hmdmocap.tracking.motion import MotionDetector
+from hmdmocap.tracking.prior import NO_PRIOR
 from hmdmocap.tracking.track import Track
 
 WEIGHTS = Path(__file__).parent / "weights"
 _TENTATIVE_S = 0.4  # how long a tentative track lasts without being confirmed
 _KEEP_LOST_S = 10.0  # how long a lost person's id is kept for them
+_EXPECT_GUESTS_S = 5.0  # since one was in view, or since no other wearer was known
 _SAME_BODY_M = 0.2
+_NEW_GUEST_M = 0.3  # nearer to a known torso, it is more likely that person and their chair
 _SAME_HEAD_M = 0.25
 _HEAD_TO_TORSO_M = 0.45
 _MIN_SEEN_JOINTS = 1.5
@@ -36,17 +40,25 @@ class LearnedTracker:
         self._tracks: list[Track] = []
         self._lost: list[Track] = []
         self._schedule, self._motion_detector = DetectionSchedule(), MotionDetector()
-        self._ids = count(1)
+        self._ids, self._guest_s = count(1), -math.inf
 
     def track(self, frame: DepthFrame, hints: Sequence[Hint]) -> Observation:
-        frame, time_s = downsampled(frame), frame.time_s
+        return self.track_frames(Frames(frame, lambda levelled: levelled), hints)
+
+    def track_frames(self, frames: Frames, hints: Sequence[Hint]) -> Observation:
+        time_s = frames.time_s
         self._lost = [track for track in self._lost if time_s - track.seen_s < _KEEP_LOST_S]
         tracked, self._tracks = self._tracks, []
         for track in sorted(tracked, key=lambda track: (track.id is None, -track.latest.detection_logit)):
-            self._update_track(frame, track, hints)
-        moving, missing = self._unexplained_motion(frame), self._missing(frame, hints)
-        if self._schedule.is_due(frame, moving, bool(self._tracks), [torso_world for torso_world, _ in missing]):
-            self._detect(frame, missing, moving)
+            self._update_track(frames, track, hints)
+        moving = self._unexplained_motion(frames)
+        for torso_world, hint in self._missing(frames, hints):
+            self._look(frames, torso_world, hint, moving)
+        moving = self._unexplained(moving) if moving.area_m2 else moving
+        if not hints or any(track.wearer is None and track.id is not None for track in self._tracks):
+            self._guest_s = time_s
+        if self._schedule.is_due(frames, moving, bool(self._tracks), time_s - self._guest_s < _EXPECT_GUESTS_S):
+            self._detect(frames, moving)
         for track in self._tracks:
             if track.id is None and track.confident:
                 track.id = self._reidentify(track) or next(self._ids)
@@ -55,78 +67,75 @@ class LearnedTracker:
     def close(self) -> None:
         """It holds nothing that needs it."""
 
-    def _update_track(self, frame: DepthFrame, track: Track, hints: Sequence[Hint]) -> None:
-        if track.update_from_surface(frame):
+    def _update_track(self, frames: Frames, track: Track, hints: Sequence[Hint]) -> None:
+        time_s, hint = frames.time_s, _hint_at(track.latest, hints)
+        if track.update_from_surface(frames.taken, hint):
             self._tracks.append(track)
             return
-        time_s, hint = frame.time_s, _hint_at(track.latest, hints)
-        estimate = self._estimator.estimate(
-            frame, track.torso_at(time_s), track.latest.heading, time_s - track.estimated_s, hint
-        )
-        if estimate and track.is_within_gate(estimate) and self._is_another_body(estimate):
-            track.update(estimate, hint is not None)
+        prior, elapsed_s = track.prior_at(time_s).with_hint(hint), time_s - track.estimated_s
+        estimate = self._estimator.estimate(frames, track.torso_at(time_s), prior, track.latest.heading, elapsed_s)
+        if estimate and track.is_within_gate(estimate) and self._is_another_body(estimate, _SAME_BODY_M):
+            track.update(estimate, hint)
             if not track.rejected and (track.id is not None or time_s - track.created_s < _TENTATIVE_S):
                 self._tracks.append(track)
                 return
         if track.id is None:
-            self._schedule.reject(frame, track.torso_at(time_s))
+            self._schedule.reject(frames, track.torso_at(time_s))
         else:
             self._lost.append(track)
 
-    def _unexplained_motion(self, frame: DepthFrame) -> MovingSurface:
+    def _unexplained_motion(self, frames: Frames) -> MovingSurface:
         """Marks the tracks on which something has moved, and returns the rest of the motion."""
-        motion = self._motion_detector.detect(frame)
+        motion = self._motion_detector.detect(frames.taken)
+        if not motion.area_m2:
+            return motion
         for track in self._tracks:
             if _has_moved(track.latest, motion):
-                track.moved_s = frame.time_s
+                track.moved_s = frames.time_s
+        return self._unexplained(motion)
+
+    def _unexplained(self, motion: MovingSurface) -> MovingSurface:
+        for track in self._tracks:
             motion = motion.far_from(track.latest.joints_world, _ON_BODY_M)
         return motion
 
-    def _detect(self, frame: DepthFrame, missing: list[tuple[Array, Hint]], moving: MovingSurface) -> None:
-        time_s = frame.time_s
-        self._schedule.begin(frame, moving)
+    def _missing(self, frames: Frames, hints: Sequence[Hint]) -> list[tuple[Array, Hint]]:
+        """Those who wear a headset and should be in view but have no track, each with a guess at their torso."""
+        tracked, missing = {track.wearer for track in self._tracks}, []
+        for hint in hints:
+            if hint.name not in tracked and (torso_world := _torso_in_view(frames, hint)) is not None:
+                suppressed = self._schedule.suppressed_world(frames.time_s)
+                if all(length(position - torso_world) > _SAME_BODY_M for position in suppressed):
+                    missing.append((torso_world, hint))
+        return missing
+
+    def _detect(self, frames: Frames, moving: MovingSurface) -> None:
+        time_s = frames.time_s
+        self._schedule.begin(frames, moving)
         taken = [track.torso_at(time_s) for track in self._tracks] + self._schedule.suppressed_world(time_s)
         rejections = 0
-        for torso_world, hint in self._proposals(frame, taken, missing)[: MAX_PEOPLE - len(self._tracks)]:
-            estimate = self._estimator.estimate(frame, torso_world, HeadingFilter(), 0, hint)
-            if estimate and self._is_another_body(estimate):
-                moves = _has_moved(estimate, moving)
-                track = Track(estimate, bool(hint and _hint_at(estimate, [hint])), moves)
-                if not track.rejected:
-                    self._tracks.append(track)
-                    continue
-            self._schedule.reject(frame, torso_world)
-            if (rejections := rejections + 1) == _MAX_REJECTIONS:
+        for torso_world in self._detector.propose(frames.levelled, taken, MAX_PEOPLE):
+            rejections += not self._look(frames, torso_world, None, moving)
+            if rejections == _MAX_REJECTIONS:
                 break
 
-    def _missing(self, frame: DepthFrame, hints: Sequence[Hint]) -> list[tuple[Array, Hint]]:
-        """Those who wear a headset and should be in view but have no track, each with a guess at their torso."""
-        tracked = [_hint_at(track.latest, hints) for track in self._tracks]
-        suppressed = self._schedule.suppressed_world(frame.time_s)
-        sensor, to_torso = frame.sensor or frame.view, _HEAD_TO_TORSO_M * frame.view.T_world_camera[:3, 1]
-        return [
-            (hint.head_world + to_torso, hint)
-            for hint in hints
-            if hint not in tracked
-            and sensor.sees(hint.head_world + np.outer((0, 1), to_torso)).any()
-            and all(length(position - hint.head_world - to_torso) > _SAME_BODY_M for position in suppressed)
-        ]
+    def _look(self, frames: Frames, torso_world: Array, hint: Hint | None, moving: MovingSurface) -> bool:
+        """Starts a track if somebody new is there."""
+        if len(self._tracks) >= MAX_PEOPLE:
+            return False
+        estimate = self._estimator.estimate(frames, torso_world, NO_PRIOR.with_hint(hint), HeadingFilter(), 0)
+        if estimate and self._is_another_body(estimate, _SAME_BODY_M if hint else _NEW_GUEST_M):
+            track = Track(estimate, hint and _hint_at(estimate, [hint]), _has_moved(estimate, moving))
+            if not track.rejected:
+                self._tracks.append(track)
+                return True
+        self._schedule.reject(frames, torso_world)
+        return False
 
-    def _proposals(
-        self, frame: DepthFrame, taken: list[Array], missing: list[tuple[Array, Hint]]
-    ) -> list[tuple[Array, Hint | None]]:
-        """Where to look: first for the missing, where the detector puts them if it does."""
-        found = self._detector.propose(frame, taken, MAX_PEOPLE)
-        proposals: list[tuple[Array, Hint | None]] = []
-        for guess_world, hint in missing:
-            near = [index for index, torso_world in enumerate(found) if length(torso_world - guess_world) < 0.5]
-            proposals.append((found.pop(near[0]) if near else guess_world, hint))
-        return proposals + [(torso_world, None) for torso_world in found]
-
-    def _is_another_body(self, estimate: Estimate) -> bool:
+    def _is_another_body(self, estimate: Estimate, min_apart_m: float) -> bool:
         """Whether enough of it is in view, and it is not someone whom this frame has given already."""
         return bool(estimate.seen.sum() > _MIN_SEEN_JOINTS) and not any(
-            length(other.latest.joints_world[TORSO] - estimate.joints_world[TORSO]) < _SAME_BODY_M
+            length(other.latest.joints_world[TORSO] - estimate.joints_world[TORSO]) < min_apart_m
             or _shares_seen_joints(estimate, other.latest)
             for other in self._tracks
         )
@@ -153,6 +162,15 @@ def _hint_at(estimate: Estimate, hints: Sequence[Hint]) -> Hint | None:
     head_world = estimate.joints_world[HEAD]
     nearest = min(hints, key=lambda hint: length(hint.head_world - head_world), default=None)
     return nearest if nearest and length(nearest.head_world - head_world) < _SAME_HEAD_M else None
+
+
+def _torso_in_view(frames: Frames, hint: Hint) -> Array | None:
+    """None unless enough of them should be in the image."""
+    sensor = frames.sensor
+    if hint.joints_world is None:
+        trunk_world = hint.head_world + np.outer((0, _HEAD_TO_TORSO_M), frames.levelled.view.T_world_camera[:3, 1])
+        return trunk_world[1] if sensor.sees(trunk_world).any() else None
+    return hint.joints_world[TORSO] if np.count_nonzero(sensor.sees(hint.joints_world)) > _MIN_SEEN_JOINTS else None
 
 
 def _has_moved(estimate: Estimate, motion: MovingSurface) -> bool:

@@ -12,6 +12,7 @@ from hmdmocap.core.records import MAX_PEOPLE, DepthFrame, Hint, Observation, Per
 from hmdmocap.core.skeleton import JOINTS, JointState
 from hmdmocap.core.transforms import Array
 from hmdmocap.core.validation import FAULT_SHOWN_S, BadValue, finite_copy, number_or_nan
+from hmdmocap.tracking.learned import LearnedTracker
 from hmdmocap.tracking.tracker import Tracker
 
 _MAX_DISTANCE_M, _MAX_SIZE_M = 50.0, 4.0
@@ -26,6 +27,7 @@ class ValidatedTracker:
         self, tracker: Tracker, clock: Callable[[], float] = time.perf_counter, is_plug_in: bool = True
     ) -> None:
         self._tracker, self.problems, self.is_plug_in = tracker, Problems(clock), is_plug_in
+        self.learned = tracker if isinstance(tracker, LearnedTracker) else None  # our own, which needs no check
         self._last_s = -math.inf
 
     def track(self, frame: DepthFrame, hints: Sequence[Hint]) -> Observation:

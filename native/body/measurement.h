@@ -4,7 +4,7 @@
 #include <optional>
 #include <vector>
 
-#include "body/covariance.h"
+#include "core/covariance.h"
 #include "core/skeleton.h"
 
 enum class Source { HEADSET, CONTROLLER, HAND_TRACKING, BODY_TRACKING, CAMERA };

@@ -12,7 +12,7 @@ namespace {
 constexpr double GAP_S = 0.5, CLEARLY_SEEN_M = 0.15;
 constexpr double TRANSITION_S = 0.1, TRANSITION_M_S = 2.5;  // it takes the longer, the further the hand has to go
 constexpr double VELOCITY_NOISE_M_S = 0.15;
-constexpr int FIRST_ITERATIONS = 40, ITERATIONS = 6;
+constexpr int FIRST_ITERATIONS = 40, ITERATIONS = 4;
 
 // Its inputs are the row of features, and then its last estimate.
 Estimate run_model(Graph& model, const Fused& fused, Estimate estimate, FeatureHistory& history) {
@@ -26,24 +26,6 @@ Estimate run_model(Graph& model, const Fused& fused, Estimate estimate, FeatureH
     if (outputs.size() != ESTIMATE_SIZE) throw std::invalid_argument("the graph was exported for other outputs");
     std::memcpy(&estimate, outputs.data(), sizeof estimate);
     return estimate;
-}
-
-// The floor has been corrected, or is another level now. The model would keep the feet planted where they are, so they
-// and its ground follow the floor here, unless they were there already.
-void follow_floor(double change_m, const Fused& fused, Estimate& estimate, FeatureHistory& history) {
-    const auto within_change = [&](double wanted_m) {
-        return std::clamp(wanted_m, std::min(change_m, 0.0), std::max(change_m, 0.0));
-    };
-    estimate.ground_m -= float(within_change(estimate.ground_m));
-    const double ankle_m = fused.origin.y - fused.origin_step.y +
-                           std::min(estimate.pose[parts::FEET].y, estimate.pose[parts::FEET + 1].y);
-    const double standing_m = fused.floor_m + estimate.ground_m + humanoid::ankle_height_m(fused.lengths_m);
-    const double shift_m = within_change(standing_m - ankle_m);
-    for (int part = 0; part < parts::COUNT; ++part) {
-        const double part_shift_m = shift_m * parts::DROP_FRACTIONS[part] / parts::DROP_FRACTIONS[parts::FEET];
-        estimate.pose[part].y += float(part_shift_m);
-        history.anchor[part].y += part_shift_m;
-    }
 }
 
 // A forearm twists along its length. IK gives the wrist all of that, which would wring an avatar's skin there.
@@ -97,6 +79,7 @@ SolvedBody BodySolver::solve(double time_s, const Measurements& measurements, do
 void BodySolver::restart() {
     fusion_.restart();
     history_ = {};
+    planted_feet_ = {};
     step_.reset();
     ik_.reset();
     stepped_joints_.reset();
@@ -108,7 +91,10 @@ void BodySolver::restart() {
 
 void BodySolver::step(double time_s, const Measurements& measurements, double floor_m) {
     ModelStep next{time_s, fusion_.fuse(time_s, measurements, floor_m), step_ ? step_->estimate : Estimate{}, {}};
-    if (step_) follow_floor(floor_m - step_->fused.floor_m, next.fused, next.estimate, history_);
+    if (step_) {
+        follow_floor(floor_m - step_->fused.floor_m, next.fused, next.estimate, history_);
+        planted_feet_.refine(next.fused, next.estimate);
+    }
     // A longer time than the model knows takes several steps.
     const double elapsed_s = next.fused.elapsed_s, count = std::ceil(elapsed_s / LONGEST_STEP_S);
     next.fused.elapsed_s /= count;

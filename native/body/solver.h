@@ -4,6 +4,7 @@
 
 #include <memory>
 
+#include "body/corrections.h"
 #include "body/features.h"
 #include "body/graph.h"
 #include "body/targets.h"
@@ -48,6 +49,7 @@ private:
     std::shared_ptr<Graph> model_;
     Fusion fusion_;
     FeatureHistory history_{};
+    PlantedFeet planted_feet_;
     std::optional<ModelStep> step_;
     std::optional<InverseKinematics> ik_;
     HandTransition transitions_[2];

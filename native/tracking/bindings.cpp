@@ -7,6 +7,7 @@
 #include "tracking/occluded_limbs.h"
 #include "tracking/patches.h"
 #include "tracking/point_filter.h"
+#include "tracking/prior_maps.h"
 #include "tracking/surface.h"
 #include "tracking/votes.h"
 
@@ -92,6 +93,21 @@ void bind_tracking(nb::module_& module) {
             for (std::size_t k = 0; k < out.shape(0); ++k) extract_patches(&crops(k, 0, 0), &out(k, 0, 0, 0));
         },
         nb::arg(), nb::arg().noconvert());
+
+    module.def(
+        "draw_priors",
+        [](const Array<const std::uint8_t, -1, CROP_CELLS, CROP_CELLS>& crops, float cell_m, float half_depth_m,
+           const Doubles<-1, J, 3>& joints_crop, const Doubles<-1, J>& error_m,
+           const Array<float, -1, PRIOR_MAPS, MAP_CELLS, MAP_CELLS>& maps, const Array<float, -1, J, 4>& summaries) {
+            require(maps.shape(0) == crops.shape(0) && summaries.shape(0) == crops.shape(0),
+                    "the arrays differ in length");
+            for (std::size_t k = 0; k < crops.shape(0); ++k)
+                draw_prior(&crops(k, 0, 0), cell_m, half_depth_m,
+                           {read<Joints>(joints_crop, k), read<ByJoint<double>>(error_m, k)}, &maps(k, 0, 0, 0),
+                           &summaries(k, 0, 0));
+        },
+        "crops"_a, "cell_m"_a, "half_depth_m"_a, "joints_crop"_a, "error_m"_a, "maps"_a.noconvert(),
+        "summaries"_a.noconvert());
 
     module.def("cluster_votes", [](const Doubles<-1, 3>& votes_world, const Doubles<-1>& areas_m2,
                                    const nb::list& taken_world, std::size_t limit) {

@@ -262,4 +262,4 @@ def test_all_intrinsics_that_may_be_pushed_can_be_tracked():
             intrinsics = hmdmocap.Intrinsics(zoom * width, zoom * height, width / 2, height / 2, width, height)
             depth_m = rng.uniform(0, 3, (height, width)).astype(np.float32)
             frame = hmdmocap.DepthFrame(step / 30, depth_m, hmdmocap.View(intrinsics, FRAME.view.T_world_camera))
-            assert pipeline.process(frame)[1].time_s == frame.time_s
+            assert pipeline.track(frame).time_s == frame.time_s

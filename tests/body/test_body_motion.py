@@ -47,6 +47,12 @@ def test_a_foot_that_is_seen_to_slide_is_not_left_behind():
     assert solve(sliding, 5).during(1.5).error_m[:, FEET].max() < 0.15
 
 
+def test_a_planted_foot_that_is_seen_a_little_elsewhere_creeps_there():
+    nudged = scripted(ADULT, Key(), {1.5: {}, 1.8: {"left_foot": np.add(Key.left_foot, (0.04, 0, 0))}})
+    solved = solve(nudged, 6).during(4.5)
+    assert abs(solved.joints - solved.true)[:, sk.L_FOOT, 0].max() < 0.018 and speeds_m_s(solved, FEET).max() < 0.03
+
+
 def test_someone_seen_sitting_stays_seated_until_their_head_rises():
     changes = {1: {}, 2.5: SEATED, 25: {"lean_deg": 10}, 26: {"lean_deg": 30}, 27: {"hips": Key.hips, "lean_deg": 0}}
     solved = solve(scripted(ADULT, Key(), changes), 29, seen=lambda time_s: time_s < 4)

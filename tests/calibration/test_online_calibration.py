@@ -12,8 +12,10 @@ from hmdmocap import DepthImage, Headset, Intrinsics, Mount, Observation, Wearer
 from hmdmocap.calibration import residuals as layout
 from hmdmocap.calibration.planes import Plane, find_floor
 from hmdmocap.calibration.saved import SavedCalibration
+from hmdmocap.calibration.tracker_bias import TrackerBias
 from hmdmocap.core.problems import Problems
-from hmdmocap.core.transforms import X, Y, angle_between_rad, rigid, rotation_about, transform, unit
+from hmdmocap.core.skeleton import HEAD
+from hmdmocap.core.transforms import X, Y, Z, angle_between_rad, rigid, rotation_about, transform, unit
 from tests.support import eventually
 from tools.simulator.evening import Evening, Player, place
 
@@ -215,3 +217,18 @@ def test_a_saved_calibration_that_cannot_be_read_is_named_and_left_alone(tmp_pat
     saved.save(BY_EYE)
     saved.wait()
     assert trajectory.read_bytes() == content
+
+
+@pytest.mark.parametrize(("shared_origin", "joints"), [(True, range(15)), (False, [HEAD])])
+def test_a_tracker_that_puts_people_or_their_heads_too_near_is_corrected(monkeypatch, shared_origin, joints):
+    def too_near(person):
+        return replace(person, joints_world=person.joints_world + np.outer(np.isin(range(15), joints), 0.04 * Z))
+
+    def error_cm():
+        evening = Evening({"a": Player("a"), "b": Player("b", spoil_person=too_near)}, shared_origin)
+        evening.play(8)
+        return evening.play(2).mean_cm("aa", "ba")
+
+    corrected_cm = error_cm()
+    monkeypatch.setattr(TrackerBias, "update", lambda *_: None)
+    assert corrected_cm < error_cm() - 0.12

@@ -39,3 +39,11 @@ def test_interpolation_turns_at_a_steady_rate(start, axis, angle, share):
 def test_unproject_then_project_returns_the_pixel(pixel, depth_m):
     camera = Intrinsics(280, 290, 150, 125, 320, 240)
     assert np.allclose(camera.project(camera.unproject(*pixel, np.array(depth_m))), pixel)
+
+
+@given(poses, poses, vectors(3, 5))
+def test_the_native_shortcuts_agree_with_numpy_whatever_the_arrays_layout(T, other, point):
+    assert np.allclose(tf.compose(T, np.asfortranarray(other)), T @ other)
+    for points in (point, point.astype(np.float32), np.outer(range(4), point)[::2], np.outer(range(40), point)):
+        assert np.allclose(tf.transform(T, points), points @ T[:3, :3].T + T[:3, 3])
+    assert tf.transform(T, np.zeros((0, 3))).shape == (0, 3)

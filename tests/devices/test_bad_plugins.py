@@ -143,8 +143,8 @@ def test_whatever_lens_and_size_are_let_in_can_be_tracked(pipeline, lens, T_worl
     image, told = through(ValidatedDepth, DepthImage(1.0, np.full(lens[:3:-1], 2.0), Intrinsics(*lens)))
     assert bool(image) != bool(told)
     if image:
-        level, _ = pipeline.process(DepthFrame(1.0, image.depth_m, View(image.intrinsics, T_world_camera)))
-        assert np.isfinite(level.depth_m).all()
+        frame = DepthFrame(1.0, image.depth_m, View(image.intrinsics, T_world_camera))
+        assert not pipeline.track(frame).people and np.isfinite(pipeline.level(frame).depth_m).all()
 
 
 BAD_PEOPLE = [

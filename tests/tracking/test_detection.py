@@ -9,6 +9,7 @@ from hmdmocap.core.records import DepthFrame, View
 from hmdmocap.core.transforms import X, Y, Z, level_rotation, rigid, rotation_about
 from hmdmocap.tracking import inputs
 from hmdmocap.tracking.detection_schedule import DetectionSchedule
+from hmdmocap.tracking.frames import Frames
 from hmdmocap.tracking.jitter import JitterEstimator
 from hmdmocap.tracking.motion import MotionDetector
 from tools.simulator.sensor import XTION, Faults, Sensor, render
@@ -49,23 +50,27 @@ def test_a_turning_camera_detects_motion_only_where_something_moves(faults):
         assert motion.far_from(pillar_world + np.outer(np.arange(-0.8, 0.9, 0.1), Y), 0.3).area_m2 < 0.015
 
 
+def frames_of(frame):
+    return Frames(frame, lambda levelled: levelled)
+
+
 def test_a_false_positive_backs_off_for_longer_each_time_until_something_moves_there():
     schedule, frame, tried = DetectionSchedule(), render_frame(0), []
     for index in range(60):
-        frame = DepthFrame(index / 30, frame.depth_m, frame.view)
-        schedule.begin(frame, MovingSurface())
-        if not schedule.suppressed_world(frame.time_s):
-            schedule.reject(frame, PILLAR)
+        frames = frames_of(DepthFrame(index / 30, frame.depth_m, frame.view))
+        schedule.begin(frames, MovingSurface())
+        if not schedule.suppressed_world(frames.time_s):
+            schedule.reject(frames, PILLAR)
             tried.append(index)
     assert tried[1] == 1 and (np.diff(tried, 2) >= -1).all() and np.diff(tried)[-1] >= 15
 
     detector = MotionDetector()
     detector.detect(render_frame(0, PILLAR + X))
     moving = detector.detect(render_frame(0.2))
-    assert schedule.suppressed_world(frame.time_s) and not schedule.is_due(frame, MovingSurface(), True, [])
-    assert schedule.is_due(frame, moving, True, [])
-    schedule.begin(frame, moving)
-    assert not schedule.suppressed_world(frame.time_s)
+    assert schedule.suppressed_world(frames.time_s) and not schedule.is_due(frames, MovingSurface(), True, True)
+    assert schedule.is_due(frames, moving, True, False)
+    schedule.begin(frames, moving)
+    assert not schedule.suppressed_world(frames.time_s)
 
 
 @pytest.mark.parametrize(("noise_m", "low", "high"), [(0.002, 1, 1), (0.008, 1.7, 2.9), (0.05, 4, 4)])
@@ -78,21 +83,12 @@ def test_noise_is_jitter_and_a_waving_arm_is_not(noise_m, low, high):
     assert low <= jitter <= high
 
 
-def test_someone_who_should_be_there_is_looked_for_at_once_but_not_over_and_over():
-    schedule, frame = DetectionSchedule(), render_frame(0)
-    schedule.begin(frame, MovingSurface())
-    due = []
-    for _ in range(4):
-        due.append(schedule.is_due(frame, MovingSurface(), True, [PILLAR]))
-        schedule.reject(frame, PILLAR)
-    assert due == [True, True, False, False] and schedule.is_due(frame, MovingSurface(), True, [PILLAR, PILLAR + X])
-
-
-def test_a_turn_runs_the_detector_and_a_sway_back_does_not():
+@pytest.mark.parametrize(("expects_guests", "expected"), [(True, [0, 2, 3, 4, 9]), (False, [0, 4, 9])])
+def test_a_turn_runs_the_detector_and_sooner_where_guests_are_about(expects_guests, expected):
     schedule, due = DetectionSchedule(), []
-    for index, yaw_rad in enumerate((0, 0.05, 0.15, 0, 0.3, 0.3, 0.3, 0.3, 0.3, 0.3)):
-        frame = render_frame(0.1 * index, yaw_rad=yaw_rad)
-        if schedule.is_due(frame, MovingSurface(), True, []):
-            schedule.begin(frame, MovingSurface())
+    for index, yaw_rad in enumerate((0, 0.03, 0.15, 0, 0.4, 0.4, 0.4, 0.4, 0.4, 0.4)):
+        frames = frames_of(render_frame(0.1 * index, yaw_rad=yaw_rad))
+        if schedule.is_due(frames, MovingSurface(), True, expects_guests):
+            schedule.begin(frames, MovingSurface())
             due.append(index)
-    assert due == [0, 2, 4, 9]
+    assert due == expected

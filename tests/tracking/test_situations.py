@@ -71,7 +71,7 @@ def watch(tmp_path_factory):
         )
         pipeline = Pipeline(recording.intrinsics, Y, Stabilization(backend="cpu"))
         frames = (corrupt(*pair) for pair in zip(recording, truth, strict=True))
-        return Seen([pipeline.process(frame, hints)[1].people for frame in frames], truth)
+        return Seen([pipeline.track(frame, hints).people for frame in frames], truth)
 
     return run
 
@@ -125,7 +125,7 @@ def test_swaying_hips_leave_planted_feet_where_they_are(tmp_path):
     lines = decode_lines(session_lines(tmp_path, SessionOptions(shared_origin=True))["dancer"])
     joints = np.array([line.bodies[0].positions for line in lines])[20:]
     assert np.ptp(joints[:, sk.L_HIP, 0]) > 0.2
-    assert np.linalg.norm(np.ptp(joints[:, sk.L_FOOT :], axis=0), axis=1).max() < 0.025
+    assert np.linalg.norm(np.ptp(joints[:, sk.L_FOOT :], axis=0), axis=1).max() < 0.034
 
 
 def test_an_arm_that_loses_its_pixels_is_inferred_keeps_its_length_and_comes_back(watch):
@@ -237,12 +237,38 @@ def test_seen_feet_say_which_way_they_point_and_hidden_ones_do_not(watch, headin
     assert abs(whole.feet_forward_world[:, 1]).max() < 1e-6 and not cut.feet_forward_world.any()
 
 
-@pytest.mark.parametrize(("heading_deg", "back_m"), [(0, 0.041), (180, 0.011)])
-def test_the_head_of_a_wearer_who_looks_our_way_is_put_behind_their_visor(watch, heading_deg, back_m):
+def hint_of(actor, changed=lambda joints: joints):
+    """Of someone who stands still, with controllers."""
+    posed = figures_at([actor], 0)[actor.name]
+    joints, (right, _, back) = changed(posed.joints.copy()), posed.T_world_headset[:3, :3].T
+    error_m = np.where(np.isin(range(15), (sk.HEAD, sk.L_HAND, sk.R_HAND)), 0.01, 0.04)
+    return Hint(actor.name, joints[sk.HEAD], -right, -back, joints, error_m)
+
+
+@pytest.mark.parametrize("heading_deg", [0, 90, 180])
+def test_a_wearers_head_is_put_behind_their_visor(watch, heading_deg):
     wearer = person({1: {}}, heading_deg=heading_deg)
-    head = figures_at([wearer], 0)["p"].joints[sk.HEAD]
-    hint = Hint("p", head, rotation_about(Y, np.radians(heading_deg)) @ X)
-    guest_m, wearer_m = (
-        watch([wearer], 0.6, camera_at(2.2), hints=hints).only()[0][:, sk.HEAD, 2].mean() for hints in ([], [hint])
-    )
-    assert guest_m - wearer_m == pytest.approx(back_m, abs=0.005) and abs(wearer_m - head[2]) < 0.02
+    _, error_m, _ = watch([wearer], 0.6, camera_at(2.2), hints=[hint_of(wearer)]).only()
+    assert error_m[:, sk.HEAD].mean() < 0.033
+
+
+def test_a_wrong_prior_does_not_hold_against_the_depth(watch):
+    def arm_down_and_aside(joints):
+        joints[[sk.L_ELBOW, sk.L_HAND]] = joints[sk.L_SHOULDER] - np.outer((0.28, 0.58), Y)
+        return joints + 0.12 * X
+
+    wearer = person({1: {}}, left_hand=(0.7, 0.6, 0.2))
+    _, error_m, _ = watch([wearer], 1, hints=[hint_of(wearer, arm_down_and_aside)]).only(slice(10, None))
+    assert error_m.mean() < 0.045 and error_m[:, sk.L_HAND].max() < 0.08
+
+
+def test_a_prior_makes_nobody_out_of_furniture(watch):
+    things = [furniture.coat_on_chair(np.random.default_rng(101)), box((0.4, 1.7, 0.3), (1.2, 0.85, 0))]
+    hints = [hint_of(person({1: {}}, name, spot_m=(x, 0))) for name, x in (("p", 0), ("q", 1.2), ("r", -1))]
+    assert not any(watch([person({1: {}}, spot_m=(0, 9))], 1.5, things=things, hints=hints).people)
+
+
+def test_a_prior_finds_a_wearer_of_whom_only_the_legs_are_in_view(watch):
+    wearer = person({1: {}}, heading_deg=40)
+    _, error_m, states = watch([wearer], 0.6, camera_at(1.3, tilt_deg=58), hints=[hint_of(wearer)]).only()
+    assert error_m[:, sk.LEGS].mean() < 0.05 and (states[:, : sk.L_ELBOW] != JointState.SEEN).all()

@@ -33,3 +33,16 @@ def test_patches_hold_each_cells_features():
     features = np.pad(np.stack(planes, axis=2), ((1, 1), (1, 1), (0, 0)))
     expected = np.lib.stride_tricks.sliding_window_view(features, (2, 2, 5))[::2, ::2].reshape(inputs.PATCHES_SHAPE)
     assert np.array_equal(inputs.extract_patches(crop[None].astype(np.uint8))[0], expected + 128)
+
+
+def test_a_priors_maps_peak_at_its_joints_and_the_second_ones_only_on_a_surface():
+    crop, error_m = np.zeros((1, 96, 96), np.uint8), np.full((1, 15), np.inf)
+    crop[0, :, 48:] = 128
+    joints = np.zeros((1, 15, 3))
+    joints[0, :4] = (0.364, -0.156, 0.05), (-0.364, 0.052, 0.05), (0.364, 0.052, 0.8), (1e9, 0, 0)
+    error_m[0, :4] = 0.03
+    maps, context = inputs.encode_priors(crop, inputs.CropPriors(joints, error_m, np.zeros((1, 3)), np.ones((1, 3))))
+    expected, on_surface = maps[0].reshape(2, 15, 24, 24)
+    assert expected[0, 10, 15] == expected[0].max() > 0.9 and expected[1, 12, 8] > 0.9 and not expected[4:].any()
+    assert on_surface[0].max() > 0.9 and on_surface[1:].max() < 0.05
+    assert context.shape == (1, inputs.CONTEXT_SIZE) and abs(context[0, :60]).max() <= 3

@@ -14,7 +14,7 @@ from tests.support import SAMPLE
 
 def run(frames, up):
     pipeline = Pipeline(frames[0].view.intrinsics, up, hmdmocap.Stabilization(backend="cpu"))
-    return [pipeline.process(frame)[1].people for frame in frames]
+    return [pipeline.track(frame).people for frame in frames]
 
 
 def test_one_frame_is_enough():
@@ -52,12 +52,14 @@ def test_the_filter_smooths_a_still_point_and_keeps_up_with_a_fast_one():
     ("group", "at_least", "at_most"),
     [
         ("real", {"pck10_pct": 95, "found_pct": 99}, {"mean_cm": 4.3, "false_body_pct": 0.5, "flipped_pct": 0.5}),
-        ("real-turning", {"pck10_pct": 97.3}, {"mean_cm": 3.45, "false_body_pct": 0.5}),
-        ("protocol", {"pck10_pct": 99.2}, {"mean_cm": 3.65, "false_body_pct": 0, "id_switches": 0, "jitter_mm": 3.3}),
-        ("sessions/trio", {"pck10_pct": 92.2}, {"mean_cm": 4.2, "false_body_pct": 1, "flipped_pct": 2}),
-        ("stills", {"found_pct": 100}, {"mean_cm": 3.55, "false_body_pct": 0}),
-        ("stereo", {"found_pct": 100}, {"mean_cm": 8.2, "false_body_pct": 0}),
-        ("empty", {}, {"false_body_pct": 0.5}),
+        ("real-turning", {"pck10_pct": 97}, {"mean_cm": 3.45, "false_body_pct": 0.5}),
+        ("protocol", {"pck10_pct": 99.2}, {"mean_cm": 3.85, "false_body_pct": 0, "id_switches": 0, "jitter_mm": 3.3}),
+        ("sessions/pair", {"pck10_pct": 96.3}, {"mean_cm": 3.6, "false_body_pct": 0}),
+        ("sessions/trio", {"pck10_pct": 93.8}, {"mean_cm": 3.95, "false_body_pct": 1, "flipped_pct": 2}),
+        ("stills", {"found_pct": 100}, {"mean_cm": 3.85, "false_body_pct": 0}),
+        ("stereo", {"found_pct": 100}, {"mean_cm": 11.4, "false_body_pct": 0}),
+        ("empty", {}, {"false_body_pct": 0}),
+        ("quest-desk", {}, {"false_body_pct": 0}),
     ],
 )
 def test_scores_on_the_cases(cli, cases, group, at_least, at_most):

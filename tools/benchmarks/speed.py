@@ -26,6 +26,7 @@ from hmdmocap.datasets.recording_writer import RecordingWriter
 from hmdmocap.datasets.tables import read_frame_list
 from hmdmocap.peer.pipeline import Pipeline, Stabilization, open_stabilizer
 from hmdmocap.stabilize.cpu import CpuRenderer
+from hmdmocap.stabilize.reference import FollowingReference
 from hmdmocap.system.resources import SAMPLES
 from tools.benchmarks.bare_points import BarePoints
 from tools.simulator.acting import Key, scripted
@@ -48,7 +49,8 @@ def beside_open3d(folder: Path, passes: int, pause_s: float = 0) -> dict[str, li
 
     def ours(index: int) -> None:
         frame = timed("decode", recording.frame, index)
-        levels[index] = frame, timed("level and track", pipeline.process, frame)[0].view
+        timed("level and track", pipeline.track, frame)
+        levels[index] = frame, FollowingReference(recording.up).choose(frame.view)
 
     def mesh_and_open3d(index: int) -> None:
         frame, level = levels.pop(index)
@@ -76,7 +78,7 @@ def whole_frames_s(folder: Path) -> list[float]:
     recording, stamps_s = Recording(folder), [time.perf_counter()]
     pipeline = Pipeline(recording.intrinsics, recording.up, CPU)
     for frame in recording:
-        pipeline.process(frame)
+        pipeline.track(frame)
         stamps_s.append(time.perf_counter())
     return np.diff(stamps_s)[1:].tolist()
 

@@ -63,7 +63,7 @@ def headset(T_world_headset: Array) -> Mesh:
 def _any_headset(rng: np.random.Generator) -> Mesh:
     """From the eyes. A camera that looks down has to reach over the visor's edge."""
     size = rng.uniform((0.15, 0.07, 0.07), (0.21, 0.13, 0.14))
-    centre, front_m = (0, 0, 0.015 - size[2] / 2), 0.015 - size[2]
+    centre, front_m = (0, 0, -size[2] / 2), -size[2]
     parts = [box(size, centre) if rng.random() < 0.5 else ellipsoid(size / 2, centre, rng.uniform(0.5, 1))]
     if rng.random() < 0.75:
         camera = rng.uniform((0.09, 0.025, 0.025), (0.19, 0.045, 0.06))

@@ -10,16 +10,17 @@ from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.formats.bvh import find_clips
 from tools.training.body import training as body_training
 from tools.training.export import export_detector, export_joints
-from tools.training.fit import fit, steps_done
+from tools.training.fit import LEARNING_RATE, Task, fit, steps_done
 from tools.training.networks import DetectorNet, JointNet
 from tools.training.rendering import Kind, plan, render
+from tools.training.restore import restore
 from tools.training.tasks import DetectorTask, JointTask
 
 
 def rendered(kind: Kind, scenes: int, options: argparse.Namespace) -> list[Path]:
     """The held-out file, then those to train on."""
     shards = plan(kind, options.work, scenes)
-    render(shards, options.motion, options.cores)
+    render(shards, options.motion + options.vr_motion, options.cores)
     return [shard.path for shard in shards]
 
 
@@ -27,12 +28,22 @@ def render_scenes(options: argparse.Namespace) -> None:
     rendered("scenes", options.scenes, options)
 
 
+def start(net: torch.nn.Module, task: Task, file_name: str, options: argparse.Namespace) -> float:
+    """Gives the network its first weights, and returns the learning rate that suits them."""
+    if options.start_from is None:
+        return LEARNING_RATE
+    restore(net, options.start_from / file_name, task)
+    return LEARNING_RATE / 4
+
+
 def train_detector(options: argparse.Namespace) -> None:
     held_out, *shards = rendered("scenes", options.scenes, options)
     net, checkpoint = DetectorNet(), options.work / "detector.pt"
     if (former := options.work / "finder.pt").exists():  # the checkpoint's former name
         checkpoint = former
-    fit(net, DetectorTask(shards, steps_done(checkpoint)), DetectorTask([held_out]), options.detector_steps, checkpoint)
+    task = DetectorTask(shards, steps_done(checkpoint))
+    learning_rate = start(net, task, "detector.onnx", options)
+    fit(net, task, DetectorTask([held_out]), options.detector_steps, checkpoint, learning_rate)
     export_detector(net, shards[0], options.work / "detector.onnx")
 
 
@@ -45,7 +56,7 @@ def train_joints(options: argparse.Namespace) -> None:
     held_out_negatives, *negatives = rendered("decoys", options.negative_rooms, options)
     net, checkpoint = JointNet(), options.work / "joints.pt"
     task, test = JointTask(shards + negatives, steps_done(checkpoint)), JointTask([held_out, held_out_negatives])
-    fit(net, task, test, options.joint_steps, checkpoint)
+    fit(net, task, test, options.joint_steps, checkpoint, start(net, task, "joints.onnx", options))
     export_joints(net, shards[0], options.work / "joints.onnx")
 
 
@@ -67,6 +78,7 @@ def main() -> None:
     parser.add_argument("motion", type=Path, nargs="+", help="folders of .bvh or .bvh.gz clips with CMU's bone names")
     parser.add_argument("--vr-motion", type=Path, nargs="+", default=[], help="such folders, performed in a headset")
     parser.add_argument("--work", type=Path, default=Path("training-work"), help="for data, checkpoints and weights")
+    parser.add_argument("--start-from", type=Path, help="a folder with detector.onnx and joints.onnx to train on from")
     parser.add_argument("--stages", nargs="+", choices=STAGES, default=STAGES, help="all, if not given")
     parser.add_argument("--cores", type=count, default=min(os.cpu_count() or 1, 8))
     parser.add_argument("--scenes", type=count, default=160_000)

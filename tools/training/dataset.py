@@ -96,8 +96,10 @@ def scene_generator(rng: np.random.Generator, bodies: list[Body], motions: list[
     return SceneGenerator(rng, [dress(rng, body, rng.random()) for body in bodies], PoseSampler(motions))
 
 
-def patches_of(stored_crops: Array) -> Array:
-    return inputs.extract_patches(stored_crops[:, MARGIN_CELLS:-MARGIN_CELLS, MARGIN_CELLS:-MARGIN_CELLS])
+def joint_feed(stored_crops: Array, priors: inputs.CropPriors) -> dict[str, Array]:
+    """The joint network's inputs, with no prior on the heading."""
+    crops = np.ascontiguousarray(stored_crops[:, MARGIN_CELLS:-MARGIN_CELLS, MARGIN_CELLS:-MARGIN_CELLS])
+    return inputs.joint_feed(crops, np.zeros((len(crops), inputs.HEADING_BINS), np.float32), priors)
 
 
 def _is_detectable(scene: Scene) -> Array:
@@ -122,13 +124,16 @@ def _add_positives(rng: np.random.Generator, scene: Scene, frame: DepthFrame, sa
         # The less of someone is in view, the worse the tracker's guess at their torso.
         sigma_m = 0.11 if rng.random() < 0.2 else 0.03 if seen.sum() > 5 else 0.06
         T_camera_crop = inputs.crop_pose(joints[TORSO] + rng.normal(0, sigma_m, 3))
-        feet_crop = scene.feet_forward_world[who] @ (frame.view.T_world_camera @ T_camera_crop)[:3, :3]
+        R_world_crop = (frame.view.T_world_camera @ T_camera_crop)[:3, :3]
+        feet_crop = scene.feet_forward_world[who] @ R_world_crop
         joints_crop = transform(invert(T_camera_crop), joints)
         left = joints_crop[[L_SHOULDER, L_HIP]].sum(axis=0) - joints_crop[[R_SHOULDER, R_HIP]].sum(axis=0)
         sensor = scene.frame.view
         samples["cubes"].append(_crop(frame, T_camera_crop))
         samples["joints"].append(joints_crop.astype(np.float32))
         samples["feet"].append(feet_crop[:, ::2].astype(np.float32))
+        samples["visor"].append((scene.visors_forward_world[who] @ R_world_crop).astype(np.float32))
+        samples["viewpoint"].append(inputs.viewpoint(frame, T_camera_crop))
         samples["seen"].append(seen)
         samples["in_view"].append(sensor.sees(joints_world))
         samples["facing"].append(np.array(math.atan2(left[2], left[0]), np.float32))
@@ -162,7 +167,8 @@ def _add_overview(rng: np.random.Generator, scene: Scene, frame: DepthFrame, sam
     window_m = np.pad(whole_m, ((0, height), (0, width)))[top : top + height, left : left + width]
     camera = camera._replace(cx=camera.cx - left, cy=camera.cy - top, width=width, height=height)
 
-    points_camera = inputs.vote_points(window_m, camera)
+    v, u = np.mgrid[0 : height : inputs.VOTE_STRIDE, 0 : width : inputs.VOTE_STRIDE]
+    points_camera = camera.unproject(u, v, window_m[v, u])
     sensor = scene.frame.view
     points_sensor = transform(invert(sensor.T_world_camera) @ frame.view.T_world_camera, points_camera)
     pixels = (

@@ -16,22 +16,25 @@ from torch import nn
 from hmdmocap.core.transforms import Array
 from hmdmocap.system.inference import load_network
 from hmdmocap.tracking import inputs
-from tools.training.dataset import OVERVIEW_SHAPE, patches_of
+from tools.training.dataset import OVERVIEW_SHAPE, joint_feed
 from tools.training.networks import PATCH_SCALE, PATCH_ZERO, READOUT_M, JointNet
+from tools.training.priors import PriorSampler
 
 _CALIBRATION_SAMPLES = 300
 
 
 def export_joints(net: JointNet, samples: Path, path: Path) -> None:
     """With its convolutions in int8, scaled to suit the crops of the file `samples`."""
-    patches = patches_of(np.load(samples)["cubes"][:_CALIBRATION_SAMPLES])
-    priors = np.zeros((len(patches), inputs.HEADING_BINS), np.float32)
-    feeds = [{"patches": each[None], "facing_prior": priors[:1]} for each in patches]
+    stored = np.load(samples)
+    sampler = PriorSampler(np.random.default_rng(0), *(stored[key] for key in ("joints", "seen", "visor", "viewpoint")))
+    crops = stored["cubes"][:_CALIBRATION_SAMPLES]
+    batch = joint_feed(crops, sampler.sample(np.arange(len(crops))))
+    feeds = [{name: values[index, None] for name, values in batch.items()} for index in range(len(crops))]
     _write_joints(net, feeds, path)
     # Rounding the weights shifts every joint alike, by half a centimetre or so. That is measured, and taken off.
     rounded, net = load_network(path), copy.deepcopy(net)
     with torch.no_grad():
-        exact_m = net(torch.from_numpy(patches), torch.from_numpy(priors))[0].numpy()
+        exact_m = net(*map(torch.from_numpy, batch.values()))[0].numpy()
         shift_m = np.median([rounded.run(None, feed)[0][0] for feed in feeds] - exact_m, axis=0)
         net.readout_bias[:, :3] -= torch.from_numpy(shift_m) / READOUT_M
     _write_joints(net, feeds, path)
@@ -48,7 +51,7 @@ def _write_joints(net: JointNet, feeds: list[dict[str, Array]], path: Path) -> N
     _quantise(
         path,
         iter(feeds),
-        ("/heat", "/verdict", "/told", "/context"),
+        ("/heat", "/verdict", "/told", "/context", "/prior/"),
         {floats: [{"scale": np.array(PATCH_SCALE, np.float32), "zero_point": np.array(PATCH_ZERO, np.uint8)}]},
     )
     _bypass(path, cast.input[0], f"{floats}_QuantizeLinear_Output")

@@ -12,6 +12,7 @@ from torch import nn
 ForEach = Callable[..., Iterable[Any]]
 
 CHECKPOINT_STEPS = 500
+LEARNING_RATE = 2.5e-3
 # Where the processor has to emulate bfloat16, it is many times slower than float32.
 FAST_FLOAT = torch.bfloat16 if torch.cpu._is_avx512_bf16_supported() else torch.float32
 
@@ -66,7 +67,7 @@ def steps_done(checkpoint: Path) -> int:
 
 
 def fit(
-    net: nn.Module, task: Task, held_out: Task, steps: int, checkpoint: Path, learning_rate: float = 2.5e-3
+    net: nn.Module, task: Task, held_out: Task, steps: int, checkpoint: Path, learning_rate: float = LEARNING_RATE
 ) -> None:
     """The learning rate warms up, holds, and decays to almost zero."""
     net.to(memory_format=torch.channels_last)

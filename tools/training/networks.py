@@ -58,11 +58,21 @@ def von_mises_scale(vectors: Tensor) -> Tensor:
     return 0.5 + (vectors.square().sum(-1) + 2.25).sqrt()
 
 
+def _agreement(context: Tensor, peaks_m: Tensor, heat_on_surface: Tensor) -> Tensor:
+    """Six numbers for each joint: its prior's weight, how far that lies from its heat map's mean, and their overlap."""
+    summary = context[:, : 4 * len(JOINTS)].reshape(-1, len(JOINTS), 4)
+    weight = summary[..., :1]
+    offset = (summary[..., 1:3] - weight * peaks_m[..., :2].detach()) / 0.1
+    nearness = 1 / (1 + offset.square().sum(2, keepdim=True))
+    overlap = heat_on_surface.sum(2, keepdim=True)
+    return torch.cat([weight, weight * nearness, offset * nearness, summary[..., 3:], overlap], 2)
+
+
 class JointNet(nn.Module):
     """A U-Net whose decoder is conditioned on the person's heading, so that it never averages front and back.
 
     The encoder alone classifies presence and heading. That likelihood is independent of the tracker's prior, so the
-    two can be multiplied.
+    two can be multiplied. Only the decoder is told where the joints are expected.
 
     The layers' names are keys in checkpoints: `whole` is the global feature, `verdict` the classifier, `told` the
     heading's embedding, and `tint6` and `tint12` add a bias to each channel.
@@ -83,6 +93,14 @@ class JointNet(nn.Module):
         self.up12 = nn.Sequential(Residual(64), conv(64, 32, size=1))
         self.up24 = conv(32, 48)
         self.heat = nn.Conv2d(48, len(JOINTS), 1)
+        maps = inputs.PRIOR_MAPS_SHAPE[0]
+        self.prior24, self.prior12 = nn.Conv2d(maps, 32, 1, bias=False), nn.Conv2d(maps, 64, 2, 2, bias=False)
+        self.prior = nn.Sequential(nn.Linear(inputs.CONTEXT_SIZE, 128), nn.ReLU(), nn.Linear(128, 256))
+        # Each joint's own two maps also go straight to its heat map, and to its readout.
+        self.prior_heat = nn.Parameter(torch.ones(2, len(JOINTS), 1))
+        self.prior_readout = nn.Parameter(torch.zeros(len(JOINTS), 6, 5))
+        for weight in (self.prior24.weight, self.prior12.weight, *self.prior[2].parameters()):
+            nn.init.zeros_(weight)
         # Per joint, from the features pooled by its heat map: offsets in x and y, depth, log of the error, and "seen".
         self.readout = nn.Parameter(0.02 * torch.randn(len(JOINTS), 48 + 48, 5))
         self.readout_bias = nn.Parameter(torch.zeros(len(JOINTS), 5))
@@ -95,29 +113,33 @@ class JointNet(nn.Module):
         x6 = self.down6(x12)
         return [x24, x12, x6, self.whole(x6)]
 
-    def decode(self, encoded: list[Tensor], heading: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor, Tensor]:
+    def decode(self, encoded: list[Tensor], heading: Tensor, maps: Tensor, context: Tensor) -> tuple[Tensor, ...]:
         """Joints in the crop, the log of each one's expected error, logits of "seen", the feet, and the log heat maps.
 
         A foot is the x and z of where it points, with the concentration of a von Mises distribution as its length.
         """
         x24, x12, x6, global_features = encoded
-        global_features = self.mix(torch.relu(global_features + self.told(3 * heading)))
+        global_features = self.mix(torch.relu(global_features + self.told(3 * heading) + self.prior(2 * context)))
         spread = self.spread(global_features).view(-1, 6, 6, 16).permute(0, 3, 1, 2)
         x = self.up6(x6 + self.widen(spread) + self.tint6(global_features)[..., None, None])
-        x = self.up12(_upsampled(x) + x12 + self.tint12(global_features)[..., None, None])
-        x = self.up24(_upsampled(x) + x24)
-        log_heat = self.heat(x).flatten(2).float().log_softmax(2)
+        x = self.up12(_upsampled(x) + x12 + self.prior12(maps) + self.tint12(global_features)[..., None, None])
+        x = self.up24(_upsampled(x) + x24 + self.prior24(maps))
+        expected, on_surface = maps.flatten(2).chunk(2, 1)
+        logits = self.heat(x).flatten(2).float() + 2 * self.prior_heat[0] * expected + self.prior_heat[1] * on_surface
+        log_heat = logits.log_softmax(2)
         heat = log_heat.exp()
         pooled = (heat @ x.permute(0, 2, 3, 1).flatten(1, 2)).float()
-        context = self.context(global_features).float()[:, None].expand_as(pooled)
+        shared = self.context(global_features).float()[:, None].expand_as(pooled)
         with torch.autocast("cpu", enabled=False):
-            features = torch.cat([pooled, context], 2).transpose(0, 1)
-            read = (features @ self.readout).transpose(0, 1) + self.readout_bias
+            features = torch.cat([pooled, shared], 2).transpose(0, 1)
+            peaks_m = heat @ functional.pad(HEAT_GRID_M, (0, 1))
+            agreement = _agreement(context, peaks_m, heat * on_surface).transpose(0, 1)
+            read = (features @ self.readout + 4 * agreement @ self.prior_readout).transpose(0, 1) + self.readout_bias
             feet = 3 * (features[L_FOOT:] @ self.feet).transpose(0, 1)
-            joints_m = heat @ functional.pad(HEAT_GRID_M, (0, 1)) + READOUT_M * read[..., :3]
+            joints_m = peaks_m + READOUT_M * read[..., :3]
         return joints_m, read[..., 3] - 2.5, read[..., 4], feet, log_heat
 
-    def forward(self, patches: Tensor, heading_prior: Tensor) -> tuple[Tensor, ...]:
+    def forward(self, patches: Tensor, heading_prior: Tensor, maps: Tensor, context: Tensor) -> tuple[Tensor, ...]:
         """For tracking: decodes for the likeliest heading, given the image and the log of a prior."""
         encoded = self.encode(patches)
         class_logits = self.verdict(encoded[-1])
@@ -128,7 +150,7 @@ class JointNet(nn.Module):
         heading = functional.normalize(
             (posterior * mode) @ torch.stack([HEADING_ANGLES.cos(), HEADING_ANGLES.sin()], 1)
         )
-        joints_m, log_error, seen, feet, _ = self.decode(encoded, heading)
+        joints_m, log_error, seen, feet, _ = self.decode(encoded, heading, maps, context)
         # The feet were decoded for one heading, and are only as certain as that is.
         feet = feet / von_mises_scale(feet)[..., None] * (posterior * (mode > 0.1)).sum(1)[:, None, None]
         return joints_m, log_error.exp(), seen.sigmoid(), class_logits[:, 0].sigmoid(), log_likelihood, feet

@@ -11,9 +11,11 @@ from torch.nn import functional
 from hmdmocap.core.skeleton import L_FOOT, L_HIP, L_SHOULDER, MIRRORED, R_HIP, R_SHOULDER
 from hmdmocap.core.transforms import Array
 from hmdmocap.tracking import inputs
-from tools.training.dataset import IGNORED, MARGIN_CELLS, OVERVIEW_SHAPE, patches_of
+from hmdmocap.tracking.inputs import CropPriors
+from tools.training.dataset import IGNORED, MARGIN_CELLS, OVERVIEW_SHAPE, joint_feed
 from tools.training.fit import fast_floats
 from tools.training.networks import HEADING_ANGLES, HEAT_GRID_M, DetectorNet, JointNet, von_mises_scale
+from tools.training.priors import PriorSampler, augmented, restored
 
 # Hands and elbows move most and are missed most.
 _JOINT_WEIGHTS = torch.tensor([1, 0.7, 1, 1, 1.3, 1.3, 1.6, 1.6, 1, 0.8, 0.8, 1, 1, 1.1, 1.1])
@@ -30,7 +32,8 @@ def _first(count: int, batch: Tensor) -> Tensor:
 
 
 class JointTask:
-    MICRO_BATCHES, POSITIVES, NEGATIVES = 2, 25, 7
+    MICRO_BATCHES, POSITIVES, NEGATIVES = 2, 24, 8
+    GHOSTS = 2  # of the negatives: somebody is expected there, and the decoder must see none of their joints
 
     def __init__(self, shards: list[Path], seed: int = 0) -> None:
         self._crops, self._negatives, self._joints, self._feet = _load(shards, "cubes", "nobody", "joints", "feet")
@@ -38,6 +41,7 @@ class JointTask:
         # A foot that points up or down has no heading to speak of.
         self._feet /= np.linalg.norm(self._feet, axis=2, keepdims=True).clip(min=0.6)
         self._rng = np.random.default_rng(seed)
+        self._priors = PriorSampler(self._rng, self._joints, self._seen, *_load(shards, "visor", "viewpoint"))
         # Negatives are sampled in proportion to their last predicted probability of being a person.
         self._hardness = np.full(len(self._negatives), 0.3)
 
@@ -48,7 +52,11 @@ class JointTask:
         negatives = rng.choice(
             candidates, self.NEGATIVES, False, self._hardness[candidates] / self._hardness[candidates].sum()
         )
-        patches, shifts_m, mirrored = self._augment([*self._crops[positives], *self._negatives[negatives]])
+        crops, shifts_m, mirrored = self._augment([*self._crops[positives], *self._negatives[negatives]])
+        decoded = count + self.GHOSTS
+        priors = self._priors.sample(np.append(positives, positives[: self.GHOSTS]))
+        maps, context = inputs.encode_priors(crops[:decoded], augmented(priors, shifts_m[:decoded], mirrored[:decoded]))
+        patches = torch.from_numpy(inputs.extract_patches(crops))
 
         joints, seen, in_view = (
             self._joints[positives] - shifts_m[:count, None],
@@ -64,14 +72,19 @@ class JointTask:
         true_m, is_seen = torch.from_numpy(joints), torch.from_numpy(seen).float()
         weights = _JOINT_WEIGHTS * (0.25 + 0.35 * torch.from_numpy(in_view) + 0.4 * is_seen)
 
-        condition_rad = heading_rad + 0.35 * torch.randn(count)
+        condition_rad = torch.cat([heading_rad, heading_rad[: self.GHOSTS]]) + 0.35 * torch.randn(decoded)
         with fast_floats():
             encoded = net.encode(patches)
             class_logits = net.verdict(encoded[-1]).float()
             condition = torch.stack([condition_rad.cos(), condition_rad.sin()], 1)
-            joints_m, log_error, seen_logits, feet_out, log_heat = net.decode(
-                [_first(count, x) for x in encoded], condition
-            )
+            maps_last = torch.from_numpy(maps).contiguous(memory_format=torch.channels_last)
+            outputs = net.decode([_first(decoded, x) for x in encoded], condition, maps_last, torch.from_numpy(context))
+        joints_m, log_error, seen_logits, feet_out, log_heat = (each[:count] for each in outputs)
+        ghosts_seen_logits = outputs[2][count:]
+        found = CropPriors(
+            joints_m.detach().numpy(), log_error.detach().exp().numpy(), *(x[:count] for x in priors[2:])
+        )
+        self._priors.remember(positives, restored(found, shifts_m[:count], flip))
         self._hardness[negatives] = 0.01 + class_logits[count:, 0].detach().sigmoid().numpy()
 
         residual_m = joints_m - true_m
@@ -93,12 +106,13 @@ class JointTask:
             + (weights[:, lefts] * torch.tensor([0.8, 0.3]) * torch.log1p(pair_error_m / 0.08)).mean()
             + 0.1 * (error_m.detach() / log_error.exp() + log_error).mean()
             + 0.2 * functional.binary_cross_entropy_with_logits(seen_logits, is_seen)
+            + 0.03 * functional.softplus(ghosts_seen_logits).mean()
             + 0.12 * (feet_loss * (0.1 + 0.9 * is_seen[:, L_FOOT:])).mean()
             + 0.25 * functional.cross_entropy(class_logits[:count, 1:], heading_target)
             + 0.8 * functional.binary_cross_entropy_with_logits(class_logits[:, 0], is_person)
         )
 
-    def _augment(self, stored: list[Array]) -> tuple[Tensor, Array, Array]:
+    def _augment(self, stored: list[Array]) -> tuple[Array, Array, Array]:
         """Shifts each crop along all three axes, and mirrors half of them."""
         rng, size = self._rng, inputs.CROP_CELLS
         shifts = rng.integers(-MARGIN_CELLS, MARGIN_CELLS + 1, (len(stored), 3)) * (1, 1, 3)
@@ -108,16 +122,20 @@ class JointTask:
             out[:] = crop[y : y + size, x : x + size][:, :: -1 if flip else 1]
         moved = (crops - shifts[:, 2, None, None].astype(np.int16)).clip(2, 255)
         cell_m = (inputs.CELL_M, inputs.CELL_M, inputs.CROP_HALF_DEPTH_M / 127)
-        patches = inputs.extract_patches(np.where(crops > 1, moved, crops).astype(np.uint8))
-        return torch.from_numpy(patches), (shifts * cell_m).astype(np.float32), mirrored
+        return np.where(crops > 1, moved, crops).astype(np.uint8), (shifts * cell_m).astype(np.float32), mirrored
 
     def score(self, net: nn.Module) -> dict[str, float]:
-        def run(stored: Array) -> list[Array]:
-            batches = (patches_of(stored[start : start + 32]) for start in range(0, len(stored), 32))
-            outputs = [net(torch.from_numpy(each), torch.zeros(len(each), inputs.HEADING_BINS)) for each in batches]
+        def run(stored: Array, priors: CropPriors) -> list[Array]:
+            batches = (np.s_[start : start + 32] for start in range(0, len(stored), 32))
+            feeds = (joint_feed(stored[batch], CropPriors(*(each[batch] for each in priors))) for batch in batches)
+            outputs = [net(*map(torch.from_numpy, feed.values())) for feed in feeds]
             return [torch.cat(parts).numpy() for parts in zip(*outputs, strict=True)]
 
-        joints_m, _, _, presence, log_likelihood, feet = run(self._crops)
+        everyone, sampler = np.arange(len(self._crops)), self._priors.with_seed(0)
+        helped_m = np.linalg.norm(run(self._crops, sampler.sample(everyone))[0] - self._joints, axis=2)[self._seen]
+        joints_m, _, _, presence, log_likelihood, feet = run(self._crops, sampler.nothing(everyone))
+        too_near_m = (self._joints - joints_m)[..., 2][self._seen]
+        negatives_presence = run(self._negatives, sampler.nothing(np.zeros(len(self._negatives), int)))[3]
         error_m = np.linalg.norm(joints_m - self._joints, axis=2)[self._seen]
         turned = np.cos(log_likelihood.argmax(1) * 2 * math.pi / inputs.HEADING_BINS - self._headings) < 0
         level = self._seen[:, L_FOOT:] & (np.linalg.norm(self._feet, axis=2) > 0.99)
@@ -125,10 +143,12 @@ class JointTask:
         return {
             "pck10_pct": 100 * np.mean(error_m < 0.1),
             "mean_cm": 100 * error_m.mean(),
+            "with_priors_cm": 100 * helped_m.mean(),
+            "too_near_mm": 1000 * np.median(too_near_m),
             "turned_pct": 100 * turned.mean(),
             "feet_deg": feet_deg.mean(),
             "missed_pct": 100 * np.mean(presence < 0.5),
-            "false_pct": 100 * np.mean(run(self._negatives)[3] > 0.5),
+            "false_pct": 100 * np.mean(negatives_presence > 0.5),
         }
 
 
