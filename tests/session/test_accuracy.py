@@ -21,9 +21,9 @@ def scores(cli, session, *options):
 @pytest.mark.parametrize(
     ("name", "options", "mean_cm", "legs_cm"),
     [
-        ("pair", ["--shared-origin", "--skip", 1], 4.2, 6.2),
-        ("trio", ["--shared-origin", "--skip", 1], 4.6, 7.5),
-        ("close", ["--shared-origin", "--skip", 1], 4.4, 9.9),  # 6.6 and 15.7 with the cameras off
+        ("pair", ["--shared-origin", "--skip", 1], 4.15, 5.45),
+        ("trio", ["--shared-origin", "--skip", 1], 4.5, 6.85),
+        ("close", ["--shared-origin", "--skip", 1], 4.4, 9.9),  # 6.7 and 15.7 with the cameras off
         ("trio-apart", ["--skip", 5], 4.8, 7.0),
     ],
 )
@@ -39,7 +39,7 @@ def test_a_real_person_whom_nobody_sees(cli, cases, name, legs_cm):
 
 def test_the_sample_as_a_live_output_gets_it(cli):
     found = scores(cli, SAMPLES, "--shared-origin", "--skip", 1, "--predict")
-    assert found["mean_cm"] <= 2.15 and found["legs_cm"] <= 2.7
+    assert found["mean_cm"] <= 1.87 and found["legs_cm"] <= 2.09
 
 
 def test_a_session_at_play(cli, cases, tmp_path):
