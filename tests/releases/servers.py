@@ -1,14 +1,18 @@
 """Commands that listen on loopback, in processes of their own."""
 
+import secrets
 import socket
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from tests.support import eventually
 
 
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return listener.getsockname()[1]
+    """Below the ephemeral ports: while it waits for its server, one of those may go to another test, or to a probe."""
+    while True:
+        port = 20_000 + secrets.randbelow(10_000)
+        with suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return port
 
 
 @contextmanager
