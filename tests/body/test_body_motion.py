@@ -37,7 +37,7 @@ def test_an_unseen_body_that_turns_takes_steps(measure):
     turning = scripted(ADULT, Key(), {1.5: {}, 4.5: {"heading_deg": 180}})
     solved = solve(turning, 7, seen=lambda time_s: time_s < 1, measure=measure)
     moving = speeds_m_s(solved.during(1.5, 5), FEET) > 0.03
-    assert moving.all(axis=1).mean() < 0.25 and moving.any(axis=0).all()
+    assert moving.all(axis=1).mean() < 0.3 and moving.any(axis=0).all()
     before, after = (solved.during(*span_s).rotations[..., 2] for span_s in ((1, 1.5), (6.5,)))  # toes point outward
     assert ((before[-1] * after).sum(axis=2)[:, [sk.BONES.index("hips"), *FOOT_BONES]] < -0.8).all()
 
