@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hmdmocap.alignment.pose_jumps import JumpDetector
-from hmdmocap.core.records import WearerPose
-from hmdmocap.core.transforms import Array, pose_distance, rigid
+from hmdmocap.core.records import NamedFrame, WearerPose
+from hmdmocap.core.transforms import Array, levelled, pose_distance, rigid
 
 _CHANGES_KEPT = 128  # a drag makes one for each pose
 _GAP_S = 0.5  # between samples, after which the headset may be in another world
@@ -31,6 +31,23 @@ class OdometryFrame:
         self._jumps, self._followed_s = JumpDetector(), math.inf
         self._changes = deque([_Change(-math.inf, self._T_odom_world, None)], _CHANGES_KEPT)
         self._T_world_raw: Array | None = None
+        self.new_worlds = 0  # how often the raw frame has become another, so that nothing links the world to the last
+        self._raw_id: str | None = None
+        self._shared_space: NamedFrame | None = None
+
+    @property
+    def raw(self) -> NamedFrame | None:
+        """The raw frame in ours, if it has a name."""
+        raw_id, T_odom_raw = self._raw_id, self._changes[-1].T_odom_raw
+        return None if raw_id is None or T_odom_raw is None else NamedFrame(raw_id, T_odom_raw)
+
+    @property
+    def shared_space(self) -> NamedFrame | None:
+        """Likewise."""
+        space, T_odom_raw = self._shared_space, self._changes[-1].T_odom_raw
+        if space is None or T_odom_raw is None:
+            return None
+        return NamedFrame(space.id, levelled(T_odom_raw @ space.T_parent_frame))
 
     @property
     def runtime_floor_m(self) -> float:
@@ -57,12 +74,15 @@ class OdometryFrame:
         time_s, T_world_raw = wearer_world.time_s, wearer_world.T_world_raw
         self.slips += time_s - self._followed_s > _GAP_S
         self._followed_s = time_s
+        if (raw_id := wearer_world.raw_id) and self._raw_id not in (None, raw_id):
+            self._begin_world(time_s)
         if T_world_raw is not None and not np.array_equal(T_world_raw, self._T_world_raw):  # type: ignore[arg-type]
             # Always from the raw frame itself: in a chain of small steps, a runtime's rounding would pile up.
             self._T_world_raw, T_odom_raw = T_world_raw, self._changes[-1].T_odom_raw
             if T_odom_raw is None:
                 T_odom_raw = self._T_odom_world @ T_world_raw
             self._change(_Change(time_s, T_odom_raw @ np.linalg.inv(T_world_raw), T_odom_raw))
+        self._raw_id, self._shared_space = raw_id or self._raw_id, wearer_world.shared_space
         wearer = wearer_world if T_world_raw is None else replace(wearer_world, T_world_raw=None)
         if len(self._changes) > 1:  # or else the two frames are still one
             wearer = wearer.moved(self._T_odom_world)
@@ -73,6 +93,12 @@ class OdometryFrame:
         T_odom_raw = None if T_odom_raw is None else T_corrected_given @ T_odom_raw
         self._change(_Change(time_s, T_corrected_given @ T_odom_world, T_odom_raw))
         return wearer.moved(T_corrected_given)
+
+    def _begin_world(self, time_s: float) -> None:
+        self._raw_id = self._shared_space = self._T_world_raw = None
+        self._jumps = JumpDetector()
+        self._change(_Change(time_s, rigid(), None))
+        self.new_worlds += 1
 
     def _at(self, time_s: float) -> Array:
         changes = list(self._changes)

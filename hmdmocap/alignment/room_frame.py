@@ -3,6 +3,9 @@
 Each peer founds a frame, in its own first world. Where two meet, one that was already shared wins, or else the older.
 Within a frame the peers are ranked, and each takes the frame's pose from those above it. The first holds it
 fixed. Whoever's own world may have slipped is ranked last, so that no slip moves the frame for the others.
+
+A frame that someone has chosen gets an id below those of all founded frames and of all earlier choices. So it wins by
+the same rule, also with the peers of earlier releases.
 """
 
 import math
@@ -19,6 +22,8 @@ _FOLLOW_S = 0.7  # an alignment is renewed in steps, and a thing on a table shou
 _FAR_M, _FAR_RAD = 0.1, math.radians(3)  # beyond these, the frame was wrong, and is put right at once
 _YIELD_S, _UNSURE_S = 3.0, 20.0  # after a slip: until everyone is heard again, and until it has surely shown
 _WAIT_FOR_OLDER_S = 15.0  # so long, a new pair leaves its frame open to a peer who was there before them
+_CHOICES_END_S = 2**32  # a choice's id counts the seconds until then, and a founded frame's the milliseconds since 1970
+_NAME_BITS = 16
 
 
 class RoomFrameConsensus:
@@ -26,9 +31,8 @@ class RoomFrameConsensus:
 
     def __init__(self, name: str, founded_s: float, quiet_s: float = 0.0) -> None:
         """`founded_s` is on the wall clock. For `quiet_s` it gives no frame, since others may be about to be heard."""
-        self._name, self._quiet_s = name, quiet_s
-        id_ = round(1000 * founded_s) << 16 | zlib.crc32(name.encode()) & 0xFFFF
-        self._own, self._heard = RoomClaim(id_, False, 0, rigid()), dict[str, RoomClaim]()
+        self._name, self._founded_s, self._quiet_s = name, founded_s, quiet_s
+        self._own, self._heard = RoomClaim(self._id(1000 * founded_s), False, 0, rigid()), dict[str, RoomClaim]()
         self._started_s = self._met_s = math.inf
         self._followed_s = self._published_s = self._slipped_s = -math.inf
         self.placed: RoomClaim | None = None  # None while we do not know where the room's frame is
@@ -45,6 +49,21 @@ class RoomFrameConsensus:
     def slip(self, time_s: float) -> None:
         """Our world may have moved by an amount that we do not know."""
         self._slipped_s = time_s
+
+    def found_anew(self, time_s: float) -> None:
+        """Our world is a new one, so the frame that we had is lost, until someone else shows it again."""
+        self._claim(RoomClaim(self._id(1000 * self._wall_s(time_s)), False, 0, rigid()))
+
+    def choose(self, time_s: float, T_odom_room: Array) -> None:
+        least = min(claim.id for claim in (self._own, *self._heard.values()))
+        id_ = min(self._id(_CHOICES_END_S - self._wall_s(time_s)), max(least - 1, 0))  # the PCs' clocks may differ
+        self._claim(RoomClaim(id_, True, 0, T_odom_room))
+
+    def restore(self, time_s: float, id_: int, T_odom_room: Array) -> None:
+        """From an earlier run. Unless it was chosen, it yields to a frame in use. Those who have it already lead."""
+        claim = RoomClaim(id_, id_ >> _NAME_BITS < _CHOICES_END_S, round(self._wall_s(time_s)), T_odom_room)
+        if _rank(self._name, claim) < _rank(self._name, self._own):
+            self._claim(claim)
 
     def update(self, time_s: float, alignments: Mapping[str, Alignment]) -> None:
         self._started_s = min(self._started_s, time_s)
@@ -77,13 +96,20 @@ class RoomFrameConsensus:
         first, own = leaders[0][0], self._own
         T_odom_room = _mean([each.T_ours_theirs @ claim.T_odom_room for claim, each in leaders if claim.id == first.id])
         if first.id != own.id:
-            self._own = RoomClaim(first.id, first.is_shared, self._last_turn(first.id) + 1, T_odom_room)
-            self._published_s, self._met_s = -math.inf, math.inf
-            return
+            return self._claim(RoomClaim(first.id, first.is_shared, self._last_turn(first.id) + 1, T_odom_room))
         if _is_near(own.T_odom_room, T_odom_room):
             share = 1 - math.exp(-max(time_s - self._followed_s, 0) / _FOLLOW_S)
             T_odom_room = interpolate(own.T_odom_room, T_odom_room, share)
         self._own = RoomClaim(own.id, own.is_shared or first.is_shared, own.turn, T_odom_room)
+
+    def _claim(self, claim: RoomClaim) -> None:
+        self._own, self._published_s, self._met_s = claim, -math.inf, math.inf
+
+    def _id(self, count: float) -> int:
+        return round(count) << _NAME_BITS | zlib.crc32(self._name.encode()) % 2**_NAME_BITS
+
+    def _wall_s(self, time_s: float) -> float:
+        return self._founded_s + max(time_s - self._started_s, 0)
 
     def _last_turn(self, id_: int) -> int:
         return max((claim.turn for claim in self._heard.values() if claim.id == id_), default=-1)

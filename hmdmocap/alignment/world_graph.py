@@ -8,8 +8,9 @@ import numpy as np
 from hmdmocap.alignment import pose_graph
 from hmdmocap.alignment.aligner import Aligner
 from hmdmocap.alignment.pose_graph import Edge
+from hmdmocap.alignment.shared_space import SharedSpaceAlignment
 from hmdmocap.alignment.trajectories import Trajectories
-from hmdmocap.core.records import Alignment, Report
+from hmdmocap.core.records import Alignment, NamedFrame, Report
 from hmdmocap.core.status import AlignmentState
 
 # A peer publishes its alignments in turn, so one that it stops publishing expires.
@@ -30,6 +31,12 @@ class _World:
     is_origin_refuted: bool = False  # it claims to share our origin, but was found elsewhere
     floor_known: bool = True
     reported_edges: dict[str, tuple[float, Alignment]] = field(default_factory=dict)
+    shared_space: NamedFrame | None = None
+    by_space: SharedSpaceAlignment = field(default_factory=SharedSpaceAlignment)
+
+    @property
+    def own_edge(self) -> Alignment | None:
+        return self.by_space.alignment or self.aligner.alignment
 
     def reported_edge(self, peer: str, time_s: float) -> Alignment | None:
         published_s, edge = self.reported_edges.get(peer, (-math.inf, None))
@@ -54,6 +61,8 @@ class WorldGraph:
             world = self._peers[report.sender] = self._world_for(report)
             self._relayed_s = -math.inf
         world.shared_origin, world.floor_known = report.shared_origin, report.floor_known
+        if report.room:
+            world.shared_space = report.shared_space
         others = self._peers.values() if world is self._own else [world]
         if not all(map(self._shares_origin, others)):
             world.trajectories.add(report)
@@ -100,14 +109,29 @@ class WorldGraph:
             may_solve = time_s - self._relayed_s > _SOLVE_EVERY_EACH_S * len(self._peers)
             changed = (before is None) != (world.aligner.alignment is None) or (is_refined and may_solve)
         if changed or time_s - self._relayed_s > _RELAY_EVERY_S:
+            for name, each in self._peers.items():
+                each.by_space.update(name, self._own.shared_space, each.shared_space, each.aligner)
             self._relayed_s, self.alignments = time_s, self._solve(time_s)
             self._states = {peer: self._state_of(self._peers[peer]) for peer in self.alignments}
 
     def refute(self, name: str, time_s: float) -> None:
         """Our camera has found this peer's place empty."""
         if name in self.alignments:
+            self._peers[name].by_space.refute()
             self._suspend(name)
             self._announce_break(name, time_s)
+
+    def begin_world(self, time_s: float) -> None:
+        """Ours is a new one, for which no alignment holds."""
+        self._own.trajectories, self._own.shared_space = Trajectories(), None
+        for world in self._disconnected.values():
+            world.aligner.suspend()
+        for name in self._peers:
+            self._suspend(name)
+        self._notices.append((time_s, (self._name,)))
+
+    def shares_origin(self, name: str) -> bool:
+        return name in self._peers and self._shares_origin(self._peers[name])
 
     def is_origin_refuted(self, name: str) -> bool:
         """Whether this peer claims to share our origin, but has been aligned elsewhere."""
@@ -126,12 +150,14 @@ class WorldGraph:
 
     def next_to_publish(self) -> Alignment | None:
         """Only what we found ourselves: an edge that was passed on could circulate for ever."""
-        found = [world.aligner.alignment for world in self._peers.values() if world.aligner.alignment]
+        found = [edge for world in self._peers.values() if (edge := world.own_edge)]
         self._round += 1
         return found[self._round % len(found)] if found else None
 
     def _state_of(self, world: _World) -> AlignmentState:
-        return "shared" if self._shares_origin(world) else "aligned" if world.aligner.alignment else "relayed"
+        if self._shares_origin(world) or world.by_space.alignment:
+            return "shared"
+        return "aligned" if world.aligner.alignment else "relayed"
 
     def _shares_origin(self, world: _World) -> bool:
         return self._own.shared_origin and world.shared_origin and not world.is_origin_refuted
@@ -195,5 +221,5 @@ class WorldGraph:
                 pair = frozenset((name, peer))
                 if pair not in between_others and (reported := world.reported_edge(peer, time_s)):
                     between_others[pair] = Edge(name, reported)
-        own = [world.aligner.alignment for world in self._peers.values() if not self._shares_origin(world)]
+        own = [world.own_edge for world in self._peers.values() if not self._shares_origin(world)]
         return [*(Edge(self._name, each) for each in own if each), *between_others.values()]

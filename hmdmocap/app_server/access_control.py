@@ -12,7 +12,7 @@ from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.problems import Problems
 from hmdmocap.system.addresses import is_loopback, split_address
 
-WEBSOCKET_ROUTES = {"/app": True, "/bodies": False}  # and whether each sends every type of message
+WEBSOCKET_ROUTES = ("/app", "/bodies", "/avatar")
 _ORIGIN = re.compile(r"(?P<scheme>[a-z][a-z0-9+.-]*)://(?P<address>[\w.:\[\]-]{1,260})/?", re.ASCII)
 _DEFAULT_PORTS = {"http": ":80", "https": ":443"}
 _PROBLEM_DURATION_S = 15.0

@@ -12,12 +12,14 @@ from websockets.asyncio.server import ServerConnection
 from websockets.exceptions import ConnectionClosed
 
 from hmdmocap.app_server import messages
+from hmdmocap.app_server.depth_messages import Depth, decode_depth
 from hmdmocap.app_server.endpoint import Endpoint, Registry, Update
-from hmdmocap.app_server.messages import Clock, Depth, Poses, Refusal, Seek, Watch
+from hmdmocap.app_server.messages import Clock, Name, Origin, Poses, Refusal, Seek, Watch
+from hmdmocap.app_server.pushes import Pushes
 from hmdmocap.app_server.rate_limiter import RateLimiter
+from hmdmocap.app_server.refusing import refuse
 from hmdmocap.core.status import NO_STATUS
 
-REFUSED_CLOSE_CODE = 4000  # after it, an app should not reconnect by itself
 _STATUS_EVERY_S, _PREVIEW_EVERY_S, _ERROR_EVERY_S = 0.25, 0.1, 1.0
 _RATE_LIMITS_HZ = {"pose": 250, "depth": 90, "other": 60}
 _UPDATES_PER_PING, _IDLE_TIMEOUT_S = 4, 120.0
@@ -25,7 +27,8 @@ _UPDATES_PER_PING, _IDLE_TIMEOUT_S = 4, 120.0
 
 class Client(NamedTuple):
     wants_all_messages: bool  # or else result lines alone
-    options: Mapping[str, str]  # the query of its URL
+    id: str
+    name: str
     token: str | None
     pairing_info: Callable[[], Mapping[str, Any] | None]  # how others may pair, if it may know that
 
@@ -38,8 +41,8 @@ class Connection:
     ) -> None:
         self._socket, self._client, self._registry, self._publishers = socket, client, registry, publishers
         self._loop, self._has_update = asyncio.get_running_loop(), asyncio.Event()
-        self._name = client.options.get("name", "")
-        self._id, self._watch = client.options.get("id", self._name), Watch(name=self._name)
+        self._id, self._name = client.id, client.name
+        self._watch, self._pushes = Watch(name=client.name), Pushes()
         self._endpoint = registry.endpoint_to_watch(self._id, self._name)
         self._rate_limiters = {kind: RateLimiter(rate_hz, 2 * rate_hz) for kind, rate_hz in _RATE_LIMITS_HZ.items()}
         self._error_sent_s: dict[str, float] = {}
@@ -123,14 +126,25 @@ class Connection:
         endpoint, status = self._endpoint, self._endpoint.status or NO_STATUS
         if self._hello_sent_for != (endpoint, endpoint.name):
             self._hello_sent_for = endpoint, endpoint.name
-            await self._send("hello", name=endpoint.name, takes=self._registry.takes(), token=self._client.token)
+            takes, token = self._registry.takes(), self._client.token
+            await self._send("hello", name=endpoint.name, takes=takes, token=token, features=messages.FEATURES)
         before, self._peers = self._peers, [peer.name for peer in status.peers]
         for kind, names, others in (("left", before, self._peers), ("joined", self._peers, before)):
             for name in (name for name in names if name not in others):
                 await self._send(kind, name=name)
         if with_status:
-            extra_keys = {"name": endpoint.name, "pairing": self._client.pairing_info(), **self._registry.describe()}
-            await self._send("status", **msgspec.to_builtins(status), **extra_keys)
+            await self._send("status", **msgspec.to_builtins(status), **self._describe(endpoint))
+
+    def _describe(self, endpoint: Endpoint) -> dict[str, Any]:
+        registry, avatars = self._registry, self._registry.endpoint.avatars
+        return {
+            "name": endpoint.name,
+            "is_own": registry.is_own(self._id, endpoint),
+            "pairing": self._client.pairing_info(),
+            "avatars": avatars.available(),
+            "own_avatar": avatars.chosen_by(registry.avatar_owner(self._id)),
+            **registry.describe(),
+        }
 
     async def _receive_loop(self) -> None:
         async for data in self._socket:
@@ -147,28 +161,54 @@ class Connection:
         is_due = time.monotonic() - self._error_sent_s.get(refusal.kind, -math.inf) > _ERROR_EVERY_S
         if is_due and self._client.wants_all_messages:
             self._error_sent_s[refusal.kind] = time.monotonic()
-            await self._send("error", kind=refusal.kind, message=str(refusal))
+            await self._send("error", **refusal.content())
 
     async def _handle_message(self, data: str | bytes) -> None:
-        message, pixels = messages.decode(data)
-        kind = "pose" if isinstance(message, Poses) else "depth" if isinstance(message, Depth) else "other"
-        if not self._rate_limiters[kind].try_acquire():
-            raise Refusal("too fast", f"Over {_RATE_LIMITS_HZ[kind]} {kind} messages came in a second. Send fewer.")
+        if isinstance(data, bytes):
+            return await self._handle_depth(*decode_depth(data))
+        message = messages.decode(data)
+        self._limit_rate("pose" if isinstance(message, Poses) else "other")
         match message:
             case Clock() if self._client.wants_all_messages:
                 await self._send("clock", sent=message.sent, t=self._endpoint.clock_s())
             case Watch() if self._client.wants_all_messages:
                 self._watch = message
+            case Name() if self._client.wants_all_messages:
+                await self._answer_name(message.name)
             case Seek():
                 self._registry.seek(message.t, message.playing)
+            case Origin():
+                self._set_origin(message)
             case Poses():
                 wearer = message.wearer(time.perf_counter())
-                if take_poses := (await self._acquire_endpoint(kind)).take_poses:
-                    take_poses(wearer)
-            case Depth():
-                image = message.image(pixels, time.perf_counter())
-                if take_depth := (await self._acquire_endpoint(kind)).take_depth:
-                    take_depth(image)
+                self._pushes.pose(await self._acquire_endpoint("pose"), wearer)
+
+    async def _handle_depth(self, header: Depth, pixels: memoryview) -> None:
+        self._limit_rate("depth")
+        image = header.image(pixels, now_s := time.perf_counter())
+        self._pushes.depth(await self._acquire_endpoint("depth"), image, header.stamped == "display", now_s)
+
+    def _limit_rate(self, kind: str) -> None:
+        if not self._rate_limiters[kind].try_acquire():
+            raise Refusal("too fast", f"Over {_RATE_LIMITS_HZ[kind]} {kind} messages came in a second. Send fewer.")
+
+    async def _answer_name(self, name: str) -> None:
+        try:
+            self._registry.check_name(self._id, name)
+        except Refusal as refusal:
+            await self._send("name", name=name, refusal=refusal.content())
+        else:
+            await self._send("name", name=name, refusal=None)
+
+    def _set_origin(self, message: Origin) -> None:
+        endpoint = self._endpoint
+        if endpoint.take_origin is None:
+            raise Refusal("not taken", "No live headset is here, so there is no room whose origin could be set.")
+        if message.pose is None and not (endpoint.status and endpoint.status.body_hz):
+            raise Refusal(
+                "no wearer", f"{endpoint.name} is not tracked, so the origin stays. Put that headset on first."
+            )
+        endpoint.take_origin(message.pose and messages.pose_matrix(message.pose))
 
     async def _acquire_endpoint(self, kind: str) -> Endpoint:
         """The latest app to push owns the endpoint: the one before may be a page that went to sleep."""
@@ -183,10 +223,3 @@ class Connection:
                 previous._is_replaced = True
             self._publishers[self._endpoint] = self
         return self._endpoint
-
-
-async def refuse(socket: ServerConnection, refusal: Refusal) -> None:
-    """Sends the error and then closes, since a browser shows its page nothing of a handshake that fails."""
-    with suppress(ConnectionClosed):
-        await socket.send(messages.encode("error", kind=refusal.kind, message=str(refusal)), text=True)
-    await socket.close(REFUSED_CLOSE_CODE, refusal.kind)

@@ -7,9 +7,13 @@ from functools import cached_property, partial
 from typing import Any
 
 from hmdmocap.app_server import messages
+from hmdmocap.app_server.depth_messages import PREVIEW_LIFE_S, encode_previews
 from hmdmocap.app_server.messages import Refusal
+from hmdmocap.core.avatars import Avatars
+from hmdmocap.core.problems import Problems
 from hmdmocap.core.records import DepthFrame, DepthImage, Snapshot, WearerPose
 from hmdmocap.core.status import Status
+from hmdmocap.core.transforms import Array
 
 _OTHER_CLOCK_S = 2.0  # a recording's, and not a thread that was held up
 
@@ -35,19 +39,19 @@ class Endpoint:
         self.status: Status | None = None
         self.take_poses: Callable[[WearerPose], None] | None = None
         self.take_depth: Callable[[DepthImage], None] | None = None
+        self.take_origin: Callable[[Array | None], None] | None = None
+        self.problems = Problems()  # of what its app pushes. Its owner puts them into the status
+        self.avatars = Avatars()
         self.listeners: set[Callable[[], object]] = set()
 
     def send(self, snapshot: Snapshot) -> None:
         self.name, self.status = snapshot.wearer, snapshot.status
-        self.show(
-            snapshot.time_s, partial(messages.encode_bodies, snapshot), [snapshot.frame] if snapshot.frame else []
-        )
+        self.avatars.set_owners({self.name: ""})
+        frame = snapshot.frame if snapshot.frame and snapshot.time_s - snapshot.frame.time_s < PREVIEW_LIFE_S else None
+        self.show(snapshot.time_s, partial(messages.encode_bodies, snapshot), [frame])
 
-    def show(self, time_s: float, encode_line: Callable[[], bytes], frames: Sequence[DepthFrame]) -> None:
-        def encode_previews() -> list[bytes]:
-            return [messages.encode_preview(frame, index) for index, frame in enumerate(frames)]
-
-        self._publish(time_s, Update(encode_line, encode_previews))
+    def show(self, time_s: float, encode_line: Callable[[], bytes], frames: Sequence[DepthFrame | None]) -> None:
+        self._publish(time_s, Update(encode_line, partial(encode_previews, frames)))
 
     def show_encoded(self, time_s: float, line: bytes, previews: Sequence[bytes]) -> None:
         self._publish(time_s, Update(lambda: line, lambda: previews))
@@ -85,6 +89,17 @@ class Registry:
     def endpoint_to_push(self, id_: str, name: str) -> Endpoint:
         """It may take a while, or raise Refusal."""
         return self.endpoint
+
+    def check_name(self, id_: str, name: str) -> None:
+        """Raises the Refusal that a push under this name would get."""
+
+    def avatar_owner(self, id_: str) -> str:
+        """For whom the client with this id chooses."""
+        return ""
+
+    def is_own(self, id_: str, endpoint: Endpoint) -> bool:
+        """Whether it is the headset that the client with this id would push to."""
+        return bool(self.takes())
 
     def describe(self) -> dict[str, Any]:
         """More keys for `status`."""

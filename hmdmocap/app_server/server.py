@@ -12,11 +12,13 @@ from urllib.parse import parse_qsl
 
 from websockets.asyncio.server import ServerConnection, serve
 
-from hmdmocap.app_server.access_control import WEBSOCKET_ROUTES, AccessControl, is_local, is_same_origin
-from hmdmocap.app_server.connection import Client, Connection, refuse
+from hmdmocap.app_server.access_control import AccessControl, is_local, is_same_origin
+from hmdmocap.app_server.avatar_transfer import transfer_avatar
+from hmdmocap.app_server.connection import Client, Connection
 from hmdmocap.app_server.endpoint import Endpoint, Registry
 from hmdmocap.app_server.messages import MAX_MESSAGE_BYTES, Refusal
 from hmdmocap.app_server.pairing import Pairing
+from hmdmocap.app_server.refusing import refuse
 from hmdmocap.app_server.tls_detection import HANDSHAKE_TIMEOUT_S, TlsDetector
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.problems import Problems
@@ -129,13 +131,19 @@ class AppServer:
                 token = self._pairing.authenticate(address, options.get("code", ""), options.get("token", ""))
             except Refusal as refusal:
                 if refusal.kind != "code needed":
-                    message = f"A wrong pairing code came from {address}. If that is your headset, type it again."
+                    message = (
+                        f"A wrong pairing code came from {address}. If that headset is yours, read it the code again."
+                    )
                     self.problems.report("wrong code", message, lasting_s=_PROBLEM_DURATION_S)
                 return await refuse(connection, refusal)
         pairing_info = self.pairing_info if local and is_same_origin(connection, request) else lambda: None
+        name, registry = options.get("name", ""), self._registry
+        client = Client(path == "/app", options.get("id", name), name, token, pairing_info)
         try:
-            client = Client(WEBSOCKET_ROUTES[path], options, token, pairing_info)
-            await Connection(connection, client, self._registry, self._publishers).run()
+            if path == "/avatar":
+                await transfer_avatar(connection, registry.endpoint.avatars, registry.avatar_owner(client.id))
+            else:
+                await Connection(connection, client, registry, self._publishers).run()
         except Exception:
             log.exception("An app's connection failed, and was closed.")
 

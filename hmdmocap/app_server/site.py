@@ -16,12 +16,19 @@ _HEADERS = {
     "Access-Control-Allow-Origin": "*",  # so that an app can import the client. No file holds anything of the user's
     "Cache-Control": "no-cache",
     "Connection": "close",
-    "Content-Security-Policy": "default-src 'self'; style-src 'self' 'unsafe-inline'; frame-ancestors 'none'",
+    "Content-Security-Policy": (  # an avatar's textures are blobs
+        "default-src 'self'; connect-src 'self' blob: data:; img-src 'self' blob: data:; "
+        "style-src 'self' 'unsafe-inline'; frame-ancestors 'none'"
+    ),
     "X-Content-Type-Options": "nosniff",
 }
 
 
 def serve_file(socket: ServerConnection, path: str) -> Response:
+    if f"{path}/index.html" in _files():
+        response = socket.respond(HTTPStatus.PERMANENT_REDIRECT, f"It is at {path}/.\n")
+        response.headers["Location"] = f"{path}/"
+        return response
     if not (file := _files().get(path + "index.html" if path.endswith("/") else path)):
         return socket.respond(HTTPStatus.NOT_FOUND, "There is the page at /, and the sockets /app and /bodies.\n")
     content, mime_type = file.read_bytes(), _MIME_TYPES.get(file.suffix, "text/plain")

@@ -34,6 +34,7 @@ def host(
 ) -> None:
     """Give whole bodies to standalone headsets, such as the Quest 3, through their browsers."""
     from hmdmocap.host.host import Host
+    from hmdmocap.live.settings import rooms_path
 
     chosen = network_options.over(options.settings_with(settings, "host", rule=rule))
     name, port = split_address(address)
@@ -50,6 +51,7 @@ def host(
                 rule=chosen.rule,
                 stabilization=chosen.stabilization,
                 record=record,
+                rooms=rooms_path(settings),
                 sends=urls_by_name(send or []),
             )
         ) as room,

@@ -27,7 +27,7 @@ def run(
     settings: options.SettingsFile = None,
 ) -> None:
     """Run one headset, live. Flags override the settings file."""
-    from hmdmocap.live.settings import calibration_path
+    from hmdmocap.live.settings import calibration_path, rooms_path
 
     chosen = network_options.over(
         options.settings_with(settings, name=name, camera=camera, resolution=resolution, poses=poses)
@@ -42,6 +42,7 @@ def run(
             poses=chosen.poses,
             mount=chosen.mount,
             calibration=calibration_path(settings),
+            rooms=rooms_path(settings),
             resolution=chosen.resolution,
             network=chosen.network,
             key=chosen.key,

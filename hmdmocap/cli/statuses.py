@@ -21,4 +21,7 @@ def describe_status(status: Status) -> str:
         cause: count for cause, count in status.ignored_packets.items() if cause not in ("unproved", "out of order")
     }
     ignored = [f"ignored: {', '.join(f'{count} {cause}' for cause, count in notable.items())}"] if notable else []
-    return "\n".join([" | ".join(parts + ignored), *(f"problem: {problem.message}" for problem in status.problems)])
+    lost = [f"stopped answering: {', '.join(status.lost_peers)}"] if status.lost_peers else []
+    return "\n".join(
+        [" | ".join(parts + lost + ignored), *(f"problem: {problem.message}" for problem in status.problems)]
+    )

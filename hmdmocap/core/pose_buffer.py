@@ -215,7 +215,7 @@ def _blend_wearers(first: WearerPose, second: WearerPose, fraction: float, time_
             measurements.append(each.later(time_s - second.time_s))
     T_world_headset = interpolate(first.T_world_headset, second.T_world_headset, fraction)
     worn = (second if fraction > 0.5 else first).worn
-    return WearerPose(time_s, T_world_headset, (None, None), T_new_raw, worn, tuple(measurements))
+    return WearerPose(time_s, T_world_headset, (None, None), T_new_raw, worn, tuple(measurements), *second.spaces)
 
 
 def _blend_measurements(first: Measurement, second: Measurement, fraction: float, later_s: float) -> Measurement:

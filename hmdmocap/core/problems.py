@@ -5,6 +5,19 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Literal
+
+Audience = Literal["wearer", "operator", "programmer"]
+
+# Who can cure each kind. All others are for the operator, who runs the PC.
+_AUDIENCES: dict[Audience, set[str]] = {
+    "wearer": {
+        *("camera moved", "camera loose", "camera unchecked", "camera hung", "no camera frames", "depth late"),
+        *("headset not tracked", "not worn", "controller down", "controllers swapped", "hand misplaced"),
+        *("floor wrong", "unseen", "not aligned"),
+    },
+    "programmer": {"bad pose", "bad depth", "bad tracker result", "camera clock"},
+}
 
 log = logging.getLogger(__name__)
 
@@ -15,6 +28,14 @@ class Problem:
 
     kind: str
     message: str
+    audience: Audience = "wearer"
+
+
+def audience_of(kind: str) -> Audience:
+    for audience, kinds in _AUDIENCES.items():
+        if kind in kinds:
+            return audience
+    return "operator"
 
 
 class Problems:
@@ -32,7 +53,7 @@ class Problems:
             if until_s < now_s:
                 self._open.pop(key, None)
         is_new = (kind, about) not in self._open
-        self._open[kind, about] = now_s + lasting_s, Problem(kind, message)
+        self._open[kind, about] = now_s + lasting_s, Problem(kind, message, audience_of(kind))
         if is_new:
             log.warning(self.log_prefix + message)
 

@@ -18,6 +18,7 @@ from hmdmocap.core.status import Status
 from hmdmocap.core.transforms import Array, compose, invert, transform
 
 MAX_PEOPLE = 32  # in one observation
+MAX_FRAME_ID_CHARS = 128
 MAX_EDGE_M = 0.1  # a larger step between neighbouring pixels parts two surfaces
 EYES_TO_HEAD_M = 0.08
 TYPICAL_PALM_M = (0.0, 0.0, 0.11)  # in the axes of SteamVR's controller poses. A Touch has 10.2 cm and an Index 13
@@ -91,9 +92,6 @@ class Person:
     def named(self, wearer: str | None) -> "Person":
         return Person(self.id, self.joints_world, self.error_m, self.states, wearer, self.feet_forward_world)
 
-    def shifted(self, by: Array) -> "Person":
-        return Person(self.id, self.joints_world + by, self.error_m, self.states, self.wearer, self.feet_forward_world)
-
 
 @dataclass(frozen=True, eq=False)
 class Observation:
@@ -120,6 +118,13 @@ class Hint:
         return self.error_m is not None and self.error_m[joint] < _DEVICE_ERROR_M
 
 
+class NamedFrame(NamedTuple):
+    """A frame that is fixed in the real room. Whoever gives the same `id` means the same frame."""
+
+    id: str
+    T_parent_frame: Array  # whoever holds it says what the parent is
+
+
 @dataclass(frozen=True, eq=False)
 class WearerPose:
     """A headset, in OpenVR's axes (x right, y up, -z forward), and all else that it measures of its wearer.
@@ -133,17 +138,24 @@ class WearerPose:
     T_world_raw: Array | None = None  # a frame that recentring leaves in place, if the runtime has one
     worn: bool = True  # False while the runtime says that it is on nobody's head
     measurements: tuple[Measurement, ...] = ()
+    raw_id: str | None = None  # names the raw frame, also across restarts. Another name means another world
+    shared_space: NamedFrame | None = None  # one that the runtime shares with other headsets, in the raw frame
 
     @property
     def head_world(self) -> Array:
         return transform(self.T_world_headset, _HEAD_HEADSET)
+
+    @property
+    def spaces(self) -> tuple[str | None, NamedFrame | None]:
+        """The last fields, which no move of the world changes."""
+        return self.raw_id, self.shared_space
 
     def moved(self, T_new_world: Array) -> "WearerPose":
         left, right = (None if T is None else T_new_world @ T for T in self.T_world_controllers)
         T_new_raw = None if self.T_world_raw is None else T_new_world @ self.T_world_raw
         measurements = tuple(each.moved(T_new_world) for each in self.measurements)
         T_new_headset = T_new_world @ self.T_world_headset
-        return WearerPose(self.time_s, T_new_headset, (left, right), T_new_raw, self.worn, measurements)
+        return WearerPose(self.time_s, T_new_headset, (left, right), T_new_raw, self.worn, measurements, *self.spaces)
 
     def at_time(self, time_s: float) -> "WearerPose":
         """The same, at another time or on another clock."""
@@ -151,7 +163,13 @@ class WearerPose:
             return self
         measurements = tuple(each.later(time_s - self.time_s) for each in self.measurements)
         return WearerPose(
-            time_s, self.T_world_headset, self.T_world_controllers, self.T_world_raw, self.worn, measurements
+            time_s,
+            self.T_world_headset,
+            self.T_world_controllers,
+            self.T_world_raw,
+            self.worn,
+            measurements,
+            *self.spaces,
         )
 
     def all_measurements(self) -> tuple[Measurement, ...]:
@@ -173,7 +191,7 @@ class WearerPose:
     def with_measurements(self, measurements: Iterable[Measurement]) -> "WearerPose":
         """These in place of its own, and of its controllers."""
         return WearerPose(
-            self.time_s, self.T_world_headset, (None, None), self.T_world_raw, self.worn, (*measurements,)
+            self.time_s, self.T_world_headset, (None, None), self.T_world_raw, self.worn, (*measurements,), *self.spaces
         )
 
     def with_controller_measurements(self) -> "WearerPose":
@@ -327,6 +345,7 @@ class Report:
     run: int = 0  # differs each time the sender starts
     moved_worlds: tuple[str, ...] = ()  # after an alignment broke: the peers whose world may have moved
     room: RoomClaim | None = None  # a few times a second
+    shared_space: NamedFrame | None = None  # it is sent only with `room`
 
 
 def confidence_of(error_m: Array) -> Array:

@@ -18,6 +18,7 @@ class PeerStatus:
     residual_m: float | None  # None while the alignment is uncertain
     round_trip_s: float
     sees_us: bool
+    advice: str | None = None  # what our wearer can do while the alignment is uncertain
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,8 @@ class Status:
     peers: tuple[PeerStatus, ...]
     ignored_packets: Mapping[str, int]
     problems: tuple[Problem, ...] = ()
+    lost_peers: tuple[str, ...] = ()  # who stopped answering in the last minute
+    has_headset: bool = True  # False for a camera on a tripod
 
 
 NO_STATUS = Status(0, 0, 0, None, 0, (), {})

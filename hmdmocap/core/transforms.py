@@ -100,3 +100,9 @@ def yxz_angles_deg(rotation: Array) -> tuple[float, float, float]:
 def upright(up: Array, floor_m: float | None) -> Array:
     """`T_upright_world`: to a world that has y up, and its floor at 0 if that is known."""
     return rigid(rotation_between(up, Y), -(floor_m or 0) * Y)
+
+
+def levelled(T_world_thing: Array) -> Array:
+    """At the same place and with the same heading, but with y up. It holds also when looking straight down."""
+    R = T_world_thing
+    return rigid(rotation_about(Y, math.atan2(R[0, 2] - R[2, 0], R[0, 0] + R[2, 2])), T_world_thing[:3, 3])

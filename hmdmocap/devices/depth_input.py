@@ -25,12 +25,13 @@ class DeviceProblems(Problems):
         super().__init__(clock)
         self._camera: ValidatedDepth | None = None
         self._silence = ""
+        self.depth_due_since_s: Callable[[], float] = lambda: -math.inf
 
     def watch(self, camera: ValidatedDepth, silence: str) -> None:
         self._camera, self._silence = camera, silence
 
     def check_camera(self) -> None:
-        if self._camera and self._clock() - self._camera.heard_s > _SILENCE_S:
+        if self._camera and self._clock() - max(self._camera.heard_s, self.depth_due_since_s()) > _SILENCE_S:
             self.report(NO_FRAMES, self._silence)
         elif self._camera:
             self.clear(NO_FRAMES)

@@ -55,7 +55,9 @@ class OpenvrPoses:
             worn = self._is_worn()
             # Runtimes differ in which events they send on recentring, so this is read every time.
             T_world_raw = _matrix(self._system.getRawZeroPoseToStandingAbsoluteTrackingPose())
-        return None if headset is None else WearerPose(time_s, headset, (left, right), T_world_raw, worn)
+        return (
+            None if headset is None else WearerPose(time_s, headset, (left, right), T_world_raw, worn, (), self._raw_id)
+        )
 
     def close(self) -> None:
         with self._lock:
@@ -67,6 +69,7 @@ class OpenvrPoses:
             vr.VREvent_TrackedDeviceActivated,
             vr.VREvent_TrackedDeviceDeactivated,
             vr.VREvent_TrackedDeviceRoleChanged,
+            vr.VREvent_ChaperoneUniverseHasChanged,
         )
         while self._system and self._system.pollNextEvent(self._event):
             if self._event.eventType in changes:
@@ -75,6 +78,7 @@ class OpenvrPoses:
                 if self._event.data.property.prop in (
                     vr.Prop_RenderModelName_String,
                     vr.Prop_ContainsProximitySensor_Bool,
+                    vr.Prop_CurrentUniverseId_Uint64,
                 ):
                     self._find_devices()
             elif self._event.eventType in (vr.VREvent_ButtonPress, vr.VREvent_ButtonUnpress):
@@ -104,6 +108,12 @@ class OpenvrPoses:
                 self._has_proximity_sensor = system.getBoolTrackedDeviceProperty(
                     vr.k_unTrackedDeviceIndex_Hmd, vr.Prop_ContainsProximitySensor_Bool
                 )
+        self._raw_id: str | None = None
+        if system.function_table.getUint64TrackedDeviceProperty:
+            with suppress(vr.OpenVRError):
+                hmd, name = vr.k_unTrackedDeviceIndex_Hmd, vr.Prop_CurrentUniverseId_Uint64
+                if universe := system.getUint64TrackedDeviceProperty(hmd, name):
+                    self._raw_id = f"SteamVR universe {universe}"
 
     def _is_worn(self) -> bool:
         """Activity is motion or a face at the sensor. Without a sensor, someone who keeps still would seem gone."""

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from hmdmocap.core.pose_buffer import PoseSample
 from hmdmocap.core.problems import Problems
 from hmdmocap.devices.interfaces import POSE_MEMORY_S, PoseSource, SampledPoses
+from hmdmocap.devices.pushed import PushedPoses
 from hmdmocap.devices.validated import ValidatedPoses
 
 _REACH_S = POSE_MEMORY_S - 0.015  # the rest is for the call itself
@@ -17,6 +18,10 @@ _UNTRACKED = (
     "The headset is not tracked, so you have no body and your camera is not used. "
     "Wake it, and bring it into the play area, in good light or in view of its base stations."
 )
+_NOT_PUSHED = (
+    "The headset sends no poses, so there is no body. Put it on, and choose Enter on its page or start its app."
+)
+_GAP_S = 0.5
 
 
 class PoseSampler:
@@ -27,6 +32,7 @@ class PoseSampler:
         self._problems, self._clock = problems, clock
         self._latest_s = clock() - POSE_MEMORY_S
         self._tracked_s: float | None = None
+        self.tracked_since_s = math.inf  # without a gap
 
     def new_samples(self) -> list[PoseSample]:
         """Those since the last call. Their times rise."""
@@ -59,8 +65,13 @@ class PoseSampler:
         return samples[::-1]
 
     def _report_loss(self, now_s: float, is_tracked: bool) -> None:
+        if is_tracked:
+            self.tracked_since_s = min(self.tracked_since_s, now_s)
+        elif self._tracked_s is not None and now_s - self._tracked_s > _GAP_S:
+            self.tracked_since_s = math.inf
         if is_tracked or self._tracked_s is None:
             self._tracked_s = now_s
             self._problems.clear("headset not tracked")
         elif now_s - self._tracked_s > _UNTRACKED_S:
-            self._problems.report("headset not tracked", _UNTRACKED)
+            message = _NOT_PUSHED if isinstance(self._source, PushedPoses) else _UNTRACKED
+            self._problems.report("headset not tracked", message)

@@ -70,20 +70,23 @@ class PushedPoses(SampledPoses):
         left_hand: ArrayLike | None = None,
         right_hand: ArrayLike | None = None,
         body: Mapping[str, ArrayLike] | None = None,
+        T_world_raw: ArrayLike | None = None,
+        raw_id: str | None = None,
     ) -> None:
         """Takes 4x4 poses in OpenVR's axes, valid at `time_s` on `time.perf_counter`, or else now.
 
         Controllers are given at the palm, with the fingers `finger_pitch_deg` below their -z. A tracked hand is the
         positions of WebXR's 25 joints. `body` has the headset's own estimate of any of `JOINTS`, by name. `worn` is
-        False while the headset is on nobody's head.
+        False while the headset is on nobody's head. `T_world_raw` is a frame that recentring leaves in place, such as
+        an anchor, and `raw_id` its lasting name.
         """
         time_s = _checked_time_s(time_s)
-        controllers = [None if T is None else _checked_pose(T) for T in (T_world_left, T_world_right)]
+        *controllers, raw = (None if T is None else checked_pose(T) for T in (T_world_left, T_world_right, T_world_raw))
         try:
             measured = measure_wearer(time_s, controllers, finger_pitch_deg, (left_hand, right_hand), body or {})
         except BadValue as bad:
             raise HmdmocapError(f"The app pushed {bad}. docs/reference/api.md says what `push` takes.") from None
-        self.put(WearerPose(time_s, _checked_pose(T_world_headset), worn=bool(worn), measurements=measured))
+        self.put(WearerPose(time_s, checked_pose(T_world_headset), (None, None), raw, bool(worn), measured, raw_id))
 
     def put(self, wearer: WearerPose) -> None:
         with self._lock:
@@ -96,11 +99,11 @@ class PushedPoses(SampledPoses):
         return wearer.with_controller_poses() if (wearer := self._buffer.at(time_s)) else None
 
 
-def _checked_pose(values: ArrayLike) -> Array:
+def checked_pose(values: ArrayLike) -> Array:
     T = np.array(values, float)
     if T.shape != (4, 4) or not is_rigid(T):
         raise HmdmocapError(
-            "A pushed pose is not rigid. Push a 4x4 matrix with the position, in metres, in its last column."
+            "A pushed pose is not rigid. Give a 4x4 matrix with the position, in metres, in its last column."
         )
     return T
 

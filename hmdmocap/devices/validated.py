@@ -14,7 +14,7 @@ from hmdmocap.core import hands
 from hmdmocap.core.camera import Intrinsics
 from hmdmocap.core.measurement import Measurement
 from hmdmocap.core.problems import Problems
-from hmdmocap.core.records import DepthImage, WearerPose
+from hmdmocap.core.records import MAX_FRAME_ID_CHARS, DepthImage, NamedFrame, WearerPose
 from hmdmocap.core.transforms import Array, pose_distance
 from hmdmocap.core.validation import (
     FAULT_SHOWN_S,
@@ -146,7 +146,23 @@ class ValidatedPoses:
         others = [each.later(time_s - given_s) for each in self._measurements(wearer.measurements, given_s)]
         measurements = *hands.from_controllers(time_s, (left, right)), *others
         T_world_raw = self._part(wearer.T_world_raw, "raw frame")
-        return WearerPose(time_s, T_world_headset, (None, None), T_world_raw, bool(worn), measurements)
+        spaces = (
+            (None, None) if T_world_raw is None else (self._raw_id(wearer.raw_id), self._space(wearer.shared_space))
+        )
+        return WearerPose(time_s, T_world_headset, (None, None), T_world_raw, bool(worn), measurements, *spaces)
+
+    def _raw_id(self, given: Any) -> str | None:
+        if given is None or (isinstance(given, str) and 0 < len(given) <= MAX_FRAME_ID_CHARS):
+            return given
+        cure = f"Have it give 1 to {MAX_FRAME_ID_CHARS} characters, or else None."
+        self._report("a frame's id that is no short text", "frame id", cure)
+        return None
+
+    def _space(self, given: Any) -> NamedFrame | None:
+        if not isinstance(given, NamedFrame):
+            return None
+        id_, T_raw_space = self._raw_id(given.id), self._part(given.T_parent_frame, "shared space")
+        return NamedFrame(id_, T_raw_space) if id_ and T_raw_space is not None else None
 
     def _measurements(self, given: Any, time_s: float) -> list[Measurement]:
         cure, checked = "docs/reference/api.md describes a Measurement.", []

@@ -35,6 +35,7 @@ class Dispatcher:
         self.problems = Problems()
         self.problem_lists = [self.problems]
         self.apps: list[AppOutput] = []
+        self.endpoints: list[Endpoint] = []  # those, and the viewers
         self.threads: list[threading.Thread] = []
         self._outputs: list[Output] = []
         self._selectors: list[BodySelector] = []
@@ -74,7 +75,9 @@ class Dispatcher:
             self.problem_lists.append(problems)
         if isinstance(output, AppOutput):
             self.apps.append(output)
-        if real_time and not isinstance(output, Endpoint):  # which is a queue of one for its server's thread
+        if isinstance(output, Endpoint):  # which is a queue of one for its server's thread
+            self.endpoints.append(output)
+        elif real_time:
             output = queued = QueuedOutput(output, self.problems)
             self.threads.append(queued.thread)
         self._outputs.append(output)

@@ -55,11 +55,12 @@ class Host(Registry):
         record: Path | None = None,
         sends: Mapping[str, Sequence[str]] | None = None,
         workers: int | None = None,
+        rooms: Path | None = None,
     ) -> None:
         super().__init__(Endpoint())
         self.headsets: dict[str, HostedHeadset] = {}  # by their apps' ids. Replaced whole, so any thread may read it
         room_key, network = RoomKey.load_if_named(key), network or Network()
-        self._options = live_options(room_key, network, False, rule, stabilization or Stabilization())
+        self._options = live_options(room_key, network, False, rule, stabilization or Stabilization(), rooms)
         self._lock, self._present, self._numbers = threading.Lock(), set[str](), itertools.count()
         self._dropped: deque[str] = deque(maxlen=MAX_HEADSETS)  # the others still know these names for a moment
         with self._lock, ExitStack() as stack:
@@ -67,6 +68,7 @@ class Host(Registry):
             self._session = SessionFolder(record) if record else None
             transport = ZenohTransport(room_key, time.perf_counter, network, self._on_outside_packet)
             stack.enter_context(closing(transport))
+            stack.enter_context(transport.sharing(self.endpoint.avatars))
             self.server = stack.enter_context(closing(AppServer(address, port, self, origins, pairing)))
             size = workers or min(usable_cores(), MAX_HEADSETS)
             self._pool = stack.enter_context(closing(Pool(size, self._on_result, transport.send)))
@@ -89,14 +91,26 @@ class Host(Registry):
             known = self.headsets.get(id_)
             if known and known.wished_name == name:
                 return known.endpoint
-            try:
-                check_name(name or "unnamed")
-            except HmdmocapError as error:
-                raise Refusal("bad name", str(error), is_final=True) from None
+            self.check_name(id_, name)
             if known:
                 self._drop(id_)
             self._make_room(name)
             return self._add(id_, name).endpoint
+
+    def check_name(self, id_: str, name: str) -> None:
+        try:
+            check_name(name.strip() or "unnamed")
+        except HmdmocapError as error:
+            raise Refusal("bad name", str(error), is_final=True) from None
+        if sum(each.is_present for other, each in self.headsets.items() if other != id_) >= MAX_HEADSETS:
+            cure = "Wait until one has left, or have a second PC run `hmdmocap host`, with the same key."
+            raise Refusal("room full", f"This PC already hosts {MAX_HEADSETS} headsets. {cure}", is_final=True)
+
+    def avatar_owner(self, id_: str) -> str:
+        return id_
+
+    def is_own(self, id_: str, endpoint: Endpoint) -> bool:
+        return (hosted := self.headsets.get(id_)) is not None and hosted.endpoint is endpoint
 
     def describe(self) -> dict[str, Any]:
         return {"headsets": [{"name": each.name, "present": each.is_present} for each in self.headsets.values()]}
@@ -104,6 +118,7 @@ class Host(Registry):
     def tend(self) -> None:
         with self._lock:
             for id_, hosted in self.headsets.items():
+                hosted.check_stall()
                 if failure := hosted.failure:
                     log.error(f"{hosted.name}'s tracking failed, and starts anew: {failure}")
                 if failure or hosted.away_s > _KEPT_S:
@@ -135,7 +150,7 @@ class Host(Registry):
             sends_snapshots=outputs is not None,
         )
         hosted = HostedHeadset(plan, wished_name, self._pool.take(), outputs, self._problem_lists)
-        self.headsets = self.headsets | {id_: hosted}
+        self._set_headsets(self.headsets | {id_: hosted})
         hosted.open()
         return hosted
 
@@ -150,9 +165,13 @@ class Host(Registry):
 
     def _drop(self, id_: str) -> None:
         hosted = self.headsets[id_]
-        self.headsets = {other: each for other, each in self.headsets.items() if other != id_}
+        self._set_headsets({other: each for other, each in self.headsets.items() if other != id_})
         self._dropped.append(hosted.name)
         hosted.close()
+
+    def _set_headsets(self, headsets: dict[str, HostedHeadset]) -> None:
+        self.headsets = headsets
+        self.endpoint.avatars.set_owners({each.name: id_ for id_, each in headsets.items()})
 
     def _make_room(self, name: str) -> None:
         """One that is away gives up its name to a newcomer, and in a full room its place."""
@@ -160,9 +179,6 @@ class Host(Registry):
         for _, id_ in away:
             if self.headsets[id_].name == name or len(self.headsets) >= MAX_HEADSETS:
                 self._drop(id_)
-        if len(self.headsets) >= MAX_HEADSETS:
-            cure = "Run `hmdmocap host` on a second PC too, with the same key."
-            raise Refusal("room full", f"This PC already hosts {MAX_HEADSETS} headsets. {cure}", is_final=True)
 
     def _free_name(self, name: str) -> str:
         heard = {peer.name for each in self.headsets.values() for peer in each.status().peers}

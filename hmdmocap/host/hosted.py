@@ -1,15 +1,17 @@
 """One hosted headset, as the main process sees it."""
 
+import math
 import time
 from collections.abc import Sequence
 from dataclasses import replace
 
 from hmdmocap.app_server.endpoint import Endpoint
+from hmdmocap.app_server.messages import encode_bodies
 from hmdmocap.core.problems import Problems
-from hmdmocap.core.records import DepthImage, WearerPose
+from hmdmocap.core.records import DepthImage, Snapshot, WearerPose
 from hmdmocap.core.status import NO_STATUS, Status
 from hmdmocap.dispatch.dispatcher import Dispatcher
-from hmdmocap.host.messages import Close, Depth, Failed, Open, Pose, Published, Solved
+from hmdmocap.host.messages import Close, Depth, Failed, Open, Origin, Pose, Published, Solved
 from hmdmocap.host.pool import WorkerHandle
 from hmdmocap.host.throttle import DepthThrottle
 
@@ -17,7 +19,9 @@ _OVERLOADED = (
     "This PC is overloaded, so it leaves out some depth, also from a recording. Bodies go on, and are less exact. "
     "Close other programs, or run `hmdmocap host` on a second PC too."
 )
+_STALLED = "Tracking has stalled on this PC, so there are no bodies. If it stays so, start `hmdmocap host` again."
 _PROBLEM_DURATION_S = 5.0
+_STALLED_S = 1.5
 
 
 class HostedHeadset:
@@ -33,14 +37,16 @@ class HostedHeadset:
     ) -> None:
         self.number, self.name, self.wished_name, self.worker = plan.number, plan.name, wished_name, worker
         self._plan, self._outputs, self._throttle = plan, outputs, DepthThrottle()
-        self._problems = Problems()
+        self.endpoint = Endpoint(plan.name)
+        self._problems = self.endpoint.problems
         self._problems.log_prefix = f"{plan.name}: "
         self._problem_lists = [self._problems, *problem_lists, *(outputs.problem_lists if outputs is not None else ())]
         self._posed_s = time.perf_counter()
         self._previews: list[bytes] = []
         self._failure: str | None = None
-        self.endpoint = Endpoint(plan.name)
+        self._solved_s = math.inf
         self.endpoint.take_poses, self.endpoint.take_depth = self._push_pose, self._push_depth
+        self.endpoint.take_origin = lambda T_world_room: worker.send(Origin(plan.number, T_world_room))
 
     @property
     def away_s(self) -> float:
@@ -69,6 +75,13 @@ class HostedHeadset:
             case Failed():
                 self._failure = result.cause
 
+    def check_stall(self) -> None:
+        """The last line of a worker that hangs would otherwise pass for a live one."""
+        if (now_s := time.perf_counter()) - self._solved_s > _STALLED_S:
+            self._problems.report("stalled", _STALLED, lasting_s=_STALLED_S)
+            self.endpoint.status = replace(NO_STATUS, problems=tuple(self._problems.current()))
+            self.endpoint.show_encoded(now_s, encode_bodies(Snapshot(now_s, self.name, ())), [])
+
     def close(self) -> None:
         self.endpoint.close()
         self.worker.send(Close(self.number))
@@ -86,9 +99,10 @@ class HostedHeadset:
 
     def _show(self, solved: Solved) -> None:
         self._throttle.count_body()
+        self._solved_s = time.perf_counter()
         if status := solved.status:
             problems = (*status.problems, *(problem for each in self._problem_lists for problem in each.current()))
             dropped = status.dropped_frames + self._throttle.dropped
             self.endpoint.status = replace(status, dropped_frames=dropped, problems=problems)
-        self._previews = [solved.preview] if solved.preview else self._previews
+        self._previews = self._previews if solved.previews is None else solved.previews
         self.endpoint.show_encoded(solved.time_s, solved.line, self._previews)

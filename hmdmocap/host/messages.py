@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from hmdmocap.core.records import DepthImage, Snapshot, WearerPose
 from hmdmocap.core.status import Status
+from hmdmocap.core.transforms import Array
 from hmdmocap.peer.options import PeerOptions
 
 
@@ -31,6 +32,11 @@ class Pose(NamedTuple):
     wearer: WearerPose
 
 
+class Origin(NamedTuple):
+    number: int
+    T_world_room: Array | None
+
+
 class Depth(NamedTuple):
     """It has a pipe of its own, so that it holds up nothing else."""
 
@@ -51,7 +57,7 @@ class Solved(NamedTuple):
     number: int
     time_s: float
     line: bytes
-    preview: bytes | None  # if there is a new one
+    previews: list[bytes] | None  # if they have changed
     status: Status | None  # likewise
 
 
@@ -67,5 +73,5 @@ class Failed(NamedTuple):
     cause: str
 
 
-ToWorker = Open | Close | Stop | Pose | Packet
+ToWorker = Open | Close | Stop | Pose | Origin | Packet
 FromWorker = Packet | Solved | Published | Failed

@@ -8,10 +8,12 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing
 from dataclasses import replace
 
-from hmdmocap.app_server.messages import encode_bodies, encode_preview
+from hmdmocap.app_server.depth_messages import PREVIEW_LIFE_S, encode_previews
+from hmdmocap.app_server.messages import encode_bodies
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.records import Snapshot, WearerPose
 from hmdmocap.core.status import Status
+from hmdmocap.core.transforms import Array
 from hmdmocap.devices.depth_input import SILENT_APP
 from hmdmocap.devices.pushed import PushedDepth, PushedPoses
 from hmdmocap.host.messages import FromWorker, Open, Packet, Published, Solved
@@ -66,6 +68,7 @@ class WorkerPeer:
         self._threads: PeerThreads | None = None
         self._status: Status | None = None
         self._preview_s = -math.inf
+        self._origins: deque[Array | None] = deque(maxlen=1)  # one may come before there is a loop
 
     def open(self) -> None:
         plan, clock, stack = self._plan, time.perf_counter, self._resources
@@ -76,6 +79,7 @@ class WorkerPeer:
         loop = PeerLoop(
             plan.name, clock, sources, self.transport, plan.options, sinks, tracker=tracker, log_prefix=f"{plan.name}: "
         )
+        self._set_room_origin = loop.set_room_origin
         threads = PeerThreads(loop)
         threads.start()
         self._threads = stack.enter_context(closing(threads))
@@ -83,6 +87,9 @@ class WorkerPeer:
     def add_pose(self, wearer: WearerPose) -> None:
         self._poses.put(wearer)
         self.transport.posed_s = time.perf_counter()
+
+    def set_room_origin(self, T_world_room: Array | None) -> None:
+        self._origins.append(T_world_room)
 
     def check(self) -> None:
         """Raises what has stopped it."""
@@ -104,13 +111,17 @@ class WorkerPeer:
             return None
 
     def _publish(self, snapshot: Snapshot) -> None:
+        if self._origins:
+            self._set_room_origin(self._origins.pop())
         self._encoder.put(snapshot)
         if self._plan.sends_snapshots:
             self._queue(Published(self._plan.number, replace(snapshot, frame=None)))
 
     def _encode(self, snapshot: Snapshot) -> None:
         status, self._status = None if snapshot.status is self._status else snapshot.status, snapshot.status
-        frame, preview = snapshot.frame, None
+        frame, previews = snapshot.frame, None
         if frame and frame.time_s - self._preview_s > _PREVIEW_EVERY_S:
-            preview, self._preview_s = encode_preview(frame, 0), frame.time_s
-        self._send(Solved(self._plan.number, snapshot.time_s, encode_bodies(snapshot), preview, status))
+            previews, self._preview_s = encode_previews([frame]), frame.time_s
+        elif snapshot.time_s - self._preview_s > PREVIEW_LIFE_S:
+            previews = []
+        self._send(Solved(self._plan.number, snapshot.time_s, encode_bodies(snapshot), previews, status))

@@ -9,7 +9,7 @@ from functools import partial
 from multiprocessing.connection import Connection
 from typing import Any
 
-from hmdmocap.host.messages import Close, Depth, Failed, FromWorker, Open, Packet, Pose, Stop, ToWorker
+from hmdmocap.host.messages import Close, Depth, Failed, FromWorker, Open, Origin, Packet, Pose, Stop, ToWorker
 from hmdmocap.host.worker_peer import HostTransport, WorkerPeer
 from hmdmocap.system.parent_pipe import ParentPipe
 from hmdmocap.system.shutdown import Stopper, until_interrupted
@@ -49,6 +49,8 @@ class _Peers:
         match message:
             case Pose(number, wearer) if number in self._peers:
                 self._peers[number].add_pose(wearer)
+            case Origin(number, T_world_room) if number in self._peers:
+                self._peers[number].set_room_origin(T_world_room)
             case Packet():
                 self._deliver(message, None)
             case Open(number):

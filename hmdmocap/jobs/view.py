@@ -25,22 +25,28 @@ from hmdmocap.datasets.depth_image import BrokenFrame
 from hmdmocap.datasets.recording import Recording
 from hmdmocap.evaluation.results import Figure, read_results
 
+_GAP_FRAMES = 1.5  # a line that is further away does not show this moment
+
 
 class Replay(Registry):
     """One result file, and the depth of recordings that share its world and its clock. Without any, `up` holds."""
 
     def __init__(self, results: Path, recordings: list[Recording], port: int, up: Array = Y) -> None:
-        super().__init__(Endpoint(results.stem.encode(errors="replace").decode()))
+        super().__init__(Endpoint(_showable(results.stem)))
         self._lines, self._recordings = read_results(results), recordings
         first = self._recordings[0] if recordings else None
         self._T_upright_world = upright(first.up, first.camera_file.floor) if first else upright(up, None)
         self._times_s = np.array([line.t - self._lines[0].t for line in self._lines])
         self._length_s, self._lock = max(float(self._times_s[-1]), 0.01), threading.Lock()
+        steps_s = np.diff(self._times_s)
+        self._frame_s = float(np.median(steps_s[steps_s > 0])) if steps_s.max(initial=0) > 0 else self._length_s
+        self._cameras = [_showable(each.path.resolve().name) for each in recordings]
         self._at_s, self._playing = 0.0, True
         self.server = open_viewer("127.0.0.1", port, self)
 
     def describe(self) -> dict[str, Any]:
-        return {"replay": {"t": self._at_s, "length": self._length_s, "playing": self._playing}}
+        times = {"t": self._at_s, "length": self._length_s, "frame": self._frame_s}
+        return {"replay": {**times, "playing": self._playing, "cameras": self._cameras}}
 
     def seek(self, time_s: float | None, playing: bool | None) -> None:
         with self._lock:
@@ -48,27 +54,34 @@ class Replay(Registry):
             self._playing = self._playing if playing is None else playing
 
     def serve(self, stop: threading.Event) -> None:
-        shown, last_s = -1, time.perf_counter()
+        shown: int | None = -1
+        shown_s, last_s = 0.0, time.perf_counter()
         while not stop.wait(1 / 60):
             step_s, last_s = time.perf_counter() - last_s, time.perf_counter()
             with self._lock:
                 self._at_s = (self._at_s + step_s) % self._length_s if self._playing else self._at_s
-            index = min(int(self._times_s.searchsorted(self._at_s)), len(self._lines) - 1)
-            if index != shown:
-                self._show(shown := index)
+                at_s = self._at_s
+            if (index := self._line_at(at_s)) != shown or (index is None and at_s != shown_s):
+                shown, shown_s = index, at_s
+                self._show(index, at_s)
 
     def close(self) -> None:
         self.server.close()
 
-    def _show(self, index: int) -> None:
-        line = self._lines[index]
-        frames = [frame for recording in self._recordings if (frame := self._frame(recording, line.t))]
+    def _line_at(self, at_s: float) -> int | None:
+        """The index of the nearest line. None in a gap."""
+        after = min(int(self._times_s.searchsorted(at_s)), len(self._lines) - 1)
+        index = min(max(after - 1, 0), after, key=lambda each: abs(self._times_s[each] - at_s))
+        return index if abs(self._times_s[index] - at_s) <= _GAP_FRAMES * self._frame_s else None
+
+    def _show(self, index: int | None, at_s: float) -> None:
+        time_s = self._lines[0].t + at_s if index is None else self._lines[index].t
 
         def encode_line() -> bytes:
-            bodies = list(map(self._body, line.bodies))
-            return messages.encode("bodies", wearer=self.endpoint.name, t=line.t, bodies=bodies, room=None)
+            bodies = [] if index is None else list(map(self._body, self._lines[index].bodies))
+            return messages.encode("bodies", wearer=self.endpoint.name, t=time_s, bodies=bodies, room=None)
 
-        self.endpoint.show(line.t, encode_line, frames)
+        self.endpoint.show(time_s, encode_line, [self._frame(recording, time_s) for recording in self._recordings])
 
     def _body(self, body: Figure) -> dict[str, Any]:
         T = self._T_upright_world
@@ -90,3 +103,8 @@ class Replay(Registry):
             return recording.frame(index).moved(self._T_upright_world) if near else None
         except BrokenFrame:
             return None
+
+
+def _showable(file_name: str) -> str:
+    """It may hold bytes of another encoding."""
+    return file_name.encode(errors="replace").decode()

@@ -7,16 +7,20 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
+
+from numpy.typing import ArrayLike
 
 from hmdmocap.body.solver import RuleName
 from hmdmocap.calibration.saved import SavedCalibration
+from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.mount import Mount
 from hmdmocap.core.names import check_name
 from hmdmocap.core.problems import Problems
 from hmdmocap.core.records import Body, RoomFrame
 from hmdmocap.core.status import Status
 from hmdmocap.devices.openni_camera import Resolution
+from hmdmocap.devices.pushed import checked_pose
 from hmdmocap.dispatch.dispatcher import Dispatcher
 from hmdmocap.dispatch.queued import PLUGIN_TIMEOUT_S
 from hmdmocap.live.devices import CameraChoice, PoseChoice, open_devices, plays_recording
@@ -30,6 +34,9 @@ from hmdmocap.peer.recorder import Recorder
 from hmdmocap.peer.threads import PeerThreads
 from hmdmocap.system.worker import Worker
 from hmdmocap.tracking.tracker import Tracker
+
+if TYPE_CHECKING:
+    from hmdmocap.network.zenoh_transport import ZenohTransport
 
 _BACKLOG_EVENTS = 4096
 
@@ -55,6 +62,7 @@ class Headset:
         poses: PoseChoice = "auto",
         mount: Mount | None = None,
         calibration: str | os.PathLike[str] | None = None,
+        rooms: str | os.PathLike[str] | None = None,
         resolution: Resolution = "320x240",
         network: Network | None = None,
         key: str | os.PathLike[str] | None = None,
@@ -82,7 +90,9 @@ class Headset:
             self._outputs = dispatcher = stack.enter_context(closing(Dispatcher(outputs)))
             sources = stack.enter_context(open_devices(camera, poses, mount, resolution, apps=dispatcher.apps))
             shared_origin = shared_origin and sources.poses is not None
-            options = live_options(room_key, network, shared_origin, rule, stabilization or Stabilization())
+            options = live_options(
+                room_key, network, shared_origin, rule, stabilization or Stabilization(), Path(rooms) if rooms else None
+            )
             recorder = None
             if record:
                 recorder = stack.enter_context(closing(Recorder(Path(record), sources.worn_mount)))
@@ -96,6 +106,7 @@ class Headset:
                 problem_lists=[problems, transport.problems, *dispatcher.problem_lists],
             )
             self._loop = PeerLoop(name, time.perf_counter, sources, transport, options, sinks, tracker=validated)
+            self._serve_pages(stack, transport)
             self._resources = stack.pop_all()
         self._threads = PeerThreads(self._loop)
         self._threads.start()
@@ -107,6 +118,15 @@ class Headset:
     def room_frame(self) -> RoomFrame | None:
         """The frame that everyone in the room shares. None while it is not known. It never blocks."""
         return self._loop.view.room_frame()
+
+    def set_room_origin(self, T_world_room: ArrayLike | None = None) -> None:
+        """Moves the room frame, for everyone, to a 4x4 pose in this headset's world, of which any tilt is left out.
+
+        Without one, it goes to the floor under the headset, with its -z the way that the wearer looks. It never blocks.
+        """
+        if T_world_room is None and not self.status().body_hz:
+            raise HmdmocapError(f"{self.name} is not tracked, so the origin cannot go under it. Give a pose.")
+        self._loop.set_room_origin(None if T_world_room is None else checked_pose(T_world_room))
 
     def status(self) -> Status:
         return self._loop.status()
@@ -127,6 +147,14 @@ class Headset:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def _serve_pages(self, stack: ExitStack, transport: "ZenohTransport") -> None:
+        """All its app servers show the same avatars, and let the room's origin be set."""
+        endpoints = self._outputs.endpoints
+        for endpoint in endpoints:
+            endpoint.avatars, endpoint.take_origin = endpoints[0].avatars, self._loop.set_room_origin
+        if endpoints:
+            stack.enter_context(transport.sharing(endpoints[0].avatars))
 
     def _announce(self, change: _Membership) -> None:
         try:

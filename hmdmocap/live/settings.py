@@ -70,6 +70,11 @@ def calibration_path(settings_path: Path | None) -> Path:
     return (settings_path or default_path()).with_suffix(".calibration.json")
 
 
+def rooms_path(settings_path: Path | None) -> Path:
+    """The folder in which the room frame is saved."""
+    return (settings_path or default_path()).with_suffix(".rooms")
+
+
 def load_settings(path: Path | None) -> Settings:
     """From `path`, or the usual place if there is a file. The key is the one beside it, unless it names another."""
     file = path or default_path()

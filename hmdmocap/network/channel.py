@@ -1,4 +1,4 @@
-"""One Zenoh session on a room's topic."""
+"""One Zenoh session on a room's topics: one for the reports, and one for files."""
 
 import json
 import secrets
@@ -57,13 +57,31 @@ class Channel:
     """`send` may be called from any thread, and all else from one at a time."""
 
     def __init__(
-        self, room_id: str, on_packet: Callable[[bytes], None], settings: Mapping[str, object], id_prefix: str = ""
+        self,
+        room_id: str,
+        on_packet: Callable[[bytes], None],
+        on_file_packet: Callable[[bytes], None],
+        settings: Mapping[str, object],
+        id_prefix: str = "",
     ) -> None:
         # Zenoh refuses a leading 0.
         self.id = (id_prefix + "1" + secrets.token_hex(_PREFIX_DIGITS))[: 2 * _PREFIX_DIGITS]
         self.last_received_s = -float("inf")  # on `time.monotonic`
         self._topic, self._on_packet = f"hmdmocap/{room_id}", on_packet
         self._session = zenoh.open(zenoh_config({"id": self.id, **settings}))
+        file_topic = f"hmdmocap-files/{room_id}"
+        file_callback: zenoh.handlers.Callback[zenoh.Sample] = zenoh.handlers.Callback(
+            lambda sample: on_file_packet(sample.payload.to_bytes()), indirect=False
+        )
+        self._file_subscriber = self._session.declare_subscriber(
+            file_topic, file_callback, allowed_origin=zenoh.Locality.REMOTE
+        )
+        self._file_publisher = self._session.declare_publisher(
+            file_topic,
+            priority=zenoh.Priority.BACKGROUND,
+            congestion_control=zenoh.CongestionControl.DROP,
+            allowed_destination=zenoh.Locality.REMOTE,
+        )
         callback: zenoh.handlers.Callback[zenoh.Sample] = zenoh.handlers.Callback(self._on_sample, indirect=False)
         self._subscriber = self._session.declare_subscriber(self._topic, callback, allowed_origin=zenoh.Locality.REMOTE)
         self._wildcard_subscriber: zenoh.Subscriber[zenoh.handlers.Handler[zenoh.Sample]] | None = None
@@ -79,6 +97,11 @@ class Channel:
     def send(self, packet: bytes) -> None:
         with suppress(zenoh.ZError):  # it has just been closed
             self._publisher.put(packet)
+
+    def send_file_packet(self, packet: bytes) -> None:
+        """Over TCP, so that it holds up no pose."""
+        with suppress(zenoh.ZError):
+            self._file_publisher.put(packet)
 
     def protocols(self) -> dict[str, set[str]]:
         """Those of the links that are up, by the id at their other end."""
@@ -110,6 +133,7 @@ class Channel:
     def close(self) -> None:
         self.sample_other_rooms(False)
         self._subscriber.undeclare()
+        self._file_subscriber.undeclare()
         # Over a stalled link, Zenoh waits 10 s for its close message to arrive.
         closer = threading.Thread(target=self._close_session, name="hmdmocap channel close", daemon=True)
         closer.start()

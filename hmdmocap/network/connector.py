@@ -40,9 +40,9 @@ class Connector:
         self._lock, self._stop = threading.Lock(), threading.Event()
         threading.Thread(target=self._run, name="hmdmocap connector", daemon=True).start()
 
-    def send(self, packet: bytes) -> None:
-        if channel := self._channel:
-            channel.send(packet)
+    @property
+    def channel(self) -> Channel | None:
+        return self._channel
 
     def stop(self) -> None:
         """Begins to close, so that many connectors can do so at once."""

@@ -11,7 +11,18 @@ from hmdmocap.core import hands
 from hmdmocap.core.humanoid import Humanoid
 from hmdmocap.core.measurement import Measurement, Source
 from hmdmocap.core.names import MAX_NAME_CHARS, is_showable
-from hmdmocap.core.records import MAX_PEOPLE, Alignment, Anchor, Body, Person, Report, RoomClaim, WearerPose
+from hmdmocap.core.records import (
+    MAX_FRAME_ID_CHARS,
+    MAX_PEOPLE,
+    Alignment,
+    Anchor,
+    Body,
+    NamedFrame,
+    Person,
+    Report,
+    RoomClaim,
+    WearerPose,
+)
 from hmdmocap.core.skeleton import L_HAND
 from hmdmocap.core.transforms import Array
 
@@ -80,6 +91,7 @@ class Message(msgspec.Struct, array_like=True):
     solved_s: Seconds | None = None  # the time of all but `seen`. A peer that sends it can also read it
     room: tuple[Count, bool, Count, bytes] | None = None
     anchor: tuple[Coordinate, Coordinate, Coordinate, Annotated[float, msgspec.Meta(ge=1e-3, lt=_MAX_M)]] | None = None
+    shared_space: tuple[Annotated[str, msgspec.Meta(max_length=MAX_FRAME_ID_CHARS)], bytes] | None = None  # with `room`
 
 
 _encode, _decoder = msgspec.msgpack.Encoder().encode, msgspec.msgpack.Decoder(Message)
@@ -116,7 +128,8 @@ def encode(
     name = to_wire_name(report.sender)
     true_name = None if name == report.sender else report.sender
     room = (claim.id, claim.is_shared, claim.turn, _pack(claim.T_odom_room)) if (claim := solved.room) else None
-    later_fields = true_name, solved.moved_worlds, float(solved.time_s), room, anchor
+    shared_space = (space.id, _pack(space.T_parent_frame)) if room and (space := solved.shared_space) else None
+    later_fields = true_name, solved.moved_worlds, float(solved.time_s), room, anchor, shared_space
     header = name, run, sequence, float(sent_s), echoes, float(report.time_s)
     return _encode(Message(*header, report.shared_origin, report.floor_known, seen, worn, alignment, *later_fields))
 
@@ -151,6 +164,8 @@ def to_reports(message: Message, to_our_clock: Callable[[float], float]) -> list
             solved["alignment"] = Alignment(peer, _native.unpack_pose(packed), residual_m, yaw_error_rad, anchor)
         if message.room:
             solved["room"] = RoomClaim(*message.room[:3], _native.unpack_pose(message.room[3]))
+        if message.shared_space:
+            solved["shared_space"] = NamedFrame(message.shared_space[0], _native.unpack_pose(message.shared_space[1]))
     except ValueError as error:
         raise MalformedPacket from error
     solved["moved_worlds"], flags = message.moved_worlds, (message.shared_origin, message.floor_known)

@@ -6,14 +6,16 @@ import socket
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, nullcontext
 from functools import partial
 
 import zenoh
 
+from hmdmocap.core.avatars import Avatars
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.problems import Problems
+from hmdmocap.network.avatar_sharing import AvatarSharing
 from hmdmocap.network.channel import TCP_AND_UDP, Channel, locators, peer_prefix
 from hmdmocap.network.config import Network, host_and_port
 from hmdmocap.network.connector import POLL_S, Address, Connector
@@ -49,7 +51,8 @@ class ZenohTransport:
             )
         # When full, it drops its oldest packet rather than hold up Zenoh.
         self._inbox: deque[tuple[float, bytes]] = deque(maxlen=_INBOX_PACKETS)
-        self._network, self._clock, self._room_id = network, clock, key.room_id
+        self._network, self._clock, self._key = network, clock, key
+        self._sharing: AvatarSharing | None = None
         self._main_channel = self._open_main_channel()
         self._configured = {
             name: Connector(partial(_resolve_address, name), self._open_channel)
@@ -67,9 +70,14 @@ class ZenohTransport:
         self._thread.start()
 
     def send(self, packet: bytes) -> None:
-        self._main_channel.send(packet)
-        for connector in self._connectors():
-            connector.send(packet)
+        for channel in self._channels():
+            channel.send(packet)
+
+    @contextmanager
+    def sharing(self, avatars: Avatars) -> Iterator[None]:
+        """Within this block, they are exchanged with the room's other PCs."""
+        with closing(AvatarSharing(avatars, self._key, self._send_file_packet)) as self._sharing:
+            yield
 
     def drain(self) -> list[tuple[float, bytes]]:
         return [self._inbox.popleft() for _ in range(len(self._inbox))]
@@ -94,6 +102,17 @@ class ZenohTransport:
     def _connectors(self) -> list[Connector]:
         return [*self._configured.values(), *self._discovered.copy().values()]
 
+    def _channels(self) -> list[Channel]:
+        return [self._main_channel, *(channel for each in self._connectors() if (channel := each.channel))]
+
+    def _send_file_packet(self, packet: bytes) -> None:
+        for channel in self._channels():
+            channel.send_file_packet(packet)
+
+    def _on_file_packet(self, packet: bytes) -> None:
+        if self._sharing:
+            self._sharing.receive(packet)
+
     def _on_packet(self, packet: bytes) -> None:
         if self._deliver:
             self._deliver(self._clock(), packet)
@@ -101,9 +120,8 @@ class ZenohTransport:
             self._inbox.append((self._clock(), packet))
 
     def _open_channel(self, remote_locators: list[str]) -> Channel:
-        return Channel(
-            self._room_id, self._on_packet, {"connect/endpoints": remote_locators}, peer_prefix(self._main_channel.id)
-        )
+        settings, id_prefix = {"connect/endpoints": remote_locators}, peer_prefix(self._main_channel.id)
+        return Channel(self._key.room_id, self._on_packet, self._on_file_packet, settings, id_prefix)
 
     def _open_main_channel(self) -> Channel:
         network, settings = self._network, dict[str, object]()
@@ -124,7 +142,7 @@ class ZenohTransport:
                 if network.listens_on and address
                 else nullcontext()
             ):
-                return Channel(self._room_id, self._on_packet, settings)
+                return Channel(self._key.room_id, self._on_packet, self._on_file_packet, settings)
         except zenoh.ZError as error:
             if network.router:
                 raise HmdmocapError(_no_router_message(network.router)) from None

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 from hmdmocap.body.wearing import Worn
 from hmdmocap.calibration.floor import WRONG_FLOOR_M
@@ -12,6 +13,32 @@ from hmdmocap.core.status import PeerStatus
 _EVERY_S = 0.25
 _LASTING_S = 2.0  # so that what comes and goes is logged once
 _UNSEEN_S, _UNALIGNED_S, _PUT_DOWN_S, _MISPLACED_S, _FLOOR_S = 60.0, 20.0, 3.0, 0.5, 2.0
+
+
+class Senses(NamedTuple):
+    """What a peer gives just now."""
+
+    has_body: bool
+    has_depth: bool
+
+
+def alignment_advice(name: str, ours: Senses, theirs: Senses) -> str | None:
+    """What would align us with this peer. None if one of the two is not there to do it."""
+    if ours.has_body and theirs.has_body:
+        if ours.has_depth:
+            return f"Look at {name}, and step about, until their body appears."
+        if theirs.has_depth:
+            return f"Let {name} look at you, and step about, until their body appears."
+        return f"Neither you nor {name} sends depth. Someone who does must look at you both."
+    if ours.has_body and theirs.has_depth:
+        return f"Step about in view of the camera {name}."
+    if ours.has_depth and theirs.has_body:
+        return f"Have {name} step about in view of this camera."
+    return (
+        f"Have someone step about in view of this camera and of {name}."
+        if ours.has_depth and theirs.has_depth
+        else None
+    )
 
 
 class Diagnostics:
@@ -56,9 +83,9 @@ class Diagnostics:
         names = {peer.name for peer in peers}
         self._since_s = {key: since_s for key, since_s in self._since_s.items() if key[0] != "apart" or key[1] in names}
         for peer in peers:
-            if self._has_lasted(_UNALIGNED_S, peer.alignment == "uncertain", "apart", peer.name):
-                cause = f"{peer.name}'s place in your world is not known, so their body is left out."
-                self._say("not aligned", f"{cause} Look at each other and step about.", peer.name)
+            if self._has_lasted(_UNALIGNED_S, bool(peer.advice), "apart", peer.name):
+                cause = f"{peer.name}'s place in your world is not known, so what they send is left out."
+                self._say("not aligned", f"{cause} {peer.advice}", peer.name)
             if is_origin_refuted(peer.name):
                 cause = f"{peer.name} does not share your origin, so the two worlds are aligned by sight."
                 self._say("origin not shared", f"{cause} Leave out --shared-origin.", peer.name)

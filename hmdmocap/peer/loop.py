@@ -66,6 +66,7 @@ class PeerLoop:
         self._exchange = exchange = Exchange(name, transport, options.key, clock)
         self._odometry = odometry = Odometry(sources.poses, sinks.recorder.add_poses if sinks.recorder else None)
         self._node = Node(name, exchange, odometry.frame, odometry.poses, sources.floor_known, options, problems)
+        self.set_room_origin = self._node.room_keeper.set_origin
         if observer is None and sources.depth:
             observer = DepthObserver(sources, odometry, tracker, options.stabilization, sinks.calibration, problems)
         self.observer, self._captures = observer, Mailbox[Any]()
@@ -94,6 +95,8 @@ class PeerLoop:
             peers=self.view.peers,
             ignored_packets=dict(self._exchange.ignored),
             problems=tuple(problem for each in self._problem_lists for problem in each.current()),
+            lost_peers=self.view.lost_peers,
+            has_headset=self._odometry.has_headset,
         )
 
     def capture(self, timeout_s: float) -> bool:

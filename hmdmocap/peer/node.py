@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from hmdmocap.alignment.odometry_frame import OdometryFrame
 from hmdmocap.alignment.room_frame import RoomFrameConsensus
+from hmdmocap.alignment.saved_rooms import SavedRooms
 from hmdmocap.alignment.world_graph import WorldGraph
 from hmdmocap.body.wearing import Worn
 from hmdmocap.calibration.floor import WRONG_FLOOR_M, FloorEstimator
@@ -18,12 +19,14 @@ from hmdmocap.core.status import PeerStatus
 from hmdmocap.core.transforms import Array
 from hmdmocap.network.exchange import Exchange, Received
 from hmdmocap.network.outbox import Outbox
-from hmdmocap.peer.diagnostics import Diagnostics
+from hmdmocap.peer.diagnostics import Diagnostics, Senses, alignment_advice
 from hmdmocap.peer.options import PeerOptions
+from hmdmocap.peer.room_keeper import RoomKeeper
 from hmdmocap.peer.room_state import RoomState, Solved
 from hmdmocap.peer.room_view import RoomView
 
 _PEERS_EVERY_S = 0.09
+_LOST_SHOWN_S = 60.0
 
 
 class SceneEvidence(NamedTuple):
@@ -58,10 +61,13 @@ class Node:
         self._worlds, self._floor = WorldGraph(name), FloorEstimator()
         self._state = RoomState(name, options.rule, poses, self._worlds, self._floor)
         self._consensus = RoomFrameConsensus(name, options.founded_s, options.meeting_s)
+        saved = SavedRooms(options.rooms, problems) if options.rooms else None
+        self.room_keeper = RoomKeeper(self._consensus, frame, saved)
         self._diagnostics = Diagnostics(problems)
         self._own_reports: deque[Report] = deque(maxlen=16)
         self._evidence: deque[SceneEvidence] = deque(maxlen=64)
-        self._slips, self._peers_s = 0, -math.inf
+        self._new_worlds, self._peers_s = 0, -math.inf
+        self._lost_s: dict[str, float] = {}
         self.view = RoomView(floor_known=floor_known)
         self.is_tracked = False
 
@@ -77,21 +83,26 @@ class Node:
         """Takes in all that has come, solves our wearer, and publishes that, or else only that we are still here."""
         received, wearer = self._receive(time_s), self._poses.predict(time_s)
         self.is_tracked = wearer is not None
+        if (new_worlds := self._frame.new_worlds) != self._new_worlds:
+            self._new_worlds = new_worlds
+            self._worlds.begin_world(time_s)
+            self._consensus.found_anew(time_s)
         if wearer and wearer.worn:
             self._floor.update(time_s, wearer, self._frame.runtime_floor_m)
         self._worlds.update(time_s)
         solved = self._state.solve(time_s, wearer)
-        self._update_room_frame(time_s)
+        self.room_keeper.update(time_s, self._worlds.alignments, wearer, self._floor.height_m)
         floor_known = bool(self._floor_known and abs(self._floor.height_m) < WRONG_FLOOR_M)
         self._publish(time_s, solved, floor_known)
         evidence, peers = self.view.evidence, self.view.peers
         if received.left or received.joined or not 0 <= time_s - self._peers_s < _PEERS_EVERY_S:
-            evidence, peers, self._peers_s = self._state.evidence(), self._peers(), time_s
+            evidence, peers, self._peers_s = self._state.evidence(), self._peers(time_s), time_s
         self.view = RoomView(
             floor_known=floor_known,
             motions=self._state.motions(time_s),
             evidence=evidence,
             peers=peers,
+            lost_peers=tuple(self._lost_s),
             claim=self._consensus.placed,
             T_world_odom=self._frame.world_at(time_s),
         )
@@ -103,6 +114,13 @@ class Node:
         for name in received.left:
             for part in (self._worlds, self._state, self._consensus):
                 part.forget(name)
+        if received.left or self._lost_s:
+            lost_s = self._lost_s | dict.fromkeys(received.left, time_s)
+            self._lost_s = {
+                name: at_s
+                for name, at_s in lost_s.items()
+                if time_s - at_s < _LOST_SHOWN_S and name not in received.joined
+            }
         for report in [*received.reports, *(self._own_reports.popleft() for _ in range(len(self._own_reports)))]:
             self._worlds.add(report)
             self._state.add(report, time_s)
@@ -117,12 +135,6 @@ class Node:
                 self._floor.others_feet.add(evidence.time_s, person, person.joints_world[HEAD, 1])
         return received
 
-    def _update_room_frame(self, time_s: float) -> None:
-        if (slips := self._frame.slips) != self._slips:
-            self._slips = slips
-            self._consensus.slip(time_s)
-        self._consensus.update(time_s, self._worlds.alignments)
-
     def _publish(self, time_s: float, solved: Solved | None, floor_known: bool) -> None:
         report = Report(
             self._name,
@@ -134,19 +146,28 @@ class Node:
             alignment=None if self._outbox.has_unsent else self._worlds.next_to_publish(),  # none may be skipped
             moved_worlds=self._worlds.moved_to_publish(),
             room=self._consensus.to_publish(time_s),
+            shared_space=self._frame.shared_space,
         )
         self._outbox.add_solved(report)
         self._worlds.add(report)
         self._state.add(report, time_s)
 
-    def _peers(self) -> tuple[PeerStatus, ...]:
+    def _peers(self, time_s: float) -> tuple[PeerStatus, ...]:
         statuses = []
         for name, round_trip_s in sorted(self._exchange.round_trips_s().items()):
             alignment = self._worlds.alignments.get(name)
             residual_m = alignment.residual_m if alignment else None
             sees_us = name in self._state.seen_by
-            statuses.append(PeerStatus(name, self._worlds.state(name), residual_m, round_trip_s, sees_us))
+            advice = (
+                None
+                if alignment
+                else alignment_advice(name, self._senses(self._name, time_s), self._senses(name, time_s))
+            )
+            statuses.append(PeerStatus(name, self._worlds.state(name), residual_m, round_trip_s, sees_us, advice))
         return tuple(statuses)
+
+    def _senses(self, name: str, time_s: float) -> Senses:
+        return Senses(self._state.has_body(name, time_s), self._state.has_depth(name, time_s))
 
     def _diagnose(self, time_s: float, tracked: WearerPose | None, worn: Worn | None) -> None:
         if self._diagnostics.is_due(time_s):

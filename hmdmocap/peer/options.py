@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import get_args
 
 from hmdmocap.body.solver import RuleName
@@ -21,6 +22,7 @@ class PeerOptions:
     stabilization: Stabilization = field(default_factory=Stabilization)
     founded_s: float = 0.0  # when it started, on a clock that all peers share. The oldest one's room frame wins
     meeting_s: float = 0.0  # how long it gives no room frame of its own, since others may be about to be heard
+    rooms: Path | None = None  # the folder in which the room frame is kept for the next start
 
     def __post_init__(self) -> None:
         if self.rule not in (rules := get_args(RuleName)):
@@ -28,7 +30,12 @@ class PeerOptions:
 
 
 def live_options(
-    key: RoomKey, network: Network, shared_origin: bool, rule: RuleName, stabilization: Stabilization
+    key: RoomKey,
+    network: Network,
+    shared_origin: bool,
+    rule: RuleName,
+    stabilization: Stabilization,
+    rooms: Path | None = None,
 ) -> PeerOptions:
     """Of a peer that starts now."""
     return PeerOptions(
@@ -38,4 +45,5 @@ def live_options(
         stabilization=stabilization,
         founded_s=time.time(),
         meeting_s=0 if network == Network() else _MEETING_S,
+        rooms=rooms,
     )

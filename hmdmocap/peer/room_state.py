@@ -19,6 +19,7 @@ from hmdmocap.core.transforms import Array, rigid
 from hmdmocap.peer.room_view import Motion
 
 BODY_LIFE_S = 0.7
+_DEPTH_LIFE_S = 1.5
 _BODIES_KEPT = 4
 _SAME_WORLD = rigid()
 
@@ -83,11 +84,15 @@ class RoomState:
         """The wearers whose worlds are known, and then the guests."""
         return [*self._wearers(time_s), *(Motion(bodies, _SAME_WORLD) for bodies in self._guest_bodies.values())]
 
+    def has_depth(self, name: str, time_s: float) -> bool:
+        return name in self._observed and time_s - self._observed[name].received_s < _DEPTH_LIFE_S
+
+    def has_body(self, name: str, time_s: float) -> bool:
+        return name in self._bodies and time_s - self._bodies[name][-1].time_s < BODY_LIFE_S
+
     def evidence(self) -> Mapping[str, PeerEvidence]:
         return {
-            name: PeerEvidence(
-                poses, self._place_of(name), self._saw_us.get(name), self._worlds.state(name) == "shared"
-            )
+            name: PeerEvidence(poses, self._place_of(name), self._saw_us.get(name), self._worlds.shares_origin(name))
             for name, poses in self._poses.items()
         }
 
@@ -127,7 +132,7 @@ class RoomState:
         return [
             Motion(bodies, T_ours_theirs, self._poses.get(name))
             for name, bodies in self._bodies.items()
-            if time_s - bodies[-1].time_s < BODY_LIFE_S and (T_ours_theirs := self._place_of(name)) is not None
+            if self.has_body(name, time_s) and (T_ours_theirs := self._place_of(name)) is not None
         ]
 
     def _place_of(self, name: str) -> Array | None:

@@ -52,6 +52,7 @@ class RoomView:
     motions: Sequence[Motion] = ()  # the wearers whose worlds are known, and then the guests
     evidence: Mapping[str, PeerEvidence] = field(default_factory=dict)  # of the other wearers, for calibration
     peers: tuple[PeerStatus, ...] = ()
+    lost_peers: tuple[str, ...] = ()
     claim: RoomClaim | None = None
     T_world_odom: Array = field(default_factory=rigid)
 

@@ -6,7 +6,7 @@ from hmdmocap.calibration.tripod import Tripod
 from hmdmocap.core.camera import Intrinsics
 from hmdmocap.core.mount import Mount
 from hmdmocap.core.records import DepthImage
-from hmdmocap.devices.depth_input import DepthInput, DeviceProblems
+from hmdmocap.devices.depth_input import SILENT_APP, DepthInput, DeviceProblems
 from hmdmocap.devices.interfaces import DepthSource, PoseSource
 from hmdmocap.devices.pose_sampler import PoseSampler
 
@@ -35,6 +35,8 @@ class Sources:
         self.depth = None if depth is None else DepthInput(depth, self.problems, clock, self.mount.delay_s, silence)
         self._tripod = Tripod() if poses is None else None
         self.poses = None if poses is None else PoseSampler(poses, self.problems, clock)
+        if silence == SILENT_APP and (sampler := self.poses):  # an app that is not running owes no depth
+            self.problems.depth_due_since_s = lambda: sampler.tracked_since_s
 
     @property
     def worn_mount(self) -> Mount | None:

@@ -17,6 +17,7 @@ from websockets.exceptions import ConnectionClosed
 import hmdmocap
 from hmdmocap import Headset, HmdmocapError, Network, RoomFrame, Snapshot
 from hmdmocap.app_server import messages
+from hmdmocap.app_server.depth_messages import decode_depth
 from hmdmocap.app_server.messages import Refusal
 from hmdmocap.core.transforms import Y, pose_row, row_pose, transform
 from hmdmocap.datasets.recording import Recording
@@ -178,7 +179,8 @@ def test_a_bad_message_is_explained_and_the_socket_stays_open(output, data, kind
 
 numbers = st.none() | st.floats() | st.integers() | st.text(max_size=2)
 contents = st.dictionaries(
-    st.sampled_from([*INTRINSICS, "t", "camera", "headset", "left", "raw"]), numbers | st.lists(numbers)
+    st.sampled_from([*INTRINSICS, "t", "camera", "headset", "left", "raw", "raw_id", "shared", "right", "encoding"]),
+    numbers | st.lists(numbers),
 )
 
 
@@ -186,10 +188,10 @@ contents = st.dictionaries(
 def test_whatever_is_pushed_is_valid_or_refused(kind, content, size):
     with suppress(Refusal):
         if kind == "pose":
-            message, _ = messages.decode(json.dumps({"type": kind, "headset": [0, 0, 0, 0, 0, 0, 1]} | content))
+            message = messages.decode(json.dumps({"type": kind, "headset": [0, 0, 0, 0, 0, 0, 1]} | content))
             assert np.isfinite(message.wearer(0).T_world_headset).all()
         else:
-            message, pixels = messages.decode(write_depth(INTRINSICS | content, bytes(size)))
+            message, pixels = decode_depth(write_depth(INTRINSICS | content, bytes(size)))
             assert message.image(pixels, 0).depth_m.shape == (8, 8)
 
 

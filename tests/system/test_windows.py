@@ -88,7 +88,7 @@ def test_openni_gets_a_folder_that_it_can_name_and_old_ones_are_cleared(tmp_path
 def test_zenohs_udp_socket_is_found_and_set_to_ignore_connection_resets():
     (port,) = free_ports(1)
     with ignore_udp_connection_resets(port) as configured:
-        channel = Channel("room", print, {"listen/endpoints": locators("127.0.0.1", port)})
+        channel = Channel("room", print, print, {"listen/endpoints": locators("127.0.0.1", port)})
         other = socket.socket(type=socket.SOCK_DGRAM)
         other.bind(("127.0.0.1", 0))
     channel.close()
