@@ -80,7 +80,7 @@ def test_a_refused_page_is_a_problem_that_says_how_to_allow_it(server):
 
 def test_only_the_pages_own_files_are_served(server):
     answer, content = fetch(server.port, "/hmdmocap.js")
-    assert answer.getheader("Content-Type").startswith("text/javascript") and b"export class Hmdmocap" in content
+    assert answer.getheader("Content-Type").startswith("text/javascript") and b"Hmdmocap = class" in content
     assert "default-src 'self'" in fetch(server.port, "/?darkMode")[0].getheader("Content-Security-Policy")
     for path in ("/../__init__.py", "/%2e%2e/_api.py", "//etc/passwd", "/..\\shaders\\redraw.vert", "/example"):
         assert fetch(server.port, path)[0].status == 404

@@ -43,7 +43,8 @@ def test_the_checkers_find_nothing(node, command):
 def test_the_declarations_are_those_of_the_module(node, tmp_path):
     arguments = json.loads((WEB / "package.json").read_text())["scripts"]["types"].split()[1:]
     assert node("node_modules/typescript/bin/tsc", *arguments, "--outDir", tmp_path).returncode == 0
-    assert (tmp_path / "hmdmocap.d.ts").read_text() == (WEB / "client" / "hmdmocap.d.ts").read_text(), "npm run types"
+    made, kept = ({file.name: file.read_text() for file in each.iterdir()} for each in (tmp_path, WEB / "client/types"))
+    assert made == kept, "npm run types"
 
 
 def test_it_pushes_on_the_servers_clock_and_gets_its_body(node):

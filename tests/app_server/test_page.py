@@ -20,17 +20,6 @@ from tests.support import SAMPLE, SAMPLES, Still, eventually
 GREEN, ORANGE = 77, 18
 
 
-@pytest.fixture
-def page(browser):
-    with closing(browser.new_context(viewport={"width": 1000, "height": 640})) as context:
-        page, errors = context.new_page(), []
-        page.set_default_timeout(60_000)
-        page.on("pageerror", errors.append)
-        page.on("console", lambda line: "Content Security" in line.text and errors.append(line.text))
-        yield page
-        assert not errors
-
-
 def count(page, hue, width=600):
     """Pixels of the 3D view, between its header and its key."""
     shot = page.screenshot(clip={"x": 0, "y": 70, "width": width, "height": 440})
@@ -87,7 +76,7 @@ def test_a_replay_follows_its_slider(page, tmp_path):
             page.get_by_label("Time (s)").fill("0")
             eventually(lambda: count(page, ORANGE) > 2 * count(page, GREEN) > 0, 60)  # at first, nobody has been seen
             page.get_by_label("Time (s)").fill("2.7")
-            page.get_by_text("2.7 / ").wait_for()
+            page.get_by_text("2.70 / ").wait_for()
             eventually(lambda: count(page, GREEN) > 2 * count(page, ORANGE), 60)
         finally:
             stop.set()

@@ -1,184 +1,34 @@
 // A client for hmdmocap's app server, for browsers and Node 22. docs/reference/app-messages.md explains each message.
-// Lengths are metres, in a right-handed world with y up, as in WebXR and three.js.
+import { getAvatar, putAvatar } from "./avatar_transfer.js";
+import { ClockSync, MIN_CLOCK_SAMPLES } from "./clock.js";
+import { decodeDepth, encodeDepth } from "./depth.js";
+import { Predictor } from "./prediction.js";
 
-/** @typedef {[x: number, y: number, z: number]} Position */
-/** @typedef {[x: number, y: number, z: number, w: number]} Rotation */
-/** @typedef {[x: number, y: number, z: number, qx: number, qy: number, qz: number, qw: number]} Pose */
-/**
- * @typedef {object} Body
- * @property {string} id A headset's name, or `guest-N`.
- * @property {Record<string, Position>} joints
- * @property {Record<string, number>} confidence
- * @property {Record<string, "seen" | "inferred" | "unknown">} state
- * @property {Record<string, Rotation>} rotations Of each bone in the world, from a T pose that faces +z.
- * @property {Record<string, Pose>} [humanoid] Likewise for each bone of VRM, fingers too, with where it starts.
- * @property {Record<string, Position>} [velocities] Of each joint, in metres a second.
- * @property {{ left_foot: boolean, right_foot: boolean }} [contacts] Whether each is planted.
- */
-/** @typedef {{ id: string, T_room_world: Pose }} RoomFrame */
-/** @typedef {{ t: number, wearer: string, bodies: Body[], room: RoomFrame | null }} Line */
-/** @typedef {{ kind: string, message: string }} Problem */
-/**
- * @typedef {object} Peer
- * @property {string} name
- * @property {"shared" | "aligned" | "relayed" | "uncertain"} alignment
- * @property {number | null} residual_m
- * @property {number | null} round_trip_s
- * @property {boolean} sees_us
- */
-/**
- * @typedef {object} Status
- * @property {string} name
- * @property {number} camera_hz
- * @property {number} tracking_hz
- * @property {number} body_hz
- * @property {number | null} delay_s
- * @property {Peer[]} peers
- * @property {Problem[]} problems
- * @property {{ urls: string[], code: string } | null} pairing
- * @property {{ name: string, present: boolean }[]} [headsets] From `hmdmocap host`.
- * @property {{ t: number, length: number, playing: boolean }} [replay] From `hmdmocap view`.
- */
-/**
- * @typedef {object} Depth
- * @property {Uint16Array} millimetres Row by row from the top, with 0 for no reading.
- * @property {number} width
- * @property {number} height
- * @property {number} fx
- * @property {number} fy
- * @property {number} cx
- * @property {number} cy
- * @property {Pose} [camera] Where it was taken, looking along -z.
- * @property {number} [index] Which of a replay's recordings it is from.
- */
-/**
- * @typedef {object} Devices
- * @property {Pose} headset
- * @property {Pose | null} [left] At the palm.
- * @property {Pose | null} [right]
- * @property {number} [finger_pitch_deg] How far below a controller's -z the fingers point: 60 for WebXR's grip.
- * @property {Position[] | null} [left_hand] The 25 joints of a tracked hand, as `trackedHand` gives them.
- * @property {Position[] | null} [right_hand]
- * @property {Record<string, Position> | null} [body] The headset's own estimate of joints of the upper body.
- * @property {Pose | null} [raw] A frame that recentring leaves in place.
- * @property {boolean} [worn]
- */
-/** @typedef {"connecting" | "open" | "closed"} State */
-/**
- * @typedef {object} Events
- * @property {Line} bodies
- * @property {{ name: string }} joined
- * @property {{ name: string }} left
- * @property {Status} status
- * @property {{ name: string, takes: string[], token: string | null }} hello
- * @property {Depth} depth
- * @property {Problem} error
- * @property {State} state
- */
-/**
- * @typedef {object} Options
- * @property {string} [code] The pairing code, from another device.
- * @property {string} [token] From an earlier `hello`, in place of the code.
- * @property {string} [name] The wearer's, for `hmdmocap host`.
- * @property {string} [id] By which a host knows this headset again.
- */
+/** @import * as Types from "./types.js" */
 
-/**
- * The pairs of joints that make a stick figure.
- * @type {ReadonlyArray<readonly [string, string]>}
- */
-export const LINKS = [
-  ["head", "neck"],
-  ["neck", "torso"],
-  ...["left", "right"].flatMap((side) => {
-    /** @type {(from: string, to: string) => [string, string]} */
-    const limb = (from, to) => [`${side}_${from}`, `${side}_${to}`];
-    /** @type {[string, string][]} */
-    const roots = [
-      ["neck", `${side}_shoulder`],
-      ["torso", `${side}_hip`],
-    ];
-    return [...roots, limb("shoulder", "elbow"), limb("elbow", "hand"), limb("hip", "knee"), limb("knee", "foot")];
-  }),
-];
-
-/**
- * The joints of a WebXR hand, for `pushPose`. Null while any is not tracked.
- * @template Joint, Space
- * @param {{ getJointPose?(joint: Joint, space: Space): { transform: { position: Record<"x" | "y" | "z", number> } } | null | undefined }} frame An XRFrame.
- * @param {{ values(): Iterable<Joint> }} hand An input source's `hand`.
- * @param {Space} space
- * @returns {Position[] | null}
- */
-export function trackedHand(frame, hand, space) {
-  /** @type {Position[]} */
-  const joints = [];
-  for (const joint of hand.values()) {
-    const at = frame.getJointPose?.(joint, space)?.transform.position;
-    if (!at) return null;
-    joints.push([rounded(at.x), rounded(at.y), rounded(at.z)]);
-  }
-  return joints;
-}
-
-/** To 0.1 mm, which keeps a message small. @param {number} metres */
-function rounded(metres) {
-  return Math.round(metres * 1e4) / 1e4;
-}
+export { compressDepth } from "./depth.js";
+export { fromRoom, toRoom } from "./room.js";
+export { LINKS } from "./skeleton.js";
+export { trackedBody, trackedHand } from "./tracked.js";
+export * from "./types.js";
 
 const VERSION = 1;
 const REFUSED_CLOSE_CODE = 4000;
 const TICK_MS = 500;
+const SILENCE_MS = 1500;
 const RECEIVE_TIMEOUT_MS = 5000;
 const MAX_UNSENT_BYTES = 65_536;
-const MAX_CLOCK_SAMPLES = 30;
-const MIN_CLOCK_SAMPLES = 5;
-const CLOCK_RESOLUTION_MS = 1;
-
-/**
- * The server's clock minus ours. The server read its clock between a request and its reply, so each round trip bounds
- * the offset, and the estimate is the middle of what all recent bounds allow. Delay only widens a bound. A bound that
- * contradicts the others therefore means that a clock has stepped, and the estimate starts again.
- */
-class ClockSync {
-  /** @type {{ lowMs: number, highMs: number }[]} */
-  #samples = [];
-  #lowMs = -Infinity;
-  #highMs = Infinity;
-
-  /** Null until the first reply. */
-  get offsetMs() {
-    return this.#samples.length ? (this.#lowMs + this.#highMs) / 2 : null;
-  }
-
-  get needsSamples() {
-    return this.#samples.length < MIN_CLOCK_SAMPLES;
-  }
-
-  /**
-   * @param {number} sentMs
-   * @param {number} serverMs
-   * @param {number} receivedMs
-   */
-  add(sentMs, serverMs, receivedMs) {
-    if (receivedMs < sentMs) return; // our clock stepped during the round trip
-    const lowMs = serverMs - receivedMs - CLOCK_RESOLUTION_MS;
-    const highMs = serverMs - sentMs + CLOCK_RESOLUTION_MS;
-    if (lowMs > this.#highMs || highMs < this.#lowMs) this.#samples = [];
-    this.#samples = [...this.#samples, { lowMs, highMs }].slice(-MAX_CLOCK_SAMPLES);
-    this.#lowMs = Math.max(...this.#samples.map((sample) => sample.lowMs));
-    this.#highMs = Math.min(...this.#samples.map((sample) => sample.highMs));
-  }
-}
 
 /** Stays connected, also across sleep and restarts, until `close` or until it is refused. */
 export class Hmdmocap {
-  /** The newest line. Read it in your render loop. @type {Line | null} */
+  /** The newest line. Read it in your render loop. @type {Types.Line | null} */
   line = null;
-  /** @type {Status | null} */
+  /** @type {Types.Status | null} */
   status = null;
-  /** @type {State} */
+  /** @type {Types.State} */
   state = "connecting";
+  /** What the server takes beyond the first release's messages, such as "sqrt-deflate". @type {string[]} */
+  features = [];
 
   #url;
   #timer;
@@ -187,6 +37,7 @@ export class Hmdmocap {
   #lastReceivedMs = 0;
   #clockSync = new ClockSync();
   #clockFollowUpsLeft = 0;
+  #predictor = new Predictor();
   /** @type {Set<string>} */
   #peers = new Set();
   /** @type {Map<string, Set<(value: any) => void>>} */
@@ -194,7 +45,7 @@ export class Hmdmocap {
 
   /**
    * @param {string} [url] Of the app server, as http, https, ws or wss.
-   * @param {Options} [options]
+   * @param {Types.Options} [options]
    */
   constructor(url = "ws://127.0.0.1:7462", options = {}) {
     this.#url = new URL("/app", url.replace(/^http/, "ws"));
@@ -206,9 +57,9 @@ export class Hmdmocap {
   }
 
   /**
-   * @template {keyof Events} Type
+   * @template {keyof Types.Events} Type
    * @param {Type} type
-   * @param {(value: Events[Type]) => void} listener
+   * @param {(value: Types.Events[Type]) => void} listener
    * @returns {() => void} A function that stops it.
    */
   on(type, listener) {
@@ -227,8 +78,23 @@ export class Hmdmocap {
     return offsetMs === null ? null : (timeMs + offsetMs) / 1000;
   }
 
+  /** Whether the server answers. One that hangs keeps its socket open, and `line` is then an old one. */
+  get isLive() {
+    return this.state === "open" && performance.now() - this.#lastReceivedMs < SILENCE_MS;
+  }
+
   /**
-   * @param {Devices} devices
+   * Everyone as they will be by then, up to 0.1 s after the newest line. Nobody while the server does not answer.
+   * @param {number} [timeMs] On `performance.now`, such as an XRFrame's `predictedDisplayTime`.
+   * @returns {Types.Body[]}
+   */
+  bodiesAt(timeMs = performance.now()) {
+    if (!(this.isLive && this.line)) return [];
+    return this.#predictor.bodiesAt(this.clock(timeMs) ?? this.line.t, performance.now());
+  }
+
+  /**
+   * @param {Types.Devices} devices
    * @param {number} [timeMs] When they were there, on `performance.now`.
    * @returns {boolean} Whether it was sent.
    */
@@ -239,20 +105,41 @@ export class Hmdmocap {
 
   /**
    * It is left out while an earlier one is still going, so that none gets old on the way.
-   * @param {Depth} depth
+   * @param {Types.Depth | Types.CompressedDepth} depth
    * @param {number} [timeMs] When it was taken, on `performance.now`.
    * @returns {boolean} Whether it was sent.
    */
-  pushDepth({ millimetres, ...rest }, timeMs = performance.now()) {
+  pushDepth(depth, timeMs = performance.now()) {
     const [t, socket] = [this.clock(timeMs), this.#socket];
     if (t === null || socket?.readyState !== WebSocket.OPEN || socket.bufferedAmount > MAX_UNSENT_BYTES) return false;
-    const header = new TextEncoder().encode(JSON.stringify({ type: "depth", version: VERSION, t, ...rest }));
-    const bytes = new Uint8Array(4 + header.length + millimetres.byteLength);
-    new DataView(bytes.buffer).setUint32(0, header.length, true);
-    bytes.set(header, 4);
-    bytes.set(new Uint8Array(millimetres.buffer, millimetres.byteOffset, millimetres.byteLength), 4 + header.length);
-    socket.send(bytes);
+    socket.send(encodeDepth({ type: "depth", version: VERSION, ...depth, t }));
     return true;
+  }
+
+  /**
+   * Moves the room's frame, for everyone, and for later runs too where a headset has a lasting frame.
+   * @param {Types.Pose | null} [pose] In this headset's world. Without one, it goes to the floor under the headset.
+   * @returns {boolean} Whether it was sent.
+   */
+  setRoomOrigin(pose = null) {
+    return this.send({ type: "origin", pose });
+  }
+
+  /**
+   * Gives this client's wearer an avatar, or takes it off. It rejects with the reason if the file is refused.
+   * @param {Blob | null} file A VRM file.
+   * @returns {Promise<string | null>} What `status.avatars` calls it.
+   */
+  setAvatar(file) {
+    return putAvatar(this.#url, file);
+  }
+
+  /**
+   * @param {string} avatar From `status.avatars`.
+   * @returns {Promise<ArrayBuffer>} Its VRM file.
+   */
+  fetchAvatar(avatar) {
+    return getAvatar(this.#url, avatar);
   }
 
   /**
@@ -281,7 +168,7 @@ export class Hmdmocap {
     this.#lastReceivedMs = performance.now();
   }
 
-  /** @param {State} state */
+  /** @param {Types.State} state */
   #disconnect(state) {
     if (this.#socket) Object.assign(this.#socket, { onopen: null, onmessage: null, onclose: null }).close();
     this.#socket = this.line = this.status = null;
@@ -309,8 +196,10 @@ export class Hmdmocap {
     const nowMs = performance.now();
     this.#lastReceivedMs = nowMs;
     const message = typeof data === "string" ? JSON.parse(data) : decodeDepth(data);
-    if (message.type === "bodies") this.line = message;
-    else if (message.type === "status") this.status = message;
+    if (message.type === "bodies") {
+      this.line = message;
+      this.#predictor.add(message, nowMs);
+    } else if (message.type === "status") this.status = message;
     else if (message.type === "joined") this.#peers.add(message.name);
     else if (message.type === "left") this.#peers.delete(message.name);
     else if (message.type === "clock") {
@@ -319,12 +208,13 @@ export class Hmdmocap {
     } else if (message.type === "hello") {
       if (message.token) this.#url.searchParams.set("token", message.token);
       this.#url.searchParams.delete("code");
+      this.features = message.features ?? [];
       this.#setState("open");
     }
     this.#emit(message.type, message);
   }
 
-  /** @param {State} state */
+  /** @param {Types.State} state */
   #setState(state) {
     if (state === this.state || this.state === "closed") return;
     this.state = state;
@@ -335,10 +225,4 @@ export class Hmdmocap {
   #emit = (type, value) => {
     for (const listener of this.#listeners.get(type) ?? []) listener(value);
   };
-}
-
-/** @param {ArrayBuffer} data */
-function decodeDepth(data) {
-  const end = 4 + new DataView(data).getUint32(0, true);
-  return { ...JSON.parse(new TextDecoder().decode(data.slice(4, end))), millimetres: new Uint16Array(data.slice(end)) };
 }

@@ -1,109 +1,102 @@
-// A Quest in a desktop browser, for tests and benchmarks: Meta's emulator, moved and fed by a recording.
-// tools/browsers.py loads it before the page, after the emulator itself.
+// A Quest in a desktop browser, for tests and benchmarks: Meta's emulator, moved and fed by a recording, and taught what
+// owners report of the real one. tools/browsers.py loads the files of this folder before the page.
 
-const FRAME_MS = 1000 / 30;
+const DISPLAY_LEAD_MS = 25; // from a frame's callback until it is shown
+const RAW_TO_GRIP_DEG = 20.6;
 
-/** @param {{ hasDepth: boolean, givesDepthPose: boolean, isQuest: boolean }} options */
-globalThis.installQuest = ({ hasDepth, givesDepthPose, isQuest }) => {
-  const config = { ...IWER.metaQuest3, userAgent: isQuest ? IWER.metaQuest3.userAgent : navigator.userAgent };
-  config.supportedFeatures = config.supportedFeatures.filter((name) => hasDepth || name !== "depth-sensing");
+globalThis.installQuest = (options) => {
+  const config = { ...IWER.metaQuest3, userAgent: options.is_quest ? IWER.metaQuest3.userAgent : navigator.userAgent };
+  const granted = { "depth-sensing": options.has_depth, anchors: options.has_anchors, shared: options.shared_space };
+  config.supportedFeatures = [...config.supportedFeatures, "shared", "body-tracking"].filter(
+    (name) => !(name in granted) || granted[name],
+  );
+  config.supportedSessionModes = ["inline", "immersive-vr", ...(options.has_passthrough ? ["immersive-ar"] : [])];
   const device = new IWER.XRDevice(config, { ipd: 0, fovy: Math.PI / 2 });
   device.installRuntime({ forceInstall: true });
   device.canvasContainer.style.background = "black"; // in place of the passthrough
-  const quest = { device, playback: null, origin: new DOMMatrix(), frames: 0 };
+  const quest = { device, config, options, playback: null, frames: 0, shownMs: 0, playedS: 0, written: [] };
   globalThis.quest = quest;
 
-  // With no GPU, two headsets and their host fit on two cores only at 30 frames a second.
-  const timers = new Set();
-  let count = 0;
-  globalThis.requestAnimationFrame = (draw) => {
-    const id = ++count;
-    timers.add(id);
-    setTimeout(
-      () => timers.delete(id) && draw(performance.now()),
-      FRAME_MS - ((performance.timeOrigin + performance.now() + 2) % FRAME_MS) + 2,
-    );
-    return id;
-  };
-  globalThis.cancelAnimationFrame = (id) => timers.delete(id);
-
-  const { requestReferenceSpace } = XRSession.prototype;
-  XRSession.prototype.requestReferenceSpace = async function (type) {
-    quest.space = await requestReferenceSpace.call(this, type);
-    return quest.space;
-  };
-
-  const matrixOf = ([x, y, z, qx, qy, qz, w]) =>
-    new DOMMatrix([...new XRRigidTransform({ x, y, z }, { x: qx, y: qy, z: qz, w }).matrix]);
-  const place = (part, matrix) => {
-    const { position, orientation } = transformOf(quest.origin.multiply(matrix));
-    part.position.set(position.x, position.y, position.z);
-    part.quaternion.set(orientation.x, orientation.y, orientation.z, orientation.w);
-  };
-  let [headset, depthFrame, depthM, isLeftEye] = [];
-
-  device.installSEM(
-    class {
-      environmentCanvas = Object.assign(document.createElement("canvas"), { hidden: true });
-      trackedPlanes = new Set();
-      trackedMeshes = new Set();
-
-      render() {
-        const { playback } = quest;
-        quest.frames++;
-        isLeftEye = true;
-        if (!playback) return;
-        // It plays forward and then back, on the clock that all pages share.
-        const playedS = Math.max(performance.timeOrigin + performance.now() - playback.startMs, 0) / 1000;
-        const atS = playback.lengthS - Math.abs((playedS % (2 * playback.lengthS)) - playback.lengthS);
-        const [pose, ...hands] =
-          playback.poses[Math.min(Math.round(atS * playback.posesHz), playback.poses.length - 1)];
-        headset = matrixOf(pose);
-        place(device, headset);
-        for (const [index, side] of ["left", "right"].entries()) {
-          const toGrip = new DOMMatrix([...config.controllerConfig.layout[side].gripOffsetMatrix]);
-          device.controllers[side].connected = Boolean(hands[index]);
-          if (hands[index])
-            place(device.controllers[side], matrixOf(hands[index]).rotate(20.6, 0, 0).multiply(toGrip.inverse()));
-        }
-        const latest = playback.frames.findLast(({ t }) => t <= atS);
-        if (latest === depthFrame || !hasDepth) return;
-        depthFrame = latest;
-        const pixels = playback.width * playback.height;
-        depthM = new Float32Array(new Uint16Array(playback.depth, 2 * pixels * depthFrame.index, pixels));
-        for (let pixel = 0; pixel < pixels; pixel++) depthM[pixel] /= 1000;
-      }
-
-      computeDepthBuffer() {
-        if (!(depthM && isLeftEye)) return null;
-        isLeftEye = false;
-        return { data: depthM.buffer, width: quest.playback.width, height: quest.playback.height, rawValueToMeters: 1 };
-      }
-    },
-  );
-
-  // The emulator's depth is the eye's. Newer browsers give depth a pose and a projection of its own.
-  for (const { prototype } of givesDepthPose ? [XRWebGLBinding, XRFrame] : []) {
-    const emulated = prototype.getDepthInformation;
-    prototype.getDepthInformation = function (view) {
-      const found = emulated.call(this, view);
-      if (!found) return found;
-      const camera = new DOMMatrix([...view.transform.matrix])
-        .multiply(headset.inverse())
-        .multiply(matrixOf(depthFrame.camera));
-      return Object.assign(found, { transform: transformOf(camera), projectionMatrix: quest.playback.projection });
-    };
-  }
+  if (options.slowdown !== 1) slowDown(options.slowdown);
+  installDisplay(quest, () => quest.playback && moveWearer(quest));
+  installSpaces(quest);
+  installDepth(quest);
+  installBody(quest);
+  listenToLabels(quest);
 };
 
-function transformOf({ m11, m12, m13, m21, m22, m23, m31, m32, m33, m41, m42, m43 }) {
-  const candidates = [
-    [1 + m11 - m22 - m33, m12 + m21, m13 + m31, m23 - m32],
-    [m12 + m21, 1 - m11 + m22 - m33, m23 + m32, m31 - m13],
-    [m13 + m31, m23 + m32, 1 - m11 - m22 + m33, m12 - m21],
-    [m23 - m32, m31 - m13, m12 - m21, 1 + m11 + m22 + m33],
-  ];
-  const [longest] = candidates.sort((a, b) => Math.hypot(...b) - Math.hypot(...a));
-  const [x, y, z, w] = longest.map((each) => each / Math.hypot(...longest));
-  return new XRRigidTransform({ x: m41, y: m42, z: m43 }, { x, y, z, w });
+/** The page's clock and timers, so that to the page the machine is so many times as fast. */
+function slowDown(times) {
+  const { timeOrigin } = performance;
+  const now = performance.now.bind(performance);
+  performance.now = () => now() / times;
+  Object.defineProperty(performance, "timeOrigin", { value: timeOrigin / times });
+  for (const name of ["setTimeout", "setInterval"]) {
+    const start = globalThis[name];
+    globalThis[name] = (callback, delayMs = 0, ...rest) => start(callback, times * delayMs, ...rest);
+  }
+}
+
+/** Poses are predicted for the display, and here without error. */
+function installDisplay(quest, onFrame) {
+  const frameMs = 1000 / quest.options.display_hz;
+  const timers = new Set();
+  let count = 0;
+  const run = (id, draw) => {
+    if (!timers.delete(id)) return;
+    quest.shownMs = performance.now() + DISPLAY_LEAD_MS;
+    onFrame();
+    if (quest.device.activeSession) quest.frames++;
+    draw(performance.now());
+  };
+  globalThis.requestAnimationFrame = (draw) => {
+    timers.add(++count);
+    setTimeout(run, frameMs - ((performance.now() + 2) % frameMs) + 2, count, draw);
+    return count;
+  };
+  globalThis.cancelAnimationFrame = (id) => timers.delete(id);
+  Object.defineProperty(XRFrame.prototype, "predictedDisplayTime", { get: () => quest.shownMs });
+}
+
+/** The emulator's global space is the recording's world. It plays in a loop, on the clock that all pages share. */
+function moveWearer(quest) {
+  const { device, config, playback } = quest;
+  quest.playedS = (Math.max(performance.timeOrigin + quest.shownMs - playback.startMs, 0) / 1000) % playback.lengthS;
+  const index = Math.min(Math.round(quest.playedS * playback.posesHz), playback.poses.length - 1);
+  const [headset, ...hands] = playback.poses[index];
+  place(device, matrixOf(headset));
+  for (const [hand, side] of ["left", "right"].entries()) {
+    device.controllers[side].connected = Boolean(hands[hand]);
+    if (!hands[hand]) continue;
+    const toGrip = new DOMMatrix([...config.controllerConfig.layout[side].gripOffsetMatrix]);
+    place(device.controllers[side], matrixOf(hands[hand]).rotate(RAW_TO_GRIP_DEG, 0, 0).multiply(toGrip.inverse()));
+  }
+}
+
+/** A test sets `quest.body` to positions by the names of WebXR's body joints. */
+function installBody(quest) {
+  const space = (position) => new XRSpace(globalSpace(quest), matrixOf([...position, 0, 0, 0, 1]).toFloat32Array());
+  Object.defineProperty(XRFrame.prototype, "body", {
+    get() {
+      if (!(quest.body && this.session.enabledFeatures.includes("body-tracking"))) return null;
+      return new Map(Object.entries(quest.body).map(([name, position]) => [name, space(position)]));
+    },
+  });
+}
+
+/** What the wearer reads is painted on canvases, so `quest.written` gets the text of each. */
+function listenToLabels(quest) {
+  const { fillText } = CanvasRenderingContext2D.prototype;
+  const places = new WeakMap();
+  CanvasRenderingContext2D.prototype.fillText = function (line, ...rest) {
+    if (places.has(this)) quest.written[places.get(this)] += ` ${line}`;
+    else places.set(this, quest.written.push(line) - 1);
+    fillText.call(this, line, ...rest);
+  };
+}
+
+function place(part, matrix) {
+  const { position, orientation } = transformOf(matrix);
+  part.position.set(position.x, position.y, position.z);
+  part.quaternion.set(orientation.x, orientation.y, orientation.z, orientation.w);
 }

@@ -7,7 +7,8 @@ import { toMatrix, unproject } from "./poses.js";
 const [MAX_POINTS, MAX_RANGE_M, FRUSTUM_M] = [160 * 160, 4.5, 0.3];
 
 export class Cloud extends THREE.Group {
-  shownMs = 0;
+  /** @type {Depth | undefined} */
+  #shown;
   #positions = new THREE.BufferAttribute(new Float32Array(3 * MAX_POINTS), 3);
   #frustum = new THREE.LineSegments(new THREE.BufferGeometry(), new THREE.LineBasicMaterial({ color: "#7db3ff" }));
   points = new THREE.Points(
@@ -21,8 +22,20 @@ export class Cloud extends THREE.Group {
     this.add(this.points, this.#frustum);
   }
 
-  /** @param {Depth} depth */
+  /**
+   * @param {Depth | undefined} depth None hides it.
+   * @returns {boolean} Whether that has changed anything.
+   */
   show(depth) {
+    const hasChanged = depth !== this.#shown;
+    this.#shown = depth;
+    this.visible = Boolean(depth);
+    if (depth && hasChanged) this.#fill(depth);
+    return hasChanged;
+  }
+
+  /** @param {Depth} depth */
+  #fill(depth) {
     const { width, height, millimetres, camera } = depth;
     let count = 0;
     for (let pixel = 0; pixel < Math.min(millimetres.length, MAX_POINTS); pixel++) {
@@ -40,6 +53,5 @@ export class Cloud extends THREE.Group {
     this.#frustum.geometry.setFromPoints(edges);
     if (camera) this.matrix.copy(toMatrix(camera));
     this.matrixWorldNeedsUpdate = true;
-    this.shownMs = performance.now();
   }
 }

@@ -31,6 +31,39 @@ export function fill(id, ...children) {
   if (target.innerHTML !== wanted.innerHTML) target.replaceChildren(...wanted.childNodes);
 }
 
+/**
+ * A button for each. The one that had the focus keeps it.
+ * @param {string} id
+ * @param {{ label: string, value: string, isChosen: boolean }[]} choices
+ */
+export function fillChoices(id, choices) {
+  const buttons = () => [...element(id).querySelectorAll("button")];
+  const focused = buttons().find((button) => button === document.activeElement)?.value;
+  const made = choices.map(({ label, value, isChosen }) =>
+    Object.assign(make("button", "", label), { value, ariaPressed: String(isChosen) }),
+  );
+  fill(id, ...made);
+  const button = buttons().find(({ value }) => value === focused);
+  button?.focus({ preventScroll: true });
+}
+
+/**
+ * Messages are written for a terminal too, with commands in backticks.
+ * @param {string} message
+ */
+export function withCode(message) {
+  return message.split(/`([^`]+)`/).map((part, index) => (index % 2 ? make("code", "", part) : part));
+}
+
+/** @param {number} seconds */
+export function milliseconds(seconds) {
+  return `${Math.max(1000 * seconds, 0).toFixed(0)} ms`;
+}
+
+export function randomId() {
+  return crypto.getRandomValues(new Uint32Array(4)).join("-");
+}
+
 /** What this browser stores for this server. Where localStorage is blocked, it lasts until a reload. */
 export const storage = {
   /** @type {Record<string, string>} */

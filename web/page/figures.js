@@ -1,13 +1,12 @@
-// Everyone as a mannequin, coloured by how each part is known.
+// People as mannequins, coloured by how each part is known.
 import * as THREE from "three";
 import { RoundedBoxGeometry } from "three/addons/geometries/RoundedBoxGeometry.js";
 import { makeShadowMaterial } from "./floor.js";
-import { Label } from "./label.js";
 
 /** @import { Body } from "hmdmocap" */
 
 export const COLOURS = { seen: "#3ddc97", inferred: "#f5a742", unknown: "#f5a742" };
-const MAX_BODIES = 96;
+export const MAX_BODIES = 96;
 const [UP, ORIGIN] = [new THREE.Vector3(0, 1, 0), new THREE.Vector3()];
 const TAPER = 0.76;
 /** @type {[from: string, to: string, radiusM: number][]} */
@@ -71,8 +70,6 @@ export class Figures extends THREE.Group {
   #cylinders = new Shapes(FINE.cylinder, this.#skin, 42);
   #visors = new Shapes(FINE.visor, this.#skin, 1);
   #shadows = new Shapes(new THREE.PlaneGeometry().rotateX(-Math.PI / 2), makeShadowMaterial(), 2);
-  /** @type {Map<number, Label>} */
-  #labels = new Map();
   #isCoarse = false;
 
   constructor() {
@@ -87,29 +84,27 @@ export class Figures extends THREE.Group {
     [this.#spheres.geometry, this.#cylinders.geometry, this.#visors.geometry] = [sphere, cylinder, visor];
   }
 
-  /**
-   * @param {Body[]} bodies
-   * @param {{ id: string, head: THREE.Vector3 } | null} viewer Whose eyes look, and where their head is by now.
-   */
-  show(bodies, viewer = null) {
+  clearShapes() {
     for (const shapes of [this.#spheres, this.#cylinders, this.#visors, this.#shadows]) shapes.count = 0;
-    for (const label of this.#labels.values()) label.visible = false;
-    for (const [index, body] of bodies.slice(0, MAX_BODIES).entries()) {
-      const isOwn = body.id === viewer?.id;
-      // A body is some milliseconds old, which one sees only in one's own.
-      const shift = isOwn
-        ? viewer.head
-            .clone()
-            .sub(new THREE.Vector3(...body.joints.head))
-            .setY(0)
-        : ORIGIN;
-      const joints = Object.fromEntries(
-        Object.entries(body.joints).map(([name, at]) => [name, new THREE.Vector3(...at).add(shift)]),
-      );
-      this.#trunk(body, joints, isOwn);
-      for (const side of ["left", "right"]) this.#limbs(body, joints, side);
-      if (joints.head && !isOwn) this.#head(body, joints, index);
-    }
+  }
+
+  /**
+   * @param {Body} body
+   * @param {boolean} isOwn Whether it is seen from its own eyes.
+   */
+  addFigure(body, isOwn) {
+    const joints = Object.fromEntries(
+      Object.entries(body.joints).map(([name, at]) => [name, new THREE.Vector3(...at)]),
+    );
+    this.#trunk(body, joints, isOwn);
+    for (const side of ["left", "right"]) this.#limbs(body, joints, side);
+    if (joints.head && !isOwn) this.#head(body, joints);
+  }
+
+  /** @param {Body} body */
+  addShadows({ joints }) {
+    for (const foot of [joints.left_foot, joints.right_foot].filter(Boolean))
+      this.#shadows.put(new THREE.Vector3(...foot).setY(0.002), new THREE.Quaternion(), [0.6, 1, 0.6], "black");
   }
 
   /**
@@ -151,7 +146,6 @@ export class Figures extends THREE.Group {
       const wrist = to === "hand" && this.#hand(body, side, end, colour);
       const along = this.#cylinder(start, wrist || end, radiusM, colour);
       if (to === "hand" && !wrist) this.#spheres.put(end, along, [0.04, 0.07, 0.04], colour);
-      if (to === "foot") this.#shadows.put(end.clone().setY(0.002), new THREE.Quaternion(), [0.6, 1, 0.6], "black");
       const foot = to === "foot" && rotationOf(body, `${side}_foot`);
       if (foot) this.#spheres.put(offsetFrom(end, foot, 0, -0.03, 0.055), foot, [0.048, 0.04, 0.125], colour);
     }
@@ -161,14 +155,13 @@ export class Figures extends THREE.Group {
    * The palm and the fingers. Gives the wrist, or null if the body has no humanoid.
    * @param {Body} body
    * @param {string} side
-   * @param {THREE.Vector3} palm Where it is drawn.
+   * @param {THREE.Vector3} palm
    * @param {string} colour
    */
-  #hand({ humanoid, joints }, side, palm, colour) {
+  #hand({ humanoid }, side, palm, colour) {
     const hand = humanoid?.[`${side}Hand`];
     if (!hand) return null;
-    const shift = palm.clone().sub(new THREE.Vector3(...joints[`${side}_hand`]));
-    const startOf = (/** @type {number[]} */ pose) => new THREE.Vector3().fromArray(pose).add(shift);
+    const startOf = (/** @type {number[]} */ pose) => new THREE.Vector3().fromArray(pose);
     const [wrist, axes] = [startOf(hand), new THREE.Quaternion().fromArray(hand, 3)];
     this.#spheres.put(wrist.clone().lerp(palm, 0.8), axes, [0.056, 0.02, 0.046], colour);
     for (const [bones, direction] of this.#isCoarse ? [] : FINGERS) {
@@ -185,20 +178,13 @@ export class Figures extends THREE.Group {
   /**
    * @param {Body} body
    * @param {Record<string, THREE.Vector3>} joints
-   * @param {number} index
    */
-  #head(body, { head, neck }, index) {
+  #head(body, { head, neck }) {
     const [orientation, colour] = [rotationOf(body, "head"), colourOf(body, "head")];
     if (neck) this.#cylinder(neck, head, 0.048, colour);
     this.#spheres.put(head, orientation ?? new THREE.Quaternion(), [0.085, 0.112, 0.098], colour);
     if (orientation && !body.id.startsWith("guest-"))
       this.#visors.put(offsetFrom(head, orientation, 0, 0, 0.085), orientation, [1, 1, 1], "#e8ecf3");
-    const label = this.#labels.get(index) ?? new Label(0.13);
-    this.#labels.set(index, label);
-    label.write(body.id);
-    label.position.copy(head).addScaledVector(UP, 0.27);
-    label.visible = true;
-    if (!label.parent) this.add(label);
   }
 
   /**

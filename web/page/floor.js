@@ -1,4 +1,4 @@
-// A floor of half-metre tiles, and the soft shadow that shows who stands on it.
+// A floor of half-metre tiles, the mark of the room's origin, and the soft shadow that shows who stands there.
 import * as THREE from "three";
 
 const [SIDE_M, TILE_M, TEXTURE_PX] = [60, 0.5, 128];
@@ -18,6 +18,19 @@ export function makeFloor() {
   const floor = new THREE.Mesh(plane, new THREE.MeshBasicMaterial({ map, depthWrite: false }));
   floor.renderOrder = -1;
   return floor;
+}
+
+/** A ring, with an arrow along -z. */
+export function makeOriginMark() {
+  const material = new THREE.MeshBasicMaterial({
+    color: "#7db3ff",
+    transparent: true,
+    opacity: 0.7,
+    depthWrite: false,
+  });
+  const ring = new THREE.RingGeometry(0.1, 0.115, 24);
+  const arrow = new THREE.CircleGeometry(0.05, 3, Math.PI / 2).translate(0, 0.15, 0);
+  return new THREE.Group().add(...[ring, arrow].map((shape) => new THREE.Mesh(shape.rotateX(-Math.PI / 2), material)));
 }
 
 export function makeShadowMaterial() {

@@ -6,12 +6,15 @@ const FONT = "600 44px system-ui, sans-serif";
 
 export class Label extends Sprite {
   text = "";
+  #lineM;
+  #sizePx = [1, 1];
 
   /** @param {number} lineM The height of a line of text. */
   constructor(lineM) {
     super();
-    this.lineM = lineM;
+    this.#lineM = lineM;
     this.material.depthTest = false;
+    this.material.fog = false;
     this.renderOrder = 1;
   }
 
@@ -22,7 +25,7 @@ export class Label extends Sprite {
     const canvas = document.createElement("canvas");
     const context = /** @type {CanvasRenderingContext2D} */ (canvas.getContext("2d"));
     context.font = FONT;
-    const lines = wrap(context, text);
+    const lines = text.split("\n").flatMap((paragraph) => wrap(context, paragraph));
     const widthPx = Math.min(Math.max(...lines.map((line) => context.measureText(line).width)), MAX_WIDTH_PX);
     [canvas.width, canvas.height] = [widthPx + 2 * MARGIN_PX, lines.length * LINE_PX + MARGIN_PX / 2];
     context.fillStyle = "#1f2735e6";
@@ -35,7 +38,14 @@ export class Label extends Sprite {
     this.material.map?.dispose();
     this.material.map = Object.assign(new CanvasTexture(canvas), { colorSpace: SRGBColorSpace });
     this.material.needsUpdate = true;
-    this.scale.set(canvas.width, canvas.height, 1).multiplyScalar(this.lineM / LINE_PX);
+    this.#sizePx = [canvas.width, canvas.height];
+    this.setLineHeight(this.#lineM);
+  }
+
+  /** @param {number} lineM */
+  setLineHeight(lineM) {
+    this.#lineM = lineM;
+    this.scale.set(this.#sizePx[0], this.#sizePx[1], 1).multiplyScalar(lineM / LINE_PX);
   }
 }
 

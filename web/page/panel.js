@@ -1,10 +1,12 @@
-// The dashboard's text and numbers.
-import { element, fill, input, make } from "./dom.js";
+// The dashboard's words on the link, the problems and the people.
+import { element, fill, make, milliseconds, withCode } from "./dom.js";
+import { hasStopped } from "./messages.js";
 
 /** @import { Line, Peer, Problem, Status } from "hmdmocap" */
+/** @import { Link } from "./link.js" */
 
 const ALIGNMENTS = {
-  shared: "Same origin",
+  shared: "Shared space",
   aligned: "Aligned",
   relayed: "Aligned through others",
   uncertain: "Not aligned yet",
@@ -12,32 +14,69 @@ const ALIGNMENTS = {
 const NAMES = new Intl.ListFormat("en");
 
 /**
- * @param {Status | null} status
- * @param {Line | null} line
- * @param {Problem[]} ownProblems The page's.
+ * @param {Link} link
+ * @param {Problem[]} problems
+ * @param {boolean} canEnter
  */
-export function showStatus(status, line, ownProblems) {
-  const problems = [...ownProblems, ...(status?.problems ?? [])];
-  element("warnings").hidden = !problems.length;
-  fill("problems", ...problems.map(problemItem));
-  showPairingInfo(status?.pairing);
-  element("pairing-info").style.order = status?.peers.length ? "1" : ""; // out of the way, once a peer has joined
-  showReplay(status?.replay);
-  element("headset").hidden = element("occupants").hidden = !status?.name;
-  element("empty").hidden = !status || Boolean(line?.bodies.length);
-  fill(
-    "empty",
-    status?.replay ? "Nobody is here at this moment." : "Nobody yet. Put a headset on, and look at each other.",
+export function showStatus(link, problems, canEnter) {
+  const { status, client } = link;
+  fill("state", stateOf(link));
+  element("state").className = `badge ${status ? "good" : "warn"}`;
+  showProblems(
+    "warnings",
+    "problems",
+    problems.filter(({ audience }) => audience !== "programmer"),
   );
+  showProblems(
+    "for-programmers",
+    "faults",
+    problems.filter(({ audience }) => audience === "programmer"),
+  );
+  showPairingInfo(link.isOperator ? status?.pairing : null);
+  element("pairing-info").style.order = status?.peers.length ? "1" : ""; // out of the way, once a peer has joined
+  element("occupants").hidden = !status?.name;
+  element("origin").hidden = !(status?.body_hz && link.isOperator);
+  element("avatar-switch").hidden = !Object.keys(status?.avatars ?? {}).length;
+  element("empty").hidden = !status || Boolean(client.line?.bodies.length);
   if (!status) return;
-  showHeadset(status);
-  showPeople(status, line);
+  fill("empty", whyEmpty(status, link.takes.includes("pose"), canEnter));
+  fill("set-origin", `Put it where ${status.name} stands`);
+  showPeople(status, client.line);
+}
+
+/** @param {Link} link */
+function stateOf({ status, client, isOutOfReach }) {
+  if (status) return status.replay ? "Replay" : "Live";
+  if (client.state === "closed") return "Not connected";
+  return isOutOfReach ? "No answer" : "Connecting";
+}
+
+/**
+ * @param {Status} status
+ * @param {boolean} takesPoses
+ * @param {boolean} canEnter
+ */
+function whyEmpty({ replay, has_headset, headsets }, takesPoses, canEnter) {
+  if (replay) return "Nobody is here at this moment.";
+  if (takesPoses && canEnter) return "Nobody is here. Choose Enter to join.";
+  if (headsets) return "Nobody is here. People appear once they choose Enter in their headsets.";
+  return has_headset ? "Nobody is tracked just now." : "Nobody is in view of this camera.";
+}
+
+/**
+ * @param {string} section
+ * @param {string} list
+ * @param {Problem[]} problems
+ */
+function showProblems(section, list, problems) {
+  element(section).hidden = !problems.length;
+  fill(list, ...problems.map(problemItem));
 }
 
 /** @param {Problem} problem */
 function problemItem({ message }) {
-  const [cause, ...advice] = message.split(/(?<=\.) (?=[A-Z])/);
-  return make("li", "", make("strong", "", cause), advice.join(" "));
+  const [cause, ...advice] = message.split(/(?<=\.) (?=[A-Z`])/);
+  return make("li", "", make("strong", "", ...withCode(cause)), ...withCode(advice.join(" ")));
 }
 
 /** @param {Status["pairing"] | undefined} pairing */
@@ -49,62 +88,45 @@ function showPairingInfo(pairing) {
   fill("other-urls", others.length ? `If that does not open, try ${others.join(" or ")}` : "");
 }
 
-/** @param {Status["replay"]} replay */
-function showReplay(replay) {
-  element("replay").hidden = !replay;
-  if (!replay) return;
-  input("time").max = String(replay.length);
-  if (!input("time").matches(":active")) input("time").value = String(replay.t);
-  fill("play", replay.playing ? "Pause" : "Play");
-  fill("elapsed", `${replay.t.toFixed(1)} / ${replay.length.toFixed(1)} s`);
-}
-
-/** @param {Status} status */
-function showHeadset(status) {
-  const hosted = status.headsets ?? [];
-  fill("title", ...(status.replay ? ["What the camera saw"] : ["Camera of ", make("span", "name", status.name)]));
-  element("headsets").hidden = hosted.length < 2;
-  const choices = hosted.map(({ name, present }) => {
-    const button = make("button", "", present ? name : `${name} (away)`);
-    return Object.assign(button, { value: name, ariaPressed: String(name === status.name) });
-  });
-  fill("headsets", ...choices);
-  element("rates").hidden = Boolean(status.replay);
-  fill("camera-rate", `${status.camera_hz.toFixed(0)} /s`);
-  fill("tracking-rate", `${status.tracking_hz.toFixed(0)} /s`);
-  fill("body-rate", `${status.body_hz.toFixed(0)} /s`);
-  fill("delay", status.delay_s === null ? "–" : milliseconds(status.delay_s));
-}
-
 /**
  * @param {Status} status
  * @param {Line | null} line
  */
-function showPeople({ name, peers, replay }, line) {
+function showPeople(status, line) {
+  const { peers, replay, lost_peers = [] } = status;
   const observers = peers.filter((peer) => peer.sees_us).map((peer) => peer.name);
-  const unseen = peers.length
-    ? `Nobody sees ${name} just now, so the legs are inferred.`
-    : "No other headset is here yet.";
-  element("seen-by").hidden = Boolean(replay);
+  const summary = observers.length ? `${status.name} is seen by ${NAMES.format(observers)}.` : whyUnseen(status);
+  element("seen-by").hidden = Boolean(replay) || !summary;
   element("seen-by").className = observers.length ? "good" : "hint";
-  fill("seen-by", observers.length ? `${name} is seen by ${NAMES.format(observers)}.` : unseen);
+  fill("seen-by", summary);
   const others = (line?.bodies ?? []).map(({ id }) => id).filter((id) => replay || id.startsWith("guest-"));
   const note = () => make("span", "badge", replay ? "Recorded" : "No headset");
-  fill("people", ...peers.map(peerItem), ...others.map((id) => make("li", "", make("strong", "", id), note())));
+  fill(
+    "people",
+    ...peers.map(peerItem),
+    ...lost_peers.map((name) => make("li", "warn", hasStopped(name))),
+    ...others.map((id) => make("li", "", make("strong", "", id), note())),
+  );
+}
+
+/** @param {Status} status */
+function whyUnseen({ name, peers, lost_peers, has_headset, body_hz }) {
+  if (has_headset && !body_hz) return `${name} is not in the room just now.`;
+  if (!peers.length) return lost_peers?.length ? "" : `No ${has_headset ? "other " : ""}headset is here.`;
+  return has_headset ? `Nobody sees ${name} just now, so the legs are inferred.` : "";
 }
 
 /** @param {Peer} peer */
-function peerItem({ name, alignment, residual_m, round_trip_s }) {
+function peerItem({ name, alignment, residual_m, round_trip_s, advice }) {
   const isKnown = alignment !== "uncertain";
-  const details = [
-    isKnown ? residual_m && `Views agree to ${(100 * residual_m).toFixed(1)} cm` : "Look at each other, and step about",
-    round_trip_s !== null && `${milliseconds(round_trip_s)} round trip`,
-  ];
+  const agreement = residual_m && `Views agree to ${(100 * residual_m).toFixed(1)} cm`;
+  const details = [agreement, round_trip_s !== null && `${milliseconds(round_trip_s)} round trip`];
   const badge = make("span", `badge ${isKnown ? "good" : "warn"}`, ALIGNMENTS[alignment] ?? alignment);
-  return make("li", "", make("strong", "", name), badge, make("span", "hint", details.filter(Boolean).join(" · ")));
-}
-
-/** @param {number} seconds */
-function milliseconds(seconds) {
-  return `${Math.max(1000 * seconds, 0).toFixed(0)} ms`;
+  return make(
+    "li",
+    "",
+    make("strong", "", name),
+    badge,
+    make("span", "hint", advice ?? details.filter(Boolean).join(" · ")),
+  );
 }

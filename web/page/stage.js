@@ -1,86 +1,105 @@
-// The 3D scene, and the view of it on a desktop.
+// The 3D scene, and drawing it on a desktop.
+import { fromRoom } from "hmdmocap";
 import * as THREE from "three";
-import { OrbitControls } from "three/addons/controls/OrbitControls.js";
 import { Cloud } from "./cloud.js";
-import { Figures } from "./figures.js";
-import { makeFloor } from "./floor.js";
+import { makeFloor, makeOriginMark } from "./floor.js";
+import { Orbit } from "./orbit.js";
+import { People } from "./people.js";
 
 /** @import { Body, Depth } from "hmdmocap" */
+/** @import { Link } from "./link.js" */
 
-export const STALE_MS = 1500;
 const BACKGROUND = new THREE.Color("#10141c");
+const [FRAME_MS, IDLE_MS] = [28, 300];
+const [FOG_START_M, FOG_END_M] = [2, 11]; // behind what is looked at
+const MIN_NAME_LINE_PX = 19;
 
 export class Stage {
   renderer = new THREE.WebGLRenderer({ antialias: true, alpha: true });
   scene = new THREE.Scene();
   camera = new THREE.PerspectiveCamera(40, 1, 0.05, 60);
-  figures = new Figures();
-  floor = makeFloor();
-  withPoints = true;
-  #controls = new OrbitControls(this.camera, this.renderer.domElement);
+  people = new People(() => this.#invalidate());
+  #floor = makeFloor();
+  #origin = makeOriginMark();
+  #fog = new THREE.Fog(BACKGROUND);
   /** @type {Cloud[]} */
   #clouds = [];
-  /** @type {Body[]} */
-  #bodies = [];
-  #follows = true; // until the user moves the view
+  #withPoints = true;
   #needsRedraw = true;
+  #wasLive = false;
   #drawnMs = 0;
   #container;
+  #link;
 
-  /** @param {HTMLElement} container */
-  constructor(container) {
+  /**
+   * @param {HTMLElement} container
+   * @param {Link} link
+   */
+  constructor(container, link) {
     this.#container = container;
+    this.#link = link;
+    this.orbit = new Orbit(this.camera, container, () => this.#invalidate());
     const sun = new THREE.DirectionalLight("white", 1.9);
     sun.position.set(2, 5, 3);
-    this.scene.add(new THREE.HemisphereLight("white", "#3a4660", 1.3), sun, this.floor, this.figures);
+    this.scene.add(new THREE.HemisphereLight("white", "#3a4660", 1.3), sun, this.#floor, this.#origin, this.people);
     this.renderer.xr.enabled = true;
     container.append(this.renderer.domElement);
-    this.#controls.maxPolarAngle = 0.49 * Math.PI;
-    this.#controls.maxDistance = 20;
-    this.#controls.addEventListener("start", () => {
-      this.#follows = false;
-    });
-    this.#controls.addEventListener("change", () => {
-      this.#needsRedraw = true;
-    });
+    link.on("bodies", () => this.#invalidate());
     new ResizeObserver(() => this.#resize()).observe(container);
     this.useDesktop();
   }
 
   useDesktop() {
-    this.scene.fog = new THREE.Fog(BACKGROUND, 6, 15);
-    this.floor.visible = true;
-    this.figures.setCoarse(false);
-    this.camera.fov = 40;
-    this.camera.position.set(4.2, 2.6, 2.6);
-    this.#controls.target.set(0, 0.9, 0);
+    this.scene.fog = this.#fog;
+    this.#floor.visible = true;
+    this.people.figures.setCoarse(false);
+    this.orbit.reset();
     this.#resize();
-    this.follow();
     this.renderer.setAnimationLoop((timeMs) => this.#draw(timeMs));
   }
 
   /** @param {boolean} isPassthrough */
   useHeadset(isPassthrough) {
     this.scene.fog = null;
-    this.floor.visible = !isPassthrough;
-    for (const cloud of this.#clouds) cloud.visible = false;
+    this.#floor.visible = !isPassthrough;
+    this.people.sizeNames(() => 0);
+    this.showDepths([]);
   }
 
-  follow() {
-    this.#follows = this.#needsRedraw = true;
+  /** @param {{ points?: boolean, avatars?: boolean }} parts */
+  setShown({ points = this.#withPoints, avatars = this.people.withAvatars }) {
+    this.#withPoints = points;
+    this.people.withAvatars = avatars;
+    this.#invalidate();
   }
 
-  /** @param {Body[]} bodies */
-  showBodies(bodies) {
-    [this.#bodies, this.#needsRedraw] = [bodies, true];
+  /** @param {(Depth | undefined)[]} depths Each camera's current one. */
+  showDepths(depths) {
+    while (this.#clouds.length < depths.length) {
+      const cloud = new Cloud();
+      this.#clouds.push(cloud);
+      this.scene.add(cloud);
+    }
+    for (const [index, cloud] of this.#clouds.entries()) if (cloud.show(depths[index])) this.#invalidate();
   }
 
-  /** @param {Depth} depth */
-  showDepth(depth) {
-    this.#clouds[depth.index ?? 0] ??= new Cloud();
-    const cloud = this.#clouds[depth.index ?? 0];
-    if (!cloud.parent) this.scene.add(cloud);
-    cloud.show(depth);
+  /**
+   * @param {Body[]} bodies
+   * @param {THREE.Vector3 | null} head In a headset, where its wearer's is by now.
+   */
+  showRoom(bodies, head) {
+    const { line, isLive } = this.#link.client;
+    const viewerId = head && line ? line.wearer : null;
+    const shown = bodies.map((body) => (head && body.id === viewerId ? underHead(body, head) : body));
+    this.people.show(shown, viewerId);
+    this.#origin.visible = Boolean(isLive && line?.room);
+    if (!line?.room) return;
+    const origin = fromRoom(line.room, [0, 0, 0, 0, 0, 0, 1]);
+    this.#origin.position.fromArray(origin);
+    this.#origin.quaternion.fromArray(origin, 3);
+  }
+
+  #invalidate() {
     this.#needsRedraw = true;
   }
 
@@ -91,33 +110,45 @@ export class Stage {
     this.renderer.setSize(clientWidth, clientHeight);
     this.camera.aspect = clientWidth / clientHeight;
     this.camera.updateProjectionMatrix();
-    this.#needsRedraw = true;
+    this.#invalidate();
   }
 
   /** @param {number} timeMs */
   #draw(timeMs) {
     // It may share a GPU with the VR app, so it draws only what has changed, and at about 30 frames a second.
+    const { line, isLive } = this.#link.client;
     const stepMs = timeMs - this.#drawnMs;
-    if (stepMs < (this.#needsRedraw ? 28 : STALE_MS)) return;
-    [this.#drawnMs, this.#needsRedraw] = [timeMs, false];
-    if (this.#follows) this.#frameEveryone(1 - Math.exp(-stepMs / 500));
-    this.#controls.update();
-    this.figures.show(this.#bodies);
-    for (const cloud of this.#clouds.filter(Boolean)) {
-      cloud.visible = performance.now() - cloud.shownMs < STALE_MS;
-      cloud.points.visible = this.withPoints;
-    }
+    if (stepMs < FRAME_MS || !(this.#needsRedraw || isLive !== this.#wasLive)) return;
+    this.#drawnMs = timeMs;
+    this.#needsRedraw = false;
+    this.#wasLive = isLive;
+    const bodies = isLive && line ? line.bodies : [];
+    this.orbit.update(bodies, Math.min(stepMs, IDLE_MS));
+    this.#fog.near = this.orbit.distanceM + FOG_START_M;
+    this.#fog.far = this.orbit.distanceM + FOG_END_M;
+    this.showRoom(bodies, null);
+    const tangentPerPx = (2 * Math.tan((this.camera.fov * Math.PI) / 360)) / this.#container.clientHeight;
+    this.people.sizeNames((position) => MIN_NAME_LINE_PX * tangentPerPx * position.distanceTo(this.camera.position));
+    for (const cloud of this.#clouds) cloud.points.visible = this.#withPoints;
     this.renderer.render(this.scene, this.camera);
   }
+}
 
-  /** @param {number} fraction Of the way to go now. */
-  #frameEveryone(fraction) {
-    const joints = this.#bodies.flatMap((body) => Object.values(body.joints).map((at) => new THREE.Vector3(...at)));
-    if (!joints.length) return;
-    const { center, radius } = new THREE.Sphere().setFromPoints(joints);
-    const offset = this.camera.position.clone().sub(this.#controls.target);
-    const distanceM = Math.max(3.1 * radius * Math.max(1 / this.camera.aspect, 1), 4.5);
-    offset.setLength(THREE.MathUtils.lerp(offset.length(), distanceM, fraction));
-    this.camera.position.copy(this.#controls.target.lerp(center, fraction)).add(offset);
-  }
+/**
+ * What a prediction misses, one sees only in one's own body.
+ * @param {Body} body
+ * @param {THREE.Vector3} head
+ * @returns {Body}
+ */
+function underHead(body, head) {
+  const [x, z] = [head.x - body.joints.head[0], head.z - body.joints.head[2]];
+  /** @type {<Place extends number[]>(places: Record<string, Place>) => Record<string, Place>} */
+  const shifted = (places) =>
+    Object.fromEntries(
+      Object.entries(places).map(([name, at]) => [
+        name,
+        /** @type {any} */ ([at[0] + x, at[1], at[2] + z, ...at.slice(3)]),
+      ]),
+    );
+  return { ...body, joints: shifted(body.joints), humanoid: body.humanoid && shifted(body.humanoid) };
 }
