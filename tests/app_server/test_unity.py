@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 import subprocess
+import time
 from contextlib import ExitStack, closing
 from pathlib import Path
 
@@ -12,10 +13,11 @@ import pytest
 
 import hmdmocap
 from hmdmocap import JOINTS, Headset, Network, RoomFrame, Snapshot
-from hmdmocap.core.transforms import X, Y, pose_row, rigid, rotation_about, row_pose, unit
+from hmdmocap.core.transforms import X, Y, pose_distance, pose_row, rigid, rotation_about, row_pose, unit
 from hmdmocap.session.realtime import free_ports
 from tests.hands import tracked_joints
 from tests.rooms import sample_body, world
+from tests.stand_ins import compile_library
 from tests.support import ROOT, Still, eventually, unavailable
 
 pytestmark = pytest.mark.system_tools
@@ -60,9 +62,9 @@ def program(tmp_path_factory):
 def start():
     with ExitStack() as stack:
 
-        def run(*command):
+        def run(*command, **environment):
             pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "encoding": "utf-8", "bufsize": 1}
-            process = stack.enter_context(subprocess.Popen(["mono", *command], **pipes))
+            process = stack.enter_context(subprocess.Popen(["mono", *command], env=os.environ | environment, **pipes))
             stack.callback(process.kill)
             return process
 
@@ -136,6 +138,63 @@ def test_a_tracked_hand_is_pushed_and_bends_the_avatars_finger(program, start):
         output.take_depth = lambda _: None  # the game pushes that too
         game = start(program, f"ws://127.0.0.1:{output.server.port}", "")
         assert not frame_with(game, points_as_tracked, **command)["warnings"]
+
+
+@pytest.mark.parametrize("rig", ["optimised", "broken"])
+def test_an_optimised_rig_is_posed_and_a_broken_one_leaves_no_copies(program, start, rig):
+    with closing(hmdmocap.open_output("app://127.0.0.1:0")) as output:
+        game = start(program, f"ws://127.0.0.1:{output.server.port}", "")
+        frame(game, rig=rig)
+        output.send(Snapshot(0.0, "me", (sample_body("me"),)))
+        frame_with(game, lambda shown: shown["avatars"] or shown["warnings"])
+        shown = [frame(game) for _ in range(5)][-1]
+    assert shown["copies"] == len(shown["avatars"]) == (rig == "optimised")
+    assert ["cannot be posed" in warning for warning in shown["warnings"]] == [True] * (rig == "broken")
+
+
+def test_an_app_without_the_network_permission_is_told_so(program, start, tmp_path):
+    """Android refuses such an app its sockets."""
+    refusal = '#include <cerrno>\nextern "C" int socket(int, int, int) { errno = EACCES; return -1; }'
+    compile_library(refusal, library := tmp_path / "no_sockets.so")
+    game = start(program, "ws://127.0.0.1:1", "", LD_PRELOAD=str(library))
+    (warning,) = frame_with(game, lambda shown: shown["warnings"])["warnings"]
+    assert "Force Remove Internet Permission" in warning
+
+
+def test_it_pushes_its_anchor_and_compressed_depth_for_the_display_and_sets_the_origin(program, start):
+    T_world_headset, T_world_raw, room = world(40, 0.5, -1, 1.6), world(-70, 2, 1), RoomFrame("r", world(30, 1, 2))
+    rows = {name: pose_row(MIRROR @ T @ MIRROR) for name, T in (("headset", T_world_headset), ("raw", T_world_raw))}
+    with closing(hmdmocap.open_output("app://127.0.0.1:0")) as output:
+        poses, images, origins = [], [], []
+        output.take_poses = lambda wearer: poses.append((wearer, wearer.time_s - time.perf_counter()))
+        output.take_depth, output.take_origin = images.append, origins.append
+        output.send(Snapshot(time.perf_counter(), "me", (), room=room))
+        game = start(program, f"ws://127.0.0.1:{output.server.port}", "")
+        shown = frame_with(game, lambda shown: len(images) > 10 and shown["places"], **rows, worn=False, compress=True)
+        frame(game, origin=rows["raw"])
+        assert np.allclose(eventually(lambda: origins), [T_world_raw], atol=1e-4)
+    wearer = poses[-1][0]
+    assert np.allclose(wearer.T_world_raw, T_world_raw, atol=1e-4) and wearer.raw_id == "anchor" and not wearer.worn
+    assert max(ahead_s for _, ahead_s in poses) > 0.015
+    assert 1e-4 < abs(images[-1].depth_m.ravel() - 1 - np.arange(768) / 1000).max() < 0.003
+    in_room, back = (MIRROR @ row_pose(row) @ MIRROR for row in shown["places"])
+    assert np.allclose([in_room, back], [room.T_room_world @ T_world_headset, T_world_headset], atol=1e-4)
+
+
+def test_bodies_are_predicted_for_the_display(program, start):
+    def walker(time_s):
+        return sample_body("me").moved(world(90 * (time_s - start_s), time_s - start_s, 0) @ world(0, 0, 1.45))
+
+    def is_predicted(shown):
+        output.send(Snapshot(now_s := time.perf_counter(), "me", (walker(now_s),)))
+        return shown["hips"] and shown["hips"][0]["t"] > shown["hips"][0]["newest"] + 0.04
+
+    with closing(hmdmocap.open_output("app://127.0.0.1:0")) as output:
+        start_s, game = time.perf_counter(), start(program, f"ws://127.0.0.1:{output.server.port}", "")
+        (hips,) = frame_with(game, is_predicted)["hips"]
+    T_world_hips = MIRROR @ row_pose(hips["pose"]) @ MIRROR @ world(180, 0, 0)
+    apart_m, apart_rad = pose_distance(T_world_hips, row_pose(walker(hips["t"]).humanoid.poses()[0]))
+    assert apart_m < 0.005 and apart_rad < 0.01  # the newest line is over 4 cm and 0.06 rad behind
 
 
 def test_it_pairs_over_tls_once_and_then_trusts_only_that_pc(program, start, settings_file, monkeypatch):

@@ -30,7 +30,13 @@ static class Game
             var shown = avatars.Where(each => each.Value.gameObject.activeInHierarchy).ToDictionary(
                 each => each.Key, each => each.Value.Parts.ToDictionary(part => part.Key, part => Row(part.Value, space)));
             var frame = room.roomFrame.gameObject.activeInHierarchy ? Row(room.roomFrame, space) : null;
-            var report = new { avatars = shown, frame, warnings = Debug.Warnings, status = room.Client.Status, clock = room.Client.ClockSeconds };
+            var line = room.Client.Latest;
+            var copies = Animator.Copies.Count(each => each.gameObject.activeInHierarchy);
+            var inRoom = room.headset == null ? null : line?.ToRoom(room.headset.PlacementIn(space));
+            var places = inRoom == null ? null : new[] { Row(inRoom.Value), Row(line.FromRoom(inRoom.Value).Value) };
+            var predicted = room.Client.Predict(0.05);
+            var hips = predicted?.Bodies.Select(body => new { t = predicted.Seconds, newest = line.Seconds, pose = Row(body.Humanoid["hips"]) });
+            var report = new { avatars = shown, frame, copies, places, hips, warnings = Debug.Warnings, status = room.Client.Status, clock = room.Client.ClockSeconds };
             Console.WriteLine(JsonConvert.SerializeObject(report, new JsonSerializerSettings { StringEscapeHandling = StringEscapeHandling.EscapeNonAscii }));
         }
         Call(room, "OnDisable");
@@ -39,14 +45,37 @@ static class Game
     static void RunCommand(HmdmocapRoom room, JObject command)
     {
         if (command["pair"] != null) room.Pair((string)command["pair"]);
+        if (command["rig"] != null) room.avatar = FaultyRig((string)command["rig"]);
+        if (command["origin"] != null) room.Client.SetRoomOrigin(Part(room, command["origin"]).PlacementIn(room.transform));
         if (command["headset"] == null) return;
-        var at = command["headset"].ToObject<float[]>();
-        room.headset = new Transform { parent = room.transform, localPosition = new Vector3(at[0], at[1], at[2]) };
-        room.headset.localRotation = new Quaternion(at[3], at[4], at[5], at[6]);
+        room.headset = Part(room, command["headset"]);
+        room.rawFrame = command["raw"] == null ? null : Part(room, command["raw"]);
+        room.rawId = "anchor";
+        room.Client.CompressDepth = command["compress"] != null;
+        UnityEngine.XR.InputDevices.Presence = (bool?)command["worn"];
         room.leftHandJoints = command["left_hand"]?.ToObject<float[][]>()
             .Select(joint => new Transform { parent = room.transform, localPosition = new Vector3(joint[0], joint[1], joint[2]) }).ToArray();
         var ramp = Enumerable.Range(0, 32 * 24).Select(pixel => (ushort)(1000 + pixel)).ToArray();
         room.Client.PushDepth(ramp, 32, 30, 31, 15.5, 11.5, room.headset.PlacementIn(room.transform));
+    }
+
+    static Transform Part(HmdmocapRoom room, JToken row)
+    {
+        var at = row.ToObject<float[]>();
+        return new Transform { parent = room.transform, localPosition = new Vector3(at[0], at[1], at[2]), localRotation = new Quaternion(at[3], at[4], at[5], at[6]) };
+    }
+
+    static Animator FaultyRig(string fault)
+    {
+        var prefab = Rig(null);
+        prefab.Copy = parent =>
+        {
+            var copy = Rig(parent);
+            if (fault == "optimised") copy.hasTransformHierarchy = false;
+            else copy.Parts.Remove("LeftFoot");
+            return copy;
+        };
+        return prefab;
     }
 
     /// <summary>Twice a person's size, with bones of any axes, without UpperChest and shoulders, and not resting in its T pose.</summary>
@@ -84,11 +113,10 @@ static class Game
 
     static Quaternion RandomRotation() => System.Numerics.Quaternion.CreateFromYawPitchRoll(Generator.Next(6), Generator.Next(6), Generator.Next(6)).ToUnity();
 
-    static float[] Row(Transform part, Transform space)
-    {
-        var at = part.PlacementIn(space);
-        return new[] { at.Position.X, at.Position.Y, at.Position.Z, at.Rotation.X, at.Rotation.Y, at.Rotation.Z, at.Rotation.W };
-    }
+    static float[] Row(Transform part, Transform space) => Row(part.PlacementIn(space));
+
+    static float[] Row(Placement at) =>
+        new[] { at.Position.X, at.Position.Y, at.Position.Z, at.Rotation.X, at.Rotation.Y, at.Rotation.Z, at.Rotation.W };
 
     static void Call(HmdmocapRoom room, string message) =>
         typeof(HmdmocapRoom).GetMethod(message, BindingFlags.NonPublic | BindingFlags.Instance).Invoke(room, null);

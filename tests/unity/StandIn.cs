@@ -34,7 +34,12 @@ namespace UnityEngine
     {
         public string name { get; set; }
         public static void Destroy(GameObject doomed) => doomed.SetActive(false);
-        public static Animator Instantiate(Animator original, Transform parent) => original.Copy(parent);
+        public static Animator Instantiate(Animator original, Transform parent)
+        {
+            var copy = original.Copy(parent);
+            Animator.Copies.Add(copy);
+            return copy;
+        }
     }
 
     public class GameObject : Object
@@ -111,9 +116,16 @@ namespace UnityEngine
     {
         internal Dictionary<string, Transform> Parts { get; } = new Dictionary<string, Transform>();
         internal Func<Transform, Animator> Copy { get; set; }
+        internal static List<Animator> Copies { get; } = new List<Animator>();
         public Avatar avatar { get; set; }
-        public Transform GetBoneTransform(HumanBodyBones bone) => Parts.Values.FirstOrDefault(part => part.name == bone.ToString());
-        public T[] GetComponentsInChildren<T>(bool includeInactive) => Parts.Values.OfType<T>().ToArray();
+        public bool hasTransformHierarchy { get; internal set; } = true;
+        public Transform GetBoneTransform(HumanBodyBones bone) => GetComponentsInChildren<Transform>(true).FirstOrDefault(part => part.name == bone.ToString());
+        public T[] GetComponentsInChildren<T>(bool includeInactive) => Parts.Values.Where(_ => hasTransformHierarchy).OfType<T>().ToArray();
+    }
+
+    public static class AnimatorUtility
+    {
+        public static void DeoptimizeTransformHierarchy(GameObject root) => Animator.Copies.Find(each => each.gameObject == root).hasTransformHierarchy = true;
     }
 
     public class MonoBehaviour : Component { }
@@ -141,5 +153,34 @@ namespace UnityEngine
     public static class SystemInfo
     {
         public static string deviceUniqueIdentifier => "stand-in";
+    }
+}
+
+namespace UnityEngine.XR
+{
+    public enum XRNode { Head }
+
+    public struct InputFeatureUsage<T> { }
+
+    public static class CommonUsages
+    {
+        public static InputFeatureUsage<bool> userPresence => default(InputFeatureUsage<bool>);
+    }
+
+    public struct InputDevice
+    {
+        internal bool? presence;
+
+        public bool TryGetFeatureValue(InputFeatureUsage<bool> usage, out bool value)
+        {
+            value = presence ?? false;
+            return presence != null;
+        }
+    }
+
+    public static class InputDevices
+    {
+        internal static bool? Presence { get; set; }
+        public static InputDevice GetDeviceAtXRNode(XRNode node) => new InputDevice { presence = Presence };
     }
 }

@@ -16,6 +16,8 @@ namespace Hmdmocap
         public AvatarDriver(Animator animator)
         {
             Animator = animator;
+            // A rig that was imported with Optimize Game Objects has no bone transforms.
+            if (!animator.hasTransformHierarchy) AnimatorUtility.DeoptimizeTransformHierarchy(animator.gameObject);
             // A model need not rest in a T pose, but its avatar has one.
             var parts = animator.GetComponentsInChildren<Transform>(true).ToLookup(part => part.name);
             foreach (var bone in animator.avatar.humanDescription.skeleton)

@@ -2,6 +2,7 @@ using System;
 using System.Collections.Generic;
 using System.Linq;
 using UnityEngine;
+using UnityEngine.XR;
 
 namespace Hmdmocap
 {
@@ -37,6 +38,15 @@ namespace Hmdmocap
 
         [Tooltip("Optional. A tracked hand's 25 joints, from the wrist, without the palm. They are pushed while the wrist is active.")]
         public Transform[] leftHandJoints, rightHandJoints;
+
+        [Tooltip("Optional. A thing that recentring leaves in place, such as a spatial anchor. It is pushed while it is active.")]
+        public Transform rawFrame;
+
+        [Tooltip("Its lasting name, such as the anchor's UUID. The room's origin is kept under it.")]
+        public string rawId = "";
+
+        [Tooltip("From LateUpdate until that frame is displayed. The headset's poses are for then, and so the avatars are too.")]
+        public float displayLeadSeconds = 0.03f;
 
         readonly Dictionary<string, AvatarDriver> _drivers = new Dictionary<string, AvatarDriver>();
         string _pairing;
@@ -84,8 +94,8 @@ namespace Hmdmocap
             Client?.Poll();
             if (Client == null) return;
             if (Client.Pairing != _pairing) PlayerPrefs.SetString(PairingKey, _pairing = Client.Pairing);
-            if (headset != null) Client.PushMeasurements(headset.PlacementIn(transform), Measure());
-            var line = Client.Latest;
+            if (headset != null) Client.PushMeasurements(headset.PlacementIn(transform), Measure(), IsWorn());
+            var line = Client.Predict(displayLeadSeconds);
             ShowBodies(line);
             if (roomFrame == null) return;
             roomFrame.gameObject.SetActive(line?.Room != null);
@@ -101,7 +111,17 @@ namespace Hmdmocap
             FingerPitchDegrees = fingerPitchDegrees,
             LeftHand = PositionsIfActive(leftHandJoints),
             RightHand = PositionsIfActive(rightHandJoints),
+            Raw = PlacementIfActive(rawFrame),
+            RawId = rawId,
+            AheadSeconds = displayLeadSeconds,
         };
+
+        /// <summary>A headset without a proximity sensor always counts as worn.</summary>
+        static bool IsWorn()
+        {
+            bool isPresent;
+            return !InputDevices.GetDeviceAtXRNode(XRNode.Head).TryGetFeatureValue(CommonUsages.userPresence, out isPresent) || isPresent;
+        }
 
         System.Numerics.Vector3[] PositionsIfActive(Transform[] joints) =>
             PlacementIfActive(joints?.FirstOrDefault()) == null ? null : joints.Select(joint => joint.PlacementIn(transform).Position).ToArray();
@@ -121,10 +141,28 @@ namespace Hmdmocap
             {
                 if (!_drivers.TryGetValue(body.Id, out var driver))
                 {
-                    _drivers[body.Id] = driver = new AvatarDriver(Instantiate(avatar, transform));
+                    if ((driver = MakeDriver()) == null) return;
+                    _drivers[body.Id] = driver;
                     AvatarMade?.Invoke(body.Id, driver.Animator);
                 }
                 driver.Pose(body, transform, !(hideOwnHead && body.Id == line.Wearer), poseFingers);
+            }
+        }
+
+        /// <summary>A rig that cannot be driven is given up, or each frame would leave one more copy.</summary>
+        AvatarDriver MakeDriver()
+        {
+            var copy = Instantiate(avatar, transform);
+            try
+            {
+                return new AvatarDriver(copy);
+            }
+            catch (Exception error)
+            {
+                Destroy(copy.gameObject);
+                Debug.LogError($"{avatar.name} cannot be posed ({error.Message}). Check the bones of its humanoid rig.", this);
+                avatar = null;
+                return null;
             }
         }
     }

@@ -20,6 +20,10 @@ namespace Hmdmocap
             new Vector3(Position.X, Position.Y, -Position.Z),
             new Quaternion(-Rotation.X, -Rotation.Y, Rotation.Z, Rotation.W));
 
+        /// <summary>One that is given in this one's frame, in the frame in which this one is given.</summary>
+        internal Placement Apply(Placement inner) =>
+            new Placement(Position + Vector3.Transform(inner.Position, Rotation), Rotation * inner.Rotation);
+
         internal Placement Inverse()
         {
             var inverse = Quaternion.Inverse(Rotation);
@@ -66,6 +70,15 @@ namespace Hmdmocap
 
         /// <summary>The headset's own estimate of joints of the upper body, by name.</summary>
         public IReadOnlyDictionary<string, Vector3> Body { get; set; }
+
+        /// <summary>A frame that recentring leaves in place, such as a spatial anchor.</summary>
+        public Placement? Raw { get; set; }
+
+        /// <summary>Its lasting name, under which the room's origin is kept. Another name says that the world is new.</summary>
+        public string RawId { get; set; }
+
+        /// <summary>How long after now all these hold: an engine predicts them for the display.</summary>
+        public double AheadSeconds { get; set; }
     }
 
     /// <summary>Everyone at one time.</summary>
@@ -83,5 +96,11 @@ namespace Hmdmocap
 
         /// <summary>The same for all who share that frame.</summary>
         public string RoomId { get; internal set; }
+
+        /// <summary>A placement in the tracking space, as everyone in the room would give it. Null without a room frame.</summary>
+        public Placement? ToRoom(Placement placement) => Room?.Inverse().Apply(placement);
+
+        /// <summary>The reverse of <see cref="ToRoom"/>.</summary>
+        public Placement? FromRoom(Placement placement) => Room?.Apply(placement);
     }
 }

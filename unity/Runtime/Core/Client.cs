@@ -20,6 +20,7 @@ namespace Hmdmocap
     public sealed class Client : IDisposable
     {
         const int RefusedCloseCode = 4000, RetryMs = 500, ReceiveTimeoutMs = 5000, MaxEvents = 1000;
+        const double SilenceS = 1.5, PausedS = 0.25;
 
         readonly Uri _server;
         readonly string _query;
@@ -29,6 +30,9 @@ namespace Hmdmocap
         readonly Outbox _outbox = new Outbox();
         readonly HashSet<string> _peers = new HashSet<string>();
         readonly ClockSync _clock = new ClockSync();
+        readonly Predictor _predictor = new Predictor();
+        double _receivedS, _lineS;
+        bool _takesCompressed;
         string _code, _serverKey, _lastErrorKind;
 
         /// <param name="url">ws:// on the same PC, and wss:// from another device.</param>
@@ -39,6 +43,7 @@ namespace Hmdmocap
         public Client(string url = "ws://127.0.0.1:7462", string code = "", string pairing = "", string name = "", string id = "")
         {
             _server = new Uri(url);
+            CompressDepth = !_server.IsLoopback;
             _code = code ?? "";
             _query = $"name={Uri.EscapeDataString(name ?? "")}&id=" +
                 Uri.EscapeDataString(string.IsNullOrEmpty(id) ? Guid.NewGuid().ToString("N") : id);
@@ -64,6 +69,21 @@ namespace Hmdmocap
         /// <summary>Now, on the clock of the lines, or null until that is known.</summary>
         public double? ClockSeconds => LocalSeconds() + _clock.OffsetS;
 
+        /// <summary>On by default from another device. A reading changes by at most 2 mm at 1 m, and 4 mm at 4 m.</summary>
+        public bool CompressDepth { get; set; }
+
+        /// <summary>Everyone as they will be so long after now, up to 0.1 s after the newest line. Null while the server does not answer.</summary>
+        public Line Predict(double aheadSeconds)
+        {
+            var latest = Latest;
+            if (latest == null || LocalSeconds() - _receivedS > SilenceS) return null;
+            var nowS = ClockSeconds;
+            return nowS == null || LocalSeconds() - _lineS > PausedS ? latest : _predictor.Predict(latest, nowS.Value + aheadSeconds);
+        }
+
+        /// <summary>Moves the room frame, for everyone, to a placement in the tracking space, or else to the floor under the headset.</summary>
+        public void SetRoomOrigin(Placement? origin = null) => _outbox.PutOrigin(new JObject { ["type"] = "origin", ["pose"] = Row(origin) });
+
         public void Poll()
         {
             while (_events.TryDequeue(out var raise)) raise();
@@ -81,7 +101,9 @@ namespace Hmdmocap
             if (measured.LeftHand != null) message["left_hand"] = new JArray(measured.LeftHand.Select(PositionRow));
             if (measured.RightHand != null) message["right_hand"] = new JArray(measured.RightHand.Select(PositionRow));
             if (measured.Body != null) message["body"] = new JObject(measured.Body.Select(each => new JProperty(each.Key, PositionRow(each.Value))));
-            if (Stamp(message, "pose", 0)) _outbox.PutPose(message);
+            if (measured.Raw != null) message["raw"] = Row(measured.Raw);
+            if (measured.Raw != null && !string.IsNullOrEmpty(measured.RawId)) message["raw_id"] = measured.RawId;
+            if (Stamp(message, "pose", -measured.AheadSeconds)) _outbox.PutPose(message);
         }
 
         /// <summary>
@@ -92,7 +114,7 @@ namespace Hmdmocap
         {
             var header = new JObject { ["width"] = width, ["height"] = millimetres.Length / width, ["camera"] = Row(camera) };
             header.Merge(new JObject { ["fx"] = fx, ["fy"] = fy, ["cx"] = cx, ["cy"] = cy });
-            if (Stamp(header, "depth", ageSeconds)) _outbox.PutDepth(header, millimetres);
+            if (Stamp(header, "depth", ageSeconds)) _outbox.PutDepth(new DepthMessage(header, millimetres, CompressDepth && _takesCompressed));
         }
 
         public void Dispose() => _stop.Cancel();
@@ -122,27 +144,47 @@ namespace Hmdmocap
         {
             for (; !_stop.IsCancellationRequested; await Task.Delay(RetryMs).ConfigureAwait(false))
             {
-                // After a sleep, a socket may look open for minutes, so a receive timeout ends it.
-                using (var timeout = CancellationTokenSource.CreateLinkedTokenSource(_stop.Token))
-                using (var tcp = new TcpClient(_server.HostNameType == UriHostNameType.IPv6 ? AddressFamily.InterNetworkV6 : AddressFamily.InterNetwork))
-                using (timeout.Token.Register(tcp.Close))
+                try
                 {
-                    try
-                    {
-                        await RunConnection(tcp, timeout).ConfigureAwait(false);
-                    }
-                    catch (Exception error) when (!_stop.IsCancellationRequested)
-                    {
-                        var cause = error.GetBaseException().Message.TrimEnd('.');
-                        ReportError("unreachable", $"hmdmocap does not answer at {_server} ({cause}). Start it with --send app://.");
-                    }
-                    catch (Exception) when (_stop.IsCancellationRequested)
-                    {
-                        // Closing the socket is how it was stopped.
-                    }
-                    timeout.Cancel();
+                    await RunConnection().ConfigureAwait(false);
+                }
+                catch (Exception error) when (!_stop.IsCancellationRequested)
+                {
+                    ReportFailure(error.GetBaseException());
+                }
+                catch (Exception) when (_stop.IsCancellationRequested)
+                {
+                    // Closing the socket is how it was stopped.
                 }
                 ResetState();
+            }
+        }
+
+        void ReportFailure(Exception error)
+        {
+            if ((error as SocketException)?.SocketErrorCode == SocketError.AccessDenied)
+            {
+                ReportError("no network permission", "This app may not use the network. For a Quest, set Internet Access to Require in the " +
+                    "Player settings, and switch off Force Remove Internet Permission in OpenXR's Meta Quest Support.");
+            }
+            else ReportError("unreachable", $"hmdmocap does not answer at {_server} ({error.Message.TrimEnd('.')}). Start it with --send app://.");
+        }
+
+        async Task RunConnection()
+        {
+            // After a sleep, a socket may look open for minutes, so a receive timeout ends it.
+            using (var timeout = CancellationTokenSource.CreateLinkedTokenSource(_stop.Token))
+            using (var tcp = new TcpClient(_server.HostNameType == UriHostNameType.IPv6 ? AddressFamily.InterNetworkV6 : AddressFamily.InterNetwork))
+            using (timeout.Token.Register(tcp.Close))
+            {
+                try
+                {
+                    await RunConnection(tcp, timeout).ConfigureAwait(false);
+                }
+                finally
+                {
+                    timeout.Cancel();
+                }
             }
         }
 
@@ -187,13 +229,17 @@ namespace Hmdmocap
 
         void HandleMessage(Stream text)
         {
+            _receivedS = LocalSeconds();
             var json = ReaderOf(text);
             json.Read();
             json.Read();
             var type = json.ReadAsString(); // which is always the first key
             if (type == "bodies")
             {
-                Latest = LineReader.Read(json);
+                var line = LineReader.Read(json);
+                _predictor.Add(line);
+                _lineS = _receivedS;
+                Latest = line;
                 return;
             }
             var message = JObject.Load(ReaderOf(text));
@@ -206,6 +252,7 @@ namespace Hmdmocap
             else if (type == "hello")
             {
                 if ((string)message["token"] != null) Pairing = $"{_serverKey} {(string)message["token"]}";
+                _takesCompressed = message["features"]?.Any(each => (string)each == DepthMessage.Compression) ?? false;
                 _code = _lastErrorKind = "";
             }
         }

@@ -8,30 +8,26 @@ using Newtonsoft.Json.Linq;
 
 namespace Hmdmocap
 {
-    /// <summary>Holds the newest pose and the newest depth until they can go, so that the app never waits.</summary>
+    /// <summary>Holds the newest message of each kind until it can go, so that the app never waits.</summary>
     internal sealed class Outbox
     {
         volatile TaskCompletionSource<bool> _wakeUp;
-        byte[] _pose, _depth;
+        byte[] _pose, _origin;
+        DepthMessage _depth;
 
         public void PutPose(JObject message) => Put(ref _pose, Encode(message));
 
-        public void PutDepth(JObject header, ushort[] millimetres)
-        {
-            var text = Encode(header);
-            var message = new byte[4 + text.Length + 2 * millimetres.Length];
-            BitConverter.GetBytes(text.Length).CopyTo(message, 0);
-            text.CopyTo(message, 4);
-            Buffer.BlockCopy(millimetres, 0, message, 4 + text.Length, 2 * millimetres.Length);
-            Put(ref _depth, message);
-        }
+        public void PutOrigin(JObject message) => Put(ref _origin, Encode(message));
+
+        public void PutDepth(DepthMessage message) => Put(ref _depth, message);
 
         public void Wake() => _wakeUp?.TrySetResult(true);
 
         /// <summary>Also sends the clock requests that are due.</summary>
         public async Task Run(WebSocket socket, ClockSync clock, Func<double> localSeconds, CancellationToken stop)
         {
-            _pose = _depth = null;
+            _pose = null;
+            _depth = null;
             while (!stop.IsCancellationRequested)
             {
                 var wakeUp = _wakeUp = new TaskCompletionSource<bool>(TaskCreationOptions.RunContinuationsAsynchronously);
@@ -41,12 +37,13 @@ namespace Hmdmocap
                     await Send(socket, request, WebSocketMessageType.Text, stop).ConfigureAwait(false);
                 }
                 await Send(socket, Interlocked.Exchange(ref _pose, null), WebSocketMessageType.Text, stop).ConfigureAwait(false);
-                await Send(socket, Interlocked.Exchange(ref _depth, null), WebSocketMessageType.Binary, stop).ConfigureAwait(false);
+                await Send(socket, Interlocked.Exchange(ref _origin, null), WebSocketMessageType.Text, stop).ConfigureAwait(false);
+                await Send(socket, Interlocked.Exchange(ref _depth, null)?.Encode(), WebSocketMessageType.Binary, stop).ConfigureAwait(false);
                 await Task.WhenAny(wakeUp.Task, Task.Delay(ClockSync.RequestEveryMs, CancellationToken.None)).ConfigureAwait(false);
             }
         }
 
-        void Put(ref byte[] slot, byte[] message)
+        void Put<TMessage>(ref TMessage slot, TMessage message) where TMessage : class
         {
             Interlocked.Exchange(ref slot, message);
             Wake();
@@ -55,7 +52,7 @@ namespace Hmdmocap
         static Task Send(WebSocket socket, byte[] message, WebSocketMessageType type, CancellationToken stop) =>
             message == null ? Task.CompletedTask : socket.SendAsync(new ArraySegment<byte>(message), type, true, stop);
 
-        static byte[] Encode(JObject message)
+        public static byte[] Encode(JObject message)
         {
             message["version"] = 1;
             return Encoding.UTF8.GetBytes(message.ToString(Formatting.None));
