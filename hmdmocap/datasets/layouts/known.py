@@ -8,6 +8,7 @@ from hmdmocap.datasets.layouts import (
     icl_nuim,
     oni,
     open3d,
+    quest_reality_capture,
     realsense_bag,
     realsense_db3,
     scannet,
@@ -17,9 +18,12 @@ from hmdmocap.datasets.layouts import (
 from hmdmocap.datasets.layouts.contents import Layout
 
 # The first that recognises a path reads it, so the least specific come last.
-_FOLDERS: list[Layout] = [tum, icl_nuim, scannet, seven_scenes, open3d, bare]
+_FOLDERS: list[Layout] = [tum, quest_reality_capture, icl_nuim, scannet, seven_scenes, open3d, bare]
 _FILES: list[Layout] = [oni, realsense_bag, realsense_db3]
-KINDS = f"a folder with {tum.FRAME_LIST} or numbered 16-bit images in it, or an .oni, .bag or .db3 file"
+KINDS = (
+    f"a folder with {tum.FRAME_LIST} or numbered 16-bit images in it, one that QuestRealityCapture wrote, "
+    "or an .oni, .bag or .db3 file"
+)
 
 
 def layout_of(path: Path) -> Layout | None:
