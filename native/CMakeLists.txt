@@ -40,6 +40,8 @@ endif()
 
 add_library(hmdmocap_openni MODULE openni_driver/driver.cpp openni_driver/properties.cpp)
 set_target_properties(hmdmocap_openni PROPERTIES CXX_VISIBILITY_PRESET hidden)
+# A mutex from a recent MSVC crashes on an older msvcp140.dll, which the host program may have loaded first.
+target_compile_definitions(hmdmocap_openni PRIVATE _DISABLE_CONSTEXPR_MUTEX_CONSTRUCTOR)
 
 # The page, with three.js bundled in. Node comes from PyPI, as a build requirement.
 add_custom_target(

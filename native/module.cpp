@@ -17,6 +17,7 @@ void bind_tracking(nb::module_& module);
 void bind_transforms(nb::module_& module);
 
 NB_MODULE(_native, module) {
+    nb::set_leak_warnings(false);  // daemon threads hold objects until the process ends, which is no leak
     bind_alignment(module);
     bind_body(module);
     bind_body_training(module);

@@ -82,10 +82,10 @@ def _runtime(settings: Settings) -> Finding:
 
 
 def _graphics(settings: Settings) -> Finding:
-    from hmdmocap.stabilize.gpu import GpuRenderer
+    from hmdmocap.stabilize.backends import open_gpu
 
     try:
-        with closing(GpuRenderer()) as gpu:
+        with closing(open_gpu()) as gpu:
             return (
                 ("note", f"{gpu.device} is software, so the native renderer is used.")
                 if gpu.is_software

@@ -3,7 +3,7 @@
 import sys
 import timeit
 from pathlib import Path
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from hmdmocap.core.camera import Intrinsics
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.stabilize.cpu import CpuRenderer
 from hmdmocap.stabilize.renderer import Renderer
+
+if TYPE_CHECKING:
+    from hmdmocap.stabilize.gpu import GpuRenderer
 
 Backend = Literal["auto", "gpu", "cpu"]
 
@@ -20,18 +23,25 @@ def open_renderer(backend: Backend, camera: Intrinsics) -> Renderer:
     cpu = CpuRenderer()
     if backend == "cpu" or (backend == "auto" and not _may_have_gpu()):
         return cpu
-    from hmdmocap.stabilize.gpu import GpuRenderer
-
     if backend == "gpu":
-        return GpuRenderer()
+        return open_gpu()
     try:
-        gpu = GpuRenderer()
+        gpu = open_gpu()
     except HmdmocapError:
         return cpu
     if not gpu.is_software and _draw_time_s(gpu, camera) < _draw_time_s(cpu, camera):
         return gpu
     gpu.close()
     return cpu
+
+
+def open_gpu() -> "GpuRenderer":
+    try:
+        from hmdmocap.stabilize.gpu import GpuRenderer
+    except ImportError:
+        cure = "Run `pip install moderngl`, which needs a C++ compiler on Linux on ARM, or use --backend cpu."
+        raise HmdmocapError(f"The GPU renderer is not installed. {cure}") from None
+    return GpuRenderer()
 
 
 def _may_have_gpu() -> bool:

@@ -1,3 +1,5 @@
+import sys
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -6,6 +8,7 @@ from scipy.spatial import KDTree
 
 from hmdmocap import _native
 from hmdmocap.core.camera import Intrinsics
+from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.records import DepthFrame, View
 from hmdmocap.core.transforms import X, Y, Z, invert, level_rotation, rigid, rotation_about, transform
 from hmdmocap.datasets.recording import Recording
@@ -132,3 +135,12 @@ def test_stabilized_recording_is_level_true_and_whole(cli, cases, tmp_path, case
         assert np.mean(KDTree(world_points(before)).query(after[::23])[0] > 0.06) < 0.005
         near = world_points(before)[before.depth_m[before.depth_m > 0] < 4]
         assert np.mean(KDTree(after).query(near[::23])[0] < 0.03) >= 0.9
+
+
+def test_without_moderngl_the_cpu_draws_and_the_gpu_is_explained(monkeypatch):
+    monkeypatch.setitem(sys.modules, "hmdmocap.stabilize.gpu", None)
+    monkeypatch.setattr(backends, "_may_have_gpu", lambda: True)
+    lens = Intrinsics(7, 7, 3.5, 2.5, 8, 6)
+    assert backends.open_renderer("auto", lens).name == "cpu"
+    with pytest.raises(HmdmocapError, match="pip install moderngl"):
+        backends.open_renderer("gpu", lens)
