@@ -1,7 +1,7 @@
 """Rooms of peers in simulated time, whose cameras see the truth with some noise. Their images are empty."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 
 import numpy as np
@@ -79,6 +79,9 @@ class Peer:
     floor_known: bool = True
     is_there: object = lambda time_s: True  # on the network
     is_tracked: object = lambda time_s: True
+    extend: object = lambda wearer, time_s: wearer  # with what else its runtime gives
+    act: object = lambda loop, time_s: None
+    options: dict = field(default_factory=dict)
 
 
 @dataclass
@@ -103,7 +106,14 @@ class Devices:
         self.transport, self.poses, self.depth = network.connect(peer.clock_s), PushedPoses(), PushedDepth()
         clock, self._in_camera = self.transport.clock, []
         sources = Sources(clock, self.depth, self.poses if is_worn else None, floor_known=peer.floor_known)
-        self.loop = PeerLoop(name, clock, sources, self.transport, options, tracker=ValidatedTracker(self, clock))
+        self.loop = PeerLoop(
+            name,
+            clock,
+            sources,
+            self.transport,
+            replace(options, **peer.options),
+            tracker=ValidatedTracker(self, clock),
+        )
 
     def see(self, people, camera_world, T_own_world):
         self._in_camera = [person.moved(rigid(translation=-np.array(camera_world))) for person in people]
@@ -128,7 +138,9 @@ def play(actors, peers, seconds, shared_origin=False, rule="agreement", network=
         for name, peer in peers.items():
             devices[name].transport.is_cut = not peer.is_there(time_s)
             if name in tracked and name in actors:
-                devices[name].poses.put(now[name][1].moved(peer.origin(time_s)).at_time(time_s + peer.clock_s))
+                wearer = peer.extend(now[name][1].moved(peer.origin(time_s)), time_s)
+                devices[name].poses.put(wearer.at_time(time_s + peer.clock_s))
+            peer.act(loops[name], time_s)
         simulation.step()
         for name, peer in tracked.items():
             people = []

@@ -72,7 +72,10 @@ def rest_positions(animal: Animal) -> dict[str, Array]:
     """Where each bone starts, in a T pose that faces +z."""
     hips_m = animal.ankle_m + animal.leg_m
     rises_m = {"hips": 0.04, "spine": 0.13, "chest": 0.25, "upperChest": 0.37, "neck": 0.5, "head": 0.57}
-    left = {"UpperLeg": (0.09, hips_m, 0), "LowerLeg": (0.09, hips_m - animal.leg_m / 2, 0)}
+    left: dict[str, tuple[float, ...]] = {
+        "UpperLeg": (0.09, hips_m, 0),
+        "LowerLeg": (0.09, hips_m - animal.leg_m / 2, 0),
+    }
     left |= {"Foot": (0.09, animal.ankle_m, 0), "Toes": (0.09, 0.03, 0.11)}
     arm = {"Shoulder": 0.04, "UpperArm": 0.17, "LowerArm": 0.43, "Hand": 0.67}
     left |= {bone: (x, hips_m + 0.44, 0) for bone, x in arm.items()}

@@ -4,6 +4,7 @@ Each has a file of its own, so that a host's processes never write the same one.
 """
 
 import hashlib
+import math
 import threading
 from contextlib import suppress
 from pathlib import Path
@@ -14,12 +15,11 @@ import msgspec
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.problems import Problems
 from hmdmocap.core.transforms import Array, pose_distance, pose_row, row_pose
-from hmdmocap.core.validation import BadValue, rigid_copy
 from hmdmocap.formats.files import replacing, writing
 from hmdmocap.formats.json_file import read_json
 
 VERSION = 1
-_MAX_FILES = 256
+_MAX_FILES, _MAX_DISTANCE_M = 256, 1000.0
 _MOVED_M, _MOVED_RAD, _SAVE_EVERY_S = 0.01, 0.005, 5.0
 _KIND = "room not saved"
 
@@ -43,7 +43,7 @@ class SavedRooms:
         self._rooms: dict[Path, SavedRoom] = {}
         self._unreadable: dict[Path, str] = {}
         self._saving: threading.Thread | None = None
-        self._saved_s = -float("inf")
+        self._saved_s = -math.inf
         for path in self._newest_first()[:_MAX_FILES]:
             try:
                 self._rooms[path] = _read(path)
@@ -95,7 +95,7 @@ class SavedRooms:
 
 def _read(path: Path) -> SavedRoom:
     content = read_json(path, _Content, VERSION, "docs/reference/conventions.md")[0]
-    try:
-        return SavedRoom(int(content.id, 16), rigid_copy(row_pose(content.T_raw_room), "a pose"))
-    except BadValue as bad:
-        raise HmdmocapError(f"It holds {bad}.") from None
+    position, quaternion = content.T_raw_room[:3], content.T_raw_room[3:]
+    if not (math.hypot(*position) < _MAX_DISTANCE_M and abs(math.hypot(*quaternion) - 1) < 0.05):
+        raise HmdmocapError("Its T_raw_room is no pose of the form [x, y, z, qx, qy, qz, qw].")
+    return SavedRoom(int(content.id, 16), row_pose(content.T_raw_room))

@@ -5,6 +5,7 @@ import math
 import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import msgspec
@@ -13,9 +14,9 @@ from websockets.exceptions import ConnectionClosed
 
 from hmdmocap.app_server import messages
 from hmdmocap.app_server.depth_messages import Depth, decode_depth
+from hmdmocap.app_server.depth_timing import DepthTiming
 from hmdmocap.app_server.endpoint import Endpoint, Registry, Update
 from hmdmocap.app_server.messages import Clock, Name, Origin, Poses, Refusal, Seek, Watch
-from hmdmocap.app_server.pushes import Pushes
 from hmdmocap.app_server.rate_limiter import RateLimiter
 from hmdmocap.app_server.refusing import refuse
 from hmdmocap.core.status import NO_STATUS
@@ -42,7 +43,7 @@ class Connection:
         self._socket, self._client, self._registry, self._publishers = socket, client, registry, publishers
         self._loop, self._has_update = asyncio.get_running_loop(), asyncio.Event()
         self._id, self._name = client.id, client.name
-        self._watch, self._pushes = Watch(name=client.name), Pushes()
+        self._watch, self._timing = Watch(name=client.name), DepthTiming()
         self._endpoint = registry.endpoint_to_watch(self._id, self._name)
         self._rate_limiters = {kind: RateLimiter(rate_hz, 2 * rate_hz) for kind, rate_hz in _RATE_LIMITS_HZ.items()}
         self._error_sent_s: dict[str, float] = {}
@@ -181,12 +182,18 @@ class Connection:
                 self._set_origin(message)
             case Poses():
                 wearer = message.wearer(time.perf_counter())
-                self._pushes.pose(await self._acquire_endpoint("pose"), wearer)
+                self._timing.add_pose(wearer.time_s, wearer.T_world_headset)
+                if take_poses := (await self._acquire_endpoint("pose")).take_poses:
+                    take_poses(wearer)
 
     async def _handle_depth(self, header: Depth, pixels: memoryview) -> None:
         self._limit_rate("depth")
         image = header.image(pixels, now_s := time.perf_counter())
-        self._pushes.depth(await self._acquire_endpoint("depth"), image, header.stamped == "display", now_s)
+        time_s = image.time_s
+        if image.T_world_camera is not None:  # the latency of any other camera is calibrated
+            time_s = self._timing.capture_time_s(time_s, image.T_world_camera, header.stamped == "display")
+        if take_depth := (await self._acquire_endpoint("depth")).take_depth:
+            take_depth(replace(image, time_s=min(time_s, now_s)))
 
     def _limit_rate(self, kind: str) -> None:
         if not self._rate_limiters[kind].try_acquire():

@@ -67,10 +67,10 @@ class DepthTiming:
         usual_s = (_DISPLAY_AFTER_S - _POSE_AFTER_S) * is_display_time
         if len(self._lags_s) >= _MIN_LAGS:
             usual_s = statistics.median(self._lags_s)
-        if len(self._times_s) < 2 or stamp_s - usual_s > self._times_s[-1] + _LAG_SIGMA_S:
+        if len(self._times_s) < 2 or stamp_s > self._times_s[-1] + _KEPT_S:
             return usual_s
         sigma = math.sqrt(_POSE_SIGMA**2 + 1 / self._mount_information) if self._mount_information else 1e3
-        match = self._match(T_world_camera, sigma, stamp_s - usual_s)
+        match = self._match(T_world_camera, sigma, min(stamp_s - usual_s, self._times_s[-1]))
         if self._mount_information and match.misfit > _MAX_MISFIT:  # the world was recentred, or the camera is another
             self._misfits += 1
             self._mount_information *= self._misfits < _MAX_MISFITS

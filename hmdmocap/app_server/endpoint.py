@@ -10,7 +10,6 @@ from hmdmocap.app_server import messages
 from hmdmocap.app_server.depth_messages import PREVIEW_LIFE_S, encode_previews
 from hmdmocap.app_server.messages import Refusal
 from hmdmocap.core.avatars import Avatars
-from hmdmocap.core.problems import Problems
 from hmdmocap.core.records import DepthFrame, DepthImage, Snapshot, WearerPose
 from hmdmocap.core.status import Status
 from hmdmocap.core.transforms import Array
@@ -40,7 +39,6 @@ class Endpoint:
         self.take_poses: Callable[[WearerPose], None] | None = None
         self.take_depth: Callable[[DepthImage], None] | None = None
         self.take_origin: Callable[[Array | None], None] | None = None
-        self.problems = Problems()  # of what its app pushes. Its owner puts them into the status
         self.avatars = Avatars()
         self.listeners: set[Callable[[], object]] = set()
 

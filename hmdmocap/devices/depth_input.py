@@ -51,8 +51,9 @@ class DepthInput:
         clock: Callable[[], float],
         delay_s: float = 0.0,
         silence: str | None = None,
+        from_app: bool = False,
     ) -> None:
-        self._validated = ValidatedDepth(source, problems, clock)
+        self._validated = ValidatedDepth(source, problems, clock, from_app)
         self._problems, self._clock, self._delay_s = problems, clock, delay_s
         self._latest_s = -math.inf
         if silence:

@@ -33,13 +33,26 @@ _MAX_HAND_M = 50.0  # from the headset
 _MAX_MEASUREMENTS = 32
 _MAX_EARLY_S, _MAX_LATE_S = 0.02, 0.4  # stamps beyond these are on another clock
 _STRAY_STAMPS = 2  # so many in a row may be frames that were held up
+_LATE = (
+    "Your depth reaches the PC too late to be used, so you track the others less. "
+    "Move closer to the router, or use its 5 GHz Wi-Fi."
+)
 
 
 class ValidatedDepth:
-    """Its images have rising times on `clock`, and float32 metres that fit their intrinsics."""
+    """Its images have rising times on `clock`, and float32 metres that fit their intrinsics.
 
-    def __init__(self, source: DepthSource, problems: Problems, clock: Callable[[], float] = time.perf_counter) -> None:
-        self._source, self._problems, self._clock = source, problems, clock
+    `from_app`, they come through the app server, whose clients keep its time. So an old stamp is a late image's.
+    """
+
+    def __init__(
+        self,
+        source: DepthSource,
+        problems: Problems,
+        clock: Callable[[], float] = time.perf_counter,
+        from_app: bool = False,
+    ) -> None:
+        self._source, self._problems, self._clock, self._from_app = source, problems, clock, from_app
         self._device_clock, self._lateness_s = DeviceClock(), deque([0.0], maxlen=31)
         self._last_s, self._strays = -math.inf, 0
         self._lens: tuple[Any, Any] = None, None  # the last intrinsics, as given and as checked
@@ -81,6 +94,9 @@ class ValidatedDepth:
     def _time_s(self, stamp_s: float) -> float | None:
         """A stamp that can be true is believed. Others are set by their arrival, as late as the true ones were."""
         now_s = self.heard_s
+        if self._from_app and now_s - stamp_s > _MAX_LATE_S:
+            self._problems.report("depth late", _LATE, lasting_s=FAULT_SHOWN_S)
+            return None
         arrival_s = now_s if math.isnan(stamp_s) else self._device_clock.to_ours(stamp_s, now_s)
         late_s = arrival_s - stamp_s
         if -_MAX_EARLY_S <= late_s <= _MAX_LATE_S:

@@ -38,7 +38,7 @@ class HostedHeadset:
         self.number, self.name, self.wished_name, self.worker = plan.number, plan.name, wished_name, worker
         self._plan, self._outputs, self._throttle = plan, outputs, DepthThrottle()
         self.endpoint = Endpoint(plan.name)
-        self._problems = self.endpoint.problems
+        self._problems = Problems()
         self._problems.log_prefix = f"{plan.name}: "
         self._problem_lists = [self._problems, *problem_lists, *(outputs.problem_lists if outputs is not None else ())]
         self._posed_s = time.perf_counter()

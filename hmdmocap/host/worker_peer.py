@@ -14,7 +14,6 @@ from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.records import Snapshot, WearerPose
 from hmdmocap.core.status import Status
 from hmdmocap.core.transforms import Array
-from hmdmocap.devices.depth_input import SILENT_APP
 from hmdmocap.devices.pushed import PushedDepth, PushedPoses
 from hmdmocap.host.messages import FromWorker, Open, Packet, Published, Solved
 from hmdmocap.peer.loop import PeerLoop, Sinks
@@ -72,7 +71,7 @@ class WorkerPeer:
 
     def open(self) -> None:
         plan, clock, stack = self._plan, time.perf_counter, self._resources
-        sources = Sources(clock, self.depth, self._poses, silence=SILENT_APP)
+        sources = Sources(clock, self.depth, self._poses, from_app=True)
         tracker = stack.enter_context(closing(open_tracker("hmdmocap")))
         self._encoder = stack.enter_context(closing(Worker("encoder", self._encode, 2)))
         sinks = Sinks(publish=self._publish, recorder=self._open_recorder(sources))

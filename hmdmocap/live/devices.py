@@ -11,7 +11,7 @@ from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.mount import Mount
 from hmdmocap.core.problems import Problems
 from hmdmocap.devices.cameras import PluggableCamera, is_camera_name
-from hmdmocap.devices.depth_input import SILENT_APP, SILENT_CAMERA, DeviceProblems
+from hmdmocap.devices.depth_input import SILENT_CAMERA, DeviceProblems
 from hmdmocap.devices.interfaces import DepthSource, PoseSource
 from hmdmocap.devices.openni_camera import Resolution
 from hmdmocap.devices.openvr_poses import OpenvrPoses
@@ -34,7 +34,7 @@ def open_devices(
     apps: Sequence[Endpoint] = (),
 ) -> Iterator[Sources]:
     """It closes the sources, also those that it was given. The `apps` fill those that are chosen as "app"."""
-    problems, silence = DeviceProblems(time.perf_counter), SILENT_APP if camera == "app" else SILENT_CAMERA
+    problems, from_app = DeviceProblems(time.perf_counter), camera == "app" and bool(apps)
     camera, poses = _from_apps(camera, poses, apps)
     with ExitStack() as stack:
         depth_source = _open_camera(camera, resolution, need_camera, problems)
@@ -54,7 +54,8 @@ def open_devices(
             pose_source,
             mount,
             floor_known=pose_source is not None,
-            silence=None if isinstance(depth_source, PluggableCamera) else silence,  # it reports the cause itself
+            silence=None if isinstance(depth_source, PluggableCamera) else SILENT_CAMERA,  # it reports the cause itself
+            from_app=from_app,
             problems=problems,
         )
 

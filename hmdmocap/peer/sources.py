@@ -15,7 +15,8 @@ class Sources:
     """Checked depth and poses, on the peer's clock and in a world with y up. Whoever opened a source closes it.
 
     Without poses, the camera is on a tripod, unless its images bring theirs. `silence` is the problem to report while
-    no depth comes. `intrinsics`, if they are known ahead, let the pipeline be ready for the first frame.
+    no depth comes, unless that comes `from_app`, through the app server. `intrinsics`, if they are known ahead, let the
+    pipeline be ready for the first frame.
     """
 
     def __init__(
@@ -27,15 +28,17 @@ class Sources:
         *,
         floor_known: bool = True,
         silence: str | None = None,
+        from_app: bool = False,
         intrinsics: Intrinsics | None = None,
         problems: DeviceProblems | None = None,
     ) -> None:
         self.mount, self.floor_known, self.intrinsics = mount or Mount(), floor_known, intrinsics
         self.problems = problems or DeviceProblems(clock)
-        self.depth = None if depth is None else DepthInput(depth, self.problems, clock, self.mount.delay_s, silence)
+        silence, delay_s = SILENT_APP if from_app else silence, self.mount.delay_s
+        self.depth = None if depth is None else DepthInput(depth, self.problems, clock, delay_s, silence, from_app)
         self._tripod = Tripod() if poses is None else None
         self.poses = None if poses is None else PoseSampler(poses, self.problems, clock)
-        if silence == SILENT_APP and (sampler := self.poses):  # an app that is not running owes no depth
+        if from_app and (sampler := self.poses):  # an app that is not running owes no depth
             self.problems.depth_due_since_s = lambda: sampler.tracked_since_s
 
     @property

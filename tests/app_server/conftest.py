@@ -10,8 +10,8 @@ from tests.support import SAMPLES
 
 
 @pytest.fixture
-def host():
-    with closing(Host("127.0.0.1", 0, pairing=True)) as opened:
+def host(tmp_path):
+    with closing(Host("127.0.0.1", 0, pairing=True, rooms=tmp_path / "rooms")) as opened:
         yield opened
 
 

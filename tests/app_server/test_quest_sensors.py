@@ -15,7 +15,7 @@ from hmdmocap.datasets.camera_file import CameraFile
 from hmdmocap.datasets.recording import Recording
 from hmdmocap.datasets.recording_writer import RecordingWriter
 from tests.hands import curl_deg
-from tests.quests import TIMEOUT_S, join
+from tests.quests import TIMEOUT_S, bodies, hosted, join
 from tests.support import SAMPLES, eventually
 from tools.simulator.headset_depth import QUEST_LEFT_EYE
 
@@ -124,6 +124,26 @@ def test_bare_hands_are_pushed_with_their_wrists_axes_and_their_fingers(open_que
         assert R_world_hand[:, 1] @ T_world_wrist[:3, 1] > 0.97  # the back of the hand
     index_deg, middle_deg = (curl_deg(poses[-1].hand(0).fingers, bone) for bone in (4, 7))
     assert index_deg < 30 < 60 < middle_deg
+
+
+def test_a_hand_that_flickers_out_of_tracking_keeps_its_fingers(open_quest, host):
+    def middle_finger_m():
+        """From the wrist to its last joint, which is shorter the more it is bent."""
+        bones = bodies(ana).get("Ana", {}).get("humanoid")
+        return bones and np.linalg.norm(np.subtract(bones["leftMiddleDistal"], bones["leftHand"])[:3])
+
+    join(quest := open_quest("a", has_depth=False), host, "Ana")
+    ana = hosted(host, "Ana")
+    quest.page.evaluate("""() => {
+        const { position } = quest.device;
+        quest.device.primaryInputMode = "hand";
+        quest.device.hands.left.position.set(position.x + 0.2, position.y - 0.35, position.z + 0.3);
+        quest.device.hands.left.poseId = "point";
+    }""")
+    eventually(lambda: 0 < (middle_finger_m() or 0) < 0.1)
+    quest.page.evaluate("setInterval(() => { quest.device.hands.left.connected ^= 1; }, 150)")
+    lengths_m = [time.sleep(0.05) or middle_finger_m() for _ in range(30)]
+    assert max(filter(None, lengths_m)) < 0.11  # at rest it is over 13 cm
 
 
 def test_the_upper_body_is_pushed_and_the_made_up_legs_are_not(open_quest, host, pushed):

@@ -201,6 +201,18 @@ def test_a_headset_with_no_camera_follows_a_recentring_and_ends_with_steamvr(ste
         assert headset.wait(30)
 
 
+def test_steamvrs_universe_names_the_raw_frame(steamvr):
+    import openvr
+
+    with closing(OpenvrPoses()) as poses:
+        names = [poses.at(time.perf_counter()).raw_id]
+        for universe in (77, 0):
+            steamvr.universe = universe
+            steamvr.events.append(openvr.VREvent_ChaperoneUniverseHasChanged)
+            names.append(poses.at(time.perf_counter()).raw_id)
+    assert names == ["SteamVR universe 1234", "SteamVR universe 77", None]
+
+
 def test_steamvr_not_running_is_explained(steamvr, cli, monkeypatch):
     monkeypatch.setenv("STAND_IN_VR_ERROR", "121")
     cli("run", "--camera", "none").fails_with("SteamVR is not running")

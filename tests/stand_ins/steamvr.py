@@ -31,6 +31,7 @@ class SteamVr:
     def __init__(self, wearer_at):
         self.wearer_at, self.events, self.hands = wearer_at, deque(), [3, 5]
         self.result, self.T_standing_raw, self.acknowledged = 200, np.eye(4), False
+        self.universe = 1234
         self.palm_m = (0.007, -0.002, 0.102)
         self.components, self.lookups = {b"openxr_grip": self.palm_m, b"handgrip": (0, 0.003, 0.097)}, 0
         self.has_proximity_sensor, self.activity = True, openvr.k_EDeviceActivityLevel_UserInteraction
@@ -45,6 +46,7 @@ class SteamVr:
             "getTrackedDeviceIndexForControllerRole",
             "getTrackedDeviceActivityLevel",
             "getBoolTrackedDeviceProperty",
+            "getUint64TrackedDeviceProperty",
             "acknowledgeQuit_Exiting",
         ):
             setattr(self._table, name, types[name](getattr(self, name)))
@@ -92,6 +94,12 @@ class SteamVr:
         known = (index, name) == (0, openvr.Prop_ContainsProximitySensor_Bool) and self.has_proximity_sensor is not None
         error[0] = 0 if known else openvr.TrackedProp_UnknownProperty
         return bool(known and self.has_proximity_sensor)
+
+    def getUint64TrackedDeviceProperty(self, index, name, error):
+        error[0] = (
+            0 if (index, name) == (0, openvr.Prop_CurrentUniverseId_Uint64) else openvr.TrackedProp_UnknownProperty
+        )
+        return 0 if error[0] else self.universe
 
     def getComponentState(self, model, component, buttons, mode, state):
         self.lookups += 1

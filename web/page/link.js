@@ -5,7 +5,7 @@ import { randomId, storage } from "./dom.js";
 /** @import { Events, Problem } from "hmdmocap" */
 
 export const PAIRING_KINDS = ["code needed", "wrong code", "too many codes"];
-const [PROBLEM_MS, GRACE_MS, NAME_TIMEOUT_MS] = [10_000, 2000, 1500];
+const [PROBLEM_MS, GRACE_MS, NAME_TIMEOUT_MS, LATE_AGAIN_MS] = [10_000, 2000, 1500, 3000];
 const SLOW_WIFI =
   "Your Wi-Fi is too slow, so your movements reach the PC late. Move closer to the router, or use its 5 GHz Wi-Fi.";
 
@@ -21,6 +21,7 @@ export class Link {
   /** @type {Map<string, Problem & { untilMs: number }>} */
   #problems = new Map();
   #answeredMs = performance.now();
+  #lateMs = -Infinity;
 
   constructor() {
     if (!storage.get("id")) storage.set("id", randomId());
@@ -105,9 +106,11 @@ export class Link {
 
   /** @param {Problem} error */
   #onError({ kind, message, audience }) {
-    if (kind === "other clock")
-      this.reportSlowWifi(); // our clock is set, so the message was that long on its way
-    else if (audience === "programmer") console.warn(message);
+    if (kind === "other clock") {
+      // Once may be a clock that has just woken, which is soon set again. More often, messages are that long on their way.
+      if (performance.now() - this.#lateMs < LATE_AGAIN_MS) this.reportSlowWifi();
+      this.#lateMs = performance.now();
+    } else if (audience === "programmer") console.warn(message);
     else if (!PAIRING_KINDS.includes(kind)) this.report(kind, message);
   }
 }

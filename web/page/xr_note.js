@@ -23,7 +23,7 @@ export class XrNote extends Label {
    * @param {Matrix4} headset
    */
   show(notices, headset) {
-    const nowMs = performance.now();
+    const nowMs = Date.now();
     this.#sinceMs = new Map(notices.map(({ key }) => [key, this.#sinceMs.get(key) ?? nowMs]));
     const due = notices.filter(({ key, shown }) => {
       const ageMs = nowMs - (this.#sinceMs.get(key) ?? nowMs);
