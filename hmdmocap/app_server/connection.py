@@ -140,7 +140,8 @@ class Connection:
         registry, avatars = self._registry, self._registry.endpoint.avatars
         return {
             "name": endpoint.name,
-            "is_own": registry.is_own(self._id, endpoint),
+            "is_own": registry.is_own(self._id, endpoint) and self._publishers.get(endpoint) in (None, self),
+            "takes_origin": endpoint.take_origin is not None,
             "pairing": self._client.pairing_info(),
             "avatars": avatars.available(),
             "own_avatar": avatars.chosen_by(registry.avatar_owner(self._id)),

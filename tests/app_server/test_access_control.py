@@ -82,8 +82,9 @@ def test_only_the_pages_own_files_are_served(server):
     answer, content = fetch(server.port, "/hmdmocap.js")
     assert answer.getheader("Content-Type").startswith("text/javascript") and b"Hmdmocap = class" in content
     assert "default-src 'self'" in fetch(server.port, "/?darkMode")[0].getheader("Content-Security-Policy")
-    for path in ("/../__init__.py", "/%2e%2e/_api.py", "//etc/passwd", "/..\\shaders\\redraw.vert", "/example"):
+    for path in ("/../__init__.py", "/%2e%2e/_api.py", "//etc/passwd", "/..\\shaders\\redraw.vert", "/example/.."):
         assert fetch(server.port, path)[0].status == 404
+    assert fetch(server.port, "/example")[0].getheader("Location") == "/example/"
     assert fetch(server.port, "/", {"Host": "rebound.example"})[0].status == 403
 
 

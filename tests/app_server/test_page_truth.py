@@ -104,7 +104,7 @@ def test_a_killed_apps_depth_and_body_go(page, host):
             return page.locator("#camera").is_visible() and page.get_by_text("No depth is coming").is_hidden()
 
         eventually(shows_depth, 60)
-    page.get_by_text("No depth is coming").wait_for(timeout=10_000)
+    page.get_by_text("No depth is coming").wait_for()
     page.get_by_text("Ana is not in the room just now.").wait_for()
     assert page.locator("#empty").is_visible()
 
@@ -128,9 +128,17 @@ def test_a_frozen_program_is_not_live(page, output):
     page.goto(output.server.url)
     steady(page)
     thaw = threading.Event()
+    page.evaluate("""() => {  // the socket is given up after 5 s, which is too late
+        const { close } = WebSocket.prototype;
+        WebSocket.prototype.close = function () {
+            globalThis.stateAtClose ??= document.getElementById("state").textContent;
+            close.call(this);
+        };
+    }""")
     output.server._loop.call_soon_threadsafe(thaw.wait)
     try:
-        page.get_by_text("No answer").wait_for(timeout=4500)  # the socket itself is given up after 5 s
+        page.get_by_text("No answer").wait_for()
+        assert page.evaluate("globalThis.stateAtClose") in (None, "No answer")
         eventually(lambda: green(page)[60:-80].sum() == 0)
         assert page.locator("#headset").is_hidden()
     finally:

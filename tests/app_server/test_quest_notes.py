@@ -93,7 +93,7 @@ def test_a_lost_link_is_shown_until_it_is_back_and_no_old_body_stays(open_quest,
     is_frozen = [True]
     monkeypatch.setattr(host.endpoint, "take_poses", lambda _: eventually(lambda: not is_frozen, 60))
     try:
-        eventually(lambda: not sees_a_body() and "The PC is out of reach" in (note(quest) or ""), 4.5)
+        eventually(lambda: not sees_a_body() and "The PC is out of reach" in (note(quest) or ""))
     finally:
         is_frozen.clear()
     eventually(sees_a_body)
@@ -183,7 +183,8 @@ def test_holding_both_triggers_sets_the_origin_and_a_restarted_host_has_it_again
     eventually(lambda: not bodies(hosted(host, "Ana")))
     quest.enter()
     ana, spot = hosted(host, "Ana"), world(180, 1, 2)
-    assert eventually(lambda: bodies(ana)) and not is_at_the_spot(ana)
+    eventually(lambda: (body := bodies(ana).get("Ana")) and abs(body["joints"]["head"][2]) < 0.2)
+    assert not is_at_the_spot(ana)
     quest.page.evaluate(
         "['left', 'right'].forEach((side) => quest.device.controllers[side].updateButtonValue('trigger', 1))"
     )

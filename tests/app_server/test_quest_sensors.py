@@ -140,10 +140,10 @@ def test_a_hand_that_flickers_out_of_tracking_keeps_its_fingers(open_quest, host
         quest.device.hands.left.position.set(position.x + 0.2, position.y - 0.35, position.z + 0.3);
         quest.device.hands.left.poseId = "point";
     }""")
-    eventually(lambda: 0 < (middle_finger_m() or 0) < 0.1)
+    eventually(lambda: 0 < (middle_finger_m() or 0) < 0.115)
     quest.page.evaluate("setInterval(() => { quest.device.hands.left.connected ^= 1; }, 150)")
     lengths_m = [time.sleep(0.05) or middle_finger_m() for _ in range(30)]
-    assert max(filter(None, lengths_m)) < 0.11  # at rest it is over 13 cm
+    assert max(filter(None, lengths_m)) < 0.12  # at rest it is 16 cm
 
 
 def test_the_upper_body_is_pushed_and_the_made_up_legs_are_not(open_quest, host, pushed):

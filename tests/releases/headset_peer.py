@@ -18,7 +18,11 @@ def main(name, other, key, network):
             if body := headset.bodies().get(other):
                 joints = dict(zip(JOINTS, body.joints_world.tolist(), strict=True))
                 sees_us = any(peer.sees_us for peer in headset.status().peers)
-                samples.append({"t": body.time_s - start_s, "joints": joints, "sees_us": sees_us})
+                room = hasattr(headset, "room_frame") and headset.room_frame()
+                origin = room and room.T_room_world[:3, 3].tolist()
+                samples.append({"t": body.time_s - start_s, "joints": joints, "sees_us": sees_us, "origin": origin})
+                if len(samples) == 20 and hasattr(headset, "set_room_origin") and name == "b":
+                    headset.set_room_origin([[1, 0, 0, 2], [0, 1, 0, 0], [0, 0, 1, -1], [0, 0, 0, 1]])
     print(json.dumps(samples))
 
 

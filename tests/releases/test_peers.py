@@ -43,3 +43,5 @@ def test_each_headset_gets_the_others_body_with_the_releases_room_key(release, t
         assert samples, f"{name}'s body never arrived"
         assert np.median([mean_error_m(sample, truth, name) for sample in samples]) < 0.08
         assert any(sample["sees_us"] for sample in samples), f"{name}'s observations never arrived"
+        if samples[-1]["origin"] is not False:  # the first release has no room frame
+            assert np.allclose(samples[-1]["origin"], (-2, 0, 1), atol=0.01), "the chosen origin was not taken"

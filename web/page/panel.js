@@ -35,7 +35,7 @@ export function showStatus(link, problems, canEnter) {
   showPairingInfo(link.isOperator ? status?.pairing : null);
   element("pairing-info").style.order = status?.peers.length ? "1" : ""; // out of the way, once a peer has joined
   element("occupants").hidden = !status?.name;
-  element("origin").hidden = !(status?.body_hz && link.isOperator);
+  element("origin").hidden = !(status?.takes_origin && status.body_hz && link.isOperator);
   element("avatar-switch").hidden = !Object.keys(status?.avatars ?? {}).length;
   element("empty").hidden = !status || Boolean(client.line?.bodies.length);
   if (!status) return;

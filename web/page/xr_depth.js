@@ -153,6 +153,10 @@ export class DepthReader {
   #compress(depth) {
     this.#worker ??= new Worker("depth-worker.js", { type: "module" });
     this.#worker.onmessage = ({ data }) => this.#waiting.shift()?.(data);
+    this.#worker.onerror = () => {
+      this.#worker = undefined; // its script did not load, so the next image tries again
+      for (const resolve of this.#waiting.splice(0)) resolve(null);
+    };
     this.#worker.postMessage(depth, [depth.millimetres.buffer]);
     return new Promise((resolve) => this.#waiting.push(resolve));
   }

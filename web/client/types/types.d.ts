@@ -83,6 +83,10 @@ export type Status = {
      */
     is_own?: boolean;
     /**
+     * Whether `setRoomOrigin` can work.
+     */
+    takes_origin?: boolean;
+    /**
      * By name, for `fetchAvatar`.
      */
     avatars?: Record<string, string>;
@@ -268,6 +272,7 @@ export type Options = {
  * @property {string[]} [lost_peers] Who stopped answering in the last minute.
  * @property {boolean} [has_headset] False for a camera on a tripod.
  * @property {boolean} [is_own] Whether it is of the headset that this client would push to.
+ * @property {boolean} [takes_origin] Whether `setRoomOrigin` can work.
  * @property {Record<string, string>} [avatars] By name, for `fetchAvatar`.
  * @property {string | null} [own_avatar] What the server has from this client's `setAvatar`.
  * @property {{ urls: string[], code: string } | null} pairing
