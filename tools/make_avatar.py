@@ -30,7 +30,19 @@ Colour = tuple[int, int, int]
 
 _SIDES, _RINGS = 14, 10
 _PAINTS = ("fur", "pale", "dark", "shirt", "trousers")
+_PARENTS = {
+    bone: HUMANOID_BONES[parent] if parent >= 0 else "" for bone, parent in zip(HUMANOID_BONES, PARENTS, strict=True)
+}
+_PARENTS |= {"tail": "hips", "tailTip": "tail"}  # which swing
 _OLD_THUMB = {"ThumbMetacarpal": "ThumbProximal", "ThumbProximal": "ThumbIntermediate"}
+_TOON = {  # nearly every real avatar has this shader
+    "specVersion": "1.0",
+    "shadeColorFactor": [0.45, 0.45, 0.5],
+    "shadeMultiplyTexture": {"index": 0},
+    "shadingToonyFactor": 0.2,
+    "outlineWidthMode": "worldCoordinates",
+    "outlineWidthFactor": 0.002,
+}
 _COMPONENT_TYPES = {"float32": 5126, "uint16": 5123}
 _TYPES = {1: "SCALAR", 2: "VEC2", 3: "VEC3", 4: "VEC4", 16: "MAT4"}
 
@@ -85,6 +97,8 @@ def rest_positions(animal: Animal) -> dict[str, Array]:
         for step, bone in enumerate(("Proximal", "Intermediate", "Distal")):
             left[finger + bone] = (0.76 + 0.03 * step, hips_m + 0.44, 0.033 - 0.022 * row)
     positions = {bone: np.array([0, hips_m + rise_m, 0]) for bone, rise_m in rises_m.items()}
+    positions["tail"] = np.array([0, hips_m + 0.02, -0.13])
+    positions["tailTip"] = np.array([0, hips_m - 0.02, -0.1 - 2 * animal.ear_m[1]])
     for side, sign in (("left", 1), ("right", -1)):
         positions |= {side + bone: np.multiply(at, (sign, 1, 1)) for bone, at in left.items()}
     return positions
@@ -97,9 +111,7 @@ def _shapes(animal: Animal) -> Iterator[_Shape]:
         return _Shape(bone, paint, at[bone] + offset, at[bone] + offset, radii_m)
 
     yield ball("hips", "trousers", (0, -0.01, 0), (0.175, 0.13, 0.125))
-    yield _Shape(
-        "hips", "fur", at["hips"] + (0, -0.02, -0.13), at["hips"] + (0, -0.06, -0.1 - 2 * animal.ear_m[1]), 0.055
-    )
+    yield _Shape("tail", "fur", at["tail"], at["tailTip"], 0.055)
     yield ball("spine", "shirt", (0, 0.04, 0), (0.16, 0.16, 0.12))
     yield ball("chest", "shirt", (0, 0.08, 0), (0.18, 0.17, 0.125))
     yield _Shape("neck", "fur", at["neck"] - 0.04 * Y, at["head"], 0.05)
@@ -119,9 +131,9 @@ def _shapes(animal: Animal) -> Iterator[_Shape]:
         shoe_m = 0.6 * animal.ankle_m
         yield ball(f"{side}Foot", "pale", (0, shoe_m - animal.ankle_m, 0.04), (0.062, shoe_m, 0.125))
         yield ball(f"{side}Hand", "pale", (sign * 0.05, 0, 0), (0.055, 0.022, 0.05))
-        for bone, parent in zip(HUMANOID_BONES, PARENTS, strict=True):
+        for bone, parent in _PARENTS.items():
             if bone.startswith(side) and bone.endswith(("Metacarpal", "Proximal", "Intermediate", "Distal")):
-                along = at[bone] - at[HUMANOID_BONES[parent]]
+                along = at[bone] - at[parent]
                 yield _Shape(bone, "pale", at[bone], at[bone] + 0.03 * along / np.linalg.norm(along), 0.011)
 
 
@@ -169,7 +181,7 @@ class _Buffer:
 def make_gltf(kind: str, version: int) -> tuple[dict[str, Any], bytes]:
     """The JSON and the buffer. Version 0 faces -z, and the bones of version 1 rest at random rotations, as they may."""
     animal, buffer = ANIMALS[kind], _Buffer()
-    bones = [bone for bone in HUMANOID_BONES if bone not in animal.lacks]
+    bones = [bone for bone in _PARENTS if bone not in animal.lacks]
     facing, at, mesh = (1, 1, 1) if version else (-1, 1, -1), rest_positions(animal), _mesh(animal, bones)
     turns = from_rotation_vectors(version * np.random.default_rng(0).normal(size=(len(bones), 3)))
     poses = [rigid(turn, at[bone] * facing) for bone, turn in zip(bones, turns, strict=True)]
@@ -177,6 +189,9 @@ def make_gltf(kind: str, version: int) -> tuple[dict[str, Any], bytes]:
     attributes = {name: buffer.add_accessor(rows) for name, rows in mesh.items()}
     inverses = buffer.add_accessor(np.array([invert(pose).T.ravel() for pose in poses]))
     Image.fromarray(np.array([animal.palette], np.uint8).repeat(8, axis=1)).save(png := io.BytesIO(), "PNG")
+    material: dict[str, Any] = {"pbrMetallicRoughness": {"baseColorTexture": {"index": 0}, "metallicFactor": 0}}
+    if version:
+        material["extensions"] = {"VRMC_materials_mtoon": _TOON}
     gltf = {
         "asset": {"version": "2.0"},
         "scene": 0,
@@ -184,12 +199,12 @@ def make_gltf(kind: str, version: int) -> tuple[dict[str, Any], bytes]:
         "nodes": [*_nodes(bones, poses), {"name": "body", "mesh": 0, "skin": 0}],
         "skins": [{"joints": list(range(len(bones))), "inverseBindMatrices": inverses}],
         "meshes": [{"primitives": [{"indices": attributes.pop("indices"), "attributes": attributes, "material": 0}]}],
-        "materials": [{"pbrMetallicRoughness": {"baseColorTexture": {"index": 0}, "metallicFactor": 0}}],
+        "materials": [material],
         "textures": [{"source": 0, "sampler": 0}],
         "samplers": [{"minFilter": 9728, "magFilter": 9728}],
         "images": [{"bufferView": buffer.add_view(png.getvalue()), "mimeType": "image/png"}],
-        "extensions": (extensions := _extensions(kind, bones, version)),
-        "extensionsUsed": list(extensions),
+        "extensions": (extensions := (_extensions if version else _old_extensions)(kind, bones)),
+        "extensionsUsed": [*extensions, *material.get("extensions", ())],
     }
     layout = {"accessors": buffer.accessors, "bufferViews": buffer.views}
     return gltf | layout | {"buffers": [{"byteLength": len(buffer.content)}]}, buffer.content
@@ -198,27 +213,48 @@ def make_gltf(kind: str, version: int) -> tuple[dict[str, Any], bytes]:
 def _nodes(bones: list[str], poses: list[Array]) -> list[dict[str, Any]]:
     nodes: list[dict[str, Any]] = []
     for index, (bone, pose) in enumerate(zip(bones, poses, strict=True)):
-        parent = PARENTS[HUMANOID_BONES.index(bone)]
-        while parent >= 0 and HUMANOID_BONES[parent] not in bones:
-            parent = PARENTS[parent]
-        if parent >= 0:
-            parent = bones.index(HUMANOID_BONES[parent])
-            nodes[parent].setdefault("children", []).append(index)
-            pose = invert(poses[parent]) @ pose
+        parent = _PARENTS[bone]
+        while parent and parent not in bones:
+            parent = _PARENTS[parent]
+        if parent:
+            nodes[bones.index(parent)].setdefault("children", []).append(index)
+            pose = invert(poses[bones.index(parent)]) @ pose
         rotation = matrix_to_quaternion(pose[:3, :3]).tolist()
         nodes.append({"name": bone, "translation": pose[:3, 3].tolist(), "rotation": rotation})
     return nodes
 
 
-def _extensions(kind: str, bones: list[str], version: int) -> dict[str, Any]:
-    if version:
-        meta = {"name": kind, "authors": ["hmdmocap"], "licenseUrl": "https://vrm.dev/licenses/1.0/"}
-        humanoid = {"humanBones": {bone: {"node": node} for node, bone in enumerate(bones)}}
-        return {"VRMC_vrm": {"specVersion": "1.0", "meta": meta, "humanoid": humanoid}}
-    old_names = {side + new: side + old for side in ("left", "right") for new, old in _OLD_THUMB.items()}
-    listed = [{"bone": old_names.get(bone, bone), "node": node} for node, bone in enumerate(bones)]
-    meta = {"title": kind, "author": "hmdmocap", "licenseName": "CC0"}
-    return {"VRM": {"specVersion": "0.0", "meta": meta, "humanoid": {"humanBones": listed}}}
+def _extensions(kind: str, bones: list[str]) -> dict[str, Any]:
+    meta = {"name": kind, "authors": ["hmdmocap"], "licenseUrl": "https://vrm.dev/licenses/1.0/"}
+    humanoid = {"humanBones": {bone: {"node": node} for node, bone in enumerate(bones) if bone in HUMANOID_BONES}}
+    joints = [{"node": bones.index(bone), "stiffness": 2, "dragForce": 0.4} for bone in ("tail", "tailTip")]
+    return {
+        "VRMC_vrm": {"specVersion": "1.0", "meta": meta, "humanoid": humanoid},
+        "VRMC_springBone": {"specVersion": "1.0", "springs": [{"joints": joints}]},
+    }
+
+
+def _old_extensions(kind: str, bones: list[str]) -> dict[str, Any]:
+    names = {side + new: side + old for side in ("left", "right") for new, old in _OLD_THUMB.items()}
+    listed = [
+        {"bone": names.get(bone, bone), "node": node} for node, bone in enumerate(bones) if bone in HUMANOID_BONES
+    ]
+    material = {
+        "shader": "VRM/MToon",
+        "floatProperties": {"_ShadeToony": 0.2},
+        "vectorProperties": {"_ShadeColor": [0.7, 0.7, 0.75, 1]},
+        "textureProperties": {"_MainTex": 0, "_ShadeTexture": 0},
+    }
+    spring = {"stiffiness": 2, "dragForce": 0.4, "bones": [bones.index("tail")]}  # spelt so in that version
+    return {
+        "VRM": {
+            "specVersion": "0.0",
+            "meta": {"title": kind, "author": "hmdmocap", "licenseName": "CC0"},
+            "humanoid": {"humanBones": listed},
+            "materialProperties": [material],
+            "secondaryAnimation": {"boneGroups": [spring], "colliderGroups": []},
+        }
+    }
 
 
 def pack_glb(gltf: dict[str, Any], buffer: bytes) -> bytes:

@@ -19,7 +19,7 @@ from hmdmocap.formats.files import replacing, writing
 from hmdmocap.formats.json_file import read_json
 
 VERSION = 1
-_MAX_FILES, _MAX_DISTANCE_M = 256, 1000.0
+_MAX_FILES, _MAX_DISTANCE_M = 256, 5000.0
 _MOVED_M, _MOVED_RAD, _SAVE_EVERY_S = 0.01, 0.005, 5.0
 _KIND = "room not saved"
 

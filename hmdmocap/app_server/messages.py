@@ -8,7 +8,7 @@ import msgspec
 
 from hmdmocap.core.hands import RAW_FINGER_PITCH_DEG
 from hmdmocap.core.pushed_measurements import measure_wearer
-from hmdmocap.core.records import MAX_FRAME_ID_CHARS, NamedFrame, Snapshot, WearerPose
+from hmdmocap.core.records import MAX_FRAME_ID_CHARS, MAX_ORIGIN_M, NamedFrame, Snapshot, WearerPose
 from hmdmocap.core.transforms import Array, invert, rigid, row_pose
 from hmdmocap.core.validation import BadValue
 from hmdmocap.formats.result_lines import line_of
@@ -25,6 +25,8 @@ LENGTH_PREFIX = struct.Struct("<I")
 Number = Annotated[float, msgspec.Meta(gt=-1e5, lt=1e5)]
 Pose = tuple[Number, Number, Number, Number, Number, Number, Number]
 Position = tuple[Number, Number, Number]
+Near = Annotated[float, msgspec.Meta(ge=-MAX_ORIGIN_M, le=MAX_ORIGIN_M)]
+OriginPose = tuple[Near, Near, Near, Number, Number, Number, Number]
 FrameId = Annotated[str, msgspec.Meta(min_length=1, max_length=MAX_FRAME_ID_CHARS)]
 Message = TypeVar("Message", bound="ClientMessage")
 
@@ -60,7 +62,7 @@ class Seek(ClientMessage):
 
 
 class Origin(ClientMessage):
-    pose: Pose | None = None
+    pose: OriginPose | None = None
 
 
 class Name(ClientMessage):
@@ -69,7 +71,7 @@ class Name(ClientMessage):
 
 class SharedSpace(msgspec.Struct):
     id: FrameId
-    pose: Pose
+    pose: OriginPose
 
 
 class Poses(ClientMessage, tag="pose"):

@@ -19,6 +19,7 @@ from hmdmocap.core.transforms import Array, compose, invert, transform
 
 MAX_PEOPLE = 32  # in one observation
 MAX_FRAME_ID_CHARS = 128
+MAX_ORIGIN_M = 1000  # from a world's own origin to one that is chosen or shared, along each axis
 MAX_EDGE_M = 0.1  # a larger step between neighbouring pixels parts two surfaces
 EYES_TO_HEAD_M = 0.08
 TYPICAL_PALM_M = (0.0, 0.0, 0.11)  # in the axes of SteamVR's controller poses. A Touch has 10.2 cm and an Index 13

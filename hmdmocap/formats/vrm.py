@@ -45,7 +45,7 @@ class _Accessor(_Part):
 
 
 class _Primitive(_Part):
-    attributes: dict[str, Count]
+    attributes: dict[str, int]
     indices: Count | None = None
 
 
@@ -120,7 +120,7 @@ def _parse(content: bytes) -> tuple[_Gltf, memoryview]:
 
 
 def _check_links(gltf: _Gltf) -> None:
-    if any(each.uri is not None and not each.uri.startswith("data:") for each in (*gltf.buffers, *gltf.images)):
+    if any(each.uri and not each.uri.startswith("data:") for each in (*gltf.buffers, *gltf.images)):
         raise HmdmocapError("It links to other files, which are never loaded. Export it with everything embedded.")
     if _COMPRESSIONS.intersection(gltf.extensions_required):
         raise HmdmocapError("Its meshes or textures are compressed. Export it without Draco, Meshopt and KTX2.")
@@ -160,7 +160,7 @@ def _check_meshes(gltf: _Gltf) -> None:
 
 
 def _check_images(gltf: _Gltf, binary: memoryview) -> None:
-    buffers = [binary if each.uri is None else memoryview(_embedded(each.uri)) for each in gltf.buffers]
+    buffers = [memoryview(_embedded(each.uri)) if each.uri else binary for each in gltf.buffers]
     views = [buffers[view.buffer][view.byte_offset :][: view.byte_length] for view in gltf.buffer_views]
     if any(len(content) < view.byte_length for content, view in zip(views, gltf.buffer_views, strict=True)):
         raise ValueError("a view lies past its buffer")

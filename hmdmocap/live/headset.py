@@ -17,7 +17,7 @@ from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.mount import Mount
 from hmdmocap.core.names import check_name
 from hmdmocap.core.problems import Problems
-from hmdmocap.core.records import Body, RoomFrame
+from hmdmocap.core.records import MAX_ORIGIN_M, Body, RoomFrame
 from hmdmocap.core.status import Status
 from hmdmocap.devices.openni_camera import Resolution
 from hmdmocap.devices.pushed import checked_pose
@@ -126,7 +126,10 @@ class Headset:
         """
         if T_world_room is None and not self.status().body_hz:
             raise HmdmocapError(f"{self.name} is not tracked, so the origin cannot go under it. Give a pose.")
-        self._loop.set_room_origin(None if T_world_room is None else checked_pose(T_world_room))
+        pose = None if T_world_room is None else checked_pose(T_world_room)
+        if pose is not None and abs(pose[:3, 3]).max() > MAX_ORIGIN_M:
+            raise HmdmocapError(f"The room's origin cannot be over {MAX_ORIGIN_M} m away. Give its position in metres.")
+        self._loop.set_room_origin(pose)
 
     def status(self) -> Status:
         return self._loop.status()

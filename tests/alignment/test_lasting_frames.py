@@ -135,6 +135,8 @@ def test_an_app_sets_the_origin_under_its_wearer_and_gets_it_back_at_the_next_st
             if not (tmp_path / "rooms").exists():
                 with pytest.raises(HmdmocapError, match="not tracked"):
                     headset.set_room_origin()
+                with pytest.raises(HmdmocapError, match="in metres"):
+                    headset.set_room_origin(world(0, 1500, 0))
                 eventually(lambda: stand(headset, poses, np.eye(4)))
                 headset.set_room_origin()
             room = eventually(

@@ -51,6 +51,7 @@ def solved():
 def untextured(kind, version, path, **changes):
     """Node decodes no images."""
     gltf, buffer = make_gltf(kind, version)
+    gltf["extensions"].get("VRM", {}).pop("materialProperties", None)
     path.write_bytes(pack_glb(gltf | {"materials": [{}], "textures": [], "images": []} | changes, buffer))
     return path
 

@@ -65,7 +65,8 @@ def test_a_bad_file_is_refused_with_its_cause(words):
 
 
 def test_both_versions_pass_and_so_does_an_untidy_file():
-    for content in (make_avatar("bear", 0), FOX + bytes(7), with_image(png_uri(16))):
+    empty_uri = changed(lambda gltf: gltf["images"][0].update(uri=""))
+    for content in (make_avatar("bear", 0), FOX + bytes(7), empty_uri, with_image(png_uri(16))):
         assert check_vrm(content) is None
 
 

@@ -87,6 +87,7 @@ def test_track_finds_the_person_where_our_own_layout_does(cli, recording, tmp_pa
     "untidy",
     [
         lambda text: "\ufeff" + text.replace("\n", "\r\n\r\n"),
+        lambda text: "sep=,\nLiving room\n" + text,
         lambda text: text.replace(",", ";").replace(".", ",").replace("Infinity", "∞"),
         lambda text: "\n".join(",".join(f'"{cell}"' for cell in line.split(",")[::-1]) for line in text.splitlines()),
     ],
@@ -111,6 +112,8 @@ def test_what_a_killed_app_left_half_written_is_skipped(capture, caplog):
     ("spoil", "words"),
     [
         (lambda text: text.partition("\n")[0], "lists no depth"),
+        (lambda text: text.partition("\n")[2], "no heading"),
+        (lambda text: text.replace("Infinity", "far"), "no line from 2 on"),
         (lambda text: text.replace("near_z", "near"), "no column near_z"),
         (lambda text: text.replace(",64,64", ",64000,64000"), "64000"),
     ],

@@ -14,6 +14,9 @@ globalThis.installQuest = (options) => {
   const device = new IWER.XRDevice(config, { ipd: 0, fovy: Math.PI / 2 });
   device.installRuntime({ forceInstall: true });
   device.canvasContainer.style.background = "black"; // in place of the passthrough
+  const style = new CSSStyleSheet(); // the display is the whole window, whatever size the page gave its canvas
+  style.replaceSync("[data-webxr_runtime] canvas { width: 100% !important; height: 100% !important }");
+  document.adoptedStyleSheets = [style];
   const quest = { device, config, options, playback: null, frames: 0, shownMs: 0, playedS: 0, written: [] };
   globalThis.quest = quest;
 

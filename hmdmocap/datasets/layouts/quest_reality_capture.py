@@ -26,6 +26,8 @@ _COLUMNS = (
     *(f"fov_{side}_angle_tangent" for side in ("left", "right", "top", "down")),
     *("near_z", "far_z", "width", "height"),
 )
+_COPY_AGAIN = "Copy it from the headset again, unchanged."
+_MAX_TITLE_LINES = 20
 _JUNK_M = 20.0  # the band at the outer edge reads 25 to 33 m
 
 log = logging.getLogger(__name__)
@@ -86,17 +88,22 @@ def _read_shots(path: Path, eye: str) -> dict[int, _Shot]:
         cells = _cells(line)
         if not any(cells) or cells[0].startswith("#"):
             continue
-        if set(_COLUMNS) <= set(cells):
+        if "timestamp_ms" in cells:
+            if missing := [name for name in _COLUMNS if name not in cells]:
+                raise HmdmocapError(f"{file} has no column {missing[0]}. {_COPY_AGAIN}")
             columns = list(map(cells.index, _COLUMNS))
-        elif not columns:
-            missing = next(name for name in _COLUMNS if name not in cells)
-            raise HmdmocapError(f"{file} has no column {missing}. Copy it from the headset again, with its heading.")
-        else:
+        elif not columns and number > _MAX_TITLE_LINES:
+            break
+        elif columns:
             try:
                 stamp_ms, *values = (float(cells[column]) for column in columns)
                 shots[int(stamp_ms)] = _shot(path / f"{eye}_depth" / f"{int(stamp_ms)}.raw", values)
             except (ValueError, IndexError, OverflowError):
                 bad_lines.append(number)
+    if not columns:
+        raise HmdmocapError(f"{file} has no heading with timestamp_ms. {_COPY_AGAIN}")
+    if bad_lines and not shots:
+        raise HmdmocapError(f"{file}: no line from {bad_lines[0]} on has a usable number in each column. {_COPY_AGAIN}")
     if not shots:
         raise HmdmocapError(f"{file} lists no depth. Record again, and let the app use spatial data.")
     if bad_lines:
