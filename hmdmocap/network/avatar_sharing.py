@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Annotated, NamedTuple
 
 import msgspec
@@ -81,23 +82,32 @@ class AvatarSharing:
 
     def _run(self) -> None:
         while not self._stop.wait(_TICK_S):
-            now_s, wanted = time.monotonic(), dict[tuple[str, int], None]()
-            for _ in range(self._inbox.qsize()):
-                match self._decode(self._inbox.get()):
-                    case Offer(name) as offer if name in self._heard or len(self._heard) < _MAX_OFFERS:
-                        self._heard[name] = _Heard(offer, now_s)
-                    case Want(digest, parts) if digest in self._avatars.own().values():
-                        wanted |= {(digest, index): None for index in parts}
-                    case Part(digest, index, content) if download := self._downloads.get(digest):
-                        if index < download.count:
-                            download.parts[index] = content
-            for digest, index in list(wanted)[:_PARTS_PER_TICK]:
-                self._send(
-                    Part(digest, index, (self._avatars.file(digest) or b"")[index * _PART_BYTES :][:_PART_BYTES])
-                )
+            now_s = time.monotonic()
+            self._answer(self._read_inbox(now_s))
             self._offer(now_s)
             self._update_downloads(now_s)
             self._ask()
+
+    def _read_inbox(self, now_s: float) -> list[Want]:
+        """Takes in the offers and the parts, and gives what is wanted of us."""
+        wants = []
+        for _ in range(self._inbox.qsize()):
+            match self._decode(self._inbox.get()):
+                case Offer(name) as offer if name in self._heard or len(self._heard) < _MAX_OFFERS:
+                    self._heard[name] = _Heard(offer, now_s)
+                case Want(digest) as want if digest in self._avatars.own().values():
+                    wants.append(want)
+                case Part(digest, index, content) if (
+                    download := self._downloads.get(digest)
+                ) and index < download.count:
+                    download.parts[index] = content
+        return wants
+
+    def _answer(self, wants: list[Want]) -> None:
+        wanted = dict.fromkeys((want.digest, index) for want in wants for index in want.parts)
+        for digest, index in islice(wanted, _PARTS_PER_TICK):
+            content, start = self._avatars.file(digest) or b"", index * _PART_BYTES
+            self._send(Part(digest, index, content[start : start + _PART_BYTES]))
 
     def _decode(self, packet: bytes) -> Offer | Want | Part | None:
         with suppress(msgspec.MsgspecError, UnicodeDecodeError, RecursionError):  # a later release's
@@ -144,5 +154,5 @@ class AvatarSharing:
         for digest, download in self._downloads.items():
             if not download.is_refused and self._avatars.file(digest) is None:
                 missing = (index for index in range(self._turn % 3, download.count, 3) if index not in download.parts)
-                if parts := [index for index, _ in zip(missing, range(_PARTS_PER_TICK), strict=False)]:
+                if parts := list(islice(missing, _PARTS_PER_TICK)):
                     return self._send(Want(digest, parts))
