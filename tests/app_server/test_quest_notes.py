@@ -64,6 +64,19 @@ def test_advice_stays_or_returns_and_hides_no_problem_and_nobody_elses_is_shown(
     assert not any("out of reach" in text for text in written(quest))  # though the new name took a new connection
 
 
+def test_the_pages_own_stall_is_not_blamed_on_the_pc(open_quest, host, pushed):
+    join(quest := open_quest("a", has_depth=False), host, "Ana")
+    quest.page.evaluate("""() => new Promise((done) => {
+        // As a shader that is compiled does. A frame is then drawn before any message is read.
+        const session = quest.device.activeSession;
+        session[IWER.P_SESSION].frameCallbacks.unshift({ callback() {
+            for (const endMs = performance.now() + 2500; performance.now() < endMs; );
+            session.requestAnimationFrame(() => done());
+        } });
+    })""")
+    assert written(quest) and not any("out of reach" in text for text in written(quest))
+
+
 def test_without_depth_the_wearer_is_told_so_and_gets_advice_that_can_work(open_quest, host):
     join(ana := open_quest("a", has_depth=False), host, "Ana")
     join(bo := open_quest("b"), host, "Bo")

@@ -6,6 +6,7 @@ import { randomId, storage } from "./dom.js";
 
 export const PAIRING_KINDS = ["code needed", "wrong code", "too many codes"];
 const [PROBLEM_MS, GRACE_MS, NAME_TIMEOUT_MS, LATE_AGAIN_MS] = [10_000, 2000, 1500, 3000];
+const [MAX_STEP_MS, OPEN_GRACE_MS] = [250, 500]; // messages that waited during a stall are read within this
 const SLOW_WIFI =
   "Your Wi-Fi is too slow, so your movements reach the PC late. Move closer to the router, or use its 5 GHz Wi-Fi.";
 
@@ -20,7 +21,8 @@ export class Link {
   #subscriptions = [];
   /** @type {Map<string, Problem & { untilMs: number }>} */
   #problems = new Map();
-  #answeredMs = performance.now();
+  #checkedMs = performance.now();
+  #unansweredMs = 0;
   #lateMs = -Infinity;
 
   constructor() {
@@ -44,10 +46,13 @@ export class Link {
     return this.client.isLive ? this.client.status : null;
   }
 
-  /** It has not answered for longer than a new connection takes. */
+  /** It has not answered for longer than a new connection takes. Time in which the page itself stalled does not count. */
   get isOutOfReach() {
-    if (this.client.isLive || this.client.state === "closed") this.#answeredMs = performance.now();
-    return performance.now() - this.#answeredMs > (this.client.state === "open" ? 0 : GRACE_MS);
+    const { isLive, state } = this.client;
+    const stepMs = Math.min(performance.now() - this.#checkedMs, MAX_STEP_MS);
+    this.#checkedMs = performance.now();
+    this.#unansweredMs = isLive || state === "closed" ? 0 : this.#unansweredMs + stepMs;
+    return this.#unansweredMs > (state === "open" ? OPEN_GRACE_MS : GRACE_MS);
   }
 
   /** The page's own. Why it was refused stays until it connects again. @returns {Problem[]} */
@@ -61,7 +66,7 @@ export class Link {
     const earlier = this.#client;
     const [token, id, name] = ["token", "id", "name"].map((key) => storage.get(key));
     this.#client = new Hmdmocap(location.origin, { code, token, id, name });
-    this.#answeredMs = performance.now();
+    this.#unansweredMs = 0;
     for (const [kind, { untilMs }] of this.#problems) if (untilMs < Infinity) this.#problems.delete(kind);
     for (const subscribe of this.#subscriptions) subscribe(this.#client);
     earlier?.close();
