@@ -1,6 +1,7 @@
 """Depth on the app server's sockets: the images that apps push, and the previews that they get."""
 
 import math
+import struct
 from collections.abc import Sequence
 from typing import Annotated, Literal
 
@@ -9,7 +10,6 @@ import numpy as np
 
 from hmdmocap.app_server.depth_codec import Encoding, decode_pixels
 from hmdmocap.app_server.messages import (
-    LENGTH_PREFIX,
     MAX_SIDE_PX,
     ClientMessage,
     Number,
@@ -29,6 +29,7 @@ from hmdmocap.core.validation import BadValue
 
 PREVIEW_LIFE_S = 1.0  # an older image would pass for what the camera sees now
 _PREVIEW_PX = 160
+_LENGTH_PREFIX = struct.Struct("<I")
 
 ImageSide = Annotated[int, msgspec.Meta(ge=8, le=MAX_SIDE_PX)]
 FocalLength = Annotated[float, msgspec.Meta(ge=1, lt=1e5)]
@@ -85,7 +86,7 @@ _header_decoder = msgspec.json.Decoder(Depth)
 
 def decode_depth(data: bytes) -> tuple[Depth, memoryview]:
     """The header, and the pixels that follow it."""
-    start = LENGTH_PREFIX.size
+    start = _LENGTH_PREFIX.size
     end = start + int.from_bytes(data[:start], "little")
     return decode_json(_header_decoder, data[start:end], end - start), memoryview(data)[end:]
 
@@ -103,4 +104,4 @@ def _encode_preview(frame: DepthFrame, index: int) -> bytes:
     sizes["height"], sizes["width"] = depth_mm.shape
     camera = pose_row(frame.view.T_world_camera @ T_HEADSET_STRAIGHT)
     header = encode("depth", t=frame.time_s, index=index, camera=camera, **sizes)
-    return LENGTH_PREFIX.pack(len(header)) + header + depth_mm.tobytes()
+    return _LENGTH_PREFIX.pack(len(header)) + header + depth_mm.tobytes()

@@ -1,7 +1,6 @@
 """The messages between apps and the app server, in both directions."""
 
 import math
-import struct
 from typing import Annotated, Any, TypeVar
 
 import msgspec
@@ -20,7 +19,6 @@ _MAX_AGE_S, _MAX_LEAD_S = 2.0, 0.25
 # What a client may use beyond the first release's messages.
 FEATURES = ("sqrt-deflate", "right", "origin", "name", "avatar")
 _PROGRAMMERS_ERRORS = {"bad message", "other version", "other clock", "too fast", "not taken", "no such avatar"}
-LENGTH_PREFIX = struct.Struct("<I")
 
 Number = Annotated[float, msgspec.Meta(gt=-1e5, lt=1e5)]
 Pose = tuple[Number, Number, Number, Number, Number, Number, Number]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hmdmocap.calibration.residuals import Keyframe, WearerTrajectory
-from hmdmocap.core.transforms import Array, Y, rigid, rotation_about, transform
+from hmdmocap.core.transforms import Array, nearest_yaw, rigid, transform
 
 _MIN_KEYFRAMES = 12
 _MIN_MOTION_M = 0.08  # people who stand still would fit anyone
@@ -54,9 +54,7 @@ def match_by_motion(
 def _register(heads: Array, reported: Array, id_: int, name: str) -> MotionMatch:
     pivot, centre = reported.mean(axis=0), heads.mean(axis=0)
     cross_covariance = (heads - centre).T @ (reported - pivot)
-    rotation = rotation_about(
-        Y, math.atan2(cross_covariance[0, 2] - cross_covariance[2, 0], cross_covariance[0, 0] + cross_covariance[2, 2])
-    )
+    rotation = nearest_yaw(cross_covariance)
     T_ours_theirs = rigid(rotation, centre - rotation @ pivot)
     residual_m = math.sqrt(((transform(T_ours_theirs, reported) - heads) ** 2).sum(axis=1).mean())
     return MotionMatch(residual_m, id_, name, pivot, T_ours_theirs)

@@ -102,7 +102,11 @@ def upright(up: Array, floor_m: float | None) -> Array:
     return rigid(rotation_between(up, Y), -(floor_m or 0) * Y)
 
 
+def nearest_yaw(matrix: Array) -> Array:
+    """The rotation about y that is nearest to a matrix's first three rows and columns."""
+    return rotation_about(Y, math.atan2(matrix[0, 2] - matrix[2, 0], matrix[0, 0] + matrix[2, 2]))
+
+
 def levelled(T_world_thing: Array) -> Array:
     """At the same place and with the same heading, but with y up. It holds also when looking straight down."""
-    R = T_world_thing
-    return rigid(rotation_about(Y, math.atan2(R[0, 2] - R[2, 0], R[0, 0] + R[2, 2])), T_world_thing[:3, 3])
+    return rigid(nearest_yaw(T_world_thing), T_world_thing[:3, 3])

@@ -7,7 +7,6 @@ import warnings
 from typing import Annotated
 
 import msgspec
-from PIL import Image
 
 from hmdmocap.core.errors import HmdmocapError
 
@@ -180,6 +179,8 @@ def _embedded(uri: str) -> bytes:
 
 def _pixel_count(content: bytes | memoryview) -> int:
     """By the header alone."""
+    from PIL import Image  # which every peer would otherwise load at its start
+
     try:
         with (
             warnings.catch_warnings(action="ignore"),

@@ -3,7 +3,7 @@ import { VRMLoaderPlugin, VRMUtils } from "@pixiv/three-vrm";
 import { Box3, Group, LoadingManager, Quaternion, Vector3 } from "three";
 import { GLTFLoader } from "three/addons/loaders/GLTFLoader.js";
 import { Retargeter } from "./retargeting.js";
-import { PARENTS } from "./skeleton.js";
+import { isWhole, PARENTS } from "./skeleton.js";
 
 /** @import { VRM, VRMHumanBoneName } from "@pixiv/three-vrm" */
 /** @import { Object3D } from "three" */
@@ -65,7 +65,7 @@ export class Avatar extends Group {
    * @param {Body} body
    */
   static canPose({ humanoid }) {
-    return Boolean(humanoid && [...PARENTS.keys()].every((bone) => humanoid[bone]));
+    return isWhole(humanoid);
   }
 
   /**

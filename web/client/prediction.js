@@ -1,5 +1,5 @@
 // Bodies a little after the newest line, by which time they are displayed.
-import { PARENTS } from "./skeleton.js";
+import { isWhole, PARENTS } from "./skeleton.js";
 import { add, inverse, multiply, repeat, rotate } from "./vectors.js";
 
 /** @import { Body, Line, Pose } from "./types.js" */
@@ -77,7 +77,7 @@ function continued(before, body, steps) {
  * @param {number} steps
  */
 function continuedHumanoid(before, now, steps) {
-  if (![...PARENTS.keys()].every((bone) => before[bone] && now[bone])) return null;
+  if (!(isWhole(before) && isWhole(now))) return null;
   /** @type {Record<string, Pose>} */
   const poses = {};
   const turns = mapped(now, (pose, bone) => turn((before[bone] ?? pose).slice(3), pose.slice(3), steps));

@@ -32,6 +32,16 @@ export const PARENTS = new Map([
   ]),
 ]);
 
+const BONES = [...PARENTS.keys()];
+
+/**
+ * Whether it has every bone. One that `hmdmocap view` replays may not.
+ * @param {Record<string, unknown> | undefined} humanoid
+ */
+export function isWhole(humanoid) {
+  return Boolean(humanoid && BONES.every((bone) => humanoid[bone]));
+}
+
 /**
  * @param {string | null} root
  * @param {string} prefix

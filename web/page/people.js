@@ -52,7 +52,8 @@ export class People extends Group {
     for (const label of this.#labels) label.visible = false;
     for (const [index, body] of bodies.slice(0, MAX_BODIES).entries()) {
       const isOwn = body.id === viewerId;
-      const avatar = this.withAvatars && Avatar.canPose(body) ? this.#worn.get(body.id)?.avatar : undefined;
+      const worn = this.#worn.get(body.id)?.avatar;
+      const avatar = worn && this.withAvatars && Avatar.canPose(body) ? worn : undefined;
       if (avatar) {
         avatar.visible = true;
         avatar.pose(body, { hideHead: isOwn });
