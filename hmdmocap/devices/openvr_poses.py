@@ -42,6 +42,7 @@ class OpenvrPoses:
         self._vr, self._lock = openvr, threading.Lock()
         self._event, self._poses = openvr.VREvent_t(), (openvr.TrackedDevicePose_t * openvr.k_unMaxTrackedDeviceCount)()
         self._proximity_released = False  # the proximity sensor's last event
+        self._last_raw = b""
         self._find_devices()
 
     def at(self, time_s: float) -> WearerPose | None:
@@ -49,12 +50,10 @@ class OpenvrPoses:
             self._poll_events()
             if (ahead_s := time_s - time.perf_counter()) < -POSE_MEMORY_S:  # it would give its oldest pose
                 return None
-            self._system.getDeviceToAbsoluteTrackingPose(self._vr.TrackingUniverseStanding, ahead_s, self._poses)
+            T_world_raw = self._read_poses(ahead_s)
             headset = self._valid_pose(self._vr.k_unTrackedDeviceIndex_Hmd)
             left, right = map(self._palm_pose, self._hands)
             worn = self._is_worn()
-            # Runtimes differ in which events they send on recentring, so this is read every time.
-            T_world_raw = _matrix(self._system.getRawZeroPoseToStandingAbsoluteTrackingPose())
         return (
             None if headset is None else WearerPose(time_s, headset, (left, right), T_world_raw, worn, (), self._raw_id)
         )
@@ -62,6 +61,16 @@ class OpenvrPoses:
     def close(self) -> None:
         with self._lock:
             self._shut_down()
+
+    def _read_poses(self, ahead_s: float) -> Array | None:
+        """Gives the raw frame. Runtimes differ in which events they send on recentring, so that is read every time."""
+        system, standing = self._system, self._vr.TrackingUniverseStanding
+        system.getDeviceToAbsoluteTrackingPose(standing, ahead_s, self._poses)
+        raw = system.getRawZeroPoseToStandingAbsoluteTrackingPose()
+        if bytes(raw) != self._last_raw:  # it may have moved between the two calls
+            self._last_raw = bytes(raw)
+            system.getDeviceToAbsoluteTrackingPose(standing, ahead_s, self._poses)
+        return _matrix(raw)
 
     def _poll_events(self) -> None:
         vr = self._vr

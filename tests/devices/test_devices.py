@@ -201,6 +201,22 @@ def test_a_headset_with_no_camera_follows_a_recentring_and_ends_with_steamvr(ste
         assert headset.wait(30)
 
 
+def test_a_recentring_between_two_calls_leaves_the_poses_and_the_raw_frame_in_one_world(steamvr):
+    wearer = steamvr.wearer_at(0)
+
+    def recentre(_):
+        """Once the stand-in has the poses' frame, and before it is asked for the raw one."""
+        steamvr.T_standing_raw = world(10, 0.1, 0)
+
+    with closing(OpenvrPoses()) as poses:
+        poses.at(time.perf_counter())
+        ask = poses._system.getDeviceToAbsoluteTrackingPose
+        poses._system.getDeviceToAbsoluteTrackingPose = lambda *arguments: recentre(ask(*arguments))
+        got = poses.at(time.perf_counter())
+    assert np.allclose(got.T_world_raw, world(10, 0.1, 0), atol=1e-5)
+    assert np.allclose(got.T_world_headset, got.T_world_raw @ wearer.T_world_headset, atol=1e-5)
+
+
 def test_steamvrs_universe_names_the_raw_frame(steamvr):
     import openvr
 
