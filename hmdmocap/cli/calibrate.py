@@ -13,6 +13,7 @@ from hmdmocap.cli import options
 from hmdmocap.cli.record import record_with_status
 from hmdmocap.cli.terminal import complain, progress, say
 from hmdmocap.datasets.recording import Recording
+from hmdmocap.formats.drafts import draft_folder
 from hmdmocap.live.devices import open_devices
 from hmdmocap.peer.recording_loader import open_recording
 
@@ -36,14 +37,14 @@ def calibrate(
     from hmdmocap.live.settings import default_path, save_mount
 
     applied_s = 0.0  # the delay that the timestamps have had taken off already
-    with tempfile.TemporaryDirectory(prefix="hmdmocap-") as scratch:
+    with draft_folder(Path(tempfile.gettempdir())) as scratch:
         if recording is None:
             chosen = options.settings_with(settings, "calibrate", camera=camera, resolution=resolution)
             with open_devices(chosen.camera, "auto", chosen.mount, chosen.resolution, need_camera=True) as devices:
                 complain(
                     "info", f"For {seconds:g} s, look left, right, up and down, briskly, at furniture and corners."
                 )
-                record_with_status(devices, Path(scratch), seconds)
+                record_with_status(devices, scratch, seconds)
             applied_s = devices.mount.delay_s
         source = open_recording(recording, reading.overrides()) if recording else Recording(scratch)
         with progress("Calibrating", len(frames_to_use(source))) as advance:

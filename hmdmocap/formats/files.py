@@ -11,6 +11,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from hmdmocap.core.errors import HmdmocapError
+from hmdmocap.formats.drafts import draft_folder
 from hmdmocap.formats.locks import check_unlocked
 
 _HELD_S = 2.0
@@ -67,10 +68,9 @@ def replacing(path: Path) -> Iterator[Path]:
         return
     check_unlocked(path)
     target = path.resolve()
-    draft = target.with_name(f".{os.getpid()}.{target.name}")
-    with writing(path), drafting(draft, path):
-        try:
-            target.parent.mkdir(parents=True, exist_ok=True)
+    with writing(path):
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with draft_folder(target.parent) as folder, drafting(draft := folder / target.name, path):
             yield draft
             sync_file(draft)
             with suppress(OSError):  # there may be no earlier file
@@ -78,9 +78,6 @@ def replacing(path: Path) -> Iterator[Path]:
             check_unlocked(path)
             _put_in_place(draft, target)
             sync_folder(target.parent)
-        finally:
-            with suppress(OSError):
-                draft.unlink()
 
 
 def _put_in_place(draft: Path, target: Path) -> None:

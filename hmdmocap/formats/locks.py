@@ -34,6 +34,16 @@ def check_unlocked(path: Path) -> None:
                 lock(file.fileno(), path)
 
 
+def is_free(path: Path) -> bool:
+    """Whether it is known that nobody holds its lock."""
+    try:
+        with path.open("rb") as file:
+            _try_lock(file.fileno())
+    except OSError:
+        return False
+    return True
+
+
 if sys.platform == "win32":
     import msvcrt
 

@@ -1,6 +1,5 @@
 """Writing a recording again, as a level camera would have seen it."""
 
-import tempfile
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from pathlib import Path
@@ -9,6 +8,7 @@ from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.datasets.camera_file import CAMERA_FILE, CameraFile, read_camera_facts
 from hmdmocap.datasets.recording import Recording
 from hmdmocap.datasets.recording_writer import RecordingWriter
+from hmdmocap.formats.drafts import draft_folder
 from hmdmocap.formats.files import drafting, move, sync_file, sync_folder, writing
 from hmdmocap.peer.pipeline import Stabilization, open_stabilizer
 from hmdmocap.stabilize.reference import covering_intrinsics
@@ -26,7 +26,7 @@ def write_stabilized(recording: Recording, folder: Path, options: Stabilization,
         camera = CameraFile(units_per_metre=source.units_per_metre, up=source.up, floor=source.floor, stabilized=True)
         folder = folder.resolve()
         folder.parent.mkdir(parents=True, exist_ok=True)
-        with closing(stabilizer.renderer), tempfile.TemporaryDirectory(dir=folder.parent, prefix=".") as scratch:
+        with closing(stabilizer.renderer), draft_folder(folder.parent) as scratch:
             draft = Path(scratch, "draft")
             with drafting(draft, folder), closing(RecordingWriter(draft, camera)) as writer:
                 for frame in recording:
