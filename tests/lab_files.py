@@ -2,9 +2,8 @@
 
 import warnings
 
+import c3d
 import numpy as np
-
-from tests.support import unavailable
 
 
 def write_trc(path, labels, points_mm, unit="mm"):
@@ -22,10 +21,6 @@ def write_trc(path, labels, points_mm, unit="mm"):
 
 
 def write_c3d(path, labels, points_mm, unit="mm"):
-    try:
-        import c3d
-    except ImportError:
-        unavailable("the c3d extra is not installed")
     writer = c3d.Writer(point_rate=30, point_units=unit)
     for frame in points_mm:
         residuals = np.where(np.isnan(frame[:, :1]), -1, 1)

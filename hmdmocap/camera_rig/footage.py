@@ -1,20 +1,23 @@
 """The images of a rig's cameras, in step: from video files, image folders or live cameras."""
 
+import io
 import re
 import time
+import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
 import cv2
 import numpy as np
+from PIL import Image
 
 from hmdmocap.camera_rig.rig import Rig
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.transforms import Array
 
 _IMAGE_SUFFIXES = {".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff", ".pgm", ".ppm"}
-_BLOCK_PX = 16
+_BLOCK_PX, _MAX_PIXELS = 16, 64_000_000
 _SPARE_FRAMES = 2  # recorders seldom stop on the very same frame
 
 
@@ -23,10 +26,22 @@ def read_image(path: Path, grey: bool = False) -> Array:
         content = np.fromfile(path, np.uint8)
     except OSError as error:
         raise HmdmocapError(f"{path} cannot be read: {error.strerror}. Check the path in the rig file.") from None
-    image = cv2.imdecode(content, cv2.IMREAD_GRAYSCALE if grey else cv2.IMREAD_COLOR) if len(content) else None
+    image = None
+    # OpenCV would unpack a gigapixel before its size is known. Pillow reads only the header.
+    with suppress(OSError, ValueError, SyntaxError, cv2.error), warnings.catch_warnings(action="ignore"):
+        try:
+            _check_size(path, *Image.open(io.BytesIO(content.data)).size)
+        except Image.DecompressionBombError:
+            _check_size(path, _MAX_PIXELS, 2)
+        image = cv2.imdecode(content, cv2.IMREAD_GRAYSCALE if grey else cv2.IMREAD_COLOR)
     if image is None:
         raise HmdmocapError(f"{path} is damaged, or no image. Replace it with a copy of the frame before.")
     return image
+
+
+def _check_size(source: Path, width_px: float, height_px: float) -> None:
+    if width_px * height_px > _MAX_PIXELS:
+        raise HmdmocapError(f"{source} has over {_MAX_PIXELS // 10**6} million pixels in an image. Scale it down.")
 
 
 def padded_to(size: tuple[int, int], image: Array) -> Array | None:
@@ -82,6 +97,8 @@ class _Video:
             requested = {cv2.CAP_PROP_FRAME_WIDTH: size[0], cv2.CAP_PROP_FRAME_HEIGHT: size[1], cv2.CAP_PROP_FPS: fps}
             for name, value in (requested | {cv2.CAP_PROP_BUFFERSIZE: 1}).items():
                 self._capture.set(name, value)
+        else:
+            _check_size(source, *map(self._capture.get, (cv2.CAP_PROP_FRAME_WIDTH, cv2.CAP_PROP_FRAME_HEIGHT)))
 
     def grab(self) -> bool:
         return bool(self._capture.grab())

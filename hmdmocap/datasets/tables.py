@@ -21,6 +21,7 @@ _MAX_HEADER_LINES = 20
 _STARTS_WITH_NUMBER = re.compile(r"""["']?[-+]?\.?\d[\d.eE+-]*(["',;\s]|$)""")
 _FRAME = re.compile(r"""["']?([-+]?\d+,\d+(?=["';\s])|[^"',;\s]+)["']?[,;\s]+["']?(.*?)["']?[,;\s]*""")
 _MORE_COLUMNS = re.compile(r"""(?i)(?<=\.p[ng][gm])["']?[,;\s].*""")
+_STAMP_NAME = re.compile("t|frame|sec|.*(time|stamp)")
 _POSE_NAMES = ("x", "y", "z", "qx", "qy", "qz", "qw")
 
 log = logging.getLogger(__name__)
@@ -61,8 +62,11 @@ def _pose_columns(path: Path) -> list[int] | None:
     for _, line in islice(read_lines(path, MAX_LINE_CHARS), _MAX_HEADER_LINES):
         names = [re.sub("[^a-z]", "", cell) for cell in re.split(r"[,;\s]+", re.sub(r"[\[(].*?[])]", "", line.lower()))]
         names = [re.sub("^(t|p|pos)(?=[xyz]$)", "", name) for name in names if name]
-        if names[:1] and names[0].startswith(("t", "stamp", "frame")) and set(_POSE_NAMES) <= set(names[1:]):
-            return [0, *map(names.index, _POSE_NAMES)]
+        stamps = [index for index, name in enumerate(names) if _STAMP_NAME.match(name) and name not in _POSE_NAMES]
+        if stamps and set(_POSE_NAMES) <= set(names):
+            # A frame's number stands for the time only if nothing else does.
+            stamp = next((index for index in stamps if not names[index].startswith("frame")), stamps[0])
+            return [stamp, *map(names.index, _POSE_NAMES)]
     return None
 
 
@@ -73,7 +77,7 @@ def _rows(path: Path, parse: Callable[[str], Row], layout: str) -> Iterator[Row]
         line = re.split(r"(?:^[\"']?|\s)#", line)[0]
         if not line.strip(",; \t\"'"):
             continue
-        if not good and headings < _MAX_HEADER_LINES and not _STARTS_WITH_NUMBER.match(line):
+        if not good and headings < _MAX_HEADER_LINES and _is_heading(line):
             headings += 1
             continue
         try:
@@ -89,6 +93,14 @@ def _rows(path: Path, parse: Callable[[str], Row], layout: str) -> Iterator[Row]
         raise HmdmocapError(f"{path} has no usable line. Write one `{layout}` a line.")
     if bad:
         log.warning(f"{path}: skipped {bad} line(s) that hold no valid `{layout}`, from line {first_bad}.")
+
+
+def _is_heading(line: str) -> bool:
+    """A first row with a damaged start is none: most of it is numbers, or it ends in an image's name."""
+    cells = re.split(r"[,;\s]+", line.strip(",; \t"))
+    numbers = sum(bool(_STARTS_WITH_NUMBER.match(cell)) for cell in cells)
+    is_row = (numbers > 4 and 2 * numbers > len(cells)) or re.search(r"(?i)\d\.p[ng][gm]\b", line)
+    return not (is_row or _STARTS_WITH_NUMBER.match(line))
 
 
 def _parse_frame(line: str) -> tuple[float, str]:

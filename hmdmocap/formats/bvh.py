@@ -14,7 +14,7 @@ from hmdmocap.core.transforms import Array
 from hmdmocap.formats.text import read_text
 
 MAX_BONES = 500
-_MAX_CHARS = 500_000_000
+_MAX_CHARS, _MAX_UNPACKED_BYTES = 500_000_000, 100_000_000
 # A bone's name runs to the end of its line, since Biped's have spaces in them.
 _WORD = re.compile(r"(?i)\b(?:ROOT|JOINT)[ \t]+[^{\r\n]*|[{}]|[^\s{}]+")
 _MOTION_HEADER = re.compile(r"(?i)\s*Frames\s*:?\s*(\S+)\s+Frame\s*Time\s*:?\s*(\S+)")
@@ -64,13 +64,23 @@ def read_bvh(path: Path) -> Clip:
     """Reads a .bvh or .bvh.gz file. A hierarchy with no motion gets one frame, at rest."""
     try:
         packed = path.suffix.lower() == ".gz"
-        text = gzip.decompress(path.read_bytes()).decode("utf-8-sig") if packed else read_text(path, _MAX_CHARS)
+        text = _unpacked(path) if packed else read_text(path, _MAX_CHARS)
         hierarchy, *motion = re.split(
             r"(?i)(?<=\})\s*MOTION\b", text if "." in text else text.replace(",", "."), maxsplit=1
         )
         return _parse(path, _WORD.findall(hierarchy), "".join(motion))
     except (OSError, EOFError, zlib.error, ValueError, IndexError, StopIteration) as error:
         raise HmdmocapError(f"{path} cannot be read as BVH ({error}). Export it again, or leave it out.") from None
+
+
+def _unpacked(path: Path) -> str:
+    with gzip.open(path) as file:
+        content = file.read(_MAX_UNPACKED_BYTES + 1)
+    if len(content) > _MAX_UNPACKED_BYTES:
+        raise HmdmocapError(
+            f"{path} unpacks to over {_MAX_UNPACKED_BYTES // 10**6} MB. If that is right, unpack it first."
+        )
+    return content.decode("utf-8-sig")
 
 
 def _parse(path: Path, hierarchy: list[str], motion: str) -> Clip:

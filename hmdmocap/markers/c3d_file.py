@@ -1,13 +1,14 @@
 """The points of a C3D file."""
 
+import json
 import logging
 import math
 import shutil
 import struct
+import subprocess
+import sys
 import tempfile
 import warnings
-from collections.abc import Iterator
-from contextlib import chdir, contextmanager
 from importlib.util import find_spec
 from itertools import count, takewhile
 from pathlib import Path
@@ -15,14 +16,17 @@ from typing import Any
 
 import numpy as np
 
-from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.transforms import Array
+from hmdmocap.formats.drafts import draft_folder
 
 _BLOCK = 512
 _INTEL, _SGI = 84, 86
 # These list the points that are no places.
 _RESULT_GROUPS = ("ANGLES", "FORCES", "MOMENTS", "POWERS", "SCALARS", "REACTIONS", "MODELED_MARKERS")
 
+_START_S, _SLOWEST_BYTES_S = 15.0, 1e6
+
+_Points = tuple[dict[str, list[str]], float, Array]  # the texts of the group POINT, the rate, and the points
 log = logging.getLogger(__name__)
 
 
@@ -39,43 +43,35 @@ def read_c3d(path: Path) -> tuple[list[str], float, str, Array, set[str]]:
     return labels[: points.shape[1]], rate_hz, " ".join(texts.get("UNITS", ())), points, results - {""}
 
 
-def _by_any(path: Path) -> tuple[dict[str, list[str]], float, Array]:
+def _by_any(path: Path) -> _Points:
     """ezc3d opens most, but has no wheels for Linux on ARM, and refuses SGI's byte order."""
     causes = []
-    for name, read in {"ezc3d": _by_ezc3d, "c3d": _by_c3d}.items():
+    for read in (_by_ezc3d, _by_c3d) if find_spec("ezc3d") else (_by_c3d,):
         try:
-            if find_spec(name):
-                return read(path)
+            return read(path)
         except Exception as error:  # they raise whatever they happen to meet
             causes.append(str(error).partition("\n")[0].removesuffix(": iostream error"))
-    if not causes:
-        raise HmdmocapError(f"{path} needs C3D support. Install hmdmocap with its `c3d` extra.")
     raise ValueError(causes[0])
 
 
-def _by_ezc3d(path: Path) -> tuple[dict[str, list[str]], float, Array]:
-    import ezc3d
-
-    with _under_a_plain_name(path) as name:
-        take = ezc3d.c3d(name, ignore_bad_formatting=True)
-    values = {name: each.get("value") for name, each in take["parameters"]["POINT"].items()}
-    texts = {name: value for name, value in values.items() if isinstance(value, list)}
-    return texts, float(take["header"]["points"]["frame_rate"]), take["data"]["points"][:3].T.copy()
-
-
-@contextmanager
-def _under_a_plain_name(path: Path) -> Iterator[str]:
-    """On Windows, ezc3d opens only ASCII paths. That of the temporary folder may hold the user's name too."""
-    if str(path).isascii():
-        yield str(path)
-        return
-    with tempfile.TemporaryDirectory(prefix="hmdmocap-") as folder:
-        shutil.copyfile(path, Path(folder, "take.c3d"))
-        with chdir(folder):
-            yield "take.c3d"
+def _by_ezc3d(path: Path) -> _Points:
+    """In a process of its own, since a damaged file can crash it, or make it spin."""
+    with draft_folder(Path(tempfile.gettempdir())) as folder:
+        shutil.copyfile(path, folder / "take.c3d")  # on Windows, it opens only ASCII paths
+        command = [sys.executable, "-P", str(Path(__file__).with_name("ezc3d_process.py"))]
+        limit_s = _START_S + path.stat().st_size / _SLOWEST_BYTES_S
+        try:
+            done = subprocess.run(command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, timeout=limit_s)
+        except subprocess.TimeoutExpired:
+            raise ValueError("it is damaged") from None
+        if done.returncode:
+            is_refusal = done.returncode == 1 and done.stdout
+            raise ValueError(done.stdout.decode(errors="replace") if is_refusal else "it is damaged")
+        texts, rate_hz = json.loads((folder / "header.json").read_bytes())
+        return texts, rate_hz, np.load(folder / "points.npy")
 
 
-def _by_c3d(path: Path) -> tuple[dict[str, list[str]], float, Array]:
+def _by_c3d(path: Path) -> _Points:
     import c3d
 
     with path.open("rb") as file, warnings.catch_warnings(action="ignore"):

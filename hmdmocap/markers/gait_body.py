@@ -38,7 +38,7 @@ def gait_body(marker_names: list[str]) -> GaitBody:
     every_marker = {
         each.names.split()[0].replace("?", side[0]): (each.bone.replace("?", side), to_m * each.offset, each.sigma)
         for side, to_m in _SIDES
-        for each in table.MARKERS
+        for each in (*table.MARKERS, *table.KEYPOINTS)
     }
     every_bone = {
         each.name.replace("?", side): (each._replace(parent=each.parent.replace("?", side)), to_m)

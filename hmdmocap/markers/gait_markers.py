@@ -5,6 +5,7 @@ side, and a `?` in a name stands for the side's letter.
 """
 
 import re
+from collections.abc import Mapping
 from typing import NamedTuple
 
 Vector = tuple[float, float, float]
@@ -95,20 +96,44 @@ MARKERS += [
     for name in names.split()
 ]
 
+# What markerless systems give: the centres of joints, and a few places on the feet and the head.
+_CENTRE, _KEYPOINT = (3, 3, 3), (25, 25, 25)
+KEYPOINTS = [
+    Marker("?HIPCENTRE ?HIP", "Hips", (78, 0, 0), _CENTRE),
+    Marker("?KNEECENTRE ?KNEE", "?UpLeg", (0, -420, 0), _CENTRE),
+    Marker("?ANKLECENTRE ?ANKLE ?FOOT", "?Leg", (0, -405, 0), _CENTRE),
+    Marker("?HEELPOINT ?HEEL", "?Foot", (0, -55, -50), _KEYPOINT),
+    Marker("?BIGTOE ?FOOTINDEX", "?Foot", (-20, -60, 165), _KEYPOINT),
+    Marker("?SMALLTOE", "?Foot", (45, -60, 135), _KEYPOINT),
+    Marker("?SHOULDERCENTRE ?SHOULDER", "?Shoulder", (140, 5, -45), _CENTRE),
+    Marker("?ELBOWCENTRE ?ELBOW", "?Arm", (285, 0, 0), _CENTRE),
+    Marker("?WRISTCENTRE ?WRIST", "?ForeArm", (255, 0, 0), _CENTRE),
+    Marker("?PALM ?HAND", "?Hand", (70, 0, 0), _NEAR),
+    Marker("NECK", "Spine", (0, 380, 0), (8, 40, 20)),
+    Marker("HEAD", "Head", (0, 110, 15), (8, 60, 20)),
+    Marker("NOSE", "Head", (0, 30, 115), _KEYPOINT),
+    Marker("?EYE", "Head", (32, 65, 90), _NEAR),
+    Marker("?EAR", "Head", (75, 45, 5), _NEAR),
+]
+
 # How people differ, beyond their size: what one standard deviation adds to the offsets of bones and markers.
-_ARM_END, _SHIN_END, _THIGH_END = "?ForeArm ?ELB ?MEL", "?Foot ?ANK ?MED", "?Leg ?KNE ?KNM"
+_ARM_END, _SHIN_END, _THIGH_END = (
+    "?ForeArm ?ELB ?MEL ?ELBOWCENTRE",
+    "?Foot ?ANK ?MED ?ANKLECENTRE",
+    "?Leg ?KNE ?KNM ?KNEECENTRE",
+)
 SHAPE_MODES: list[dict[str, Vector]] = [
-    {"?UpLeg ?ASI ?FWT": (20, 0, 0)},
+    {"?UpLeg ?ASI ?FWT ?HIPCENTRE": (20, 0, 0)},
     {"?PSI SACR ?BWT": (0, 5, -28)},
     {_THIGH_END: (0, -25, 0)},
     {_SHIN_END: (0, -25, 0)},
-    {"Neck ?Shoulder C7 CLAV ?CLA ?BAK": (0, 45, 0), "T10 STRN": (0, 22, 0)},
-    {"?Shoulder CLAV STRN ?CLA": (0, 0, 15), "?Arm ?SHO": (0, 0, -15), "T10 ?BAK": (0, 0, -10)},
-    {"?Arm ?SHO": (20, 0, 0)},
+    {"Neck ?Shoulder C7 CLAV ?CLA ?BAK NECK": (0, 45, 0), "T10 STRN": (0, 22, 0)},
+    {"?Shoulder CLAV STRN ?CLA": (0, 0, 15), "?Arm ?SHO ?SHOULDERCENTRE": (0, 0, -15), "T10 ?BAK": (0, 0, -10)},
+    {"?Arm ?SHO ?SHOULDERCENTRE": (20, 0, 0)},
     {"?Shoulder": (0, 15, 0)},
     {"Head": (0, 20, 0)},
     {_ARM_END: (25, 0, 0)},
-    {"?Hand ?WRA ?WRB ?WRI": (20, 0, 0)},
+    {"?Hand ?WRA ?WRB ?WRI ?WRISTCENTRE": (20, 0, 0)},
 ]
 # The same for what differs between one person's two sides. The last is a knee that bends inward or outward.
 SIDE_SHAPE_MODES: list[dict[str, Vector]] = [
@@ -129,18 +154,23 @@ JOINTS: dict[str, tuple[str, Vector]] = {
     "?_foot": ("?Foot", (0, 0, 0)),
 }
 
-_OURS = {
-    name.replace("?", side): marker.names.split()[0].replace("?", side)
-    for marker in MARKERS
-    for name in marker.names.split()
-    for side in "LR"
-}
+
+def _ours(markers: list[Marker]) -> dict[str, str]:
+    return {
+        name.replace("?", side): marker.names.split()[0].replace("?", side)
+        for marker in markers
+        for name in marker.names.split()
+        for side in "LR"
+    }
 
 
-def known_marker(label: str) -> tuple[str, str] | None:
+SKIN_NAMES, KEYPOINT_NAMES = _ours(MARKERS), _ours(KEYPOINTS)
+
+
+def known_marker(label: str, names: Mapping[str, str] = SKIN_NAMES) -> tuple[str, str] | None:
     """The subject's prefix, and our name for the marker."""
     for start in [label.rfind(":") + 1, *(match.end() for match in re.finditer("[_ ]", label))]:
         plain = re.sub("[^A-Z0-9]", "", label[start:].upper())
-        if name := _OURS.get(re.sub("^(?:(L)EFT|(R)IGHT)", r"\1\2", plain)):
+        if name := names.get(re.sub("^(?:(L)EFT|(R)IGHT)", r"\1\2", plain)):
             return label[:start].rstrip(":_ "), name
     return None

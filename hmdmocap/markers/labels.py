@@ -6,7 +6,7 @@ import numpy as np
 
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.transforms import Array
-from hmdmocap.markers.gait_markers import known_marker
+from hmdmocap.markers.gait_markers import KEYPOINT_NAMES, SKIN_NAMES, known_marker
 from hmdmocap.markers.marker_files import MarkerTake
 
 _MIN_MARKERS = 6
@@ -17,8 +17,12 @@ log = logging.getLogger(__name__)
 
 def gait_markers(take: MarkerTake, person: str | None) -> tuple[list[str], Array]:
     """Our names for the markers, and their points. Those that are never seen are left out."""
+    known_names = SKIN_NAMES
+    if _holds_joint_centres(take):
+        known_names = KEYPOINT_NAMES
+        log.info(f"{take.path} holds joint centres, as markerless systems give them, so no skin markers are fitted.")
     labels = [
-        None if is_computed else known_marker(label)
+        None if is_computed else known_marker(label, known_names)
         for label, is_computed in zip(take.labels, take.computed, strict=True)
     ]
     columns, trajectories = _columns_of(take, person, labels, _MIN_MARKERS)[0], {}
@@ -36,6 +40,21 @@ def gait_markers(take: MarkerTake, person: str | None) -> tuple[list[str], Array
     if unseen := [name for name in trajectories if name not in names]:
         log.info(f"{take.path}: doing without {', '.join(unseen)}, which it lists but never shows.")
     return names, np.stack([trajectories[name] for name in names], axis=1)
+
+
+def _holds_joint_centres(take: MarkerTake) -> bool:
+    """Labs too may call a marker LKnee. But they put some on the pelvis, and a markerless system has only its hips.
+
+    OpenCap and Pose2Sim may add skin markers, which they guess from the centres, and whose names end in `_study`.
+    """
+    found = {
+        each[1]
+        for label in take.labels
+        for names in (SKIN_NAMES, KEYPOINT_NAMES)
+        if (each := known_marker(label, names))
+    }
+    centres = {f"{side}{joint}CENTRE" for side in "LR" for joint in ("HIP", "KNEE", "ANKLE")}
+    return centres <= found and not found & {"LASI", "RASI", "LPSI", "RPSI", "LFWT", "RFWT", "SACR"}
 
 
 def layout_columns(take: MarkerTake, marker_names: list[str], person: str | None) -> tuple[Array, Array]:

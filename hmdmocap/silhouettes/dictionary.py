@@ -2,6 +2,7 @@
 
 import math
 import zipfile
+import zlib
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from hmdmocap.formats.json_file import check_version
 from hmdmocap.silhouettes import body_model
 
 VERSION = 1
+_MAX_UNPACKED_BYTES = 100_000_000
 MIN_ANGLE_DEG = 14.0
 _BLOCK = 512
 
@@ -51,11 +53,14 @@ class Dictionary:
     def load(path: Path) -> "Dictionary":
         try:
             with np.load(path) as stored:
+                if sum(each.file_size for each in stored.zip.infolist()) > _MAX_UNPACKED_BYTES:
+                    limit = f"{_MAX_UNPACKED_BYTES // 10**6} MB"
+                    raise HmdmocapError(f"{path} unpacks to over {limit}. Make a dictionary from fewer clips.")
                 check_version(path, int(stored["version"]), VERSION)
                 poses = stored["poses"].astype(np.float32)
             if poses.shape[1:] == (body_model.BONE_COUNT, 3) and len(poses) and np.isfinite(poses).all():
                 return Dictionary(poses)
-        except (OSError, EOFError, ValueError, KeyError, TypeError, zipfile.BadZipFile):
+        except (OSError, EOFError, ValueError, KeyError, TypeError, MemoryError, zipfile.BadZipFile, zlib.error):
             pass
         raise HmdmocapError(f"{path} is missing or no pose dictionary. Make one with `hmdmocap room dictionary`.")
 

@@ -14,6 +14,7 @@ from hmdmocap.datasets.depth_image import BrokenFrame, read_depth
 from hmdmocap.datasets.recording import Recording
 from hmdmocap.datasets.recording_writer import RecordingWriter
 from hmdmocap.datasets.tables import read_frame_list, read_pose_rows
+from hmdmocap.datasets.trajectories import read_trajectory
 from tests.support import read_jsonl, write_png
 
 
@@ -208,3 +209,27 @@ def test_a_png_with_valid_checksums_but_any_content_is_read_or_called_broken(tmp
     else:
         with pytest.raises(BrokenFrame):
             read_depth(tmp_path / "x.png", 1000)
+
+
+@pytest.mark.parametrize(
+    ("heading", "row"),
+    [
+        ("x y z qx qy qz qw timestamp", "1 2 3 0 0 0.6 0.8 {}"),
+        ("# tx ty tz qw qx qy qz time [s]", "1 2 3 0.8 0 0 0.6 {}"),
+        ("frame,px,py,pz,qx,qy,qz,qw,stamp", "7,1,2,3,0,0,0.6,0.8,{}"),
+    ],
+)
+def test_a_trajectorys_heading_may_put_the_timestamp_anywhere(tmp_path, caplog, heading, row):
+    (path := tmp_path / "poses.txt").write_text("\n".join([heading, row.format(10.5), row.format(10.6)]))
+    trajectory = read_trajectory(path)
+    assert trajectory.stamps.tolist() == [10.5, 10.6] and not caplog.text
+    assert trajectory.rows.tolist() == [[1, 2, 3, 0, 0, 0.6, 0.8]] * 2
+
+
+@pytest.mark.parametrize("name", ["groundtruth.txt", "depth.txt"])
+@pytest.mark.parametrize("start", ["x", "nan ", "\u200b"])
+def test_a_first_row_that_is_skipped_is_warned_of(recording, caplog, name, start):
+    _, *rows = (recording / name).read_text().splitlines()
+    (recording / name).write_text(start + "\n".join(rows), "utf-8")
+    Recording(recording)
+    assert f"{name}: skipped 1 line" in caplog.text and "from line 1." in caplog.text

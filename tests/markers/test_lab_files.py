@@ -73,7 +73,7 @@ def test_the_unit_of_a_c3d_may_be_padded_misspelt_or_unknown(tmp_path, caplog, u
 
 def test_a_c3d_reads_alike_where_ezc3d_cannot_be_had(tmp_path, monkeypatch):
     write_c3d(path := tmp_path / "take.c3d", list("abcd"), 1000 * POINTS_M)
-    monkeypatch.setattr("hmdmocap.markers.c3d_file.find_spec", lambda name: name == "c3d")
+    monkeypatch.setattr("hmdmocap.markers.c3d_file.find_spec", lambda name: None)
     take = read_markers(path)
     assert take.labels == list("abcd") and np.allclose(take.points, POINTS_M, atol=1e-5, equal_nan=True)
 
@@ -81,6 +81,23 @@ def test_a_c3d_reads_alike_where_ezc3d_cannot_be_had(tmp_path, monkeypatch):
 def test_a_real_c3d_whose_analog_header_does_not_add_up(public):
     take = read_markers(public / "analog-count.C3D")
     assert take.points.shape == (480, 8, 3) and take.rate_hz == 60 and 1 < np.nanmax(take.points) < 3
+
+
+@pytest.mark.parametrize("fault", ["import os; os._exit(139)", "while True: pass"])
+def test_a_reader_that_crashes_or_spins_takes_only_its_own_process(tmp_path, monkeypatch, fault):
+    (tmp_path / "ezc3d.py").write_text(fault)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    monkeypatch.setattr("hmdmocap.markers.c3d_file._START_S", 0.5)
+    write_c3d(path := tmp_path / "take.c3d", list("abcd"), 1000 * POINTS_M)
+    assert read_markers(path).labels == list("abcd")  # by the other reader
+
+
+def test_a_real_c3d_with_a_bit_flipped_in_its_parameters_is_refused(public, tmp_path):
+    content = bytearray((public / "plug-in-gait-static.c3d").read_bytes())
+    content[13349] ^= 8
+    (tmp_path / "take.c3d").write_bytes(content)
+    with pytest.raises(HmdmocapError, match=r"take\.c3d cannot be read"):
+        read_markers(tmp_path / "take.c3d")
 
 
 @uses_files

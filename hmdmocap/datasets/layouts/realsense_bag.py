@@ -1,5 +1,6 @@
 """RealSense recordings as ROS 1 bags. librealsense's own player can neither list their frames nor go to one exactly."""
 
+import bz2
 import re
 import struct
 import weakref
@@ -17,6 +18,7 @@ from hmdmocap.datasets.depth_image import BrokenFrame, in_metres
 from hmdmocap.datasets.layouts.contents import Contents, in_one_file
 
 _DEPTH_TOPIC = re.compile(r"((/device_\d+/sensor_\d+)/Depth_\d+)/image/data(/compressedDepth)?")
+_PART_BYTES, _MAX_CHUNK_BYTES = 1 << 20, 128 << 20  # a recorder starts a new chunk after about 1 MB
 _NO_DEPTH = "holds no RealSense depth. Record it with the RealSense Viewer or librealsense, with the depth stream on."
 
 
@@ -41,6 +43,8 @@ def read(path: Path) -> Contents:
     with damage_as(HmdmocapError, f"{path} cannot be read as a bag", ". If it was cut short, run `rosbag reindex`."):
         bag = Reader(path)
         bag.open()
+        for position, chunk in bag.chunks.items():
+            bag.chunks[position] = chunk._replace(decompressor=_limited(chunk.decompressor))
         weakref.finalize(read_frame, bag.close)
         topics = {each.topic: each for each in bag.connections}
         images, sensor, stream = depth_topic(path, topics)
@@ -51,6 +55,25 @@ def read(path: Path) -> Contents:
             stated["units_per_metre"] = round(1 / struct.unpack("<f", message(unit_topic))[0], 2)
         times_ns = np.unique([entry.time for entry in bag.indexes[topics[images].id]])
     return file_contents(path, times_ns, read_frame, stated)
+
+
+def _limited(decompress: Callable[[bytes], bytes]) -> Callable[[bytes], bytes]:
+    """The library's own would unpack a chunk to any size."""
+    import lz4.frame
+
+    kinds: dict[Any, Any] = {bz2.decompress: bz2.BZ2Decompressor, lz4.frame.decompress: lz4.frame.LZ4FrameDecompressor}
+    if decompress not in kinds:
+        return decompress
+
+    def unpack(packed: bytes) -> bytes:
+        decompressor, parts = kinds[decompress](), list[bytes]()
+        while not decompressor.eof and (part := decompressor.decompress(b"" if parts else packed, _PART_BYTES)):
+            parts.append(part)
+            if len(parts) * _PART_BYTES > _MAX_CHUNK_BYTES:
+                raise ValueError(f"a chunk unpacks to over {_MAX_CHUNK_BYTES >> 20} MB")
+        return b"".join(parts)
+
+    return unpack
 
 
 def _pixels(image: bytes) -> Array:
