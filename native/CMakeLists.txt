@@ -9,9 +9,10 @@ nanobind_add_module(
   _native NOMINSIZE
   module.cpp
   alignment/trajectories.cpp
-  body/bindings.cpp body/bone_lengths.cpp body/corrections.cpp body/features.cpp body/fusion.cpp
-  body/fusion_rules.cpp body/graph.cpp body/inverse_kinematics.cpp body/latency_compensation.cpp body/measurement.cpp
-  body/plausibility.cpp body/solver.cpp body/targets.cpp body/training_bindings.cpp
+  body/bindings.cpp body/bone_lengths.cpp body/corrections.cpp body/episode.cpp body/episode_bindings.cpp
+  body/features.cpp body/fusion.cpp body/fusion_rules.cpp body/graph.cpp body/inverse_kinematics.cpp
+  body/latency_compensation.cpp body/measurement.cpp body/model.cpp body/plausibility.cpp
+  body/solver.cpp body/targets.cpp body/training_bindings.cpp
   calibration/bindings.cpp calibration/planes.cpp
   core/camera.cpp core/fingers.cpp core/humanoid.cpp core/humanoid_bindings.cpp core/transforms.cpp
   datasets/bindings.cpp datasets/oni_depth.cpp datasets/png_rows.cpp

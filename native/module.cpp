@@ -8,6 +8,7 @@ void bind_calibration(nb::module_& module);
 void bind_camera(nb::module_& module);
 void bind_datasets(nb::module_& module);
 void bind_devices(nb::module_& module);
+void bind_episodes(nb::module_& module);
 void bind_humanoid(nb::module_& module);
 void bind_network(nb::module_& module);
 void bind_silhouettes(nb::module_& module);
@@ -25,6 +26,7 @@ NB_MODULE(_native, module) {
     bind_camera(module);
     bind_datasets(module);
     bind_devices(module);
+    bind_episodes(module);
     bind_humanoid(module);
     bind_network(module);
     bind_silhouettes(module);

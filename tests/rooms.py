@@ -13,7 +13,7 @@ from hmdmocap.core.records import Body, Observation, Person
 from hmdmocap.core.skeleton import JointState
 from hmdmocap.core.transforms import Y, rigid, rotation_about, transform
 from hmdmocap.datasets.recording import Recording
-from hmdmocap.evaluation.results import read_results
+from hmdmocap.formats.results import read_results
 from hmdmocap.peer.loop import PeerLoop
 from hmdmocap.peer.options import PeerOptions
 from hmdmocap.peer.simulation import Simulation

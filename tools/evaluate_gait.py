@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hmdmocap.evaluation.results import read_results
+from hmdmocap.formats.results import read_results
 from hmdmocap.markers.marker_files import read_markers
 
 _CENTRES = {"hip": "FEP", "knee": "FEO", "foot": "TIO", "shoulder": "HUP", "elbow": "HUO"}

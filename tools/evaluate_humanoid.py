@@ -7,7 +7,7 @@ import argparse
 import json
 import shutil
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -76,7 +76,7 @@ def write_devices(path: Path, measured: list[Device]) -> None:
                 file.add(encode_measurement(each.time_s, each))
 
 
-def own_errors(name: str, lines: list[bytes], wearer: Wearer, R_world_bones: Array) -> dict[str, Array]:
+def own_errors(name: str, lines: Iterable[bytes], wearer: Wearer, R_world_bones: Array) -> dict[str, Array]:
     bodies = [next(body for body in json.loads(line)["bodies"] if body["id"] == name) for line in lines[_SKIPPED:]]
     joints = np.array([[body["joints"][joint] for joint in sk.JOINTS] for body in bodies])
     error_cm = 100 * np.linalg.norm(joints - wearer.joints[_SKIPPED:], axis=2)

@@ -15,7 +15,7 @@ import numpy as np
 
 from hmdmocap.core.skeleton import TORSO
 from hmdmocap.core.transforms import Array, row_pose, transform
-from hmdmocap.evaluation.results import TRUTH_FILE, read_results
+from hmdmocap.formats.results import TRUTH_FILE, read_results
 
 SKIP_S = 5.0
 

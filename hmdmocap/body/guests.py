@@ -29,14 +29,14 @@ class Wearer(Protocol):
     """One whose world is known."""
 
     @property
-    def latest(self) -> Body: ...
+    def error_m(self) -> Array: ...
 
     def joints(self, time_s: float) -> Array:
         """In our world."""
 
 
 @dataclass(eq=False)
-class _Guest:
+class Guest:
     joints: Array  # as in the clearest view
     arrived_s: float
     seen_s: float
@@ -57,9 +57,9 @@ class _Guest:
 
 
 class Guests:
-    def __init__(self, rule: RuleName) -> None:
-        self._rule, self._mirrors = rule, Mirrors()
-        self._guests: list[_Guest] = []
+    def __init__(self, rule: RuleName, mirrors: Mirrors | None = None) -> None:
+        self._rule, self._mirrors = rule, Mirrors() if mirrors is None else mirrors
+        self._guests: list[Guest] = []
         self._count = 0
 
     def solve(
@@ -70,6 +70,19 @@ class Guests:
         unaligned: Mapping[str, UnalignedWearer],
         floor_m: float,
     ) -> list[Body]:
+        in_view = self.follow(time_s, unnamed, wearers, unaligned, floor_m)
+        bodies = [_pose(time_s, guest, floor_m) for guest in in_view if not guest.is_reflection]
+        return [body for body in bodies if body]
+
+    def follow(
+        self,
+        time_s: float,
+        unnamed: list[ReportedPerson],
+        wearers: Mapping[str, Wearer],
+        unaligned: Mapping[str, UnalignedWearer],
+        floor_m: float,
+    ) -> list[Guest]:
+        """Those who are in view, with their views."""
         self._guests = [each for each in self._guests if time_s - each.seen_s < (_KEEP_LOST_S if each.id else 0.2)]
         for guest in self._guests:
             guest.reported = []
@@ -87,11 +100,15 @@ class Guests:
         for guest in in_view:
             if abs(guest.clearest.report.time_s - guest.checked_s) > _CHECK_EVERY_S:
                 self._check(guest, in_view, wearers, unaligned, floor_m)
-        bodies = [self._pose(time_s, guest, floor_m) for guest in in_view if not guest.is_reflection]
-        return [body for body in bodies if body]
+        for guest in in_view:
+            is_confirmed = time_s - guest.arrived_s >= _CONFIRM_S and not (guest.may_be_wearer or guest.is_reflection)
+            if guest.id is None and is_confirmed:
+                self._count += 1
+                guest.id = f"{GUEST_PREFIX}{self._count}"
+        return in_view
 
     def _assign(self, time_s: float, candidate: ReportedPerson, joints: Array) -> None:
-        def apart_m(guest: _Guest) -> float:
+        def apart_m(guest: Guest) -> float:
             return length(guest.joints[sk.TORSO] - joints[sk.TORSO])
 
         # One observer's two people are never the same guest.
@@ -100,12 +117,12 @@ class Guests:
         if guest and apart_m(guest) < _SAME_PERSON_M + min(time_s - guest.seen_s, 1):
             guest.reported.append(candidate)
         elif len(self._guests) < MAX_PEOPLE:
-            self._guests.append(_Guest(joints, time_s, time_s, BodySolver(self._rule), reported=[candidate]))
+            self._guests.append(Guest(joints, time_s, time_s, BodySolver(self._rule), reported=[candidate]))
 
     def _check(
         self,
-        guest: _Guest,
-        in_view: list[_Guest],
+        guest: Guest,
+        in_view: list[Guest],
         wearers: Mapping[str, Wearer],
         unaligned: Mapping[str, UnalignedWearer],
         floor_m: float,
@@ -115,7 +132,7 @@ class Guests:
         guest.checked_s = time_s = report.time_s
         sample = sample_of(time_s, guest.joints, person.error_m)
         others: dict[Hashable, Sample] = {
-            name: sample_of(time_s, each.joints(time_s), each.latest.error_m) for name, each in wearers.items()
+            name: sample_of(time_s, each.joints(time_s), each.error_m) for name, each in wearers.items()
         }
         others |= {
             each: sample_of(time_s, each.joints, each.clearest.person.error_m) for each in in_view if each is not guest
@@ -128,14 +145,12 @@ class Guests:
         if (ground_m := guest.feet.height_m(time_s, 1, _GROUND_SAMPLES)) is not None:
             guest.own_ground_m = ground_m if abs(ground_m - floor_m) > OTHER_LEVEL_M else None
 
-    def _pose(self, time_s: float, guest: _Guest, floor_m: float) -> Body | None:
-        if guest.id is None and time_s - guest.arrived_s >= _CONFIRM_S and not guest.may_be_wearer:
-            self._count += 1
-            guest.id = f"{GUEST_PREFIX}{self._count}"
-        ground_m = floor_m if guest.own_ground_m is None else guest.own_ground_m
-        # The solver runs before a guest is confirmed too, so that their first body is a settled one.
-        body = guest.solver.solve(guest.id or GUEST_PREFIX, time_s, (), guest.reported, ground_m)
-        return body if guest.id else None
+
+def _pose(time_s: float, guest: Guest, floor_m: float) -> Body | None:
+    ground_m = floor_m if guest.own_ground_m is None else guest.own_ground_m
+    # The solver runs before a guest is confirmed too, so that their first body is a settled one.
+    body = guest.solver.solve(guest.id or GUEST_PREFIX, time_s, (), guest.reported, ground_m)
+    return body if guest.id else None
 
 
 def _is_part_of(wearer: Array, joints: Array, seen: Array) -> bool:

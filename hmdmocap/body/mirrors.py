@@ -67,6 +67,9 @@ class Mirrors:
     def __init__(self) -> None:
         self._mirrors: list[_Mirror] = []
 
+    def __len__(self) -> int:
+        return len(self._mirrors)
+
     def is_reflection(self, seen: Seen, others: Mapping[Hashable, Sample], suspicion: Suspicion) -> bool:
         """Takes about ten samples a second. `others` are everyone else, at the same time."""
         self._check_source(seen, others, suspicion)

@@ -22,8 +22,7 @@ _MAX_VIEWS = 8
 
 class BodySolver:
     def __init__(self, rule: RuleName) -> None:
-        fusion_rule = _native.FusionRule[rule.upper().replace("-", "_")]
-        self._solver = _native.BodySolver(load_graph(WEIGHTS / "body.npz"), fusion_rule)
+        self._solver = _native.BodySolver(body_graph(), fusion_rule(rule))
         self._fingers = FingerFilter(0), FingerFilter(1)
 
     def solve(
@@ -39,6 +38,14 @@ class BodySolver:
         skeleton, (left, right) = Skeleton(*arrays), self._fingers
         fingers = left.update(time_s, own), right.update(time_s, own)
         return solved_body(id_, time_s, skeleton, fingers, error_m, states, velocities, contacts)
+
+
+def fusion_rule(rule: RuleName) -> _native.FusionRule:
+    return _native.FusionRule[rule.upper().replace("-", "_")]
+
+
+def body_graph() -> _native.Graph:
+    return load_graph(WEIGHTS / "body.npz")
 
 
 @cache

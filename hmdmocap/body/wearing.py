@@ -34,6 +34,7 @@ class Worn(NamedTuple):
     devices: WearerPose  # with only what is believed
     faults: tuple[Fault | None, Fault | None]  # why each hand's device is not
     is_swapped: bool  # the controllers, which `devices` has the right way round
+    are_left_out: tuple[bool, bool] = False, False  # each hand's device: for a fault, or for a doubt
 
 
 class _StationaryDetector:
@@ -102,19 +103,21 @@ class Wearing:
             self._judge(min(abs(elapsed_s), 2 * _EVERY_S), wearer, head, seen_hands(views, self._trajectory))
         neck = (head - _NECK_M * Y).tolist()
         believed, faults, is_swapped = [], list[Fault | None]((None, None)), False
+        left_out = [False, False]
         for each in wearer.measurements:
+            side = each.joint - L_HAND
             if each.source != Source.BODY_TRACKING and (fault := self._fault(each, neck)):
-                faults[each.joint - L_HAND] = fault
-            elif hands.is_controller(each) and self._grips[each.joint - L_HAND].is_doubtful:
-                continue
+                faults[side], left_out[side] = fault, True
+            elif hands.is_controller(each) and self._grips[side].is_doubtful:
+                left_out[side] = True
             elif self._swap.is_swapped and hands.is_controller(each):
-                believed.append(_in_other_hand(each))
+                believed.append(in_other_hand(each))
                 is_swapped = True
             else:
                 believed.append(each)
         is_changed = is_swapped or len(believed) < len(wearer.measurements)
         devices = wearer.with_measurements(believed) if is_changed else wearer
-        return Worn(devices, (faults[0], faults[1]), is_swapped)
+        return Worn(devices, (faults[0], faults[1]), is_swapped, (left_out[0], left_out[1]))
 
     def _judge(self, elapsed_s: float, wearer: WearerPose, head: Array, seen: Sequence[SeenHands]) -> None:
         held = [hand if hand and hand.source == Source.CONTROLLER else None for hand in map(wearer.hand, range(2))]
@@ -138,7 +141,7 @@ class Wearing:
         return "misplaced" if is_out_of_reach or self._misplacements[side].is_misplaced else None
 
 
-def _in_other_hand(hand: Measurement) -> Measurement:
+def in_other_hand(hand: Measurement) -> Measurement:
     return hands.from_controller(1 - (hand.joint - L_HAND), hand.time_s, hands.to_controller(hand))
 
 

@@ -75,11 +75,11 @@ class ExtrinsicsEstimator:
     def refine(self, time_s: float, our_poses: WearerBuffer, others: Mapping[str, PeerEvidence]) -> dict[int, str]:
         """Returns the wearers that it recognised by their motion, by detection id."""
         since_s = time_s - _WINDOW_S - 1 - MAX_LATENCY_S
-        our_trajectory = WearerTrajectory(our_poses.since(since_s), with_hands=False)
+        our_trajectory = WearerTrajectory.of(our_poses.since(since_s), with_hands=False)
 
         @cache
         def trajectory_of(name: str) -> WearerTrajectory:
-            return WearerTrajectory(others[name].poses.since(since_s) if name in others else [])
+            return WearerTrajectory.of(others[name].poses.since(since_s) if name in others else [])
 
         def model_of(keyframes: list[Keyframe]) -> MeasurementModel:
             yield_gil()

@@ -36,14 +36,14 @@ class FloorEstimator:
         self._upper_levels: deque[tuple[float, float]] = deque(maxlen=80)
         self._time_s = self._evaluated_s = -math.inf
         self._doubted_since_s: float | None = None
-        self._is_measured = self._is_stood_on = False
+        self.is_measured = self._is_stood_on = False
         self._real_runtime_m: float | None = None
 
     @property
     def runtime_error_m(self) -> float:
         """How far the ground is above the runtime's floor. 0 if that is another real level, or a wanted offset."""
         is_level = self._real_runtime_m is not None and abs(self._real_runtime_m - self._runtime.height_m) < 0.01
-        if is_level or not (self._is_measured or self._runtime.is_impossible):
+        if is_level or not (self.is_measured or self._runtime.is_impossible):
             return 0.0
         is_offset = abs(self.height_m) < WRONG_FLOOR_M  # the play space was lifted since the start
         return 0.0 if is_offset else self.height_m - self._runtime.height_m
@@ -61,7 +61,7 @@ class FloorEstimator:
             self._evaluated_s = time_s
             self._runtime.add(time_s, wearer)
             self._update_from_measurements(time_s)
-            if not self._is_measured:
+            if not self.is_measured:
                 self._target_m = self._runtime.ground_m(self._target_m)
         max_step_m = _SLEW_M_S * elapsed_s
         self.height_m += min(max(self._target_m - self.height_m, -max_step_m), max_step_m)
@@ -128,14 +128,14 @@ class FloorEstimator:
             return (
                 math.inf if self._is_standing_level(time_s, self._target_m) or head_there_m < _MIN_HEADROOM_M else 0.0
             )
-        return _DOUBT_S if self._is_measured else _FIRST_DOUBT_S
+        return _DOUBT_S if self.is_measured else _FIRST_DOUBT_S
 
     def _accept(self, height_m: float, error_m: float) -> None:
         # A runtime's floor is mostly right, so a difference within the measurement's own error counts for little.
         reported_m = min(0.0, self._runtime.height_m, key=lambda each: abs(height_m - each))
         off_m = height_m - reported_m
         self._target_m = reported_m + off_m**3 / (off_m**2 + error_m**2)
-        self._is_measured, self._doubted_since_s = True, None
+        self.is_measured, self._doubted_since_s = True, None
 
 
 def _fresh(time_s: float, samples: deque[tuple[float, float]]) -> list[float]:

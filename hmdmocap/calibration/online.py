@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,6 +28,13 @@ _NAME_LIFE_S, _ABSENCE_S = 6.0, 0.7  # a detection keeps its wearer's name while
 _LEVEL_RAD, _HARMLESS_RAD = math.radians(0.5), math.radians(1.5)
 _UNCHECKED_S = 45.0
 _NOTABLE_RAD, _NOTICE_S, _FAULT_GRACE_S, _CONVERGENCE_S = math.radians(2.5), 30.0, 8.0, 3.0
+
+
+class MountEstimate(NamedTuple):
+    T_headset_camera: Array
+    latency_s: float
+    change_count: int  # how often the camera has been found to have moved
+    is_settled: bool
 
 
 class OnlineCalibration:
@@ -57,6 +65,10 @@ class OnlineCalibration:
     def mount(self) -> Mount:
         T_headset_camera, latency_s = self._estimator.estimate[:2]
         return Mount.from_matrix(T_headset_camera, self._nominal_latency_s + latency_s)
+
+    @property
+    def estimate(self) -> MountEstimate:
+        return MountEstimate(self.T_headset_camera, self.latency_s, self._change_count, self.is_settled)
 
     @property
     def uncertainty_rad(self) -> float:

@@ -72,16 +72,26 @@ def peer_block(state: Array, peer: int) -> Array:
     return state[..., CAMERA_SIZE + peer * PEER_SIZE : CAMERA_SIZE + (peer + 1) * PEER_SIZE]
 
 
+def device_poses(wearers: Sequence[WearerPose], with_hands: bool = True) -> Array:
+    """(wearers, 3, 3, 4): the headset's pose, and of each hand only the position. NaN where that is not known."""
+    poses = np.full((len(wearers), 3, 3, 4), np.nan)
+    poses[:, 0] = np.reshape([each.T_world_headset for each in wearers], (-1, 4, 4))[:, :3]
+    for side in range(2 * with_hands):
+        palms = {row: hand.position_world for row, each in enumerate(wearers) if (hand := each.hand(side))}
+        poses[list(palms), 1 + side, :, 3] = np.reshape(np.array(list(palms.values())), (-1, 3))
+    return poses
+
+
 class WearerTrajectory:
     """Poses as arrays, to be interpolated at many times at once."""
 
-    def __init__(self, poses: Sequence[WearerPose], with_hands: bool = True) -> None:
-        self._times_s = np.array([pose.time_s for pose in poses])
-        self._poses = np.full((len(poses), 3, 3, 4), np.nan)  # of a hand, only the position
-        self._poses[:, 0] = np.reshape([pose.T_world_headset for pose in poses], (-1, 4, 4))[:, :3]
-        for side in range(2 * with_hands):
-            palms = {row: hand.position_world for row, pose in enumerate(poses) if (hand := pose.hand(side))}
-            self._poses[list(palms), 1 + side, :, 3] = np.reshape(np.array(list(palms.values())), (-1, 3))
+    def __init__(self, times_s: Array, poses: Array) -> None:
+        """`poses` are as `device_poses` gives them."""
+        self._times_s, self._poses = times_s, poses
+
+    @staticmethod
+    def of(poses: Sequence[WearerPose], with_hands: bool = True) -> "WearerTrajectory":
+        return WearerTrajectory(np.array([pose.time_s for pose in poses]), device_poses(poses, with_hands))
 
     def at(self, times_s: Array) -> tuple[Array, Array]:
         """(times, 3, 3, 4) for the headset and each hand, and its rate of change. NaN where that is not known."""
@@ -97,7 +107,7 @@ class WearerTrajectory:
         return now, (later - before) / (2 * _HALF_STEP_S)
 
     def joints(self, times_s: Array) -> Array:
-        return _joints(self.at(times_s)[0])
+        return device_joints(self.at(times_s)[0])
 
 
 class MeasurementModel:
@@ -138,9 +148,9 @@ class MeasurementModel:
         times_s = self._floor_times_s
         poses, rates = (each[:, 0, :, :3] for each in self._our_trajectory.at(times_s - state[LATENCY]))
         R_world_camera, normals_headset = poses @ T_headset_camera[:3, :3], self._normals @ T_headset_camera[:3, :3].T
-        up, up_rate = _apply(poses, normals_headset), _apply(rates, normals_headset)
+        up, up_rate = apply(poses, normals_headset), apply(rates, normals_headset)
         jacobian = np.zeros((len(times_s), 3, len(state)))
-        jacobian[..., ROTATION], jacobian[..., LATENCY] = -R_world_camera @ _skew(self._normals), -up_rate
+        jacobian[..., ROTATION], jacobian[..., LATENCY] = -R_world_camera @ skew(self._normals), -up_rate
         variances = ((R_world_camera @ self._covariances) * R_world_camera).sum(axis=2)
         scale = (1 - Y) / np.sqrt(variances + self._floor_noise_rad**2 + (_TIMING_NOISE_S * up_rate) ** 2)
         return Residuals(up * scale, jacobian * scale[..., None], times_s, np.full(len(times_s), FLOOR))
@@ -159,19 +169,19 @@ class MeasurementModel:
         peer_state, capture_s = peer_block(state, peer), times_s - state[LATENCY]
         poses, rates = (each[:, :1] for each in self._our_trajectory.at(capture_s))
         joints_headset = joints_camera @ T_headset_camera[:3, :3].T + T_headset_camera[:3, 3]
-        seen, seen_m_s = (_apply(each[..., :3], joints_headset) + each[..., 3] for each in (poses, rates))
+        seen, seen_m_s = (apply(each[..., :3], joints_headset) + each[..., 3] for each in (poses, rates))
 
         devices, device_rates = trajectory.at(capture_s + peer_state[POSE_LATENCY])
         R_ours_theirs, R_theirs_headset = rotation_about(Y, peer_state[YAW]), devices[:, 0, :, :3]
-        reported = _joints(devices) - pivot
+        reported = device_joints(devices) - pivot
         reported[:, 0] += R_theirs_headset @ peer_state[HEAD_OFFSET]
-        reported, reported_m_s = reported @ R_ours_theirs.T, _joints(device_rates) @ R_ours_theirs.T
+        reported, reported_m_s = reported @ R_ours_theirs.T, device_joints(device_rates) @ R_ours_theirs.T
 
         jacobian = np.zeros((len(times_s), 3, 3, len(state)))
-        jacobian[..., ROTATION] = -poses[..., :3] @ T_headset_camera[:3, :3] @ _skew(joints_camera)
+        jacobian[..., ROTATION] = -poses[..., :3] @ T_headset_camera[:3, :3] @ skew(joints_camera)
         jacobian[..., TRANSLATION], jacobian[..., LATENCY] = poses[..., :3], reported_m_s - seen_m_s
         block = peer_block(jacobian, peer)
-        block[..., YAW], block[..., PIVOT], block[..., POSE_LATENCY] = -reported @ _skew(Y).T, -np.eye(3), -reported_m_s
+        block[..., YAW], block[..., PIVOT], block[..., POSE_LATENCY] = -reported @ skew(Y).T, -np.eye(3), -reported_m_s
         block[:, 0, :, HEAD_OFFSET] = -R_ours_theirs @ R_theirs_headset
         timing_m2 = _TIMING_NOISE_S**2 * (seen_m_s**2 + 4 * reported_m_s**2).sum(axis=2)
         noise_m = np.sqrt((0.5 * error_m) ** 2 + _JOINT_NOISE_M**2 + timing_m2)
@@ -181,19 +191,19 @@ class MeasurementModel:
         return Residuals(values.reshape(rows, 3), jacobian.reshape(rows, 3, -1), times_s.repeat(3), np.full(rows, peer))
 
 
-def _joints(poses: Array) -> Array:
+def device_joints(poses: Array) -> Array:
     joints = poses[..., 3].copy()
     joints[:, 0] += EYES_TO_HEAD_M * poses[:, 0, :, 2]
     return joints
 
 
-def _apply(matrices: Array, vectors: Array) -> Array:
+def apply(matrices: Array, vectors: Array) -> Array:
     return (matrices @ vectors[..., None])[..., 0]
 
 
 _SKEW_BASIS = np.cross(np.eye(3)[:, None], np.eye(3)).transpose(0, 2, 1).reshape(3, 9)
 
 
-def _skew(vectors: Array) -> Array:
+def skew(vectors: Array) -> Array:
     """For each v, the skew-symmetric matrix that gives v x w."""
     return (vectors @ _SKEW_BASIS).reshape(*vectors.shape, 3)

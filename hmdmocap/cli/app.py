@@ -13,12 +13,14 @@ from hmdmocap.cli import (
     demo,
     doctor,
     evaluate,
+    export,
     host,
     key,
     record,
     room,
     run,
     session,
+    solve,
     stabilize,
     track,
     view,
@@ -34,7 +36,15 @@ _FLUSH_TIMEOUT_S = 2.0  # how long a command that is exiting waits for a paused 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (demo.demo, run.run, host.host, key.key, calibrate.calibrate, doctor.doctor, record.record):
     app.command(rich_help_panel="Live")(with_groups(command))
-for offline in (track.track, session.session, stabilize.stabilize, evaluate.evaluate, view.view):
+for offline in (
+    track.track,
+    session.session,
+    solve.solve,
+    export.export,
+    stabilize.stabilize,
+    evaluate.evaluate,
+    view.view,
+):
     app.command(rich_help_panel="Recordings")(with_groups(offline))
 app.add_typer(room.app, name="room", rich_help_panel="Fixed cameras")
 

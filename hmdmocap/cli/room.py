@@ -15,11 +15,11 @@ from hmdmocap.cli.groups import with_groups
 from hmdmocap.cli.terminal import complain, progress, say, show_table, status_line
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.dispatch.dispatcher import Dispatcher
-from hmdmocap.evaluation.results import TRUTH_FILE
 from hmdmocap.formats.bvh import find_clips
 from hmdmocap.formats.directions import show_direction
 from hmdmocap.formats.files import replacing
 from hmdmocap.formats.result_lines import encode_line
+from hmdmocap.formats.results import TRUTH_FILE
 from hmdmocap.jobs.follow_silhouettes import SilhouetteFollower, build_dictionary
 from hmdmocap.jobs.observe_room import observe_room
 from hmdmocap.markers.triangulation import THRESHOLD

@@ -57,12 +57,12 @@ def show_table(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> Non
 
 
 @contextmanager
-def progress(label: str, total: int) -> Iterator[Callable[[], None]]:
-    """Gives the function that counts one step. The bar shows only on a terminal."""
+def progress(label: str, total: int) -> Iterator[Callable[..., None]]:
+    """Gives the function that counts one step, or so many. The bar shows only on a terminal."""
     bar = Progress(TextColumn(label), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(), console=_printer.err)
     task = bar.add_task(label, total=total)
     with _displaying(bar.get_renderable):
-        yield lambda: bar.advance(task)
+        yield lambda steps=1: bar.advance(task, steps)
 
 
 @contextmanager

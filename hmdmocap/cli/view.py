@@ -16,7 +16,7 @@ from hmdmocap.system.shutdown import until_interrupted
 
 def view(
     results: Annotated[
-        Path, typer.Argument(help="A .jsonl file from `track`, `session` or `run`.", show_default=False)
+        Path, typer.Argument(help="A .jsonl file from `solve`, `session`, `track` or `run`.", show_default=False)
     ],
     reading: options.Reading,
     recordings: Annotated[list[Path] | None, typer.Argument(help="Recordings whose depth to show with it.")] = None,

@@ -2,14 +2,16 @@
 
 import warnings
 from collections import defaultdict
+from collections.abc import Iterable
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from hmdmocap.core.angles import flexions_deg
 from hmdmocap.core.skeleton import JOINTS, L_FOOT, LEGS, LIMBS, MIRRORED
 from hmdmocap.core.transforms import Array
-from hmdmocap.evaluation.pairing import Pair, Pairing
+from hmdmocap.evaluation.pairing import Pair, Stretch
 
 PCK_THRESHOLD_M = 0.10
 JUMP_M = 0.10
@@ -26,38 +28,86 @@ _BONE_STARTS, _BONE_ENDS = np.array([bone for limb in LIMBS for bone in pairwise
 Scores = dict[str, Any]
 
 
-def score(pairing: Pairing, whole_bodies: bool) -> Scores:
-    """With `whole_bodies` every joint counts, and otherwise only those in view."""
-    false_body_pct = round(100 * pairing.frames_with_false_body / pairing.frames, 2) if pairing.frames else None
-    scores: Scores = {"frames": pairing.frames, "false_body_pct": false_body_pct}
-    if not pairing.people:
+class Curve:
+    """The mean joint error of each frame of one recording."""
+
+    def __init__(self) -> None:
+        self._stretches = [np.empty((0, 3))]  # rows of a person's time, sum of errors, and count of joints
+
+    def add(self, times_s: Array, errors_cm: Array) -> None:
+        self._stretches.append(np.column_stack([times_s, np.nansum(errors_cm, 1), np.isfinite(errors_cm).sum(1)]))
+
+    def points(self) -> tuple[Array, Array]:
+        """Seconds from the first frame that counts, and centimetres."""
+        times_s, sums_cm, counts = np.concatenate(self._stretches).T
+        times_s, frames = np.unique(times_s, return_inverse=True)
+        counts = np.bincount(frames, counts)
+        return times_s - times_s[:1], np.bincount(frames, sums_cm) / np.where(counts, counts, np.nan)
+
+
+class _Piece(NamedTuple):
+    pairs: list[Pair]
+    counted: int  # the first few only lead into it, and were counted with the piece before
+    curve: Curve
+
+
+class Scorer:
+    """Adds up over recordings, a stretch at a time. With `whole_bodies` every joint counts, or else those in view."""
+
+    def __init__(self, whole_bodies: bool) -> None:
+        self._whole_bodies, self._frames, self._frames_with_false_body = whole_bodies, 0, 0
+        self._sums: dict[str, Array] = defaultdict(lambda: np.zeros(()))
+        self._counts: dict[str, Array] = defaultdict(lambda: np.zeros(()))
+        self._by_kinect: list[_Piece] = []  # these wait, since their offsets are found from them all
+
+    def add(self, stretches: Iterable[Stretch]) -> Curve:
+        """One recording's. The curve is whole once `scores` has been called."""
+        curve, last_pairs = Curve(), dict[str, list[Pair]]()
+        for stretch in stretches:
+            self._frames += stretch.frames
+            self._frames_with_false_body += stretch.frames_with_false_body
+            for name, pairs in stretch.people.items():
+                before = last_pairs.get(name, [])
+                piece, last_pairs[name] = _Piece(before + pairs, len(before), curve), (before + pairs)[-2:]
+                if pairs[0].truth.labels == "kinect":
+                    self._by_kinect.append(piece)
+                else:
+                    self._count(piece, np.zeros((len(JOINTS), 3)))
+        return curve
+
+    def scores(self) -> Scores:
+        waiting, self._by_kinect = self._by_kinect, []
+        offsets_m = _convention_offsets_m([pair for each in waiting for pair in each.pairs[each.counted :]])
+        for piece in waiting:
+            self._count(piece, offsets_m)
+        scores: Scores = {
+            "frames": self._frames,
+            "false_body_pct": _mean(100 * self._frames_with_false_body, self._frames),
+        }
+        if not self._sums:
+            return scores
+        scores |= {name: _mean(sums.sum(), self._counts[name].sum()) for name, sums in self._sums.items()}
+        scores["id_switches"] = int(self._sums["id_switches"])
+        for group, name, parts in (
+            ("pck10_by_joint", "pck10_pct", JOINTS),
+            ("bad_frames_pct", "bad_frames_pct", WIDTHS_M),
+        ):
+            scores[group] = dict(zip(parts, map(_mean, self._sums[name], self._counts[name]), strict=True))
         return scores
-    offsets_m = _convention_offsets_m(pairing.people)
-    samples: dict[str, list[Array]] = defaultdict(list)
-    for person in pairing.people:
-        for name, values in _measure(person, offsets_m, whole_bodies).items():
-            samples[name].append(values)
-    pooled = {name: np.concatenate(parts) for name, parts in samples.items()}
-    scores |= {name: _mean(values) for name, values in pooled.items()}
-    scores["id_switches"] = int(pooled["id_switches"].sum())
-    scores["pck10_by_joint"] = dict(zip(JOINTS, map(_mean, pooled["pck10_pct"].T), strict=True))
-    scores["bad_frames_pct"] = dict(zip(WIDTHS_M, map(_mean, pooled["bad_frames_pct"].T), strict=True))
-    return scores
 
-
-def error_over_time(people: list[list[Pair]], whole_bodies: bool) -> tuple[Array, Array]:
-    """Seconds from the first frame that counts, and the mean error in centimetres at each."""
-    errors_cm: dict[float, list[Array]] = defaultdict(list)
-    offsets_m = _convention_offsets_m(people)
-    for person in people:
-        for pair, error_cm in zip(person, _measure(person, offsets_m, whole_bodies)["mean_cm"], strict=True):
-            errors_cm[pair.time_s].append(error_cm)
-    times_s = sorted(errors_cm)
-    return np.subtract(times_s, times_s[:1]), np.array([_mean(np.array(errors_cm[each])) for each in times_s], float)
+    def _count(self, piece: _Piece, offsets_m: Array) -> None:
+        samples = _measure(piece.pairs, offsets_m, self._whole_bodies)
+        repeated = _measure(piece.pairs[: piece.counted], offsets_m, self._whole_bodies) if piece.counted else {}
+        for name, values in samples.items():
+            new = values[len(repeated.get(name, ())) :]
+            self._sums[name] = self._sums[name] + np.nansum(new, axis=0)
+            self._counts[name] = self._counts[name] + np.isfinite(new).sum(axis=0)
+        times_s = np.array([pair.time_s for pair in piece.pairs])
+        piece.curve.add(times_s[piece.counted :], samples["mean_cm"][piece.counted :])
 
 
 def _measure(person: list[Pair], offsets_m: Array, whole_bodies: bool) -> dict[str, Array]:
-    """The samples that each score is the mean of, in its unit. NaN does not count."""
+    """The samples that each score is the mean of, in its unit and in order of time. NaN does not count."""
     true, estimated = _positions(person)
     estimated -= offsets_m
     found = np.array([pair.estimate is not None for pair in person])
@@ -86,7 +136,7 @@ def _measure(person: list[Pair], offsets_m: Array, whole_bodies: bool) -> dict[s
         seen = np.array([np.isin(JOINTS, pair.truth.seen_by_any) for pair in person])
         samples |= {"seen_cm": 100 * error_m[seen], "unseen_cm": 100 * error_m[~seen]}
         heading_errors_deg = _heading_errors_deg(person)
-        flexion_errors_deg = abs(_flexions_deg(estimated) - _flexions_deg(true))
+        flexion_errors_deg = abs(flexions_deg(estimated) - flexions_deg(true))
         samples |= {
             "own_cm": 100 * error_m[[pair.is_own for pair in person]],
             "bad_pct": 100.0 * (~(error_m < BAD_M) & np.isfinite(true[..., 0])).any(axis=1),
@@ -110,12 +160,6 @@ def _skating_m_s(true: Array, estimated: Array, times_s: Array) -> Array:
     return np.where((true_m_s < PLANTED_M_S) & (true[1:, L_FOOT:, 1] < PLANTED_HEIGHT_M), estimated_m_s, np.nan)
 
 
-def _flexions_deg(joints: Array) -> Array:
-    """How far each elbow and each knee is bent."""
-    upper, lower = np.moveaxis(np.diff(joints[:, np.array(LIMBS)], axis=2), 2, 0)
-    return np.degrees(np.arctan2(_norm(np.cross(upper, lower)), (upper * lower).sum(axis=2)))
-
-
 def _heading_errors_deg(person: list[Pair]) -> Array:
     true = np.array([[pair.truth.forward.get(bone, (np.nan,) * 3) for bone in _HEADING_BONES] for pair in person])
     given = [pair.estimate.rotations if pair.estimate else {} for pair in person]
@@ -131,9 +175,8 @@ def _positions(pairs: list[Pair]) -> tuple[Array, Array]:
     return np.array([pair.truth.positions for pair in pairs]), np.array(estimated)
 
 
-def _convention_offsets_m(people: list[list[Pair]]) -> Array:
+def _convention_offsets_m(pairs: list[Pair]) -> Array:
     """The Kinect SDK puts hips, head and ankles elsewhere, so against its labels one offset a joint is forgiven."""
-    pairs = [pair for person in people for pair in person if pair.truth.labels == "kinect"]
     if not pairs:
         return np.zeros((len(JOINTS), 3))
     true, estimated = _positions(pairs)
@@ -146,6 +189,5 @@ def _norm(vectors: Array) -> Array:
     return np.linalg.norm(vectors, axis=-1)
 
 
-def _mean(values: Array) -> float | None:
-    values = values[np.isfinite(values)]
-    return round(float(values.mean()), 2) if values.size else None
+def _mean(total: float, count: float) -> float | None:
+    return round(float(total / count), 2) if count else None

@@ -1,14 +1,17 @@
 """Matching each true body with the tracked body that stands for it."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from hmdmocap.evaluation.results import Figure, Line
+from hmdmocap.formats.results import Figure, ResultFile
 
 SAME_FRAME_S = 0.005
 SAME_PERSON_M = 0.5
+_STRETCH_FRAMES = 1000
 
 
 @dataclass(frozen=True)
@@ -20,30 +23,35 @@ class Pair:
     is_own: bool = False  # the recording is this person's
 
 
-@dataclass
-class Pairing:
-    """Adds up over recordings."""
+class Stretch(NamedTuple):
+    """Some frames of a recording."""
 
-    frames: int = 0
-    frames_with_false_body: int = 0
-    people: list[list[Pair]] = field(default_factory=list)  # each true person's frames, in order
+    frames: int
+    frames_with_false_body: int
+    people: dict[str, list[Pair]]  # each true person's frames, in order
 
-    def add(self, truth: list[Line], results: list[Line], by_id: bool, skip_s: float, wearer: str = "") -> None:
-        """Without `by_id`, bodies are matched by distance, and count only while mostly in view."""
+
+def pair_up(truth: ResultFile, results: ResultFile, by_id: bool, skip_s: float, wearer: str = "") -> Iterator[Stretch]:
+    """Without `by_id`, bodies are matched by distance, and count only while mostly in view."""
+    first = int(np.count_nonzero(truth.times_s - truth.times_s[0] < skip_s))
+    for start in range(first, len(truth), _STRETCH_FRAMES):
+        lines, with_false_body = truth[start : start + _STRETCH_FRAMES], 0
         people: dict[str, list[Pair]] = {}
-        times_s = np.array([line.t for line in results])
-        for frame, line in enumerate(line for line in truth if line.t - truth[0].t >= skip_s):
-            after = int(times_s.searchsorted(line.t))
-            around = [each for each in results[max(after - 1, 0) : after + 1] if abs(each.t - line.t) < SAME_FRAME_S]
-            estimates = min(around, key=lambda each: abs(each.t - line.t)).bodies if around else []
+        for frame, line in enumerate(lines, start):
+            estimates = _bodies_at(results, line.t)
             matches = (_match_ids if by_id else _match_positions)(line.bodies, estimates)
-            self.frames += 1
-            self.frames_with_false_body += sum(estimate is not None for estimate in matches) < len(estimates)
+            with_false_body += sum(estimate is not None for estimate in matches) < len(estimates)
             for body, estimate in zip(line.bodies, matches, strict=True):
                 if by_id or body.seen_mask.sum() > len(body.joints) / 2:
                     name = str(body.id)
                     people.setdefault(name, []).append(Pair(frame, line.t, body, estimate, name == wearer))
-        self.people += people.values()
+        yield Stretch(len(lines), with_false_body, people)
+
+
+def _bodies_at(results: ResultFile, time_s: float) -> list[Figure]:
+    first = max(int(results.times_s.searchsorted(time_s)) - 1, 0)
+    apart_s = abs(results.times_s[first : first + 2] - time_s)
+    return results[first + int(apart_s.argmin())].bodies if apart_s.min() < SAME_FRAME_S else []
 
 
 def _match_ids(bodies: list[Figure], estimates: list[Figure]) -> list[Figure | None]:

@@ -5,9 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
+from hmdmocap.core.humanoid import PARENTS
 from hmdmocap.core.transforms import Array, length
 from hmdmocap.formats.euler import USUAL_ORDER, Angles, nearest_angles_deg
 from hmdmocap.formats.growing_file import GrowingFile
+from hmdmocap.formats.unity_names import NAMES
 
 _TIP_M = 0.08
 
@@ -25,8 +27,8 @@ class BvhWriter:
         self._file = GrowingFile(path)
         self.frame_count = 0
 
-    def write(self, offsets: Array, root_position: Array, local_rotations: Array) -> None:
-        """The latest `offsets` stand for the whole file."""
+    def write(self, offsets: Array, root_position: Array, local_rotations: Array, count: int = 1) -> None:
+        """So many frames alike. The latest `offsets` stand for the whole file."""
         values = root_position.tolist()
         for bone, earlier_deg in self._angles_deg.items():
             self._angles_deg[bone] = nearest_angles_deg(local_rotations[bone], self._orders[bone], earlier_deg)
@@ -34,10 +36,10 @@ class BvhWriter:
         if not np.array_equal(offsets, self._offsets):
             self._offsets, self._hierarchy = offsets.copy(), "\n".join(self._describe(0, offsets, ""))
         # Every number in the header has a fixed width, so it can be rewritten in place.
-        motion = f"MOTION\nFrames: {self.frame_count + 1:<9}\nFrame Time: {self._frame_time_s:.7f}"
+        motion = f"MOTION\nFrames: {self.frame_count + count:<9}\nFrame Time: {self._frame_time_s:.7f}"
         line = " ".join(f"{value:.4f}" for value in values)
-        self._file.add(f"{line}\n".encode(), f"HIERARCHY\n{self._hierarchy}\n{motion}\n".encode())
-        self.frame_count += 1
+        self._file.add(count * f"{line}\n".encode(), f"HIERARCHY\n{self._hierarchy}\n{motion}\n".encode())
+        self.frame_count += count
 
     def close(self) -> None:
         self._file.close()
@@ -62,6 +64,12 @@ class BvhWriter:
             onward = offsets[bone] / length(offsets[bone]) if length(offsets[bone]) > 1e-6 else np.array([0, 1, 0])
             yield from (f"{indent}  {line}" for line in ("End Site", "{", f"  {_offset(_TIP_M * onward)}", "}"))
         yield f"{indent}}}"
+
+
+def humanoid_writer(path: Path, rate_hz: float) -> BvhWriter:
+    # An arm that hangs is 90 degrees about z from its T pose, so that cannot be its middle axis.
+    orders = ["YXZ" if name.endswith("UpperArm") else USUAL_ORDER for name in NAMES]
+    return BvhWriter(path, NAMES, PARENTS, 1 / rate_hz, orders)
 
 
 def _offset(offset: Array) -> str:

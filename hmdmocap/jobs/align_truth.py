@@ -13,9 +13,9 @@ from hmdmocap.core.records import View
 from hmdmocap.core.skeleton import JOINTS, JointState
 from hmdmocap.core.transforms import Array, transform
 from hmdmocap.datasets.recording import Recording
-from hmdmocap.evaluation.results import encode_truth, read_results
 from hmdmocap.evaluation.synchronise import Match, Path3d, synchronise
 from hmdmocap.formats.files import replacing
+from hmdmocap.formats.results import encode_truth, read_results
 from hmdmocap.jobs.track import track
 
 
@@ -23,9 +23,13 @@ def align_truth(truth: Path, recording: Recording, out: Path, advance: Callable[
     """Writes `truth` again, on the recording's clock and in its world."""
     if out.exists():
         raise HmdmocapError(f"{out} exists already. Move it away, or name another file with --out.")
-    lines = [line for line in read_results(truth) if line.bodies]
-    reference = Path3d(np.array([line.t for line in lines]), np.array([line.bodies[0].positions for line in lines]))
-    found = (synchronise(reference, path) for path in _paths_in(recording, advance)) if len(lines) > 1 else ()
+    who, times_s, positions = "", [], []
+    for line in (line for line in read_results(truth) if line.bodies):
+        who = who or str(line.bodies[0].id)
+        times_s.append(line.t)
+        positions.append(line.bodies[0].positions)
+    reference = Path3d(np.array(times_s), np.array(positions))
+    found = (synchronise(reference, path) for path in _paths_in(recording, advance)) if len(times_s) > 1 else ()
     if (match := min(filter(None, found), key=lambda each: each.unexplained, default=None)) is None:
         raise HmdmocapError(
             f"{truth} and {recording.path} show no one movement clearly. "
@@ -38,9 +42,7 @@ def align_truth(truth: Path, recording: Recording, out: Path, advance: Callable[
             if known.any() and T_world_camera is not None:
                 in_view = np.compress(View(recording.intrinsics, T_world_camera).sees(joints), JOINTS).tolist()
                 named = {name: place for name, place, kept in zip(JOINTS, joints, known, strict=True) if kept}
-                file.write(
-                    encode_truth(time_s, str(lines[0].bodies[0].id), named, {"seen": in_view, "seen_by_any": in_view})
-                )
+                file.write(encode_truth(time_s, who, named, {"seen": in_view, "seen_by_any": in_view}))
     return match
 
 

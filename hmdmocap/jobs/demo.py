@@ -10,7 +10,7 @@ from hmdmocap.core.skeleton import JOINTS, JointState
 from hmdmocap.core.transforms import Array
 from hmdmocap.datasets.recording import Recording
 from hmdmocap.evaluation.animation import Sketch, depth_panel, save_gif, stage_panel
-from hmdmocap.evaluation.results import Figure, read_results
+from hmdmocap.formats.results import Figure, read_results
 from hmdmocap.peer.pipeline import Pipeline, Stabilization
 from hmdmocap.session.roster import find_recordings
 from hmdmocap.system.resources import SAMPLES

@@ -1,10 +1,10 @@
 """Scoring recordings under one condition or several: finding their truth and their results, or making those."""
 
 import time
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Callable
 from contextlib import closing
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import get_args
 
@@ -15,9 +15,12 @@ from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.records import Snapshot
 from hmdmocap.core.transforms import Array
 from hmdmocap.evaluation import metrics, page
-from hmdmocap.evaluation.pairing import Pairing
-from hmdmocap.evaluation.results import TRUTH_FILE, Line, decode_lines, read_results
+from hmdmocap.evaluation.pairing import pair_up
+from hmdmocap.formats.line_file import LineFile
 from hmdmocap.formats.result_lines import encode_line
+from hmdmocap.formats.results import TRUTH_FILE, ResultFile, read_results
+from hmdmocap.jobs.solve import DEFAULT_RATE_HZ, no_progress, session_paths, solved_take
+from hmdmocap.offline.take import Progress
 from hmdmocap.peer.pipeline import Mode, Pipeline, Reference
 from hmdmocap.peer.recording_loader import open_recording
 from hmdmocap.session.options import SessionOptions
@@ -30,7 +33,7 @@ from hmdmocap.session.simulated import simulate
 class Results:
     """Gives a recording's lines. If it makes them itself, it notes the time that each stage took for each frame."""
 
-    lines_of: Callable[[Path], list[Line]]
+    lines_of: Callable[[Path], ResultFile]
     stages_s: dict[str, list[float]] = field(default_factory=lambda: defaultdict(list))
 
 
@@ -38,6 +41,10 @@ class Results:
 class Outcome:
     scores: metrics.Scores
     curves: dict[Path, tuple[Array, Array]]  # each recording's mean joint error over time
+
+
+def has_truth(path: Path) -> bool:
+    return (path / TRUTH_FILE).exists() or any(path.glob(f"*/{TRUTH_FILE}"))
 
 
 def find_scorable(paths: list[Path]) -> list[Path]:
@@ -50,7 +57,9 @@ def find_scorable(paths: list[Path]) -> list[Path]:
             )
         found = [path] if (path / TRUTH_FILE).exists() else sorted(file.parent for file in path.glob(f"*/{TRUTH_FILE}"))
         if not found:
-            raise HmdmocapError(f"{path} has no {TRUTH_FILE}, so there is nothing to score against. Add one.")
+            raise HmdmocapError(
+                f"{path} has no {TRUTH_FILE}, so there is nothing to score against. Add one, or use --compare."
+            )
         folders += found
     return folders
 
@@ -69,7 +78,7 @@ def conditions(compare: str | None, options: SessionOptions) -> dict[str, Sessio
         return {
             name: replace(options, stabilization=replace(levelling, mode=name)) for name in reversed(get_args(Mode))
         }
-    return {"value": options}
+    return {"live": options, "offline": options} if compare == "solve" else {"value": options}
 
 
 def stored_results(folders: list[Path], results: Path) -> Results:
@@ -87,8 +96,8 @@ def stored_results(folders: list[Path], results: Path) -> Results:
 
 
 def tracked_results(options: SessionOptions) -> Results:
-    def lines_of(folder: Path) -> list[Line]:
-        recording, lines = open_recording(folder, options.overrides), []
+    def lines_of(folder: Path) -> ResultFile:
+        recording, lines = open_recording(folder, options.overrides), LineFile()
         with closing(Pipeline(recording.intrinsics, recording.up, options.stabilization)) as pipeline:
             start_s = time.perf_counter()
             for frame in recording:
@@ -97,20 +106,44 @@ def tracked_results(options: SessionOptions) -> Results:
                 for stage, spent_s in pipeline.spent_s.items():
                     results.stages_s[stage].append(spent_s)
                 start_s = time.perf_counter()
-        return decode_lines(lines)
+        return ResultFile(lines, folder)
 
     results = Results(lines_of)
     return results
 
 
-def session_results(folders: list[Path], options: SessionOptions) -> Results:
-    """Plays, in simulated time, the session that each recording is part of."""
-    sessions = {each: session_lines(each, options) for each in {folder.resolve().parent for folder in folders}}
-    return Results(lambda folder: decode_lines(sessions[folder.resolve().parent][folder.resolve().name]))
+def session_results(folders: list[Path], options: SessionOptions, offline: bool = False) -> Results:
+    """Plays, in simulated time, the session that each recording is part of, or else solves it."""
+    make = solved_lines if offline else session_lines
+    sessions = {each: make(each, options) for each in {folder.resolve().parent for folder in folders}}
+    return Results(lambda folder: ResultFile(sessions[folder.resolve().parent][folder.resolve().name], folder))
 
 
-def session_lines(session: Path, options: SessionOptions) -> dict[str, list[bytes]]:
-    lines: dict[str, list[bytes]] = defaultdict(list)
+def solved_lines(session: Path, options: SessionOptions) -> dict[str, LineFile]:
+    """In each recording's own world."""
+    paths, lines = session_paths(session), defaultdict[str, LineFile](LineFile)
+    while waiting := [name for name in paths if name not in lines]:  # once for each group of worlds that met
+        with solved_take(paths, options, no_progress, waiting[0]) as take:
+            for name in (name for name in waiting if name in take.geometry.worlds):
+                for moment in take.lines(name, DEFAULT_RATE_HZ):
+                    lines[name].append(encode_line(*moment))
+    return lines
+
+
+def quality_outcome(paths: list[Path], options: SessionOptions, progress: Progress) -> Outcome:
+    """What `solve` reports of each session or recording, which needs no truth. A group of scores for each person."""
+    people: dict[str, metrics.Scores] = {}
+    for path in paths:
+        with solved_take(session_paths(path), options, progress) as take:
+            lines = take.lines(None, DEFAULT_RATE_HZ)
+            deque(lines, maxlen=0)
+            prefix = f"{path}: " if len(paths) > 1 else ""
+            people |= {prefix + name: asdict(each) for name, each in lines.quality().items()}
+    return Outcome({"people": len(people), "by_person": people}, {})
+
+
+def session_lines(session: Path, options: SessionOptions) -> dict[str, LineFile]:
+    lines = defaultdict[str, LineFile](LineFile)
     with open_roster(session, options) as roster:
 
         def keep(name: str, snapshot: Snapshot) -> None:
@@ -123,22 +156,30 @@ def session_lines(session: Path, options: SessionOptions) -> dict[str, list[byte
 def score_recordings(
     folders: list[Path], results: Results, session: bool, skip_s: float, advance: Callable[[], None] = lambda: None
 ) -> Outcome:
-    pairing, curves = Pairing(), {}
+    scorer, curves = metrics.Scorer(whole_bodies=session), {}
     for folder in folders:
-        earlier = len(pairing.people)
         truth = read_results(folder / TRUTH_FILE)
-        pairing.add(truth, results.lines_of(folder), session, skip_s, wearer=folder.resolve().name)
-        curves[folder] = metrics.error_over_time(pairing.people[earlier:], session)
+        curves[folder] = scorer.add(pair_up(truth, results.lines_of(folder), session, skip_s, folder.resolve().name))
         advance()
-    scores = metrics.score(pairing, session)
+    scores = scorer.scores()
     if results.stages_s:
         scores["stage_ms"] = {stage: round(1000 * float(np.mean(each)), 2) for stage, each in results.stages_s.items()}
-    return Outcome(scores, curves)
+    return Outcome(scores, {folder: curve.points() for folder, curve in curves.items()})
 
 
-def score_rows(outcomes: dict[str, Outcome], group: str | None) -> list[list[object]]:
-    """A row for each plain score, or for each entry of one group of scores, with a column for each condition."""
-    columns = [outcome.scores.get(group, {}) if group else outcome.scores for outcome in outcomes.values()]
+def score_tables(outcomes: dict[str, Outcome]) -> dict[str | None, list[list[object]]]:
+    """The plain scores, and each group of scores: rows, with a column for each condition."""
+    tables = {
+        group: _rows([each.scores.get(group, {}) if group else each.scores for each in outcomes.values()])
+        for group in GROUPS
+    }
+    everyone = [each.scores.get("by_person", {}) for each in outcomes.values()]
+    for name in dict.fromkeys(name for people in everyone for name in people):
+        tables[f"{name}'s quality"] = _rows([people.get(name, {}) for people in everyone])
+    return {group: rows for group, rows in tables.items() if rows}
+
+
+def _rows(columns: list[metrics.Scores]) -> list[list[object]]:
     names = dict.fromkeys(name for column in columns for name, value in column.items() if not isinstance(value, dict))
     return [[name, *(column.get(name) for column in columns)] for name in names]
 
@@ -152,14 +193,13 @@ GROUPS = {
 
 
 def as_page(outcomes: dict[str, Outcome]) -> str:
-    sections = {
-        title: page.table(["", *outcomes], rows)
-        for group, title in GROUPS.items()
-        if (rows := score_rows(outcomes, group))
-    }
+    tables = score_tables(outcomes)
+    sections = {GROUPS.get(group) or str(group): page.table(["", *outcomes], rows) for group, rows in tables.items()}
     folders = next(iter(outcomes.values())).curves
     plots = [
         page.plot(folder.resolve().name, {name: each.curves[folder] for name, each in outcomes.items()})
         for folder in folders
     ]
-    return page.page("hmdmocap evaluation", sections | {"Mean joint error over time, cm": "".join(plots)})
+    if plots:
+        sections["Mean joint error over time, cm"] = "".join(plots)
+    return page.page("hmdmocap evaluation", sections)

@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from hmdmocap.core.transforms import Array
-from hmdmocap.evaluation.results import TRUTH_FILE, encode_truth
 from hmdmocap.formats.bvh_joints import anchored_joints
 from hmdmocap.formats.bvh_writer import BvhWriter
 from hmdmocap.formats.euler import steadiest_order
 from hmdmocap.formats.files import replacing
+from hmdmocap.formats.results import TRUTH_FILE, encode_truth
 from hmdmocap.markers.fit_quality import MAX_RESIDUAL_M
 from hmdmocap.markers.fitting import Fitting
 from hmdmocap.markers.labelled import Fitted

@@ -12,9 +12,9 @@ from hmdmocap.datasets.clock_log import CLOCK_LOG
 from hmdmocap.datasets.layouts.tum import FRAME_LIST, POSE_LIST
 from hmdmocap.datasets.recorded_wearer import CONTROLLER_LISTS, HEADSET_LIST, WORN_LIST
 from hmdmocap.datasets.recording import Recording
-from hmdmocap.evaluation.results import TRUTH_FILE
 from hmdmocap.formats.files import replacing
 from hmdmocap.formats.result_lines import encode_line
+from hmdmocap.formats.results import TRUTH_FILE
 from hmdmocap.peer.pipeline import Pipeline, Stabilization, TrackerName, open_tracker
 from hmdmocap.peer.recording_loader import open_recording
 from hmdmocap.tracking.tracker import Tracker
@@ -41,9 +41,7 @@ def write_tracked(
     recording: Recording, path: Path, options: Stabilization, tracker: TrackerName, advance: Callable[[], None]
 ) -> tuple[int, int]:
     """Writes a line for each frame, and returns how many frames and people there were."""
-    own_files = (FRAME_LIST, POSE_LIST, CAMERA_FILE, TRUTH_FILE, CLOCK_LOG, HEADSET_LIST, WORN_LIST, *CONTROLLER_LISTS)
-    if any(path.resolve() == (recording.path / name).resolve() for name in ("", *own_files)):
-        raise HmdmocapError(f"{path} is part of the recording. Name another file to write.")
+    check_not_part_of(recording.path, path)
     frames, ids = 0, set()
     with replacing(path) as draft, draft.open("wb") as file:
         for observation in track(recording, stabilization=options, tracker=tracker):
@@ -52,3 +50,9 @@ def write_tracked(
             frames += 1
             advance()
     return frames, len(ids)
+
+
+def check_not_part_of(recording: Path, out: Path) -> None:
+    own_files = (FRAME_LIST, POSE_LIST, CAMERA_FILE, TRUTH_FILE, CLOCK_LOG, HEADSET_LIST, WORN_LIST, *CONTROLLER_LISTS)
+    if any(out.resolve() == (recording / name).resolve() for name in ("", *own_files)):
+        raise HmdmocapError(f"{out} is part of the recording. Name another file to write.")

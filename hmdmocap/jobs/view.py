@@ -23,7 +23,7 @@ from hmdmocap.core.transforms import (
 )
 from hmdmocap.datasets.depth_image import BrokenFrame
 from hmdmocap.datasets.recording import Recording
-from hmdmocap.evaluation.results import Figure, read_results
+from hmdmocap.formats.results import Figure, read_results
 
 _GAP_FRAMES = 1.5  # a line that is further away does not show this moment
 
@@ -36,7 +36,7 @@ class Replay(Registry):
         self._lines, self._recordings = read_results(results), recordings
         first = self._recordings[0] if recordings else None
         self._T_upright_world = upright(first.up, first.camera_file.floor) if first else upright(up, None)
-        self._times_s = np.array([line.t - self._lines[0].t for line in self._lines])
+        self._times_s = self._lines.times_s - self._lines.times_s[0]
         self._length_s, self._lock = max(float(self._times_s[-1]), 0.01), threading.Lock()
         steps_s = np.diff(self._times_s)
         self._frame_s = float(np.median(steps_s[steps_s > 0])) if steps_s.max(initial=0) > 0 else self._length_s
@@ -75,7 +75,7 @@ class Replay(Registry):
         return index if abs(self._times_s[index] - at_s) <= _GAP_FRAMES * self._frame_s else None
 
     def _show(self, index: int | None, at_s: float) -> None:
-        time_s = self._lines[0].t + at_s if index is None else self._lines[index].t
+        time_s = float(self._lines.times_s[0] + at_s if index is None else self._lines.times_s[index])
 
         def encode_line() -> bytes:
             bodies = [] if index is None else list(map(self._body, self._lines[index].bodies))

@@ -8,17 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from hmdmocap.core.errors import HmdmocapError
-from hmdmocap.core.humanoid import PARENTS
 from hmdmocap.core.records import Body, Snapshot
-from hmdmocap.formats.bvh_writer import BvhWriter
-from hmdmocap.formats.euler import USUAL_ORDER
+from hmdmocap.formats.bvh_writer import BvhWriter, humanoid_writer
 from hmdmocap.formats.growing_file import GrowingFile
 from hmdmocap.formats.locks import check_unlocked
 from hmdmocap.formats.result_lines import encode_line
-from hmdmocap.outputs.humanoid import NAMES
 
-# An arm that hangs is 90 degrees about z from its T pose, so that cannot be its middle axis.
-_ORDERS = ["YXZ" if name.endswith("UpperArm") else USUAL_ORDER for name in NAMES]
+_MAX_FRAMES_AT_ONCE = 1000
 
 log = logging.getLogger(__name__)
 
@@ -39,7 +35,11 @@ class JsonlOutput:
 
 
 class BvhOutput:
-    """BVH has a steady rate, so each of its frames takes the first body at or after its time."""
+    """BVH has a steady rate, so each of its frames takes the first body at or after its time.
+
+    It starts with the first snapshot, and someone who comes later holds their first pose until then. So all the files
+    of one headset play in step.
+    """
 
     def __init__(self, path: Path, fps: int = 30, body: str = "") -> None:
         if not 1 <= fps <= 240:
@@ -49,21 +49,23 @@ class BvhOutput:
         self._writer: BvhWriter | None = None
         self._body: Body | None = None
         self._others: set[str] | None = None  # the bodies seen in its place; None before the first frame
-        self._start_s = 0.0
+        self._start_s: float | None = None
+        self._frames = 0  # that are due so far
 
     def send(self, snapshot: Snapshot) -> None:
         latest = snapshot.body(self._id)
         self._body = body = latest if latest and _is_finite(latest) else self._body
+        start_s = snapshot.time_s if self._start_s is None else self._start_s
+        due = max(int((snapshot.time_s - start_s) * self._fps + 1.25) - self._frames, 0)
+        if due > 10 * self._fps:  # the machine slept; the pause is left out
+            start_s, due = start_s + (due - 1) / self._fps, 1
+        self._start_s, self._frames = start_s, self._frames + due
         if body is None:
             self._others = {each.id for each in snapshot.bodies} or self._others or set()
             return
-        if self._writer is None:
-            self._writer, self._start_s = BvhWriter(self.path, NAMES, PARENTS, 1 / self._fps, _ORDERS), snapshot.time_s
-        due = int((snapshot.time_s - self._start_s) * self._fps + 1.25) - self._writer.frame_count
-        if due > 10 * self._fps:  # the machine slept; the pause is left out
-            self._start_s, due = self._start_s + (due - 1) / self._fps, 1
-        for _ in range(due):
-            self._writer.write(body.humanoid.offsets_m, body.humanoid.hips_world, body.humanoid.local_rotations)
+        writer = self._writer = self._writer or humanoid_writer(self.path, self._fps)
+        while count := min(self._frames - writer.frame_count, _MAX_FRAMES_AT_ONCE):
+            writer.write(body.humanoid.offsets_m, body.humanoid.hips_world, body.humanoid.local_rotations, count)
 
     def close(self) -> None:
         if self._writer:

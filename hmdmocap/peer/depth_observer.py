@@ -62,13 +62,17 @@ class DepthObserver:
         if frame.came_with_pose or not self.calibration.uncertainty_rad:
             self.tracker_bias.update(frame.time_s, people, hints, camera_odom, self._odometry.poses, node.view.evidence)
         people = self.tracker_bias.removed(people, hints, camera_odom)
+        estimate = None if frame.came_with_pose else self.calibration.estimate
         if frame.came_with_pose:
             node.publish_people(frame.time_s, people, camera_odom)
             node.add_evidence(SceneEvidence(frame.time_s, self._absences.missing(frame, people, hints)))
         else:
             node.publish_people(frame.time_s, self.calibration.with_inflated_errors(people, camera_odom), camera_odom)
             node.add_evidence(self._calibrate(image.time_s, frame, people, hints, node))
-        return Observed(frame.time_s, frame.moved(node.view.T_world_odom))
+        frame_world = frame.moved(node.view.T_world_odom)
+        return Observed(
+            frame.time_s, image.time_s, frame.view.T_world_camera, observation.people, frame_world, estimate
+        )
 
     def stop(self) -> None:
         if self._pipeline:

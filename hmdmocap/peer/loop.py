@@ -13,13 +13,13 @@ from typing import Any
 
 from hmdmocap.calibration.saved import SavedCalibration
 from hmdmocap.core.problems import Problems
-from hmdmocap.core.records import Body, DepthFrame, Snapshot
+from hmdmocap.core.records import Body, Snapshot
 from hmdmocap.core.status import Status
 from hmdmocap.network.exchange import Exchange
 from hmdmocap.network.transport import Transport
 from hmdmocap.peer.depth_observer import DepthObserver
 from hmdmocap.peer.node import Node
-from hmdmocap.peer.observer import Observer
+from hmdmocap.peer.observer import Observed, Observer
 from hmdmocap.peer.odometry import Odometry
 from hmdmocap.peer.options import PeerOptions
 from hmdmocap.peer.rate_meter import RateMeter
@@ -71,7 +71,8 @@ class PeerLoop:
             observer = DepthObserver(sources, odometry, tracker, options.stabilization, sinks.calibration, problems)
         self.observer, self._captures = observer, Mailbox[Any]()
         self._captured, self._tracked, self._solved = RateMeter(clock), RateMeter(clock), RateMeter(clock)
-        self._frame: DepthFrame | None = None
+        self.poses = odometry.poses
+        self.observed: Observed | None = None  # the latest
         self._status: Status | None = None
         self._status_s = self._clocks_s = -math.inf
         parts = sources, tracker, exchange, sinks.recorder
@@ -123,7 +124,7 @@ class PeerLoop:
     def track(self, timeout_s: float) -> None:
         image = self._captures.take(timeout_s)
         if self.observer and image is not None and (observed := self.observer.observe(image, self._node)):
-            self._frame = observed.frame
+            self.observed = observed
             self._tracked.tick(observed.time_s)
 
     def solve(self) -> None:
@@ -147,4 +148,5 @@ class PeerLoop:
         if has_changed or now_s - self._status_s > _STATUS_EVERY_S:
             self._status, self._status_s = self.status(), now_s
         view, T_world_raw = self.view, self._odometry.T_world_raw
-        return Snapshot(now_s, self.name, tuple(bodies), self._frame, T_world_raw, view.room_frame(), self._status)
+        frame = observed.frame if (observed := self.observed) else None
+        return Snapshot(now_s, self.name, tuple(bodies), frame, T_world_raw, view.room_frame(), self._status)

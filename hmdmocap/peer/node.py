@@ -105,8 +105,12 @@ class Node:
             lost_peers=tuple(self._lost_s),
             claim=self._consensus.placed,
             T_world_odom=self._frame.world_at(time_s),
+            alignments=self._worlds.alignments,
+            worn=solved.worn if solved else None,
+            floor_m=self._floor.height_m,
+            is_floor_measured=self._floor.is_measured,
         )
-        self._diagnose(time_s, wearer, solved.worn if solved else None)
+        self._diagnose(time_s, wearer, self.view.worn)
         return received
 
     def _receive(self, time_s: float) -> Received:

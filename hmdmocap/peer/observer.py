@@ -2,7 +2,9 @@
 
 from typing import NamedTuple, Protocol, TypeVar
 
-from hmdmocap.core.records import DepthFrame
+from hmdmocap.calibration.online import MountEstimate
+from hmdmocap.core.records import DepthFrame, Person
+from hmdmocap.core.transforms import Array
 from hmdmocap.peer.node import Node
 
 Capture = TypeVar("Capture")
@@ -10,7 +12,11 @@ Capture = TypeVar("Capture")
 
 class Observed(NamedTuple):
     time_s: float  # of the capture
+    stamp_s: float  # which the capture came with
+    T_odom_camera: Array
+    people: tuple[Person, ...]  # in the odometry frame, as the tracker gave them
     frame: DepthFrame | None = None  # in the peer's own world
+    calibration: MountEstimate | None = None  # which posed the frame, unless that came with its pose
 
 
 class Observer(Protocol[Capture]):

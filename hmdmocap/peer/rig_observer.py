@@ -9,7 +9,7 @@ from hmdmocap.alignment.identity import IdentityMatcher
 from hmdmocap.camera_rig.footage import Footage
 from hmdmocap.camera_rig.rig_files import read_rig
 from hmdmocap.core.records import Observation
-from hmdmocap.core.transforms import Array, transform, upright
+from hmdmocap.core.transforms import Array, rigid, transform, upright
 from hmdmocap.peer.node import Node
 from hmdmocap.peer.observer import Observed
 from hmdmocap.silhouettes.dictionary import Dictionary
@@ -57,8 +57,9 @@ class RigObserver:
         time_s, T = capture.time_s, self.T_upright_world
         people = tuple(person.moved(T) for person in self._silhouettes.observe(*capture).people)
         named = self._identities.assign(Observation(time_s, people), node.view.hints(time_s))
-        node.publish_people(time_s, named, transform(T, self.rig.centres_world[0]))
-        return Observed(time_s)
+        camera_odom = transform(T, self.rig.centres_world[0])
+        node.publish_people(time_s, named, camera_odom)
+        return Observed(time_s, time_s, rigid(translation=camera_odom), people)
 
     def stop(self) -> None:
         """As `start`."""

@@ -4,9 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from hmdmocap.body.prediction import HEAD_BONE, MAX_PREDICTION_S, body_at
+from hmdmocap.body.wearing import Worn
 from hmdmocap.calibration.fault_hypotheses import PeerEvidence
 from hmdmocap.core.pose_buffer import WearerBuffer
-from hmdmocap.core.records import HEAD_AXES, Body, Hint, RoomClaim, RoomFrame
+from hmdmocap.core.records import HEAD_AXES, Alignment, Body, Hint, RoomClaim, RoomFrame
 from hmdmocap.core.skeleton import HEAD
 from hmdmocap.core.status import PeerStatus
 from hmdmocap.core.transforms import Array, invert, rigid, transform
@@ -23,6 +24,10 @@ class Motion:
     @property
     def latest(self) -> Body:
         return self.bodies[-1]
+
+    @property
+    def error_m(self) -> Array:
+        return self.latest.error_m
 
     def at(self, time_s: float, T_world_odom: Array) -> Body:
         after = len(self.bodies) - 1
@@ -55,6 +60,10 @@ class RoomView:
     lost_peers: tuple[str, ...] = ()
     claim: RoomClaim | None = None
     T_world_odom: Array = field(default_factory=rigid)
+    alignments: Mapping[str, Alignment] = field(default_factory=dict)
+    worn: Worn | None = None  # None unless our wearer has a body
+    floor_m: float = 0.0  # under our wearer
+    is_floor_measured: bool = False
 
     def bodies(self, time_s: float) -> list[Body]:
         """Everyone, in our own world."""

@@ -34,6 +34,8 @@ class Participant(ABC):
     path: Path
     line_times_s: Array  # on its own clock: when it gives a result
     T_upright_world: Array
+    has_floor: bool  # its files say where that is
+    recording: Recording | None = None  # of depth
 
     @property
     def start_s(self) -> float:
@@ -66,6 +68,7 @@ class RecordedParticipant(Participant):
         self.path, self.recording, self._camera, self._wearer, self._cameras = path, recording, camera, wearer, cameras
         self.T_upright_world = upright(unit(np.array(camera.up, float)), camera.floor)
         self.line_times_s = _line_times_s(recording.times_s if recording else np.empty(0), wearer)
+        self.has_floor = camera.floor is not None
         self._depth: RecordedDepth | None = None
         if wearer and camera.floor is None:
             log.warning(f"{path}: camera.json gives no `floor`, so it is taken to be at 0.")
@@ -98,7 +101,7 @@ class RecordedParticipant(Participant):
             self._depth,
             RecordedHeadset(self._wearer, self.T_upright_world, play_clock) if self._wearer else None,
             Mount.from_matrix(camera.mount_matrix()) if camera.T_headset_camera else None,
-            floor_known=camera.floor is not None,
+            floor_known=self.has_floor,
             intrinsics=recording.intrinsics if recording else None,
         )
         tracker = open_tracker("hmdmocap", clock) if self._depth else None
@@ -126,13 +129,14 @@ class RigParticipant(Participant):
         self.path, self._cameras = path.parent, options.cameras
         self._observer = observer = RigObserver(path, path.with_name(DICTIONARY_FILE))
         self.T_upright_world = observer.T_upright_world
+        self.has_floor = observer.rig.floor is not None
         self.line_times_s = np.arange(observer.footage.count) / observer.rig.fps
 
     def open_loop(
         self, name: str, clock: Callable[[], float], transport: Transport, options: PeerOptions, sinks: Sinks
     ) -> PeerLoop:
         self._observer.play(clock, 0.0)
-        sources = Sources(clock, floor_known=self._observer.rig.floor is not None)
+        sources = Sources(clock, floor_known=self.has_floor)
         observer = self._observer if self._cameras else None
         return PeerLoop(name, clock, sources, transport, options, sinks, observer=observer, log_prefix=f"{name}: ")
 

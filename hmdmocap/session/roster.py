@@ -1,7 +1,7 @@
 """Who takes part in a session, and when."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -34,12 +34,16 @@ class Roster(NamedTuple):
         return self.placements[name].clock.to_session(self.participants[name].start_s)
 
 
+def is_one_recording(path: Path) -> bool:
+    has_images = path.is_file() or ((path / "depth").is_dir() and not (path / "depth" / FRAME_LIST).exists())
+    return bool(has_images and layout_of(path)) or is_poses_only(path)
+
+
 def find_recordings(folder: Path) -> dict[str, Path]:
     """Each sub-folder or file that is a recording, and each sub-folder that holds a rig, by its name."""
     if not folder.is_dir():
         raise HmdmocapError(f"{folder} is not a folder. Name the folder that holds one recording for each headset.")
-    has_images = (folder / "depth").is_dir() and not (folder / "depth" / FRAME_LIST).exists()
-    if (has_images and layout_of(folder)) or is_poses_only(folder):
+    if is_one_recording(folder):
         raise HmdmocapError(f"{folder} is one recording. Name the folder above the recordings.")
     paths = [path for path in sorted(folder.iterdir()) if layout_of(path) or is_poses_only(path)]
     found = {check_name(path.name): path for path in paths if path.is_dir()}
@@ -65,10 +69,13 @@ def open_participant(path: Path, options: SessionOptions) -> Participant:
     return RecordedParticipant.with_depth(path, options)
 
 
+def open_roster(folder: Path, options: SessionOptions) -> AbstractContextManager[Roster]:
+    return open_recordings(find_recordings(folder), options)
+
+
 @contextmanager
-def open_roster(folder: Path, options: SessionOptions) -> Iterator[Roster]:
+def open_recordings(paths: dict[str, Path], options: SessionOptions) -> Iterator[Roster]:
     with ExitStack() as stack:
-        paths = find_recordings(folder)
         participants = {
             name: stack.enter_context(closing(open_participant(path, options))) for name, path in paths.items()
         }

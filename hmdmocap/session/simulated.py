@@ -60,8 +60,9 @@ def simulate(
     options: SessionOptions,
     send: Callable[[str, Snapshot], None],
     network: SimulatedNetwork | None = None,
+    watch: Callable[[PeerLoop], None] = lambda _: None,
 ) -> None:
-    """Calls `send` with a peer's name and its snapshot, for each frame of each peer."""
+    """Calls `send` with a peer's name and its snapshot for each of its frames, and `watch` after each of its solves."""
     if options.stabilization.backend == "auto":  # it would choose by timing, which no two runs share
         options = replace(options, stabilization=replace(options.stabilization, backend="cpu"))
     waiting = {name: roster.start_s(name) for name in roster.participants}
@@ -78,6 +79,8 @@ def simulate(
                 running[name] = _Running(loop, transport, resampler, clock)
                 simulation.add(loop)
             simulation.step()
+            for each in running.values():
+                watch(each.loop)
             for name in [name for name, each in running.items() if each.resampler.is_done]:
                 simulation.remove(running[name].loop)
                 running.pop(name).transport.close()

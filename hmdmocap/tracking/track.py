@@ -151,9 +151,8 @@ class Track:
 
     def _describe(self) -> None:
         """What stays as it is until the network's next run."""
-        is_seen = self.latest.seen > 0.5
-        self._states = np.maximum(_SEEN * is_seen, self._error_m < _UNKNOWN_M)
-        self._feet_world = self.latest.feet_forward_world * is_seen[L_FOOT:, None]
+        self._states = joint_states(self.latest.seen, self._error_m)
+        self._feet_world = self.latest.feet_forward_world * (self._states[L_FOOT:, None] == _SEEN)
 
     def _smooth(self, joints_world: Array, time_s: float) -> None:
         elapsed_s, self.seen_s = max(time_s - self.seen_s, 1e-3), time_s
@@ -163,6 +162,10 @@ class Track:
     def _logit(self, estimate: Estimate, has_headset: bool) -> float:
         moves = estimate.frame.time_s - self.moved_s < _MOTION_S
         return estimate.detection_logit + max(_HEADSET_BONUS * has_headset, _MOTION_BONUS * moves)
+
+
+def joint_states(seen: Array, error_m: Array) -> Array:
+    return np.maximum(_SEEN * (seen > 0.5), error_m < _UNKNOWN_M)
 
 
 def _device_steps(then: Hint | None, now: Hint | None) -> tuple[list[int], list[Array]]:

@@ -106,6 +106,10 @@ void bind_fitting(nb::module_& module) {
                    const auto posture = fit_joints(read<Joints>(joints), read<ByJoint<double>>(error_m), lengths_m);
                    return to_skeleton(lengths_m, posture);
                });
+    module.def("measure_lengths", [](const Doubles<J, 3>& joints) {
+        const Lengths lengths_m = measure_lengths_m(read<Joints>(joints));
+        return to_numpy(&lengths_m, +LENGTH_COUNT);
+    });
     module.def("fit_bones", [](const Doubles<J, 3>& joints_world, const Doubles<BONE_COUNT, 3, 3>& bones) {
         const Joints joints = read<Joints>(joints_world);
         const Lengths lengths_m = measure_lengths_m(joints);

@@ -69,7 +69,7 @@ private:
     Rotation R_world_head_{};     // all zeros without a headset
     Rotation R_body_world_;
     parts::Each<Vector> previous_, seen_, seen_velocity_;
-    parts::Each<double> view_weight_, certainty_;
+    parts::Each<double> view_weight_, certainty_, fraction_seen_;
 };
 
 RowWriter::RowWriter(const Fused& fused, const Estimate& last, FeatureHistory& history, std::vector<float>& row)
@@ -108,18 +108,10 @@ void RowWriter::write() {
 }
 
 void RowWriter::read_views() {
-    Joints joints{};
-    for (int joint = 0; joint < JOINT_COUNT; ++joint)
-        if (fused_.seen.error_m[joint] < NO_EVIDENCE_M) joints[joint] = fused_.seen.joints[joint] - fused_.origin;
-    parts::Each<double> error_m = parts::means(fused_.seen.error_m);
-    std::array<Vector, 2> to_toes;
-    for (const int side : {0, 1}) {
-        const double confidence = length(fused_.feet_forward[side]);
-        const double error_rad = std::sqrt(2 * std::max(1.001 - confidence, 0.001));
-        error_m[parts::TOES + side] = confidence < 0.05 ? NO_EVIDENCE_M : parts::DIRECTION_LENGTH_M * error_rad;
-        to_toes[side] = fused_.feet_forward[side] + confidence * TOES_DROP;
-    }
-    seen_ = parts::from_joints(joints, to_toes);
+    const SeenParts seen = seen_parts(fused_);
+    const parts::Each<double>& error_m = seen.error_m;
+    seen_ = seen.pose;
+    fraction_seen_ = seen.fraction_seen;
     for (int part = 0; part < COUNT; ++part) {
         view_weight_[part] = (error_m[part] < NO_EVIDENCE_M / 4) / (1 + square(error_m[part] / 0.15));
         certainty_[part] = std::exp(-error_m[part] / 0.05);
@@ -209,9 +201,6 @@ void RowWriter::put_residuals() {
 }
 
 void RowWriter::put_parts() {
-    ByJoint<double> is_seen;
-    for (int joint = 0; joint < JOINT_COUNT; ++joint) is_seen[joint] = fused_.seen.states[joint] == SEEN;
-    const parts::Each<double> fraction_seen = parts::means(is_seen);
     const parts::Each<Covariance> shapes = parts::means(fused_.seen.shapes);
     for (int part = 0; part < COUNT; ++part) {
         const Vector from_standing = previous_[part] + DROP_FRACTIONS[part] * head_height_m_ * Y;
@@ -229,7 +218,7 @@ void RowWriter::put_parts() {
         put(2 * std::sqrt(history_.recency[part]) * (history_.last_posture[part] - posture));
         put(1.5 * view_weight_[part]);
         put(2 * certainty_[part]);
-        put(fraction_seen[part]);
+        put(fraction_seen_[part]);
         put(history_.recency[part]);
         put(history_.anchor_weight[part]);
         put(std::log(last_.error_m[part] / 0.05 + 0.1));
@@ -391,6 +380,24 @@ void RowWriter::end_section(const char* name, std::initializer_list<int> item_sh
 }
 
 }  // namespace
+
+SeenParts seen_parts(const Fused& fused) {
+    Joints joints{};
+    ByJoint<double> is_seen;
+    for (int joint = 0; joint < JOINT_COUNT; ++joint) {
+        if (fused.seen.error_m[joint] < NO_EVIDENCE_M) joints[joint] = fused.seen.joints[joint] - fused.origin;
+        is_seen[joint] = fused.seen.states[joint] == SEEN;
+    }
+    parts::Each<double> error_m = parts::means(fused.seen.error_m);
+    std::array<Vector, 2> to_toes;
+    for (const int side : {0, 1}) {
+        const double confidence = length(fused.feet_forward[side]);
+        const double error_rad = std::sqrt(2 * std::max(1.001 - confidence, 0.001));
+        error_m[parts::TOES + side] = confidence < 0.05 ? NO_EVIDENCE_M : parts::DIRECTION_LENGTH_M * error_rad;
+        to_toes[side] = fused.feet_forward[side] + confidence * TOES_DROP;
+    }
+    return {parts::from_joints(joints, to_toes), error_m, parts::means(is_seen)};
+}
 
 void write_inputs(const Fused& fused, const Estimate& last, FeatureHistory& history, std::vector<float>& row) {
     RowWriter(fused, last, history, row).write();

@@ -27,6 +27,13 @@ struct FeatureHistory {
     Vector mean_stance_m;                // how far the pelvis, the knees and the feet are ahead of the head
 };
 
+// What fusion has seen, as the model's parts, with positions from the origin.
+struct SeenParts {
+    parts::Each<Vector> pose;
+    parts::Each<double> error_m, fraction_seen;
+};
+SeenParts seen_parts(const Fused& fused);
+
 // Appends the row to `row`, and updates the history.
 void write_inputs(const Fused& fused, const Estimate& last, FeatureHistory& history, std::vector<float>& row);
 Layout input_layout();

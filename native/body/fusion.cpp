@@ -91,7 +91,7 @@ void Fusion::add_views(const Views& views, Fused& fused) {
     else if (rule_ == FusionRule::CONFIDENCE)
         fused.seen = fuse_by_confidence(views);
     else
-        fused.seen = agreement_.fuse(views, {fused.devices, bone_lengths_.lengths_m(), fused.elapsed_s});
+        fused.seen = agreement_.fuse(views, {fused.devices, lengths_m(), fused.elapsed_s});
     for (const int side : {0, 1}) fused.feet_forward[side] = fuse_foot_direction(views, side);
     for (const View& view : views) {
         fused.toward_cameras += unit(view.camera - view.joints[HEAD], {}) / double(views.size());
@@ -122,5 +122,5 @@ void Fusion::update_lengths(Fused& fused) {
     for (const std::optional<Measurement>& device : fused.devices.of)
         if (device) best.set(device->joint, *device->position, device->position_covariance, SEEN);
     bone_lengths_.update(best, fused.origin.y - fused.floor_m, fused.elapsed_s);
-    fused.lengths_m = bone_lengths_.lengths_m();
+    fused.lengths_m = lengths_m();
 }

@@ -18,11 +18,14 @@ struct Fused {
     Vector feet_forward[2], toward_cameras;
     double age_s;  // of the views
     bool has_upper_body;
+
+    bool is_clearly_seen(int joint) const { return seen.states[joint] == SEEN && seen.error_m[joint] < 0.15; }
 };
 
 class Fusion {
 public:
-    explicit Fusion(FusionRule rule) : rule_(rule) {}
+    // The bone lengths are estimated as it goes, unless they are known.
+    explicit Fusion(FusionRule rule, const std::optional<Lengths>& known_m = {}) : rule_(rule), known_m_(known_m) {}
 
     // After a gap, in which the headset may have changed wearers.
     void restart();
@@ -34,8 +37,10 @@ private:
     void add_views(const Views& views, Fused& fused);
     void add_lost_hands(double time_s, Fused& fused);
     void update_lengths(Fused& fused);
+    const Lengths& lengths_m() const { return known_m_ ? *known_m_ : bone_lengths_.lengths_m(); }
 
     FusionRule rule_;
+    std::optional<Lengths> known_m_;
     LatencyCompensation latency_;
     AgreementFusion agreement_;
     BoneLengthEstimator bone_lengths_;

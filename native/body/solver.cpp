@@ -1,32 +1,15 @@
 #include "body/solver.h"
 
-#include <cstring>
-#include <stdexcept>
-
 #include "core/transforms.h"
 
 using humanoid::of_side;
 
 namespace {
 
-constexpr double GAP_S = 0.5, CLEARLY_SEEN_M = 0.15;
+constexpr double GAP_S = 0.5;
 constexpr double TRANSITION_S = 0.1, TRANSITION_M_S = 2.5;  // it takes the longer, the further the hand has to go
 constexpr double VELOCITY_NOISE_M_S = 0.15;
 constexpr int FIRST_ITERATIONS = 40, ITERATIONS = 4;
-
-// Its inputs are the row of features, and then its last estimate.
-Estimate run_model(Graph& model, const Fused& fused, Estimate estimate, FeatureHistory& history) {
-    constexpr std::size_t ESTIMATE_SIZE = sizeof(Estimate) / sizeof(float);
-    std::vector<float> row;
-    row.reserve(2048);
-    write_inputs(fused, estimate, history, row);
-    row.resize(row.size() + ESTIMATE_SIZE);
-    std::memcpy(&row[row.size() - ESTIMATE_SIZE], &estimate, sizeof estimate);
-    const std::vector<float> outputs = model.run(row);
-    if (outputs.size() != ESTIMATE_SIZE) throw std::invalid_argument("the graph was exported for other outputs");
-    std::memcpy(&estimate, outputs.data(), sizeof estimate);
-    return estimate;
-}
 
 // A forearm twists along its length. IK gives the wrist all of that, which would wring an avatar's skin there.
 void share_twist(humanoid::Posture& posture) {
@@ -58,16 +41,39 @@ void HandTransition::apply(double time_s, std::optional<Measurement>& device,
     if (device->rotation) device->rotation = from_rotation_vector(left * turn_rad_) * *device->rotation;
 }
 
+humanoid::Posture PostureFitter::fit(const ModelStep& step, double time_s, const Devices& devices,
+                                     const humanoid::Rig& rig) {
+    const IkTargets targets = model_targets(step, time_s, devices, rig);
+    const int iterations = ik_ ? ITERATIONS : FIRST_ITERATIONS;
+    const Float3* pose = step.estimate.pose;
+    if (!ik_) ik_.emplace(targets, hips_rotation(pose[parts::HIPS], pose[parts::NECK] - pose[parts::PELVIS]));
+    humanoid::Posture posture = ik_->fit(rig, targets, iterations);
+    share_twist(posture);
+    return posture;
+}
+
+ByJoint<double> joint_errors_m(const Estimate& estimate, const Devices& devices) {
+    parts::Each<double> by_part_m;
+    std::copy_n(estimate.error_m, parts::COUNT, by_part_m.begin());
+    ByJoint<double> error_m = parts::by_joint(by_part_m);
+    for (const std::optional<Measurement>& device : devices.of)
+        if (device) error_m[device->joint] = ERROR_PER_SIGMA * device->position_covariance.sigma();
+    return error_m;
+}
+
 SolvedBody BodySolver::solve(double time_s, const Measurements& measurements, double floor_m) {
-    if (step_ && (time_s < step_->time_s || time_s - step_->time_s >= GAP_S)) restart();
-    const double before_s = step_ ? step_->time_s : time_s;
+    const std::optional<ModelStep>& last = model_.last();
+    if (last && (time_s < last->time_s || time_s - last->time_s >= GAP_S)) restart();
+    const double before_s = last ? last->time_s : time_s;
     const bool steps = is_due(time_s);
-    if (steps) step(time_s, measurements, floor_m);
+    if (steps) model_.step(time_s, measurements, floor_m);
 
     const Devices devices = find_devices(measurements, time_s);
-    const Lengths& lengths_m = step_->fused.lengths_m;
+    Devices eased = devices;
+    for (const int side : {0, 1}) transitions_[side].apply(time_s, eased.of[1 + side], T_world_palms_[side]);
+    const Lengths& lengths_m = last->fused.lengths_m;
     const humanoid::Rig rig(lengths_m);
-    SolvedBody body{lengths_m, fit(time_s, devices, rig)};
+    SolvedBody body{lengths_m, fitter_.fit(*last, time_s, eased, rig)};
     const auto poses = world_poses(rig, body.posture);
     for (const int side : {0, 1})
         T_world_palms_[side] = poses[of_side(humanoid::HAND, side)] * Pose{NO_ROTATION, rig.palms[side]};
@@ -77,44 +83,13 @@ SolvedBody BodySolver::solve(double time_s, const Measurements& measurements, do
 }
 
 void BodySolver::restart() {
-    fusion_.restart();
-    history_ = {};
-    planted_feet_ = {};
-    step_.reset();
-    ik_.reset();
+    model_.restart();
+    fitter_ = {};
     stepped_joints_.reset();
     for (const int side : {0, 1}) {
         transitions_[side] = {};
         T_world_palms_[side].reset();
     }
-}
-
-void BodySolver::step(double time_s, const Measurements& measurements, double floor_m) {
-    ModelStep next{time_s, fusion_.fuse(time_s, measurements, floor_m), step_ ? step_->estimate : Estimate{}, {}};
-    if (step_) {
-        follow_floor(floor_m - step_->fused.floor_m, next.fused, next.estimate, history_);
-        planted_feet_.refine(next.fused, next.estimate);
-    }
-    // A longer time than the model knows takes several steps.
-    const double elapsed_s = next.fused.elapsed_s, count = std::ceil(elapsed_s / LONGEST_STEP_S);
-    next.fused.elapsed_s /= count;
-    next.fused.origin_step = next.fused.origin_step / count;
-    for (int k = 0; k < count; ++k) next.estimate = run_model(*model_, next.fused, next.estimate, history_);
-    for (int bone = 1; step_ && bone < humanoid::COUNT; ++bone)
-        next.turn_rates_rad_s[bone] =
-            (next.estimate.rotation_rad(bone) - step_->estimate.rotation_rad(bone)) / elapsed_s;
-    step_ = next;
-}
-
-humanoid::Posture BodySolver::fit(double time_s, Devices devices, const humanoid::Rig& rig) {
-    for (const int side : {0, 1}) transitions_[side].apply(time_s, devices.of[1 + side], T_world_palms_[side]);
-    const IkTargets targets = model_targets(*step_, time_s, devices, rig);
-    const int iterations = ik_ ? ITERATIONS : FIRST_ITERATIONS;
-    const Float3* pose = step_->estimate.pose;
-    if (!ik_) ik_.emplace(targets, hips_rotation(pose[parts::HIPS], pose[parts::NECK] - pose[parts::PELVIS]));
-    humanoid::Posture posture = ik_->fit(rig, targets, iterations);
-    share_twist(posture);
-    return posture;
 }
 
 // A change that is small enough to be noise is smoothed, and a large one passes at once.
@@ -128,19 +103,14 @@ void BodySolver::update_velocities(const Joints& joints, double elapsed_s) {
 }
 
 void BodySolver::describe(const Devices& devices, SolvedBody& body) const {
-    const Evidence& seen = step_->fused.seen;
-    parts::Each<double> error_m;
-    std::copy_n(step_->estimate.error_m, parts::COUNT, error_m.begin());
-    body.error_m = parts::by_joint(error_m);
+    const ModelStep& step = *model_.last();
+    body.error_m = joint_errors_m(step.estimate, devices);
     for (int joint = 0; joint < JOINT_COUNT; ++joint)
-        body.states[joint] = seen.states[joint] == SEEN && seen.error_m[joint] < CLEARLY_SEEN_M ? SEEN : INFERRED;
-    for (const std::optional<Measurement>& device : devices.of) {
-        if (!device) continue;
-        body.error_m[device->joint] = ERROR_PER_SIGMA * device->position_covariance.sigma();
-        body.states[device->joint] = SEEN;
-    }
+        body.states[joint] = step.fused.is_clearly_seen(joint) ? SEEN : INFERRED;
+    for (const std::optional<Measurement>& device : devices.of)
+        if (device) body.states[device->joint] = SEEN;
     body.velocities = velocities_;
-    for (const int side : {0, 1}) body.contacts[side] = step_->estimate.contact(side) > 0.5;
+    for (const int side : {0, 1}) body.contacts[side] = step.estimate.contact(side) > 0.5;
 }
 
 humanoid::Posture fit_joints(const Joints& joints, const ByJoint<double>& error_m, const Lengths& lengths_m,

@@ -2,11 +2,6 @@
 // The model steps about 30 times a second. IK runs at every call, and follows the devices at once.
 #pragma once
 
-#include <memory>
-
-#include "body/corrections.h"
-#include "body/features.h"
-#include "body/graph.h"
 #include "body/targets.h"
 
 struct SolvedBody {
@@ -29,29 +24,35 @@ private:
     Vector shift_{}, turn_rad_{};
 };
 
+// IK for one estimate after another, each fit starting from the last.
+class PostureFitter {
+public:
+    humanoid::Posture fit(const ModelStep& step, double time_s, const Devices& devices, const humanoid::Rig& rig);
+
+private:
+    std::optional<InverseKinematics> ik_;
+};
+
+ByJoint<double> joint_errors_m(const Estimate& estimate, const Devices& devices);
+
 class BodySolver {
 public:
-    BodySolver(std::shared_ptr<Graph> model, FusionRule rule) : model_(std::move(model)), fusion_(rule) {}
+    BodySolver(std::shared_ptr<Graph> graph, FusionRule rule) : model_(std::move(graph), Fusion(rule)) {}
 
     // Whether the model would step at this time. Views are read only then.
     bool is_due(double time_s) const {
-        return !step_ || time_s < step_->time_s || time_s - step_->time_s >= SHORTEST_STEP_S;
+        const std::optional<ModelStep>& last = model_.last();
+        return !last || time_s < last->time_s || time_s - last->time_s >= SHORTEST_STEP_S;
     }
     SolvedBody solve(double time_s, const Measurements& measurements, double floor_m);
 
 private:
     void restart();
-    void step(double time_s, const Measurements& measurements, double floor_m);
-    humanoid::Posture fit(double time_s, Devices devices, const humanoid::Rig& rig);
     void update_velocities(const Joints& joints, double elapsed_s);
     void describe(const Devices& devices, SolvedBody& body) const;
 
-    std::shared_ptr<Graph> model_;
-    Fusion fusion_;
-    FeatureHistory history_{};
-    PlantedFeet planted_feet_;
-    std::optional<ModelStep> step_;
-    std::optional<InverseKinematics> ik_;
+    BodyModel model_;
+    PostureFitter fitter_;
     HandTransition transitions_[2];
     std::optional<Pose> T_world_palms_[2];
     std::optional<Joints> stepped_joints_;  // as IK gave them at the model's last step

@@ -1,17 +1,8 @@
 // What IK is asked for: the body model's estimate, the devices, the contacts and the ground.
 #pragma once
 
-#include "body/estimate.h"
-#include "body/fusion.h"
 #include "body/inverse_kinematics.h"
-
-// One step of the body model.
-struct ModelStep {
-    double time_s;
-    Fused fused;
-    Estimate estimate;
-    humanoid::Each<Vector> turn_rates_rad_s;  // of the estimate's rotation vectors
-};
+#include "body/model.h"
 
 // At `time_s`, which is the step's or a little later. `devices` are those of that time.
 IkTargets model_targets(const ModelStep& step, double time_s, const Devices& devices, const humanoid::Rig& rig);

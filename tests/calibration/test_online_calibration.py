@@ -50,7 +50,7 @@ def test_the_jacobian_matches_finite_differences():
     rng, trajectories = np.random.default_rng(0), []
     for player in (Player("b"), Player("a")):
         poses = [replace(player.at(-k / 30).wearer, time_s=k / 30) for k in range(60)]
-        trajectories.append(layout.WearerTrajectory(poses))
+        trajectories.append(layout.WearerTrajectory.of(poses))
     floor = Plane(unit(np.array([0.1, -1, -0.3])), 1.6, np.zeros((3, 3)), np.zeros(3), 3)
     detection = layout.Detection(1, rng.normal((0, 0, 2), 0.3, (3, 3)), np.full(3, 0.2))
     keyframes = [layout.Keyframe(time_s, floor, [detection], {1: "a"}) for time_s in (0.517, 0.95, 1.317)]

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+import hmdmocap
 from hmdmocap.core.transforms import quaternion_to_matrix, rigid, transform
 from hmdmocap.formats.bvh import read_bvh
 from hmdmocap.formats.bvh_joints import anchored_joints
@@ -13,7 +14,7 @@ from hmdmocap.markers.gait_body import gait_body
 from hmdmocap.markers.kinematics import Pose
 from hmdmocap.markers.marker_files import read_markers
 from tests.lab_files import write_c3d, write_trc
-from tests.support import read_jsonl
+from tests.support import SAMPLES, read_jsonl
 from tools.evaluate_gait import mean_errors_cm
 
 LEGS = [side + name for name in ["ASI", "PSI", "THI", "KNE", "TIB", "ANK", "HEE", "TOE"] for side in "LR"]
@@ -131,3 +132,37 @@ def test_opensims_take_gives_a_person_who_stands(cli, public, tmp_path):
     joints = read_jsonl(tmp_path / "truth.jsonl")[0]["bodies"][0]["joints"]
     heights_m = [joints[f"left_{name}"][1] for name in ("foot", "knee", "hip", "shoulder")]
     assert np.allclose(heights_m, [0.1, 0.52, 0.93, 1.5], atol=0.05)
+
+
+@pytest.mark.parametrize("name", ["opencap-walk.trc", "pose2sim-balance.trc"])
+def test_a_markerless_systems_points_are_fitted_as_joint_centres(cli, public, tmp_path, name):
+    take, frames = read_markers(public / name), slice(None, None, 10)
+    write_trc(tmp_path / "take.trc", take.labels, 1000 * take.points[frames])
+    run = cli("room", "markers", tmp_path / "take.trc", "--out", tmp_path)
+    assert run.code == 0 and "holds joint centres" in run.err
+    fitted = [line["bodies"][0]["joints"] for line in read_jsonl(tmp_path / "truth.jsonl")]
+    for joint, label in {
+        "hip": "Hip",
+        "knee": "Knee",
+        "foot": "Ankle",
+        "shoulder": "Shoulder",
+        "elbow": "Elbow",
+    }.items():
+        for side in ("left", "right"):
+            centres = take.points[frames, take.labels.index(side[0].upper() + label)]
+            assert np.linalg.norm([each[f"{side}_{joint}"] for each in fitted] - centres, axis=1).mean() < 0.04
+
+
+def test_our_own_export_is_read_as_joint_centres_but_a_labs_hip_markers_are_not(cli, tmp_path):
+    hmdmocap.export(SAMPLES / "a" / "truth.jsonl", tmp_path / "take.c3d", fps=3)
+    assert cli("room", "markers", tmp_path / "take.c3d", "--subject", "b", "--out", tmp_path / "lab").code == 0
+    truth, fitted = (
+        hmdmocap.read_take(SAMPLES / "a" / "truth.jsonl", people="b"),
+        hmdmocap.read_take(tmp_path / "lab/truth.jsonl"),
+    )
+    assert np.linalg.norm(fitted.joints_world - truth.joints_world[:, ::10], axis=3)[..., 2:].mean() < 0.015
+
+    points, _ = act(LEGS, frames=3)
+    labels = [name.replace("KNE", "Knee").replace("ANK", "Ankle") for name in LEGS]
+    write_trc(tmp_path / "lab.trc", [*labels, "LHip", "RHip"], 1000 * np.hstack([points, points[:, :2] - 0.1]))
+    assert not cli("room", "markers", tmp_path / "lab.trc", "--out", tmp_path / "lab").err

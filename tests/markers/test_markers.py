@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from hmdmocap.core.transforms import quaternion_to_matrix, rigid, transform
-from hmdmocap.evaluation.results import read_results
 from hmdmocap.formats.bvh import read_bvh
+from hmdmocap.formats.results import read_results
 from tests.decoders import play_bvh
 from tests.lab_files import write_c3d, write_trc
 from tests.support import ROOT, SAMPLE, read_jsonl

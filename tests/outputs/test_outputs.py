@@ -13,12 +13,13 @@ from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.fingers import GRIPPING, RESTING
 from hmdmocap.core.humanoid import HUMANOID_BONES
 from hmdmocap.core.records import Body, Snapshot
+from hmdmocap.core.transforms import rigid
 from hmdmocap.dispatch.dispatcher import Dispatcher
 from hmdmocap.dispatch.urls import open_output
 from hmdmocap.formats.bvh import read_bvh
 from hmdmocap.formats.bvh_joints import clip_joints
+from hmdmocap.formats.unity_names import NAMES
 from hmdmocap.outputs import osc
-from hmdmocap.outputs.humanoid import NAMES
 from tests.decoders import play_bvh, receive_osc
 from tests.rooms import fitted_body, sample_body, sample_motion, world
 from tests.support import SAMPLES, eventually, read_jsonl
@@ -214,6 +215,21 @@ def test_bvh(person, tmp_path):
     check_humanoid(body, {bone: start for bone, (start, _) in frames[-1].items()}, 2e-4)
     path = tmp_path / "my take #1.bvh"
     assert np.linalg.norm(clip_joints(read_bvh(path), path)[-1] - body.joints_world, axis=1).max() < 0.025
+
+
+def test_the_bvh_files_of_one_headset_start_together_and_skip_a_pause_alike(person, tmp_path):
+    me, _ = person
+    outputs = [open_output(f"bvh://{tmp_path}/{name}.bvh?body={name}") for name in (me.id, "late")]
+    for frame in range(30):
+        time_s, moved = frame / 30 + 100 * (frame >= 5), me.moved(rigid(translation=(frame, 0, 0)))
+        for output in outputs:
+            output.send(Snapshot(time_s, me.id, (moved, *[replace(moved, id="late")] * (frame >= 12))))
+    for output in outputs:
+        output.close()
+    mine, late = (
+        [frame["Hips"][0][0] for frame in play_bvh((tmp_path / f"{name}.bvh").read_text())] for name in (me.id, "late")
+    )
+    assert len(mine) == 30 and late == [mine[12]] * 12 + mine[12:]
 
 
 def test_jsonl(person, tmp_path):

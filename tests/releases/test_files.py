@@ -9,10 +9,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import hmdmocap
 from hmdmocap import JOINTS, Headset, Intrinsics, Mount, Network, PushedDepth, PushedPoses
 from hmdmocap.core.hands import to_raw_axes
 from hmdmocap.core.transforms import rigid
 from tests.apps import App, write_depth
+from tests.decoders import play_bvh
 from tests.lab_files import write_trc
 from tests.releases import write_files
 from tests.releases.builds import TODAY, since_release
@@ -123,6 +125,14 @@ def test_results_get_the_same_scores(stored, cli, recordings, results, flags):
     assert released["mean_cm"] > 0
     for name, score in released.items():
         assert today[name] == pytest.approx(score, abs=0.05), name
+
+
+@pytest.mark.parametrize("results", ["people.jsonl", "bodies/a.jsonl"])
+def test_results_are_exported(stored, tmp_path, results):
+    take = hmdmocap.read_take(stored.folder / results)
+    (path,) = hmdmocap.export(stored.folder / results, tmp_path / "take.bvh", people=take.names[:1])
+    knee = play_bvh(path.read_text())[-1]["LeftLowerLeg"][0]
+    assert knee == pytest.approx(take.joints_world[0, -1, hmdmocap.JOINTS.index("left_knee")], abs=0.03)
 
 
 def test_a_rig_file_and_a_pose_dictionary_give_the_same_person(stored):

@@ -25,6 +25,7 @@ EXAMPLE_OUTPUTS = {
     "05": "inferred, 0.1 m",
     "06": "Bodies of: ana",
     "07": "Sent the show",
+    "08": "Wrote take.png",
 }
 
 
@@ -149,7 +150,7 @@ def test_the_examples_run(release, passed_examples, tmp_path):
         if text not in passed_examples:
             # Another worker may be running today's example on the same port.
             path.write_text(text.replace("127.0.0.1:7465", f"127.0.0.1:{free_port()}"), "utf-8")
-            # Only the last example takes an argument: the output to which it sends.
+            # Only the seventh example takes an argument: the output to which it sends.
             assert EXAMPLE_OUTPUTS[path.name[:2]] in TODAY.run(path, "jsonl://show.jsonl", home=tmp_path), path.name
             passed_examples.add(text)
 

@@ -12,7 +12,7 @@ from hmdmocap.core.records import Hint
 from hmdmocap.core.skeleton import JointState
 from hmdmocap.core.transforms import X, Y, Z, invert, level_rotation, rigid, rotation_about, transform
 from hmdmocap.datasets.recording import Recording
-from hmdmocap.evaluation.results import decode_lines, read_results
+from hmdmocap.formats.results import decode_lines, read_results
 from hmdmocap.jobs.evaluate import session_lines
 from hmdmocap.peer.pipeline import Pipeline
 from hmdmocap.session.options import SessionOptions

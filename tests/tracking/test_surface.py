@@ -11,7 +11,7 @@ from hmdmocap.core import skeleton as sk
 from hmdmocap.core.records import DepthFrame, Hint, View
 from hmdmocap.core.transforms import X, Y, Z, level_rotation, rigid, rotation_about
 from hmdmocap.datasets.recording import Recording
-from hmdmocap.evaluation.results import read_results
+from hmdmocap.formats.results import read_results
 from hmdmocap.peer.pipeline import Pipeline
 from hmdmocap.tracking.inputs import posed_depth
 from hmdmocap.tracking.joints import Estimate

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from hmdmocap.core.records import Snapshot
-from hmdmocap.evaluation.results import read_results
+from hmdmocap.formats.results import read_results
 from hmdmocap.jobs import evaluate
 from hmdmocap.network.config import Network
 from hmdmocap.network.room_key import RoomKey

@@ -23,7 +23,7 @@ import numpy as np
 from websockets.sync.client import connect
 
 from hmdmocap.core.transforms import Array, transform
-from hmdmocap.evaluation.results import read_results
+from hmdmocap.formats.results import read_results
 from hmdmocap.session.realtime import free_ports
 from tools.browsers import Quest, QuestOptions, chromium
 

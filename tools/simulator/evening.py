@@ -29,7 +29,7 @@ from hmdmocap import (
 from hmdmocap.core.skeleton import HEAD, TORSO
 from hmdmocap.core.transforms import Array, Y, interpolate, invert, rigid, rotation_about, transform
 from hmdmocap.datasets.recording import Recording
-from hmdmocap.evaluation.results import TRUTH_FILE, read_results
+from hmdmocap.formats.results import TRUTH_FILE, read_results
 from hmdmocap.peer.depth_observer import DepthObserver
 from hmdmocap.peer.loop import SOLVE_RATE_HZ, PeerLoop
 from hmdmocap.peer.options import PeerOptions

@@ -17,7 +17,7 @@ from hmdmocap.core.skeleton import HEAD, JOINTS, L_HAND, L_HIP, NECK, R_HIP, TOR
 from hmdmocap.core.transforms import Array, X, Y, Z, length, rigid, rotation_about, transform, unit
 from hmdmocap.datasets.camera_file import CameraFile
 from hmdmocap.datasets.recording_writer import RecordingWriter
-from hmdmocap.evaluation.results import TRUTH_FILE
+from hmdmocap.formats.results import TRUTH_FILE
 from tools.simulator import clothes, rig
 from tools.simulator.acting import Animation
 from tools.simulator.body import Body

@@ -14,6 +14,7 @@ from tools.training.fit import LEARNING_RATE, Task, fit, steps_done
 from tools.training.networks import DetectorNet, JointNet
 from tools.training.rendering import Kind, plan, render
 from tools.training.restore import restore
+from tools.training.smoother import training as smoother_training
 from tools.training.tasks import DetectorTask, JointTask
 
 
@@ -64,7 +65,17 @@ def train_body(options: argparse.Namespace) -> None:
     body_training.train(options.motion, options.vr_motion, options.work, options.body_steps)
 
 
-STAGES = {"scenes": render_scenes, "detector": train_detector, "joints": train_joints, "body": train_body}
+def train_smoother(options: argparse.Namespace) -> None:
+    smoother_training.train(options.motion, options.vr_motion, options.work, options.episodes, options.smoother_steps)
+
+
+STAGES = {
+    "scenes": render_scenes,
+    "detector": train_detector,
+    "joints": train_joints,
+    "body": train_body,
+    "smoother": train_smoother,
+}
 
 
 def count(text: str) -> int:
@@ -86,6 +97,8 @@ def main() -> None:
     parser.add_argument("--detector-steps", type=count, default=12_000)
     parser.add_argument("--joint-steps", type=count, default=36_000)
     parser.add_argument("--body-steps", type=count, default=12_000)
+    parser.add_argument("--episodes", type=count, default=11_000, help="that the smoother trains on")
+    parser.add_argument("--smoother-steps", type=count, default=3_500)
     options = parser.parse_args()
     torch.set_num_threads(options.cores)
     # The renderers inherit these, and each has one core.

@@ -20,6 +20,7 @@ from tools.training.body.wearers import Wearer, wear
 
 _GUEST_PROBABILITY, _STAIRS_PROBABILITY = 0.06, 0.08
 _OBSERVER_PROBABILITIES = 0.19, 0.48, 0.23, 0.1  # of none, of one, and so on
+_OFFLINE_OBSERVER_PROBABILITIES = 0.1, 0.55, 0.23, 0.12
 # Of those who are seen; the rest only start upright. So the model assumes a real stance until it sees another.
 _STRAIGHTENED_PROBABILITY = 0.2
 _RULE_PROBABILITIES = 0.9, 0.05, 0.05  # in the order of `FusionRule`
@@ -43,15 +44,30 @@ class Truth(NamedTuple):
 
 
 class Episode(NamedTuple):
-    fused: _native.Episode
+    fused: _native.FusedEpisode
     truth: Truth
 
 
+class Measured(NamedTuple):
+    """An episode, with what was fused for it."""
+
+    episode: Episode
+    measurements: _native.Episode
+    rule: _native.FusionRule
+    floor_m: Array
+
+
 def make_episode(rng: np.random.Generator, sampler: SequenceSampler, body: Body) -> Episode:
-    step_s = 1 / 30 if rng.random() < 0.75 else rng.uniform(*_native.STEP_RANGE_S)
+    return measure_episode(rng, sampler, body, offline=False).episode
+
+
+def measure_episode(rng: np.random.Generator, sampler: SequenceSampler, body: Body, offline: bool) -> Measured:
+    """`offline`, it has the smoother's rate, and no view is late."""
+    step_s = 1 / 30 if offline or rng.random() < 0.75 else rng.uniform(*_native.STEP_RANGE_S)
     sequence, grounds_m = sampler.sample(rng, body, step_s), np.zeros((FRAMES, 2))
     is_guest = rng.random() < _GUEST_PROBABILITY
-    observers = max(int(rng.choice(len(_OBSERVER_PROBABILITIES), p=_OBSERVER_PROBABILITIES)), is_guest)
+    probabilities = _OFFLINE_OBSERVER_PROBABILITIES if offline else _OBSERVER_PROBABILITIES
+    observers = max(int(rng.choice(len(probabilities), p=probabilities)), is_guest)
     stays_upright = not observers or rng.random() < _STRAIGHTENED_PROBABILITY
     straighten(rng, body, sequence, FRAMES if stays_upright else int(rng.integers(30, 90)))
     if rng.random() < _STAIRS_PROBABILITY:
@@ -59,18 +75,19 @@ def make_episode(rng: np.random.Generator, sampler: SequenceSampler, body: Body)
     wearer = wear(rng, body, sequence, grounds_m)
     devices = [] if is_guest else measure_by_devices(rng, wearer, step_s)
 
-    fused = _native.Episode(FRAMES, step_s)
-    for view in observe(rng, wearer, step_s, observers, is_guest):
-        fused.add_views(*view)
+    measurements = _native.Episode(FRAMES, step_s)
+    for observer, view in enumerate(observe(rng, wearer, step_s, observers, is_guest, offline)):
+        measurements.add_views(observer, *view)
     for device in devices:
-        fused.add_device(*device, TYPICAL_COVARIANCES[device.source])
+        measurements.add_device(*device, TYPICAL_COVARIANCES[device.source])
     floor_m = _floor_m(rng, wearer)
     # Most people stand when they put a headset on.
     standing = body.joints(rig.t_pose())
     standing_m = (standing[sk.HEAD, 1] - standing[sk.L_FOOT, 1] + 0.043 * body.height_m) * rng.uniform(0.965, 1)
-    rule = rng.choice(len(_RULE_PROBABILITIES), p=_RULE_PROBABILITIES)
-    fused.fuse(rule, floor_m, (standing_m - floor_m[0]) * (not is_guest and rng.random() < 0.8))
-    return Episode(fused, _truth(wearer, devices, fused, floor_m, step_s))
+    rule = _native.FusionRule(rng.choice(len(_RULE_PROBABILITIES), p=_RULE_PROBABILITIES))
+    known_m = (standing_m - floor_m[0]) * (not is_guest and rng.random() < 0.8)
+    fused = _native.FusedEpisode(measurements, rule, floor_m, known_m)
+    return Measured(Episode(fused, _truth(wearer, devices, fused, floor_m, step_s)), measurements, rule, floor_m)
 
 
 def _floor_m(rng: np.random.Generator, wearer: Wearer) -> Array:
@@ -79,7 +96,7 @@ def _floor_m(rng: np.random.Generator, wearer: Wearer) -> Array:
     return off_m.astype(float) + (rng.random() < 0.3) * wearer.grounds_m.max()
 
 
-def _truth(wearer: Wearer, devices: list[Device], fused: _native.Episode, floor_m: Array, step_s: float) -> Truth:
+def _truth(wearer: Wearer, devices: list[Device], fused: _native.FusedEpisode, floor_m: Array, step_s: float) -> Truth:
     origins, in_world = fused.origins(), _native.to_parts(wearer.joints, wearer.to_toes)[:, :_POSITION_PARTS]
     steps_m = lengths(np.diff(in_world, axis=0, prepend=in_world[:1]))
     ankles_m = wearer.joints[:, sk.L_FOOT :, 1] - wearer.grounds_m

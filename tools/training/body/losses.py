@@ -10,15 +10,16 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from hmdmocap.body.passes import DIRECTION_LENGTH_M, FEET, HIPS, POSITIONS, TOES
 from hmdmocap.core import skeleton as sk
 from hmdmocap.core.humanoid import BODY_BONE_COUNT, HUMANOID_BONES
 from tools.training.body import parts
 from tools.training.body.bones import ENDS, STARTS, bones_of
 from tools.training.body.network import Named
-from tools.training.body.parts import DIRECTION_LENGTH_M, FEET, POSITIONS, TOES, safe_norm
+from tools.training.body.parts import safe_norm
 
 # The neck and the pelvis each place several joints.
-_PART_WEIGHTS = torch.tensor([1, 3.5, 2.5, 1, 1, 1, 1, 1, 1, 1, 1, 1.2, 3.5, 0.4, 0.4]) / 15
+PART_WEIGHTS = torch.tensor([1, 3.5, 2.5, 1, 1, 1, 1, 1, 1, 1, 1, 1.2, 3.5, 0.4, 0.4]) / 15
 # For each degree. A bent knee shows little in the joints' positions, and much to the eye.
 _BONE_WEIGHTS = torch.tensor([0.04 if "LowerLeg" in name else 0.003 for name in HUMANOID_BONES[1:BODY_BONE_COUNT]])
 _BONES = torch.tensor(bones_of(np.eye(len(sk.TYPICAL_LENGTHS)))).float()
@@ -26,7 +27,16 @@ _SPANS = (torch.eye(15)[ENDS] - torch.eye(15)[STARTS]).float()
 
 
 def total_loss(truth: Named, estimates: Named) -> Tensor:
-    terms = _positions, _feet_headings, _unfinished_turns, _smoothness, _foot_skate, _bone_lengths, _rotations, _ground
+    terms = (
+        _positions,
+        feet_headings_loss,
+        _unfinished_turns,
+        _smoothness,
+        _foot_skate,
+        bone_lengths_loss,
+        rotations_loss,
+        _ground,
+    )
     return torch.stack([term(truth, estimates) for term in terms]).sum()
 
 
@@ -37,7 +47,7 @@ def steps_cm(truth: Named, estimates: Named) -> Tensor:
 def _positions(truth: Named, estimates: Named) -> Tensor:
     residual = estimates["pose"] - truth["pose"]
     error_cm, contact = 100 * safe_norm(residual)[..., 0], truth["contact"][..., 0]
-    weights = truth["is_free"] * _PART_WEIGHTS
+    weights = truth["is_free"] * PART_WEIGHTS
     # A foot that is left in the wrong place stays there beyond the window.
     weights[-1, :, FEET] *= 5 + 15 * contact[-1]
     # Feet that were left behind by a turn look far worse than their error says.
@@ -47,11 +57,11 @@ def _positions(truth: Named, estimates: Named) -> Tensor:
         (weights * error_cm).sum(2).mean()
         + 0.15 * (crossed_cm.mean() + crossed_cm[-1].mean())
         + 3 * ((worst_cm - 28) / 4).sigmoid().mean()
-        + 0.3 * _laplace_loss(error_cm / 100, estimates["error_m"][..., 0])
+        + 0.3 * laplace_loss(error_cm / 100, estimates["error_m"][..., 0])
     )
 
 
-def _feet_headings(truth: Named, estimates: Named) -> Tensor:
+def feet_headings_loss(truth: Named, estimates: Named) -> Tensor:
     def heading(toes: Tensor) -> Tensor:
         return toes[..., ::2] / (safe_norm(toes[..., ::2]) + 0.02)
 
@@ -62,7 +72,7 @@ def _feet_headings(truth: Named, estimates: Named) -> Tensor:
 
 def _unfinished_turns(truth: Named, estimates: Named) -> Tensor:
     """The steps that finish a turn cost foot skate at once, and most of their gain comes after the window."""
-    chords = safe_norm(estimates["pose"][-1] - truth["pose"][-1])[:, parts.HIPS :] / DIRECTION_LENGTH_M
+    chords = safe_norm(estimates["pose"][-1] - truth["pose"][-1])[:, HIPS:] / DIRECTION_LENGTH_M
     return 14 * (chords - 0.4).relu().mean()
 
 
@@ -71,7 +81,7 @@ def _smoothness(truth: Named, estimates: Named) -> Tensor:
     jumps_cm = (steps_cm(truth, estimates)[..., POSITIONS, 0] - truth["steps_cm"] - 2).relu()
     jumps_cm = jumps_cm * truth["is_free"][..., POSITIONS]
     return (
-        0.5 * (truth["is_free"][2:] * jitter_cm * _PART_WEIGHTS).sum(2).mean()
+        0.5 * (truth["is_free"][2:] * jitter_cm * PART_WEIGHTS).sum(2).mean()
         + 0.1 * functional.huber_loss(jumps_cm, torch.zeros_like(jumps_cm), reduction="none", delta=8).sum(2).mean()
     )
 
@@ -86,7 +96,7 @@ def _foot_skate(truth: Named, estimates: Named) -> Tensor:
     return (4.5 * planted * strides_cm + 0.45 * low * (2 * strides_cm).log1p()).mean() + 0.3 * contact_loss
 
 
-def _bone_lengths(truth: Named, estimates: Named) -> Tensor:
+def bone_lengths_loss(truth: Named, estimates: Named) -> Tensor:
     """IK restores the bone lengths afterwards, which drags along a foot that its leg cannot reach."""
     lengths_m = truth["lengths_m"]
     joints = parts.to_joints(estimates["pose"], lengths_m)
@@ -95,14 +105,14 @@ def _bone_lengths(truth: Named, estimates: Named) -> Tensor:
     return residuals_m.abs().sum(2).mean() + 10 * (legs_m - lengths_m[..., 6:].sum(2, keepdim=True)).relu().mean()
 
 
-def _rotations(truth: Named, estimates: Named) -> Tensor:
+def rotations_loss(truth: Named, estimates: Named) -> Tensor:
     residual_rad = estimates["rotations_rad"] - truth["rotations_rad"]
     error_deg = safe_norm(residual_rad)[..., 0].rad2deg()
     jitter_deg = safe_norm(residual_rad.diff(2, 0))[..., 0].rad2deg()
     return (
         (error_deg * _BONE_WEIGHTS).sum(2).mean()
         + 0.4 * (jitter_deg * _BONE_WEIGHTS).sum(2).mean()
-        + 0.2 * _laplace_loss(residual_rad.abs(), estimates["rotation_error_rad"])
+        + 0.2 * laplace_loss(residual_rad.abs(), estimates["rotation_error_rad"])
     )
 
 
@@ -110,6 +120,6 @@ def _ground(truth: Named, estimates: Named) -> Tensor:
     return 15 * (estimates["ground_m"] - truth["ground_m"]).abs().mean()
 
 
-def _laplace_loss(error: Tensor, expected: Tensor) -> Tensor:
+def laplace_loss(error: Tensor, expected: Tensor) -> Tensor:
     """The negative log likelihood, which is least where `expected` is the mean error."""
     return (error.detach() / expected + expected.log()).mean()

@@ -12,8 +12,8 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from hmdmocap import _native
-from tools.training.body import parts
-from tools.training.body.parts import COUNT, DIRECTION_LENGTH_M, FEET, HANDS, IS_POSITION, safe_norm
+from hmdmocap.body.passes import CHEST, COUNT, DIRECTION_LENGTH_M, FEET, HANDS, HIPS
+from tools.training.body.parts import IS_POSITION, safe_norm
 
 Layout = dict[str, tuple[int, ...]]
 Named = dict[str, Tensor]  # the sections of a layout, each with a first axis of episodes
@@ -33,8 +33,8 @@ _OUTPUTS: Layout = {
     "ground_logits": (4,),
 }
 # How far a head can turn from the chest and from the hips, as cosines.
-_MIN_ALONG_HEAD_M = DIRECTION_LENGTH_M * torch.tensor([-99.0] * parts.CHEST + [-0.1, -0.45, -99, -99])[:, None]
-_COMFORTABLE_ALONG_HEAD_M = DIRECTION_LENGTH_M * torch.tensor([-99.0] * parts.CHEST + [0.98, 0.98, -99, -99])[:, None]
+_MIN_ALONG_HEAD_M = DIRECTION_LENGTH_M * torch.tensor([-99.0] * CHEST + [-0.1, -0.45, -99, -99])[:, None]
+_COMFORTABLE_ALONG_HEAD_M = DIRECTION_LENGTH_M * torch.tensor([-99.0] * CHEST + [0.98, 0.98, -99, -99])[:, None]
 _NECK_RELAXATION_S = 0.25
 _IN_PLACE_M, _ELSEWHERE_M, _HOLD_LOGIT = 0.035, 0.08, 18
 
@@ -116,7 +116,7 @@ def _blended(inputs: Named, last: Named, outputs: Named, previous: Tensor) -> Te
 def _neck_relaxed(inputs: Named, target: Tensor) -> Tensor:
     """A trunk that neither a view nor a hand tells of comes round to where the head faces."""
     is_left_free, is_right_free = inputs["is_free"][:, HANDS].chunk(2, 1)
-    unseen = 1 - _log_view_weights(inputs)[:, parts.CHEST : parts.HIPS].exp()
+    unseen = 1 - _log_view_weights(inputs)[:, CHEST:HIPS].exp()
     fraction = unseen * is_left_free * is_right_free * inputs["elapsed_s"] / _NECK_RELAXATION_S
     return target + fraction * _toward_head(inputs, target, _COMFORTABLE_ALONG_HEAD_M)
 

@@ -43,14 +43,16 @@ class View(NamedTuple):
     camera: Array
 
 
-def observe(rng: np.random.Generator, wearer: Wearer, step_s: float, count: int, is_guest: bool) -> list[View]:
+def observe(
+    rng: np.random.Generator, wearer: Wearer, step_s: float, count: int, is_guest: bool, offline: bool
+) -> list[View]:
     """A guest is only ever solved while they are seen."""
     trunk = _trunk_axes(wearer.joints)
     # Clothes and build bias every observer alike.
     bias = rng.normal(0, 0.006, (15, 3)) + rng.normal(0, 0.006, (6, 3))[_GROUPS]
     biased = wearer.joints + (bias * rng.uniform(0.3, 1.4)).astype(np.float32) @ trunk
     away = 0.0 if is_guest else rng.choice([rng.uniform(0.05, 0.6), rng.uniform(0.6, 0.95)], p=(0.6, 0.4))
-    views = [_view(rng, wearer, biased, trunk, away) for _ in range(count)]
+    views = [_view(rng, wearer, biased, trunk, away, offline) for _ in range(count)]
     if views and rng.random() < (0.3 if is_guest else 0.04):
         views[0] = _exact(rng, views[0], wearer)
     if is_guest:
@@ -58,6 +60,8 @@ def observe(rng: np.random.Generator, wearer: Wearer, step_s: float, count: int,
     elif rng.random() < 0.12:  # everyone looks away for good
         watched = np.arange(FRAMES) < rng.uniform(30, 300)
         views = [view._replace(present=view.present & watched) for view in views]
+    if offline:
+        return views
     delay_frames = rng.choice(4, p=_DELAY_PROBABILITIES)
     return [_delayed(rng, view, delay_frames, step_s) for view in views]
 
@@ -70,7 +74,7 @@ def _trunk_axes(joints: Array) -> Array:
     return np.stack([np.cross(up, forward), up, forward], 1)
 
 
-def _view(rng: np.random.Generator, wearer: Wearer, biased: Array, trunk: Array, away: float) -> View:
+def _view(rng: np.random.Generator, wearer: Wearer, biased: Array, trunk: Array, away: float, offline: bool) -> View:
     """`away` is the share of the time for which the observer looks elsewhere."""
     true = wearer.joints
     camera = _camera_positions(rng, true, trunk)
@@ -99,7 +103,7 @@ def _view(rng: np.random.Generator, wearer: Wearer, biased: Array, trunk: Array,
     sigma_m = 0.35 * rng.lognormal(0, 0.25) * error_m * np.exp(0.3 * smooth_noise(rng, 12, 15))
     occlusion_error, occlusion_error_m = _occlusion_error(rng, true, trunk, hidden)
     joints = biased + occlusion_error + noise * sigma_m[..., None] + _systematic_error(rng, rays, quality)
-    joints -= rng.uniform(0, 0.4) * np.diff(true, axis=0, prepend=true[:1])
+    joints -= rng.uniform(0, 0.4) * (not offline) * np.diff(true, axis=0, prepend=true[:1])
     joints[:, _HIPS] = _hips(rng, joints[:, _HIPS], true)
     error_m = np.hypot(error_m, rng.uniform(0.2, 0.7) * occlusion_error_m)
     joints, error_m = _add_outliers(rng, joints, error_m, speeds_m)

@@ -1,14 +1,13 @@
-"""The 15 parts of the body model's pose, as in native/body/parts.h: eleven positions and four direction vectors."""
+"""The parts of the body model's pose, as tensors."""
 
 import numpy as np
 import torch
 from torch import Tensor
 
-HEAD, NECK, PELVIS, CHEST, HIPS = 0, 1, 2, 11, 12
-HANDS, FEET, POSITIONS, TOES = slice(5, 7), slice(9, 11), slice(0, 11), slice(13, 15)
-COUNT = 15
-DIRECTION_LENGTH_M = 0.25
-IS_POSITION = (torch.arange(COUNT) < CHEST).float()[:, None]
+from hmdmocap.body import passes
+from hmdmocap.body.passes import CHEST, DIRECTION_LENGTH_M, HIPS, NECK, PELVIS, POSITIONS, TOES
+
+IS_POSITION = torch.from_numpy(passes.IS_POSITION).float()
 
 
 def _joints_of_parts() -> Tensor:

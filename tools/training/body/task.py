@@ -9,13 +9,14 @@ import torch
 from torch import Tensor
 
 from hmdmocap._native import EpisodeBatch
+from hmdmocap.body.passes import DIRECTION_LENGTH_M, FEET, HIPS, TOES
 from hmdmocap.core.humanoid import HUMANOID_BONES
 from tools.simulator.body import Body
 from tools.training.body import parts
 from tools.training.body.episodes import Episode, Truth, make_episode
 from tools.training.body.losses import steps_cm, total_loss
 from tools.training.body.network import ESTIMATE, INPUTS, BodyNet, Named, join, size_of, split
-from tools.training.body.parts import DIRECTION_LENGTH_M, FEET, TOES, safe_norm
+from tools.training.body.parts import safe_norm
 from tools.training.body.sequences import SequenceSampler
 from tools.training.body.signals import FRAMES
 from tools.training.fit import fast_floats
@@ -102,7 +103,7 @@ class BodyTask:
             "unseen_cm": 100 * error_m[~in_view].mean(),
             "bad_pct": 100 * (error_m.amax(2) > 0.3).float().mean(),
             "skate_cm_s": speeds_cm_s[truth["contact"] > 0.85].mean(),
-            "hips_deg": yaw_errors_deg[..., parts.HIPS].mean(),
+            "hips_deg": yaw_errors_deg[..., HIPS].mean(),
             "feet_deg": yaw_errors_deg[..., TOES][true[..., TOES, 1].abs() < 0.7 * DIRECTION_LENGTH_M].mean(),
             "knees_deg": (estimates["rotations_rad"] - truth["rotations_rad"])[..., _KNEES, 0].abs().rad2deg().mean(),
             "ground_cm": 100 * (estimates["ground_m"] - truth["ground_m"]).abs().mean(),

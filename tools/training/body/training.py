@@ -11,6 +11,7 @@ import torch
 
 from hmdmocap.body.solver import load_graph
 from hmdmocap.core.errors import HmdmocapError
+from tools.simulator.body import Body
 from tools.simulator.motion import read_motions
 from tools.training.body.lowering import lower
 from tools.training.body.network import ESTIMATE, INPUTS, BodyNet, Named, RowsNet, join, size_of, split
@@ -60,8 +61,14 @@ def check_export(net: BodyNet, held_out: BodyTask, path: Path) -> None:
         raise HmdmocapError(f"{path} is {1000 * off_m:.1f} mm from the model that was trained. Do not use it.")
 
 
+def sequence_sampler(
+    motion_folders: list[Path], vr_folders: list[Path], bodies: list[Body], held_out: bool
+) -> SequenceSampler:
+    libraries, vr_libraries = ([read_motions(each, held_out) for each in kind] for kind in (motion_folders, vr_folders))
+    return SequenceSampler(libraries, vr_libraries, bodies[0])
+
+
 def _task(motion_folders: list[Path], vr_folders: list[Path], work: Path, held_out: bool) -> BodyTask:
     bodies = bare_bodies(work, held_out)
-    libraries, vr_libraries = ([read_motions(each, held_out) for each in kind] for kind in (motion_folders, vr_folders))
     seed = 0 if held_out else steps_done(work / "body.pt") + 1
-    return BodyTask(SequenceSampler(libraries, vr_libraries, bodies[0]), bodies, seed)
+    return BodyTask(sequence_sampler(motion_folders, vr_folders, bodies, held_out), bodies, seed)

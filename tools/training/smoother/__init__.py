@@ -1,0 +1,1 @@
+"""The smoother: its episodes, its network, and its training."""
