@@ -10,6 +10,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from contextlib import closing
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -77,7 +78,8 @@ def write_devices(path: Path, measured: list[Device]) -> None:
 
 
 def own_errors(name: str, lines: Iterable[bytes], wearer: Wearer, R_world_bones: Array) -> dict[str, Array]:
-    bodies = [next(body for body in json.loads(line)["bodies"] if body["id"] == name) for line in lines[_SKIPPED:]]
+    scored = map(json.loads, islice(lines, _SKIPPED, None))
+    bodies = [next(body for body in line["bodies"] if body["id"] == name) for line in scored]
     joints = np.array([[body["joints"][joint] for joint in sk.JOINTS] for body in bodies])
     error_cm = 100 * np.linalg.norm(joints - wearer.joints[_SKIPPED:], axis=2)
     errors = {f"{group}, cm": error_cm[:, chosen].ravel() for group, chosen in _JOINT_GROUPS.items()}

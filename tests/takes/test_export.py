@@ -106,7 +106,7 @@ def test_c3d(take, tmp_path, monkeypatch):
     found = ezc3d.c3d("t.c3d")
     point = {name: each["value"] for name, each in found["parameters"]["POINT"].items() if name[0] != "_"}
     assert (point["UNITS"], point["RATE"][0], point["LABELS"][-1]) == (["mm"], 30, "Zoe_2:right_foot")
-    assert found["data"]["points"][:3].T / 1000 == pytest.approx(points_of(take), abs=1e-5, nan_ok=True)
+    np.testing.assert_allclose(found["data"]["points"][:3].T / 1000, points_of(take), atol=1e-5)
 
 
 def test_csv(take, tmp_path):
