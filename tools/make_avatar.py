@@ -16,19 +16,11 @@ import numpy as np
 from PIL import Image
 
 from hmdmocap.core.humanoid import HUMANOID_BONES, PARENTS
-from hmdmocap.core.transforms import (
-    Array,
-    Y,
-    from_rotation_vectors,
-    invert,
-    matrix_to_quaternion,
-    rigid,
-    rotation_between,
-)
+from hmdmocap.core.transforms import Array, Y, from_rotation_vectors, invert, matrix_to_quaternion, rigid
+from hmdmocap.takes.figure import Capsule, mesh_of
 
 Colour = tuple[int, int, int]
 
-_SIDES, _RINGS = 14, 10
 _PAINTS = ("fur", "pale", "dark", "shirt", "trousers")
 _PARENTS = {
     bone: HUMANOID_BONES[parent] if parent >= 0 else "" for bone, parent in zip(HUMANOID_BONES, PARENTS, strict=True)
@@ -138,27 +130,18 @@ def _shapes(animal: Animal) -> Iterator[_Shape]:
 
 
 def _mesh(animal: Animal, bones: list[str]) -> dict[str, Array]:
-    polar, around = np.meshgrid(np.linspace(0, np.pi, _RINGS), np.linspace(0, 2 * np.pi, _SIDES + 1), indexing="ij")
-    sphere = np.stack([np.sin(polar) * np.sin(around), np.cos(polar), np.sin(polar) * np.cos(around)], -1).reshape(
-        -1, 3
-    )
-    corners = np.arange(len(sphere)).reshape(polar.shape)[:-1, :-1].reshape(-1, 1)
-    triangles = (corners + np.array([0, _SIDES + 1, 1, 1, _SIDES + 1, _SIDES + 2])).ravel()
-    parts = []
-    for count, shape in enumerate(_shapes(animal)):
-        turn = rotation_between(Y, shape.end - shape.start) if (shape.end != shape.start).any() else np.eye(3)
-        normals = sphere / shape.radii_m @ turn.T
-        parts.append(
-            {
-                "POSITION": sphere * shape.radii_m @ turn.T + np.where(sphere[:, 1:2] > 0, shape.end, shape.start),
-                "NORMAL": normals / np.linalg.norm(normals, axis=1, keepdims=True),
-                "TEXCOORD_0": np.tile([(_PAINTS.index(shape.paint) + 0.5) / len(_PAINTS), 0.5], (len(sphere), 1)),
-                "JOINTS_0": np.tile([bones.index(shape.bone), 0, 0, 0], (len(sphere), 1)),
-                "WEIGHTS_0": np.tile([1.0, 0, 0, 0], (len(sphere), 1)),
-                "indices": triangles[:, None] + count * len(sphere),
-            }
-        )
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    shapes = list(_shapes(animal))
+    mesh = mesh_of([Capsule(bones.index(each.bone), each.start, each.end, each.radii_m) for each in shapes])
+    count = len(mesh.positions)
+    paints = np.repeat([_PAINTS.index(each.paint) for each in shapes], count // len(shapes))
+    return {
+        "POSITION": mesh.positions,
+        "NORMAL": mesh.normals,
+        "TEXCOORD_0": np.column_stack([(paints + 0.5) / len(_PAINTS), np.full(count, 0.5)]),
+        "JOINTS_0": np.outer(mesh.bones, [1, 0, 0, 0]),
+        "WEIGHTS_0": np.tile([1.0, 0, 0, 0], (count, 1)),
+        "indices": mesh.triangles[:, None],
+    }
 
 
 class _Buffer:

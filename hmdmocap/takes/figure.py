@@ -50,16 +50,14 @@ def rest_positions(offsets_m: Array) -> Array:
 def figure_meshes(offsets_m: Array) -> tuple[Mesh, Mesh]:
     """The body, and the visor."""
     capsules = list(_capsules(rest_positions(offsets_m)))
-    return mesh_of([each for each in capsules if not each.is_visor]), mesh_of(
-        [each for each in capsules if each.is_visor]
-    )
+    body, visor = (mesh_of([each for each in capsules if each.is_visor == is_visor]) for is_visor in (False, True))
+    return body, visor
 
 
 def mesh_of(capsules: list[Capsule]) -> Mesh:
     polar, around = np.meshgrid(np.linspace(0, np.pi, _RINGS), np.linspace(0, 2 * np.pi, _SIDES + 1), indexing="ij")
-    sphere = np.stack([np.sin(polar) * np.sin(around), np.cos(polar), np.sin(polar) * np.cos(around)], -1).reshape(
-        -1, 3
-    )
+    sphere = np.stack([np.sin(polar) * np.sin(around), np.cos(polar), np.sin(polar) * np.cos(around)], -1)
+    sphere = sphere.reshape(-1, 3)
     corners = np.arange(len(sphere)).reshape(polar.shape)[:-1, :-1].reshape(-1, 1)
     triangles = (corners + np.array([0, _SIDES + 1, 1, 1, _SIDES + 1, _SIDES + 2])).ravel()
     parts = []
