@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import onnxruntime
 from scipy.linalg import solveh_banded
+from scipy.ndimage import median_filter
 from scipy.special import expit
 
 from hmdmocap.body.passes import CHEST, DIRECTION_LENGTH_M, FEET, HIPS, NECK, PELVIS, TOES, Passes
@@ -19,6 +20,7 @@ RATE_HZ = 30  # that it was trained at
 FRAME_MULTIPLE = 16  # the frames of its coarsest level
 _HOLD = 1000.0  # what a planted foot's step costs, against the same distance from where the network puts it
 _LIFTED, _PLANTED = 0.35, 0.8  # of the contact
+_STILL_M_S, _MAYBE_PLANTED, _STILL_CONTACT = 0.13, 0.2, 0.6
 
 
 class Smoothed(NamedTuple):
@@ -59,6 +61,7 @@ def smooth(times_s: Array, passes: Passes, weights: Path = WEIGHTS) -> Smoothed:
         planted = ((contact[:, side] - _LIFTED) / (_PLANTED - _LIFTED)).clip(0, 1)
         for part, hold in ((FEET.start + side, _HOLD), (TOES.start + side, _HOLD / 30)):
             pose_world[:, part] = _held(pose_world[:, part], hold * planted**3)
+    contact = _cleaned(contact, pose_world[:, FEET])
     ground_m = passes.floor_m + np.minimum(passes.forward.ground_m, passes.backward.ground_m)
     is_seen = passes.forward.is_joint_seen
     return Smoothed(times_s, pose_world, error_m, rotations_rad, rotation_error_rad, contact, ground_m, is_seen)
@@ -67,6 +70,13 @@ def smooth(times_s: Array, passes: Passes, weights: Path = WEIGHTS) -> Smoothed:
 @cache
 def _network(weights: Path) -> onnxruntime.InferenceSession:
     return load_network(weights / "smoother.onnx", any_size=True)
+
+
+def _cleaned(contact: Array, feet_world: Array) -> Array:
+    """A foot that may be planted, and ends up still, is planted. A flicker of a frame or two is removed."""
+    speeds_m_s = RATE_HZ * np.linalg.norm(np.diff(feet_world, axis=0, prepend=feet_world[:1]), axis=2)
+    is_still = (speeds_m_s < _STILL_M_S) & (contact > _MAYBE_PLANTED)
+    return median_filter(np.maximum(contact, is_still * _STILL_CONTACT), (5, 1), mode="nearest")
 
 
 def _held(path: Array, holds: Array) -> Array:
