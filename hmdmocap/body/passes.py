@@ -6,6 +6,8 @@ import numpy as np
 
 from hmdmocap import _native
 from hmdmocap.body.solver import body_graph
+from hmdmocap.core.measurement import Measurement, Source
+from hmdmocap.core.skeleton import L_HAND
 from hmdmocap.core.transforms import Array
 
 HEAD, NECK, PELVIS, CHEST, HIPS = 0, 1, 2, 11, 12
@@ -14,6 +16,7 @@ COUNT = 15
 DEVICE_PARTS = [HEAD, HANDS.start, HANDS.start + 1]
 DIRECTION_LENGTH_M = 0.25
 IS_POSITION = (np.arange(COUNT) < CHEST)[:, None]
+_OWN_HAND_COVARIANCES = np.array([0.025**2 * np.eye(3), np.eye(3)])
 
 
 class Pass(NamedTuple):
@@ -41,6 +44,20 @@ class Passes(NamedTuple):
     backward: Pass
     lengths_m: Array
     floor_m: Array
+
+
+def add_own_hands(episode: _native.Episode, palms: Array, step_s: float) -> None:
+    """(frames, 2, 3), from the wearer's own camera, or NaN.
+
+    They go in as tracked hands that are a step old, which fusion weighs with the views and does not follow exactly.
+    """
+    for frame, side in np.argwhere(np.isfinite(palms).all(axis=2)).tolist():
+        hand = Measurement(
+            L_HAND + side, Source.HAND_TRACKING, -step_s, palms[frame, side], None, _OWN_HAND_COVARIANCES
+        )
+        measurements = _native.Measurements()
+        measurements.add((hand,))
+        episode.add(frame, measurements, 0.0)
 
 
 def play_both_ways(episode: _native.Episode, rule: _native.FusionRule, lengths_m: Array, floor_m: Array) -> Passes:

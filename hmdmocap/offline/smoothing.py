@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from hmdmocap import _native
-from hmdmocap.body.passes import play_both_ways
+from hmdmocap.body.passes import add_own_hands, play_both_ways
 from hmdmocap.body.smoother import RATE_HZ, Smoothed, smooth
 from hmdmocap.body.solver import RuleName, fusion_rule
 from hmdmocap.core.measurement import Measurement, Source
@@ -78,6 +78,7 @@ def _smoothed(subject: Subject, times_s: Array, rule: RuleName, floor_at: Floor)
         if wearer:
             _add(episode, frame, wearer.all_measurements(), wearer.time_s)
             is_measured[frame] = True
+    add_own_hands(episode, subject.own_hands_at(times_s), 1 / RATE_HZ)
     unmeasured_s = _guess_heads(episode, subject, times_s, is_measured)
     passes = play_both_ways(episode, fusion_rule(rule), subject.lengths_m, floor_at(subject, times_s))
     smoothed = smooth(times_s, passes)

@@ -14,12 +14,14 @@ from hmdmocap.core.evidence import HAND_ERROR_M, NO_EVIDENCE_M
 from hmdmocap.core.pose_buffer import MAX_GAP_S
 from hmdmocap.core.records import HEAD_AXES, Person, WearerPose
 from hmdmocap.core.transforms import Array, Y, cross, rigid, unit
-from hmdmocap.offline.geometry import Geometry
+from hmdmocap.offline.geometry import Geometry, moved
+from hmdmocap.offline.own_hands import OwnHands
 from hmdmocap.offline.spans import Span, merged, spans_of
 from hmdmocap.offline.spool import Spool, selected
 from hmdmocap.offline.views import PlacedViews, ViewsByCamera, place
 
 _MARGIN_S = 0.6  # beyond any latency and any correction of a clock
+_SAME_FRAME_S = 0.025
 _LENGTH_VIEWS, _LENGTH_VIEW_S = 600, 1 / 30
 _NOBODY = Person(
     0, np.zeros((len(sk.JOINTS), 3)), np.full(len(sk.JOINTS), NO_EVIDENCE_M), np.zeros(len(sk.JOINTS), np.uint8)
@@ -33,6 +35,7 @@ class Subject:
     name: str
     geometry: Geometry
     views: ViewsByCamera = field(default_factory=dict)
+    own_hands: Spool[OwnHands] | None = None
     lengths_m: Array = field(default_factory=lambda: 1.6 * sk.TYPICAL_LENGTHS)
     measured: list[Span] = field(default_factory=list)  # while a headset or a camera has them
     present: list[Span] = field(default_factory=list)  # that, with the gaps that are filled
@@ -59,6 +62,18 @@ class Subject:
                 placed = place(views, self.geometry, observer, self.name)
                 if len(placed.times_s):
                     yield placed
+
+    def own_hands_at(self, times_s: Array) -> Array:
+        """(times, 2, 3): their palms in the frame of their own camera that is nearest to each time, or NaN."""
+        palms = np.full((len(times_s), 2, 3), np.nan)
+        if self.own_hands:
+            own_s = self.geometry.worlds[self.name].own_times_s(times_s[[0, -1]])
+            if found := self.own_hands.between(own_s[0] - _MARGIN_S, own_s[1] + _MARGIN_S):
+                camera = self.geometry.cameras[self.name].at(found.times_s, found.T_odom_camera)
+                nearest = np.rint(np.interp(times_s, camera.times_s, np.arange(len(found.times_s)))).astype(int)
+                is_near = abs(camera.times_s[nearest] - times_s) < _SAME_FRAME_S
+                palms[is_near] = moved(camera.T_room_camera, found.palms_camera)[nearest[is_near]]
+        return palms
 
     def all_views(self) -> Iterator[PlacedViews]:
         """A block at a time, one camera after another."""

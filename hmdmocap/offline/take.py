@@ -153,6 +153,8 @@ class SolvedTake:
         for observer, look in looks.items():
             for name, views in look.views.items():
                 self.subjects[name].views[observer] = views
+            if observer in self.subjects:
+                self.subjects[observer].own_hands = look.own_hands
         self.subjects = {
             name: each for name, each in self.subjects.items() if each.is_wearer or any(each.views.values())
         }

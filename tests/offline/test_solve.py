@@ -108,9 +108,9 @@ def test_a_hand_that_is_hidden_for_half_a_second_is_filled_from_both_sides(rende
     """And windows of the smoother, here of two seconds, join without a step."""
     look = SecondLook._look
 
-    def look_away(self, block, camera, row, *rest):
-        found = look(self, block, camera, row, *rest)
-        return {name: each for name, each in found.items() if name != "b" or not 3 < block.times_s[row] < 3.5}
+    def look_away(self, shot, *rest):
+        found = look(self, shot, *rest)
+        return {name: each for name, each in found.items() if name != "b" or not 3 < shot.stamp_s < 3.5}
 
     monkeypatch.setattr(SecondLook, "_look", look_away)
     monkeypatch.setattr(smoothing, "_KEPT", 64)

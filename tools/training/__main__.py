@@ -97,8 +97,8 @@ def main() -> None:
     parser.add_argument("--detector-steps", type=count, default=12_000)
     parser.add_argument("--joint-steps", type=count, default=36_000)
     parser.add_argument("--body-steps", type=count, default=12_000)
-    parser.add_argument("--episodes", type=count, default=11_000, help="that the smoother trains on")
-    parser.add_argument("--smoother-steps", type=count, default=3_500)
+    parser.add_argument("--episodes", type=count, default=12_000, help="that the smoother trains on")
+    parser.add_argument("--smoother-steps", type=count, default=4_000)
     options = parser.parse_args()
     torch.set_num_threads(options.cores)
     # The renderers inherit these, and each has one core.

@@ -7,12 +7,20 @@ from scipy.spatial.transform import Rotation
 
 from hmdmocap.core import skeleton as sk
 from hmdmocap.core.measurement import Source
-from hmdmocap.core.transforms import Array
+from hmdmocap.core.transforms import Array, X, rotation_about
 from tools.training.body.signals import FRAMES, random_spans, smooth_noise, units
 from tools.training.body.wearers import Wearer
 
 _HAND_PROBABILITIES = {"controllers": 0.47, "none": 0.31, "put down": 0.07, "tracked": 0.15}
+_TALKING_HAND_PROBABILITIES = {"controllers": 0.12, "none": 0.78, "tracked": 0.1}
 _UPPER_BODY_PROBABILITY = 0.08
+# Half the field across and upward, how far it looks down, and its least range.
+_OWN_CAMERAS = [
+    ((0.82, 0.85), 0.09, 0.22),
+    ((0.76, 0.5), 0.31, 0.3),
+    ((0.6, 0.52), 0.31, 0.3),
+    ((0.5, 0.39), 0.31, 0.6),
+]
 _ALWAYS, _NO_ROTATIONS = np.ones(FRAMES, bool), np.zeros((0, 3, 3))
 _UPPER_BODY_SIGMAS_M = {
     sk.NECK: 0.012,
@@ -33,9 +41,9 @@ class Device(NamedTuple):
     rotations: Array  # empty if it gives none
 
 
-def measure_by_devices(rng: np.random.Generator, wearer: Wearer, step_s: float) -> list[Device]:
-    devices = [_headset(rng, wearer)]
-    kind = rng.choice(list(_HAND_PROBABILITIES), p=list(_HAND_PROBABILITIES.values()))
+def measure_by_devices(rng: np.random.Generator, wearer: Wearer, step_s: float, is_talking: bool) -> list[Device]:
+    devices, probabilities = [_headset(rng, wearer)], _TALKING_HAND_PROBABILITIES if is_talking else _HAND_PROBABILITIES
+    kind = rng.choice(list(probabilities), p=list(probabilities.values()))
     if kind == "tracked":
         devices += tracked_hands(rng, wearer, step_s)
     elif kind != "none":
@@ -86,6 +94,22 @@ def tracked_hands(rng: np.random.Generator, wearer: Wearer, step_s: float) -> li
         is_tracked = (cosines > rng.uniform(0.1, 0.55)) & ~is_flickering & ~random_spans(rng, 0.04, 1.5 / step_s)
         devices.append(Device(sk.L_HAND + side, Source.HAND_TRACKING, is_tracked, positions, rotations))
     return devices
+
+
+def own_hands(rng: np.random.Generator, wearer: Wearer, devices: list[Device]) -> Array:
+    """(frames, 2, 3): the palms that `solve` finds in the wearer's own depth, or NaN. A few are elbows."""
+    half_rad, down_rad, nearest_m = _OWN_CAMERAS[rng.integers(len(_OWN_CAMERAS))]
+    hands, elbows = wearer.joints[:, sk.L_HAND : sk.TORSO], wearer.joints[:, sk.L_ELBOW : sk.L_HAND]
+    from_camera = (hands - wearer.joints[:, sk.HEAD, None]) @ wearer.R_world_head - (0, 0.03, 0.15)
+    x, y, z = np.moveaxis(from_camera @ rotation_about(X, down_rad + rng.normal(0, 0.06)), 2, 0)
+    is_found = (abs(x) < np.tan(half_rad[0]) * z) & (abs(y) < np.tan(half_rad[1]) * z) & (z > nearest_m)
+    is_found &= np.column_stack([random_spans(rng, rng.uniform(0.55, 0.95), 8) for _ in range(2)])
+    for device in devices:
+        if sk.L_HAND <= device.joint < sk.TORSO:
+            is_found[device.is_present, device.joint - sk.L_HAND] = False
+    toward_elbow = (0.4 * smooth_noise(rng, 6, 2) - 0.4).clip(0, 1)[..., None]
+    noise_m = 0.02 * smooth_noise(rng, 12, 2, 3) + rng.normal(0, 0.008, hands.shape)
+    return np.where(is_found[..., None], hands + toward_elbow * (elbows - hands) + noise_m, np.nan)
 
 
 def upper_body(rng: np.random.Generator, wearer: Wearer) -> list[Device]:

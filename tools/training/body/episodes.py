@@ -5,14 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from hmdmocap import _native
+from hmdmocap.body.passes import add_own_hands
 from hmdmocap.core import skeleton as sk
 from hmdmocap.core.measurement import TYPICAL_COVARIANCES
 from hmdmocap.core.transforms import Array
 from tools.simulator import rig
 from tools.simulator.body import Body
-from tools.training.body.devices import Device, measure_by_devices
+from tools.training.body.devices import Device, measure_by_devices, own_hands
 from tools.training.body.observers import observe
-from tools.training.body.sequences import SequenceSampler
+from tools.training.body.sequences import SequenceSampler, StandingSampler
 from tools.training.body.signals import FRAMES, lengths, smooth_noise
 from tools.training.body.stairs import add_stairs
 from tools.training.body.stance import straighten
@@ -73,13 +74,17 @@ def measure_episode(rng: np.random.Generator, sampler: SequenceSampler, body: Bo
     if rng.random() < _STAIRS_PROBABILITY:
         grounds_m = add_stairs(rng, body, sequence, step_s)
     wearer = wear(rng, body, sequence, grounds_m)
-    devices = [] if is_guest else measure_by_devices(rng, wearer, step_s)
+    devices = (
+        [] if is_guest else measure_by_devices(rng, wearer, step_s, is_talking=isinstance(sampler, StandingSampler))
+    )
 
     measurements = _native.Episode(FRAMES, step_s)
     for observer, view in enumerate(observe(rng, wearer, step_s, observers, is_guest, offline)):
         measurements.add_views(observer, *view)
     for device in devices:
         measurements.add_device(*device, TYPICAL_COVARIANCES[device.source])
+    if offline and not is_guest:
+        add_own_hands(measurements, own_hands(rng, wearer, devices), step_s)
     floor_m = _floor_m(rng, wearer)
     # Most people stand when they put a headset on.
     standing = body.joints(rig.t_pose())

@@ -80,7 +80,8 @@ def _view(rng: np.random.Generator, wearer: Wearer, biased: Array, trunk: Array,
     camera = _camera_positions(rng, true, trunk)
     rays = units(true - camera[:, None]).astype(np.float32)
     seen = _in_image(rng, rays, true[:, sk.HEAD] - camera, away) & ~_hidden(rng, true, camera, rays)
-    enough = (seen.sum(axis=1) >= rng.integers(3, 6)) & ~random_spans(rng, rng.uniform(0, 0.2) ** 2, 12)
+    fewest = rng.integers(1, 4) if offline else rng.integers(3, 6)  # a draft says whose a lone hand is
+    enough = (seen.sum(axis=1) >= fewest) & ~random_spans(rng, rng.uniform(0, 0.2) ** 2, 12)
     present = enough & np.roll(enough, rng.integers(3))
     hidden = low_pass((~seen).astype(np.float32), 0.8)
 

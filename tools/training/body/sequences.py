@@ -19,7 +19,6 @@ _ARM_BONES = rig.BELOW[rig.ARMS[0] - 1] + rig.BELOW[rig.ARMS[1] - 1]
 _CLEARANCES = np.array([0.06, 0.05, 0.04, 0.04, -9, -9, -9, -9, 0.06, 0.05, 0.05, 0.03, 0.03, 0.043, 0.043])
 _BALL_CLEARANCE = 0.008
 _STATIC_POSES = {"stand": 0.55, "sit": 0.26, "low": 0.09, "lie": 0.1}
-_STATIC_PROBABILITY, _OPENING_PROBABILITY = 0.2, 0.35
 _POOL = 4000
 _MIN_CLIP_FRAMES = 50
 
@@ -41,6 +40,8 @@ class _Segment(NamedTuple):
 
 
 class SequenceSampler:
+    STATIC_PROBABILITY, OPENING_PROBABILITY, SWAP_PROBABILITY = 0.2, 0.35, 0.2
+
     def __init__(self, libraries: list[list[Motion]], vr_libraries: list[list[Motion]], body: Body) -> None:
         """A small library counts for a little more than its size, so that a large one does not dominate it."""
         self._motions: list[Motion] = []
@@ -50,13 +51,13 @@ class SequenceSampler:
             usable = [motion for motion in library if len(motion.poses) * motion.frame_time_s > _MIN_CLIP_FRAMES / 24]
             seconds = np.array([len(motion.poses) * motion.frame_time_s for motion in usable])
             self._motions += usable
-            weights = seconds.clip(max=60) * [_sampling_weight(motion) for motion in usable]
+            weights = seconds.clip(max=60) * [self._weight(motion) for motion in usable]
             probabilities.append(weights / weights.sum() * seconds.sum() ** 0.7)
         self._probabilities = np.cumsum(np.concatenate(probabilities))
         self._static_poses = _classify_static_poses(self._motions[:: len(self._motions) // 100 + 1], body)
 
     def sample(self, rng: np.random.Generator, body: Body, step_s: float) -> Sequence:
-        first_segment = self._opening if rng.random() < _OPENING_PROBABILITY else self._segment
+        first_segment = self._opening if rng.random() < self.OPENING_PROBABILITY else self._segment
         whole = first_segment(rng, body, step_s)
         while len(whole.poses) < FRAMES:
             whole = _joined(rng, whole, self._segment(rng, body, step_s))
@@ -66,6 +67,11 @@ class SequenceSampler:
         hips = np.cumsum(steps + anchored[:, None] * (-np.diff(feet, axis=0, prepend=feet[:1]) - steps), axis=0)
         hips[:, 1] = lifts_m - _lowest_m(body, poses, joints)
         return Sequence(poses, hips, in_vr)
+
+    def _weight(self, motion: Motion) -> float:
+        """Players kick and lunge more often than the clips' performers, who mostly walk."""
+        thighs_up = motion.poses[::4, list(rig.LEGS), 1, 1]
+        return 1 + min(20 * float(np.mean(abs(thighs_up[:, 0] - thighs_up[:, 1]) > 0.5)), 1.5)
 
     def _opening(self, rng: np.random.Generator, body: Body, step_s: float) -> _Segment:
         """People stand when they put a headset on. They look round, or hold the T pose that apps calibrate with."""
@@ -81,7 +87,7 @@ class SequenceSampler:
         return _Segment(poses, np.zeros((count, 3)), np.zeros(count), np.ones(count), np.zeros(count))
 
     def _segment(self, rng: np.random.Generator, body: Body, step_s: float) -> _Segment:
-        if rng.random() < _STATIC_PROBABILITY:
+        if rng.random() < self.STATIC_PROBABILITY:
             return self._static_segment(rng, body, step_s)
         while True:
             motion = self._sample_motion(rng)
@@ -93,7 +99,7 @@ class SequenceSampler:
             # The floor must be level, and a room has little space to run.
             if high_m - low_m < 0.07 and lengths(steps).mean() / step_s < rng.uniform(0.7, 2.2):
                 break
-        if rng.random() < 0.2:
+        if rng.random() < self.SWAP_PROBABILITY:
             self._swap_arms(rng, poses, step_s)
         in_vr = np.full(len(poses), float(motion in self._vr_motions))
         return _Segment(poses, steps, np.maximum(lowest_m - floor_m, -0.03), np.zeros(len(poses)), in_vr)
@@ -133,6 +139,17 @@ class SequenceSampler:
         return _Segment(poses, np.zeros((count, 3)), np.full(count, lift_m), np.ones(count), np.zeros(count))
 
 
+class StandingSampler(SequenceSampler):
+    """People who stay on the spot and gesture, as in a talk. Their hands soon come back to rest."""
+
+    STATIC_PROBABILITY, OPENING_PROBABILITY, SWAP_PROBABILITY = 0.03, 0.05, 0.0
+
+    def _weight(self, motion: Motion) -> float:
+        speeds = lengths(np.diff(motion.hips_legs, axis=0)) / motion.frame_time_s  # in legs a second
+        is_upright = motion.poses[1:, [rig.CHEST, *rig.LEGS], 1, 1].min(axis=1) > 0.8
+        return float(np.mean(is_upright & (speeds < 0.3))) ** 3 + 1e-4
+
+
 def _turning_segment(rng: np.random.Generator, body: Body, standing: Array, step_s: float) -> _Segment:
     poses, sway_m = turning(rng, body, standing, step_s)
     return _Segment(poses, np.diff(sway_m, axis=0, prepend=sway_m[:1]), *np.zeros((3, len(poses))))
@@ -150,12 +167,6 @@ def _excerpt(rng: np.random.Generator, motion: Motion, most: int, step_s: float)
         poses[before] + fraction[:, None, None, None] * (poses[before + 1] - poses[before]),
         hips_legs[before] + fraction[:, None] * (hips_legs[before + 1] - hips_legs[before]),
     )
-
-
-def _sampling_weight(motion: Motion) -> float:
-    """Players kick and lunge more often than the clips' performers, who mostly walk."""
-    thighs_up = motion.poses[::4, list(rig.LEGS), 1, 1]
-    return 1 + min(20 * float(np.mean(abs(thighs_up[:, 0] - thighs_up[:, 1]) > 0.5)), 1.5)
 
 
 def _arms(poses: Array) -> Array:

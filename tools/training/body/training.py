@@ -11,8 +11,7 @@ import torch
 
 from hmdmocap.body.solver import load_graph
 from hmdmocap.core.errors import HmdmocapError
-from tools.simulator.body import Body
-from tools.simulator.motion import read_motions
+from tools.simulator.motion import Motion, read_motions
 from tools.training.body.lowering import lower
 from tools.training.body.network import ESTIMATE, INPUTS, BodyNet, Named, RowsNet, join, size_of, split
 from tools.training.body.sequences import SequenceSampler
@@ -61,14 +60,12 @@ def check_export(net: BodyNet, held_out: BodyTask, path: Path) -> None:
         raise HmdmocapError(f"{path} is {1000 * off_m:.1f} mm from the model that was trained. Do not use it.")
 
 
-def sequence_sampler(
-    motion_folders: list[Path], vr_folders: list[Path], bodies: list[Body], held_out: bool
-) -> SequenceSampler:
-    libraries, vr_libraries = ([read_motions(each, held_out) for each in kind] for kind in (motion_folders, vr_folders))
-    return SequenceSampler(libraries, vr_libraries, bodies[0])
+def read_libraries(folders: list[Path], held_out: bool) -> list[list[Motion]]:
+    return [read_motions(each, held_out) for each in folders]
 
 
 def _task(motion_folders: list[Path], vr_folders: list[Path], work: Path, held_out: bool) -> BodyTask:
     bodies = bare_bodies(work, held_out)
     seed = 0 if held_out else steps_done(work / "body.pt") + 1
-    return BodyTask(sequence_sampler(motion_folders, vr_folders, bodies, held_out), bodies, seed)
+    sampler = SequenceSampler(read_libraries(motion_folders, held_out), read_libraries(vr_folders, held_out), bodies[0])
+    return BodyTask(sampler, bodies, seed)

@@ -8,7 +8,8 @@ import onnx
 import torch
 
 from hmdmocap.body.smoother_inputs import SmootherInputs
-from tools.training.body.training import sequence_sampler
+from tools.training.body.sequences import SequenceSampler, StandingSampler
+from tools.training.body.training import read_libraries
 from tools.training.dataset import bare_bodies
 from tools.training.fit import fit, steps_done
 from tools.training.smoother.network import Outputs, SmootherNet
@@ -18,8 +19,8 @@ from tools.training.smoother.task import SmootherTask
 
 def train(motion_folders: list[Path], vr_folders: list[Path], work: Path, episodes: int, steps: int) -> None:
     torch.set_flush_denormal(True)
-    held_out = make_shards(motion_folders, vr_folders, work, range(1), held_out=True)
-    shards = make_shards(motion_folders, vr_folders, work, range(1, 1 + max(episodes // SHARD_EPISODES, 1)), False)
+    held_out = make_shards(motion_folders, vr_folders, work, range(2), held_out=True)
+    shards = make_shards(motion_folders, vr_folders, work, range(2, 2 + max(episodes // SHARD_EPISODES, 1)), False)
     task = SmootherTask(shards, steps_done(work / "smoother.pt"))
     net = SmootherNet(task.feature_count)
     fit(net, task, SmootherTask(held_out), steps, work / "smoother.pt", learning_rate=2e-3)
@@ -29,12 +30,14 @@ def train(motion_folders: list[Path], vr_folders: list[Path], work: Path, episod
 def make_shards(
     motion_folders: list[Path], vr_folders: list[Path], work: Path, seeds: range, held_out: bool
 ) -> list[Path]:
+    """Every other one is of people who stand and talk."""
     paths = {seed: work / f"episodes-{seed:03}.npy" for seed in seeds}
     if missing := [seed for seed in seeds if not paths[seed].exists()]:
         bodies = bare_bodies(work, held_out)
-        sampler = sequence_sampler(motion_folders, vr_folders, bodies, held_out)
+        libraries, vr_libraries = read_libraries(motion_folders, held_out), read_libraries(vr_folders, held_out)
+        samplers = SequenceSampler(libraries, vr_libraries, bodies[0]), StandingSampler(libraries, [], bodies[0])
         for seed in missing:
-            write_shard(paths[seed], seed, sampler, bodies)
+            write_shard(paths[seed], seed, samplers[seed % 2], bodies)
     return list(paths.values())
 
 
