@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import minimum_filter1d
 
 from hmdmocap.body.wearing import in_other_hand
 from hmdmocap.calibration.residuals import WearerTrajectory, device_poses
@@ -19,6 +20,7 @@ from hmdmocap.offline.spool import Scratch, Spool
 # Live, each of these is noticed about so long after it began.
 _PUT_DOWN_S, _SWAPPED_S = 0.8, 2.0
 _MARGIN_S = 1.0
+_HELD_S = 0.7  # longer than a jump
 
 
 class _Poses(NamedTuple):
@@ -37,7 +39,7 @@ class Devices:
     def __init__(self, scratch: Scratch, journal: Journal) -> None:
         self._worn, self._poses = Spool(scratch, Samples), Spool(scratch, _Poses)
         self.worn_spans: list[Span] = []
-        self.head_heights: list[Height] = []  # of every few seconds, one that is high for them
+        self.head_heights: list[Height] = []  # of every few seconds, the highest that they keep up
         for times_s, wearers in journal.samples:
             verdicts = journal.verdicts.between(times_s[0] - _MARGIN_S, times_s[-1] + _SWAPPED_S + _MARGIN_S)
             believed = [_believed(wearer, verdicts) if verdicts else None for wearer in wearers]
@@ -46,9 +48,9 @@ class Devices:
                 worn_s = np.array([each.time_s for each in worn])
                 self._worn.extend(Samples(worn_s, np.array(worn, object)))
                 self.worn_spans = merged([*self.worn_spans, *spans_of(worn_s, MAX_GAP_S)], MAX_GAP_S)
-                self.head_heights.append(
-                    Height(worn_s[0], float(np.quantile([each.head_world[1] for each in worn], 0.8)))
-                )
+                heights_m = np.array([each.head_world[1] for each in worn])
+                held_m = minimum_filter1d(heights_m, int(worn_s.searchsorted(worn_s[0] + _HELD_S)), mode="mirror")
+                self.head_heights.append(Height(worn_s[0], float(held_m.max())))
 
     def trajectory(self, times_s: Array) -> WearerTrajectory:
         """Around these times. It has the headset also while that is not worn."""

@@ -125,4 +125,4 @@ class Subject:
             heights_m += self.geometry.worlds[self.name].at(times_s).T_room_odom[:, 1, 3]
         else:
             heights_m = np.array([each.joints_world[sk.HEAD, 1] for each in seen])
-        return float(np.quantile(heights_m, 0.9)) - self.geometry.floor_m
+        return float(np.quantile(heights_m, 0.98, method="higher")) - self.geometry.floor_m

@@ -232,3 +232,18 @@ def test_the_example_plots_a_knee_that_bends_as_the_true_one(tmp_path):
     true_deg = truth.angles_deg[0, :, hmdmocap.ANGLES.index("left_knee_flexion")].max()
     assert float(printed.split()[-2]) == pytest.approx(true_deg, abs=10) and true_deg > 60
     assert (tmp_path / "take.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_someone_unseen_who_stands_for_a_second_and_then_sits_is_sized_as_they_stood(tmp_path):
+    legs_m = []
+    for name, seated_m in (("stands", 1.75), ("sits", 1.35)):
+        (folder := tmp_path / name).mkdir()
+        (folder / "camera.json").write_text(json.dumps({"up": [0, 1, 0], "floor": 0}))
+        times_s = np.arange(0, 18, 1 / 30)
+        heights_m = np.interp(times_s, (1, 2), (1.75, seated_m))
+        rows = (f"{time_s:.4f} 0 {y_m:.4f} 0 0 0 0 1\n" for time_s, y_m in zip(times_s, heights_m, strict=True))
+        (folder / "headset.txt").write_text("".join(rows))
+        hmdmocap.solve(folder, tmp_path / "take.jsonl")
+        leg = hmdmocap.read_take(tmp_path / "take.jsonl").joints_world[0, -1, list(sk.LIMBS[2])]
+        legs_m.append(np.linalg.norm(np.diff(leg, axis=0), axis=1).sum())
+    assert legs_m == pytest.approx([0.92, 0.92], abs=0.02)
