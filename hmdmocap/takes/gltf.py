@@ -14,7 +14,7 @@ from hmdmocap.takes.figure import Mesh, figure_meshes, rest_positions
 from hmdmocap.takes.motions import Motion
 
 _TYPES = {1: gl.SCALAR, 3: gl.VEC3, 4: gl.VEC4, 16: gl.MAT4}
-_STILL = 2e-4  # a quaternion that changes less than this needs no more than one key
+_STILL = 6e-4  # a quaternion that changes less needs one key. A result's rounding alone gives up to 4e-4
 _HIDDEN_SCALE = 1e-4  # at 0, a program could not invert the bones' matrices
 _VISOR_COLOUR = 0.02, 0.02, 0.03
 

@@ -5,6 +5,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pygltflib
 import pytest
 
 import hmdmocap
@@ -218,3 +219,13 @@ def test_angles_have_their_signs_and_ignore_where_someone_is(tmp_path):
     assert hmdmocap.read_take(tmp_path / "take.jsonl").angles_deg[:, 0] == pytest.approx(
         np.array([expected] * 2), abs=1e-3
     )
+
+
+def test_fingers_that_only_the_results_rounding_moves_have_one_key(take, tmp_path):
+    document = pygltflib.GLTF2.load_binary(hmdmocap.export(take, tmp_path / "t.vrma")[0])
+    (animation,) = document.animations
+    keys = {
+        document.nodes[each.target.node].name: document.accessors[animation.samplers[each.sampler].input].count
+        for each in animation.channels
+    }
+    assert keys["hips"] == FRAMES and {count for bone, count in keys.items() if "Distal" in bone} == {1}
