@@ -14,7 +14,7 @@ from tests.support import ROOT, SAMPLES
 PACKAGE = Path(hmdmocap.__file__).parent
 BASE = {"core", "formats", "system", "_native"}
 ON_THE_CAMERA_RIG = ("silhouettes", "markers")
-WIRING = ("peer", "dispatch", "live", "host", "session", "jobs", "cli")
+WIRING = ("peer", "dispatch", "live", "host", "session", "offline", "jobs", "cli")
 
 
 def test_stages_import_only_the_base():

@@ -45,7 +45,7 @@ def run(node, tmp_path, script, given, *arguments):
 def solved():
     """The sample's people as they stand, wave, kick and squat."""
     lines = session_lines(SAMPLES, SessionOptions(shared_origin=True))["a"]
-    return [body for line in lines[20::14] for body in json.loads(line)["bodies"]]
+    return [body for line in list(lines)[20::14] for body in json.loads(line)["bodies"]]
 
 
 def untextured(kind, version, path, **changes):

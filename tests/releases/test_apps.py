@@ -60,7 +60,9 @@ def test_the_javascript_client_gets_all_that_its_own_release_sent(release, node,
 
     with hosting(release, home=tmp_path) as released_port, ThreadPoolExecutor() as pool:
         released, today = pool.map(messages_from, [released_port, port])
-    assert not key_paths(released) - key_paths(today)
+    # Its keys are the reasons that have come up so far, such as a packet that overtook the handshake.
+    released["status"]["ignored_packets"].clear()
+    assert sorted(key_paths(released) - key_paths(today)) == []
     assert {message["version"] for message in today.values()} == {1}
     assert today["hello"]["takes"] == ["pose", "depth"]
     assert today["joined"]["name"] == today["left"]["name"] == today["status"]["peers"][0]["name"] == "ben"

@@ -11,6 +11,7 @@ import pytest
 import hmdmocap
 from hmdmocap import ANGLES, HUMANOID_BONES, JOINTS
 from hmdmocap.core import skeleton as sk
+from hmdmocap.core.humanoid import BODY_BONE_COUNT
 from hmdmocap.formats.unity_names import NAMES
 from tests.decoders import play_bvh
 from tests.support import SAMPLES, read_jsonl, unavailable
@@ -221,11 +222,13 @@ def test_angles_have_their_signs_and_ignore_where_someone_is(tmp_path):
     )
 
 
-def test_fingers_that_only_the_results_rounding_moves_have_one_key(take, tmp_path):
+def test_fingers_that_only_the_results_rounding_moves_have_one_key(tmp_path):
+    times_s = (1 + np.arange(300) / 30).tolist()  # their hands stay closed
+    take = write_take(tmp_path / "take.jsonl", times_s, lambda time_s: [body("ana", time_s)])
     document = pygltflib.GLTF2.load_binary(hmdmocap.export(take, tmp_path / "t.vrma")[0])
     (animation,) = document.animations
     keys = {
         document.nodes[each.target.node].name: document.accessors[animation.samplers[each.sampler].input].count
         for each in animation.channels
     }
-    assert keys["hips"] == FRAMES and {count for bone, count in keys.items() if "Distal" in bone} == {1}
+    assert keys["hips"] == 300 and {keys[bone] for bone in HUMANOID_BONES[BODY_BONE_COUNT:]} == {1}
