@@ -74,9 +74,8 @@ def measure_episode(rng: np.random.Generator, sampler: SequenceSampler, body: Bo
     if rng.random() < _STAIRS_PROBABILITY:
         grounds_m = add_stairs(rng, body, sequence, step_s)
     wearer = wear(rng, body, sequence, grounds_m)
-    devices = (
-        [] if is_guest else measure_by_devices(rng, wearer, step_s, is_talking=isinstance(sampler, StandingSampler))
-    )
+    is_talking = isinstance(sampler, StandingSampler)
+    devices = [] if is_guest else measure_by_devices(rng, wearer, step_s, is_talking)
 
     measurements = _native.Episode(FRAMES, step_s)
     for observer, view in enumerate(observe(rng, wearer, step_s, observers, is_guest, offline)):
