@@ -46,6 +46,13 @@ class Passes(NamedTuple):
     floor_m: Array
 
 
+def add_measurements(episode: _native.Episode, frame: int, own: tuple[Measurement, ...], time_s: float) -> None:
+    """`time_s` is the frame's, on the measurements' clock."""
+    measurements = _native.Measurements()
+    measurements.add(own)
+    episode.add(frame, measurements, time_s)
+
+
 def add_own_hands(episode: _native.Episode, palms: Array, step_s: float) -> None:
     """(frames, 2, 3), from the wearer's own camera, or NaN.
 
@@ -55,9 +62,7 @@ def add_own_hands(episode: _native.Episode, palms: Array, step_s: float) -> None
         hand = Measurement(
             L_HAND + side, Source.HAND_TRACKING, -step_s, palms[frame, side], None, _OWN_HAND_COVARIANCES
         )
-        measurements = _native.Measurements()
-        measurements.add((hand,))
-        episode.add(frame, measurements, 0.0)
+        add_measurements(episode, frame, (hand,), 0.0)
 
 
 def play_both_ways(episode: _native.Episode, rule: _native.FusionRule, lengths_m: Array, floor_m: Array) -> Passes:

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from hmdmocap import _native
-from hmdmocap.body.passes import add_own_hands, play_both_ways
+from hmdmocap.body.passes import add_measurements, add_own_hands, play_both_ways
 from hmdmocap.body.smoother import RATE_HZ, Smoothed, smooth
 from hmdmocap.body.solver import RuleName, fusion_rule
 from hmdmocap.core.measurement import Measurement, Source
@@ -76,7 +76,7 @@ def _smoothed(subject: Subject, times_s: Array, rule: RuleName, floor_at: Floor)
         is_measured |= is_present
     for frame, wearer in enumerate(subject.wearers(times_s)):
         if wearer:
-            _add(episode, frame, wearer.all_measurements(), wearer.time_s)
+            add_measurements(episode, frame, wearer.all_measurements(), wearer.time_s)
             is_measured[frame] = True
     add_own_hands(episode, subject.own_hands_at(times_s), 1 / RATE_HZ)
     unmeasured_s = _guess_heads(episode, subject, times_s, is_measured)
@@ -97,11 +97,5 @@ def _guess_heads(episode: _native.Episode, subject: Subject, times_s: Array, is_
         unmeasured_s[frames] = np.minimum(times_s[frames] - start_s, end_s - times_s[frames])
         for frame, time_s in zip(frames.tolist(), times_s[frames].tolist(), strict=True):
             T = interpolate(ends[0], ends[1], (time_s - start_s) / (end_s - start_s)) if len(ends) > 1 else ends[0]
-            _add(episode, frame, (Measurement(HEAD, Source.HEADSET, time_s, T[:3, 3], T[:3, :3]),), time_s)
+            add_measurements(episode, frame, (Measurement(HEAD, Source.HEADSET, time_s, T[:3, 3], T[:3, :3]),), time_s)
     return unmeasured_s
-
-
-def _add(episode: _native.Episode, frame: int, own: tuple[Measurement, ...], time_s: float) -> None:
-    measurements = _native.Measurements()
-    measurements.add(own)
-    episode.add(frame, measurements, time_s)
