@@ -2,6 +2,7 @@ import os
 import platform
 import shutil
 import socket
+from contextlib import ExitStack
 from dataclasses import dataclass
 
 import pytest
@@ -117,6 +118,18 @@ def settings_file(tmp_path, monkeypatch):
     path = tmp_path / "config" / "settings.toml"
     monkeypatch.setattr("hmdmocap.system.folders.config_folder", lambda: path.parent)
     return path
+
+
+@pytest.fixture(autouse=True)
+def no_multicast(monkeypatch):
+    """Only processes in a network namespace may look for VRChat."""
+    monkeypatch.setattr("hmdmocap.system.mdns.Mdns", lambda *_: pytest.fail("it would have used multicast"))
+
+
+@pytest.fixture
+def stack():
+    with ExitStack() as stack:
+        yield stack
 
 
 @pytest.fixture(scope="session")

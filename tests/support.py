@@ -19,6 +19,7 @@ ROOT = Path(__file__).parent.parent
 WEB = ROOT / "web"
 SAMPLES = ROOT / "sample_data"
 SAMPLE = SAMPLES / "b"
+PHRASE = "copper walrus meadow pickle lantern lentil"
 
 
 class Still:

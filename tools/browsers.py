@@ -1,14 +1,16 @@
 """Chromium on loopback, and emulated Quests in it that play recordings. For tests and benchmarks."""
 
 import json
+import shlex
 import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
 import numpy as np
-from playwright.sync_api import Browser, Page, sync_playwright
+from playwright.sync_api import Browser, Page, Playwright, sync_playwright
 
 from hmdmocap.core.camera import Intrinsics
 from hmdmocap.core.transforms import Array
@@ -26,12 +28,22 @@ _FLAGS = [
 
 @contextmanager
 def chromium() -> Iterator[Browser]:
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=_FLAGS)
-        try:
+    with sync_playwright() as playwright, launch_chromium(playwright) as browser:
+        yield browser
+
+
+@contextmanager
+def launch_chromium(playwright: Playwright, wrapper: Sequence[str] = ()) -> Iterator[Browser]:
+    """`wrapper` is a command that runs it, as in a network namespace."""
+    program = shutil.which("chromium")
+    with tempfile.TemporaryDirectory() as scratch:
+        if wrapper:
+            script = Path(scratch, "chromium")
+            script.write_text(f'#!/bin/sh\nexec {shlex.join([*wrapper, str(program)])} "$@"\n')
+            script.chmod(0o755)
+            program = str(script)
+        with closing(playwright.chromium.launch(executable_path=program, args=_FLAGS)) as browser:
             yield browser
-        finally:
-            browser.close()
 
 
 @dataclass(frozen=True, kw_only=True)

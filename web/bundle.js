@@ -11,6 +11,7 @@ await build({
     page: "page/main.js",
     "depth-worker": "page/depth_worker.js",
     style: "page/style.css",
+    setup: "page/setup.css",
     "example/main": "example/main.js",
   },
   alias: { hmdmocap: "./client/hmdmocap.js", "hmdmocap/avatar": "./client/avatar.js" },

@@ -13,6 +13,7 @@ from hmdmocap.core.problems import Problems
 from hmdmocap.system.addresses import is_loopback, split_address
 
 WEBSOCKET_ROUTES = ("/app", "/bodies", "/avatar")
+CONTROL_ROUTE = "/control"
 _ORIGIN = re.compile(r"(?P<scheme>[a-z][a-z0-9+.-]*)://(?P<address>[\w.:\[\]-]{1,260})/?", re.ASCII)
 _DEFAULT_PORTS = {"http": ":80", "https": ":443"}
 _PROBLEM_DURATION_S = 15.0
@@ -26,8 +27,8 @@ def normalize_origin(text: str) -> str | None:
 
 
 class AccessControl:
-    def __init__(self, origins: Iterable[str], allows_remote: bool, problems: Problems) -> None:
-        self._allows_remote, self._problems = allows_remote, problems
+    def __init__(self, origins: Iterable[str], allows_remote: bool, has_control: bool, problems: Problems) -> None:
+        self._allows_remote, self._has_control, self._problems = allows_remote, has_control, problems
         self._origins = {normalize_origin(origin): origin for origin in origins if origin.strip()}
         if None in self._origins:
             raise HmdmocapError(
@@ -44,6 +45,10 @@ class AccessControl:
             response = socket.respond(HTTPStatus.TEMPORARY_REDIRECT, "From another device, use https:// or wss://.\n")
             response.headers["Location"] = f"https://{address}/"
             return response
+        if self._has_control and path == CONTROL_ROUTE:
+            if is_local(socket, request) and "Origin" in request.headers and is_same_origin(socket, request):
+                return None
+            return socket.respond(HTTPStatus.FORBIDDEN, "Only hmdmocap's own page, on this PC, may change it.\n")
         if path not in WEBSOCKET_ROUTES:
             return serve_file(socket, path)
         if is_same_origin(socket, request) or ((origin := _origin(request)) and origin in self._origins):

@@ -3,7 +3,7 @@
 import asyncio
 import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -32,24 +32,34 @@ class Client(NamedTuple):
     name: str
     token: str | None
     pairing_info: Callable[[], Mapping[str, Any] | None]  # how others may pair, if it may know that
+    features: Sequence[str]
 
 
 class Connection:
     """`publishers` has the connection that pushes to each endpoint, and is shared by all connections."""
 
     def __init__(
-        self, socket: ServerConnection, client: Client, registry: Registry, publishers: dict[Endpoint, "Connection"]
+        self,
+        socket: ServerConnection,
+        client: Client,
+        current_registry: Callable[[], Registry],
+        publishers: dict[Endpoint, "Connection"],
     ) -> None:
-        self._socket, self._client, self._registry, self._publishers = socket, client, registry, publishers
+        self._socket, self._client, self._publishers = socket, client, publishers
+        self._current_registry = current_registry
         self._loop, self._has_update = asyncio.get_running_loop(), asyncio.Event()
         self._id, self._name = client.id, client.name
         self._watch, self._timing = Watch(name=client.name), DepthTiming()
-        self._endpoint = registry.endpoint_to_watch(self._id, self._name)
+        self._endpoint = self._registry.endpoint_to_watch(self._id, self._name)
         self._rate_limiters = {kind: RateLimiter(rate_hz, 2 * rate_hz) for kind, rate_hz in _RATE_LIMITS_HZ.items()}
         self._error_sent_s: dict[str, float] = {}
         self._hello_sent_for: tuple[Endpoint, str] | None = None
         self._peers: list[str] = []
         self._is_replaced, self._last_received_s = False, time.monotonic()
+
+    @property
+    def _registry(self) -> Registry:
+        return self._current_registry()
 
     async def run(self) -> None:
         self._endpoint.listeners.add(self._notify)
@@ -128,7 +138,7 @@ class Connection:
         if self._hello_sent_for != (endpoint, endpoint.name):
             self._hello_sent_for = endpoint, endpoint.name
             takes, token = self._registry.takes(), self._client.token
-            await self._send("hello", name=endpoint.name, takes=takes, token=token, features=messages.FEATURES)
+            await self._send("hello", name=endpoint.name, takes=takes, token=token, features=self._client.features)
         before, self._peers = self._peers, [peer.name for peer in status.peers]
         for kind, names, others in (("left", before, self._peers), ("joined", self._peers, before)):
             for name in (name for name in names if name not in others):

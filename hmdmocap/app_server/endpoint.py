@@ -103,5 +103,9 @@ class Registry:
         """More keys for `status`."""
         return {}
 
+    def pairing_info(self) -> dict[str, Any] | None:
+        """How other devices pair, if that is with another server than the one that asks."""
+        return None
+
     def seek(self, time_s: float | None, playing: bool | None) -> None:
         raise Refusal("not taken", "This headset is live. Only `hmdmocap view` can seek.")

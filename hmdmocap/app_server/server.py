@@ -12,11 +12,12 @@ from urllib.parse import parse_qsl
 
 from websockets.asyncio.server import ServerConnection, serve
 
-from hmdmocap.app_server.access_control import AccessControl, is_local, is_same_origin
+from hmdmocap.app_server.access_control import CONTROL_ROUTE, AccessControl, is_local, is_same_origin
 from hmdmocap.app_server.avatar_transfer import transfer_avatar
 from hmdmocap.app_server.connection import Client, Connection
+from hmdmocap.app_server.control import Control, serve_control
 from hmdmocap.app_server.endpoint import Endpoint, Registry
-from hmdmocap.app_server.messages import MAX_MESSAGE_BYTES, Refusal
+from hmdmocap.app_server.messages import FEATURES, MAX_MESSAGE_BYTES, Refusal
 from hmdmocap.app_server.pairing import Pairing
 from hmdmocap.app_server.refusing import refuse
 from hmdmocap.app_server.tls_detection import HANDSHAKE_TIMEOUT_S, TlsDetector
@@ -38,15 +39,25 @@ class PortInUse(HmdmocapError):
 
 
 class AppServer:
-    """Open from now until `close`. Beyond loopback, or with `pairing`, other devices may connect with a code."""
+    """Open from now until `close`. Beyond loopback, or with `pairing`, other devices may connect with a code.
+
+    `registry` may be replaced at any time. Only a server that no other device reaches may have a `control`.
+    """
 
     def __init__(
-        self, host: str, port: int, registry: Registry, origins: Iterable[str] = (), pairing: bool = False
+        self,
+        host: str,
+        port: int,
+        registry: Registry,
+        origins: Iterable[str] = (),
+        pairing: bool = False,
+        control: Control | None = None,
     ) -> None:
-        self.problems, self._registry = Problems(), registry
+        self.problems, self.registry, self._control = Problems(), registry, control
         self._address = resolve(host)[0]
         pairing = pairing or not is_loopback(self._address)
-        self._access_control = AccessControl(origins, pairing, self.problems)
+        assert not (control and pairing)
+        self._access_control = AccessControl(origins, pairing, control is not None, self.problems)
         self._publishers: dict[Endpoint, Connection] = {}
         self._pairing, tls = None, None
         with ExitStack() as stack:
@@ -92,6 +103,9 @@ class AppServer:
             self._loop.call_soon_threadsafe(self._stop.set)
         self._thread.join()
 
+    def _shown_pairing_info(self) -> dict[str, Any] | None:
+        return self.pairing_info() or self.registry.pairing_info()
+
     def _url(self, scheme: str, host: str) -> str:
         return f"{scheme}://{f'[{host}]' if ':' in host else host}:{self.port}"
 
@@ -124,6 +138,8 @@ class AppServer:
         request = connection.request
         assert request
         path, _, query = request.path.partition("?")
+        if self._control and path == CONTROL_ROUTE:
+            return await serve_control(connection, self._control)
         options, token, local = dict(parse_qsl(query)), None, is_local(connection, request)
         if self._pairing and not local:
             address = connection.remote_address[0]
@@ -136,14 +152,15 @@ class AppServer:
                     )
                     self.problems.report("wrong code", message, lasting_s=_PROBLEM_DURATION_S)
                 return await refuse(connection, refusal)
-        pairing_info = self.pairing_info if local and is_same_origin(connection, request) else lambda: None
-        name, registry = options.get("name", ""), self._registry
-        client = Client(path == "/app", options.get("id", name), name, token, pairing_info)
+        pairing_info = self._shown_pairing_info if local and is_same_origin(connection, request) else lambda: None
+        name, registry = options.get("name", ""), self.registry
+        features = (*FEATURES, "control") if self._control else FEATURES
+        client = Client(path == "/app", options.get("id", name), name, token, pairing_info, features)
         try:
             if path == "/avatar":
                 await transfer_avatar(connection, registry.endpoint.avatars, registry.avatar_owner(client.id))
             else:
-                await Connection(connection, client, registry, self._publishers).run()
+                await Connection(connection, client, lambda: self.registry, self._publishers).run()
         except Exception:
             log.exception("An app's connection failed, and was closed.")
 

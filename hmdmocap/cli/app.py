@@ -22,6 +22,7 @@ from hmdmocap.cli import (
     session,
     solve,
     stabilize,
+    start,
     track,
     view,
 )
@@ -34,7 +35,7 @@ from hmdmocap.system.shutdown import Stopper
 _FLUSH_TIMEOUT_S = 2.0  # how long a command that is exiting waits for a paused terminal
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (demo.demo, run.run, host.host, key.key, calibrate.calibrate, doctor.doctor, record.record):
+for command in (start.start, demo.demo, run.run, host.host, key.key, calibrate.calibrate, doctor.doctor, record.record):
     app.command(rich_help_panel="Live")(with_groups(command))
 for offline in (
     track.track,

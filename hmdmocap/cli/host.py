@@ -34,7 +34,7 @@ def host(
 ) -> None:
     """Give whole bodies to standalone headsets, such as the Quest 3, through their browsers."""
     from hmdmocap.host.host import Host
-    from hmdmocap.live.settings import rooms_path
+    from hmdmocap.live.local_peers import room_options
 
     chosen = network_options.over(options.settings_with(settings, "host", rule=rule))
     name, port = split_address(address)
@@ -46,13 +46,8 @@ def host(
                 APP_PORT if port is None else port,
                 origins=allow_origin or (),
                 pairing=pairing,
-                network=chosen.network,
-                key=chosen.key,
-                rule=chosen.rule,
-                stabilization=chosen.stabilization,
-                record=record,
-                rooms=rooms_path(settings),
                 sends=urls_by_name(send or []),
+                **room_options(chosen, settings, record),
             )
         ) as room,
         until_interrupted(seconds) as stop,
@@ -70,6 +65,4 @@ def _describe(room: "Host") -> str:
     """The code, which would scroll away, and a line for each headset."""
     pairing = room.server.pairing_info()
     lines = [" | ".join([*pairing["urls"][:1], f"code {pairing['code']}"])] if pairing else []
-    for hosted in room.headsets.values():
-        lines.append(f"{hosted.name}: {statuses.describe_status(hosted.status()) if hosted.is_present else 'away'}")
-    return "\n".join(lines if room.headsets else [*lines, "No headset has come yet."])
+    return "\n".join([*lines, statuses.describe_statuses(room.statuses())])

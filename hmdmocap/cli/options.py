@@ -27,7 +27,7 @@ OutFolder = Annotated[Path, typer.Option(help="The folder to write.")]
 OutFile = Annotated[Path, typer.Option(help="The file to write.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Name = Annotated[str | None, typer.Option(help="Its name in the room.")]
-Send = Annotated[list[str] | None, typer.Option(help="An output, such as vrchat://127.0.0.1:9000. Repeatable.")]
+Send = Annotated[list[str] | None, typer.Option(help="An output, such as vrchat://, which finds VRChat. Repeatable.")]
 NamedSend = Annotated[list[str] | None, typer.Option(help="NAME=URL: an output of one headset. Repeatable.")]
 Seconds = Annotated[float | None, typer.Option(min=0, help="Stop after this long.")]
 SettingsFile = Annotated[Path | None, typer.Option("--settings", help="A TOML file, in place of the usual one.")]
@@ -35,7 +35,7 @@ Camera = Annotated[
     str | None, typer.Option(help="auto, openni[:URI], realsense[:SERIAL], app, none, or a recording to play.")
 ]
 Resolution = Annotated[openni_camera.Resolution | None, typer.Option(help="The smaller runs at 60 frames a second.")]
-Poses = Annotated[str | None, typer.Option(help="auto, openvr, app, or none for a camera on a tripod.")]
+Poses = Annotated[str | None, typer.Option(help="auto, openvr, app; or, with a camera on a tripod, vrchat or none.")]
 Tracker = Annotated[pipeline.TrackerName | None, typer.Option(help="Ours, or your own copy of NiTE 2.")]
 Rule = Annotated[RuleName | None, typer.Option(help="How several views of one person are merged.")]
 SharedOrigin = Annotated[bool | None, typer.Option(help="The headsets' worlds already coincide.")]
@@ -103,6 +103,9 @@ class Levelling:
 
 @dataclass(frozen=True)
 class NetworkOptions:
+    room: Annotated[
+        str | None, typer.Option(help="The room's phrase, in quotes. It finds the others.", rich_help_panel=_NETWORK)
+    ] = None
     key: Annotated[Path | None, typer.Option(help="The room key's file.", rich_help_panel=_NETWORK)] = None
     discover: Annotated[bool | None, typer.Option(help="Find peers on the LAN.", rich_help_panel=_NETWORK)] = None
     listen: Annotated[
@@ -117,7 +120,12 @@ class NetworkOptions:
 
     def over(self, stored: "Settings") -> "Settings":
         flags = {"discover": self.discover, "listen": self.listen, "peers": self.peer, "router": self.router}
-        return overridden(stored, key=self.key, network=overridden(stored.network, **flags))
+        network = overridden(stored.network, **flags)
+        if self.room is not None and self.discover is None:
+            network = network.or_discovery()
+        if self.room is not None or self.key:  # either takes the place of both settings
+            stored = replace(stored, room=self.room, key=str(self.key) if self.key else None)
+        return replace(stored, network=network)
 
 
 def overridden(stored: Stored, **flags: Any) -> Stored:

@@ -136,7 +136,7 @@ def observe(
     chosen = network_options.over(options.settings_with(settings, "room observe", shared_origin=shared_origin))
     with until_interrupted(seconds) as stop:
         say(f"Observing as {name}. Ctrl+C stops.")
-        room_key = RoomKey.load_if_named(chosen.key)
+        room_key = RoomKey.of(chosen.key, chosen.room)
         observe_room(rig, poses, name or "", chosen.network, room_key, chosen.shared_origin, stop)
 
 

@@ -1,5 +1,7 @@
 """A headset's status, in words."""
 
+from collections.abc import Mapping
+
 from hmdmocap.core.status import PeerStatus, Status
 
 
@@ -25,3 +27,11 @@ def describe_status(status: Status) -> str:
     return "\n".join(
         [" | ".join(parts + lost + ignored), *(f"problem: {problem.message}" for problem in status.problems)]
     )
+
+
+def describe_statuses(statuses: Mapping[str, Status | None]) -> str:
+    """Of one PC's peers, by name. A problem that several have stands once."""
+    texts = [
+        f"{name and f'{name}: '}{describe_status(status) if status else 'away'}" for name, status in statuses.items()
+    ]
+    return "\n".join(dict.fromkeys("\n".join(texts).splitlines())) or "No headset has come yet."

@@ -44,6 +44,7 @@ class Problems:
     def __init__(self, clock: Callable[[], float] = time.perf_counter) -> None:
         self._clock = clock
         self.log_prefix = ""  # says whose they are, where several peers share one log
+        self.parts: tuple[Problems, ...] = ()  # whose problems count as its own. Replaced whole
         self._open: dict[tuple[str, str], tuple[float, Problem]] = {}
 
     def report(self, kind: str, message: str, about: str = "", lasting_s: float = math.inf) -> None:
@@ -62,4 +63,5 @@ class Problems:
 
     def current(self) -> list[Problem]:
         now_s = self._clock()
-        return [problem for until_s, problem in self._open.copy().values() if until_s >= now_s]
+        own = [problem for until_s, problem in self._open.copy().values() if until_s >= now_s]
+        return own + [problem for part in self.parts for problem in part.current()]

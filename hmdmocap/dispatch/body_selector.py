@@ -30,7 +30,7 @@ class BodySelector:
     def check(self, snapshot: Snapshot) -> None:
         if snapshot.body(self._id):
             self._since_s, self._ever_came = snapshot.time_s, True
-            self._problems.clear(_KIND, self._url)
+            self.forget()
         elif self._id or not self._ever_came:  # a wearer who is lost later is the headset's to report
             self._others = {body.id for body in snapshot.bodies} or self._others
             self._since_s = snapshot.time_s if self._since_s is None else self._since_s
@@ -40,6 +40,9 @@ class BodySelector:
     def close(self) -> None:
         if self._reports_at_end and self._since_s is not None and not self._ever_came:
             self._report()
+
+    def forget(self) -> None:
+        self._problems.clear(_KIND, self._url)
 
     def _report(self) -> None:
         self._problems.report(_KIND, f"{self._url} gets no body: {why_absent(self._id, self._others)}", self._url)

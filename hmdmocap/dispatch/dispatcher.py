@@ -1,9 +1,10 @@
 """Several outputs as one."""
 
 import threading
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
+from typing import NamedTuple
 
 from hmdmocap.app_server.endpoint import Endpoint
 from hmdmocap.app_server.outputs import AppOutput
@@ -24,6 +25,13 @@ def claim(path: Path, taken: list[Path]) -> None:
     taken.append(path)
 
 
+class _Entry(NamedTuple):
+    url: str | None  # None for an output that was given as an object
+    output: Output
+    fed: Output  # the output, or the queue before it
+    selector: BodySelector | None
+
+
 class Dispatcher:
     """A file that cannot be written is reported and given up, so that the others go on.
 
@@ -33,61 +41,93 @@ class Dispatcher:
 
     def __init__(self, outputs: Iterable[Output | str], taken: Iterable[Path] = (), real_time: bool = True) -> None:
         self.problems = Problems()
-        self.problem_lists = [self.problems]
-        self.apps: list[AppOutput] = []
-        self.endpoints: list[Endpoint] = []  # those, and the viewers
-        self.threads: list[threading.Thread] = []
-        self._outputs: list[Output] = []
-        self._selectors: list[BodySelector] = []
-        paths = list(taken)
-        with ExitStack() as stack:
-            files = stack.enter_context(ExitStack())  # closed last: trackers must not stay on while a disk is slow
-            for choice in [outputs] if isinstance(outputs, str) else outputs:
-                output = open_output(choice) if isinstance(choice, str) else choice
-                added = self._add(output, real_time)
-                (files if isinstance(output, FILE_OUTPUTS) else stack).callback(self._close, added)
-                if isinstance(output, FILE_OUTPUTS):
-                    claim(output.path, paths)
-                if isinstance(choice, str) and (selector := BodySelector.of(choice, output, self.problems)):
-                    self._selectors.append(selector)
-                    stack.callback(selector.close)
-            self._resources = stack.pop_all()
+        self._taken, self._real_time = list(taken), real_time
+        self._entries: Sequence[_Entry] = ()  # replaced whole, so that another thread may be sending
+        self._ended: set[int] = set()
+        self._set_entries(self._open([outputs] if isinstance(outputs, str) else outputs))
 
     def __bool__(self) -> bool:
-        return bool(self._outputs)
+        return bool(self._entries)
+
+    @property
+    def endpoints(self) -> list[Endpoint]:
+        return [entry.output for entry in self._entries if isinstance(entry.output, Endpoint)]
+
+    @property
+    def apps(self) -> list[AppOutput]:
+        return [each for each in self.endpoints if isinstance(each, AppOutput)]
+
+    @property
+    def threads(self) -> list[threading.Thread]:
+        return [entry.fed.thread for entry in self._entries if isinstance(entry.fed, QueuedOutput)]
+
+    def set_urls(self, urls: Sequence[str]) -> None:
+        """In place of the earlier ones. Those that stay go on undisturbed. If one cannot be opened, nothing changes."""
+        kept = [entry for entry in self._entries if entry.url is None or entry.url in urls]
+        dropped = [entry for entry in self._entries if not (entry.url is None or entry.url in urls)]
+        added = self._open(url for url in dict.fromkeys(urls) if all(entry.url != url for entry in kept))
+        self._set_entries([*kept, *added])
+        self._close_all(dropped)
+        for entry in dropped:
+            self._forget(entry)
 
     def send(self, snapshot: Snapshot) -> None:
-        for selector in self._selectors:
-            selector.check(snapshot)
-        for output in list(self._outputs):
+        for entry in self._entries:
+            if entry.selector:
+                entry.selector.check(snapshot)
             try:
-                output.send(snapshot)
+                if id(entry) not in self._ended:
+                    entry.fed.send(snapshot)
             except HmdmocapError as error:
-                self._report(output, error)
-                self._outputs.remove(output)
+                self._report(entry, error)
 
     def close(self) -> None:
-        """Closes every one, whatever the others raise."""
-        self._resources.close()
+        entries, self._entries = self._entries, ()
+        self._close_all(entries)
 
-    def _add(self, output: Output, real_time: bool) -> Output:
-        if isinstance(problems := getattr(output, "problems", None), Problems):
-            self.problem_lists.append(problems)
-        if isinstance(output, AppOutput):
-            self.apps.append(output)
-        if isinstance(output, Endpoint):  # which is a queue of one for its server's thread
-            self.endpoints.append(output)
-        elif real_time:
-            output = queued = QueuedOutput(output, self.problems)
-            self.threads.append(queued.thread)
-        self._outputs.append(output)
-        return output
+    def _set_entries(self, entries: Sequence[_Entry]) -> None:
+        self._entries = entries
+        own = (getattr(entry.output, "problems", None) for entry in entries)
+        self.problems.parts = tuple(each for each in own if isinstance(each, Problems))
 
-    def _close(self, output: Output) -> None:
+    def _open(self, choices: Iterable[Output | str]) -> list[_Entry]:
+        entries: list[_Entry] = []
+        paths = self._taken + [entry.output.path for entry in self._entries if isinstance(entry.output, FILE_OUTPUTS)]
+        with ExitStack() as stack:
+            stack.callback(self._close_all, entries)
+            for choice in choices:
+                entries.append(entry := self._open_one(choice))
+                if isinstance(entry.output, FILE_OUTPUTS):
+                    claim(entry.output.path, paths)
+            stack.pop_all()
+        return entries
+
+    def _open_one(self, choice: Output | str) -> _Entry:
+        url, output = (choice, open_output(choice)) if isinstance(choice, str) else (None, choice)
+        is_queued = self._real_time and not isinstance(output, Endpoint)  # which is a queue of one itself
+        fed = QueuedOutput(output, self.problems) if is_queued else output
+        return _Entry(url, output, fed, BodySelector.of(url, output, self.problems) if url else None)
+
+    def _close_all(self, entries: Sequence[_Entry]) -> None:
+        """Whatever any of them raises. Files come last: trackers must not stay on while a disk is slow."""
+        with ExitStack() as stack:
+            for entry in sorted(entries, key=lambda each: not isinstance(each.output, FILE_OUTPUTS)):
+                stack.callback(self._close_one, entry)
+
+    def _close_one(self, entry: _Entry) -> None:
+        if entry.selector:
+            entry.selector.close()
         try:
-            output.close()
+            entry.fed.close()
         except HmdmocapError as error:
-            self._report(output, error)
+            self._report(entry, error)
 
-    def _report(self, output: Output, error: HmdmocapError) -> None:
-        self.problems.report("output ended", f"{error} This output has ended.", str(id(output)))
+    def _report(self, entry: _Entry, error: HmdmocapError) -> None:
+        self._ended.add(id(entry))
+        self.problems.report("output ended", f"{error} This output has ended.", str(id(entry)))
+
+    def _forget(self, entry: _Entry) -> None:
+        self._ended.discard(id(entry))
+        self.problems.clear("output ended", str(id(entry)))
+        if entry.selector:
+            entry.selector.forget()

@@ -5,7 +5,7 @@ import re
 import time
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import parse_qsl
 
 from hmdmocap.app_server.outputs import AppOutput, ViewerOutput
@@ -42,6 +42,19 @@ def file_of(url: str) -> Path | None:
     return place if isinstance(place, Path) else None
 
 
+class VrchatUrl(NamedTuple):
+    host: str  # empty if VRChat is to be found
+    query: str
+
+    def at(self, host: str, port: int) -> str:
+        return f"vrchat://{host}:{port}{self.query and '?'}{self.query}"
+
+
+def as_vrchat(url: str) -> VrchatUrl | None:
+    make, arguments, _ = _parse(url)
+    return VrchatUrl(arguments[0], url.strip().partition("?")[2]) if make is VrchatOutput else None
+
+
 def is_stream(output: Output) -> bool:
     """Whether it is one of ours that feeds a running app, to which only the newest snapshot matters."""
     return type(output) in _APPS.values()
@@ -72,7 +85,8 @@ def _parse(url: str) -> tuple[Callable[..., Output], list[Any], dict[str, Any]]:
         scheme = scheme if scheme in _FILES else place if place in _APPS else ""
         place = "" if scheme in _APPS else place
     if scheme in _APPS:
-        host, port = split_address(place.rstrip("/") or "127.0.0.1")
+        place = place.rstrip("/")
+        host, port = split_address(place) if place else ("" if scheme == "vrchat" else "127.0.0.1", None)
         make, arguments = _APPS[scheme], list[Any]([host.strip("[]"), *([port] if port is not None else [])])
     elif scheme in _FILES:
         place = re.sub(r"^/(?=[A-Za-z]:)", "", place).replace("{time}", time.strftime("%Y-%m-%d_%H-%M-%S"))

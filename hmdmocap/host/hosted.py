@@ -2,7 +2,6 @@
 
 import math
 import time
-from collections.abc import Sequence
 from dataclasses import replace
 
 from hmdmocap.app_server.endpoint import Endpoint
@@ -11,8 +10,9 @@ from hmdmocap.core.problems import Problems
 from hmdmocap.core.records import DepthImage, Snapshot, WearerPose
 from hmdmocap.core.status import NO_STATUS, Status
 from hmdmocap.dispatch.dispatcher import Dispatcher
-from hmdmocap.host.messages import Close, Depth, Failed, Open, Origin, Pose, Published, Solved
+from hmdmocap.host.messages import Close, Depth, Failed, Open, Origin, Pose, Published, Record, Solved
 from hmdmocap.host.pool import WorkerHandle
+from hmdmocap.host.session_folder import SessionFolder
 from hmdmocap.host.throttle import DepthThrottle
 
 _OVERLOADED = (
@@ -33,19 +33,19 @@ class HostedHeadset:
         wished_name: str,
         worker: WorkerHandle,
         outputs: Dispatcher | None,
-        problem_lists: Sequence[Problems],
+        room_problems: Problems,
     ) -> None:
         self.number, self.name, self.wished_name, self.worker = plan.number, plan.name, wished_name, worker
         self._plan, self._outputs, self._throttle = plan, outputs, DepthThrottle()
         self.endpoint = Endpoint(plan.name)
         self._problems = Problems()
         self._problems.log_prefix = f"{plan.name}: "
-        self._problem_lists = [self._problems, *problem_lists, *(outputs.problem_lists if outputs is not None else ())]
+        self._problems.parts = (room_problems,) if outputs is None else (room_problems, outputs.problems)
         self._posed_s = time.perf_counter()
         self._previews: list[bytes] = []
         self._failure: str | None = None
         self._solved_s = math.inf
-        self.endpoint.take_poses, self.endpoint.take_depth = self._push_pose, self._push_depth
+        self.endpoint.take_poses, self.endpoint.take_depth = self.push_pose, self.push_depth
         self.endpoint.take_origin = lambda T_world_room: worker.send(Origin(plan.number, T_world_room))
 
     @property
@@ -65,6 +65,10 @@ class HostedHeadset:
 
     def open(self) -> None:
         self.worker.send(self._plan)
+
+    def record(self, session: SessionFolder | None) -> None:
+        folder, clock_id = (session.new_recording(self.name), session.clock_id) if session else (None, "")
+        self.worker.send(Record(self.number, folder, clock_id))
 
     def take(self, result: Solved | Published | Failed) -> None:
         match result:
@@ -87,11 +91,11 @@ class HostedHeadset:
         self.worker.send(Close(self.number))
         self.worker.load -= 1
 
-    def _push_pose(self, wearer: WearerPose) -> None:
+    def push_pose(self, wearer: WearerPose) -> None:
         self._posed_s = time.perf_counter()
         self.worker.send(Pose(self.number, wearer))
 
-    def _push_depth(self, image: DepthImage) -> None:
+    def push_depth(self, image: DepthImage) -> None:
         if self._throttle.admits(time.perf_counter()):
             self.worker.send_depth(Depth(self.number, image))
         else:
@@ -101,7 +105,7 @@ class HostedHeadset:
         self._throttle.count_body()
         self._solved_s = time.perf_counter()
         if status := solved.status:
-            problems = (*status.problems, *(problem for each in self._problem_lists for problem in each.current()))
+            problems = (*status.problems, *self._problems.current())
             dropped = status.dropped_frames + self._throttle.dropped
             self.endpoint.status = replace(status, dropped_frames=dropped, problems=problems)
         self._previews = self._previews if solved.previews is None else solved.previews

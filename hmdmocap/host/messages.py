@@ -7,6 +7,12 @@ from hmdmocap.core.records import DepthImage, Snapshot, WearerPose
 from hmdmocap.core.status import Status
 from hmdmocap.core.transforms import Array
 from hmdmocap.peer.options import PeerOptions
+from hmdmocap.peer.pipeline import TrackerName
+
+
+class PeerKind(NamedTuple):
+    has_poses: bool = True  # or else it is a camera on a tripod
+    tracker: TrackerName | None = "hmdmocap"  # None if it has no camera
 
 
 class Open(NamedTuple):
@@ -14,9 +20,14 @@ class Open(NamedTuple):
     name: str
     options: PeerOptions
     away_s: float
-    record: Path | None
-    clock_id: str
+    kind: PeerKind
     sends_snapshots: bool  # it has outputs
+
+
+class Record(NamedTuple):
+    number: int
+    folder: Path | None  # None ends the recording
+    clock_id: str
 
 
 class Close(NamedTuple):
@@ -73,5 +84,5 @@ class Failed(NamedTuple):
     cause: str
 
 
-ToWorker = Open | Close | Stop | Pose | Origin | Packet
+ToWorker = Open | Record | Close | Stop | Pose | Origin | Packet
 FromWorker = Packet | Solved | Published | Failed

@@ -36,13 +36,22 @@ class NamedOutputs:
         self.problems.clear(_KIND, name)
         return self._dispatchers.get(name)
 
+    def set_urls(self, name: str, urls: Sequence[str]) -> None:
+        """Of one of the names that it was made with."""
+        self._dispatchers[name].set_urls(urls)
+        self.problems.clear(_KIND, name)
+
     def check(self, present: Collection[str]) -> None:
         if present and time.perf_counter() - self._others_since_s > _WAIT_S:
-            for name in self._awaited:
-                cause = f"No headset is named {name!r}, so its --send gets nothing."
+            for name in self._unserved():
+                cause = f"No headset is named {name!r}, so the outputs of that name get nothing."
                 self.problems.report(_KIND, f"{cause} Here are: {', '.join(sorted(present))}.", name)
 
     def close(self) -> None:
+        unserved = self._unserved()
         self._resources.close()
-        if self._awaited and self._others_since_s < float("inf"):
-            log.warning(f"No headset came as {', '.join(sorted(self._awaited))}, so --send gave nothing of them.")
+        if unserved and self._others_since_s < float("inf"):
+            log.warning(f"No headset came as {', '.join(unserved)}, so --send gave nothing of them.")
+
+    def _unserved(self) -> list[str]:
+        return sorted(name for name in self._awaited if self._dispatchers[name])

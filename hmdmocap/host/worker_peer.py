@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from dataclasses import replace
+from pathlib import Path
 
 from hmdmocap.app_server.depth_messages import PREVIEW_LIFE_S, encode_previews
 from hmdmocap.app_server.messages import encode_bodies
@@ -15,7 +16,7 @@ from hmdmocap.core.records import Snapshot, WearerPose
 from hmdmocap.core.status import Status
 from hmdmocap.core.transforms import Array
 from hmdmocap.devices.pushed import PushedDepth, PushedPoses
-from hmdmocap.host.messages import FromWorker, Open, Packet, Published, Solved
+from hmdmocap.host.messages import FromWorker, Open, Packet, Published, Record, Solved
 from hmdmocap.peer.loop import PeerLoop, Sinks
 from hmdmocap.peer.pipeline import open_tracker
 from hmdmocap.peer.recorder import Recorder
@@ -71,17 +72,23 @@ class WorkerPeer:
 
     def open(self) -> None:
         plan, clock, stack = self._plan, time.perf_counter, self._resources
-        sources = Sources(clock, self.depth, self._poses, from_app=True)
-        tracker = stack.enter_context(closing(open_tracker("hmdmocap")))
+        has_poses, tracker_name = plan.kind
+        depth, poses = self.depth if tracker_name else None, self._poses if has_poses else None
+        self._sources = sources = Sources(clock, depth, poses, floor_known=has_poses, from_app=has_poses)
+        tracker = stack.enter_context(closing(open_tracker(tracker_name))) if tracker_name else None
         self._encoder = stack.enter_context(closing(Worker("encoder", self._encode, 2)))
-        sinks = Sinks(publish=self._publish, recorder=self._open_recorder(sources))
-        loop = PeerLoop(
+        sinks = Sinks(publish=self._publish)
+        self._loop = loop = PeerLoop(
             plan.name, clock, sources, self.transport, plan.options, sinks, tracker=tracker, log_prefix=f"{plan.name}: "
         )
-        self._set_room_origin = loop.set_room_origin
+        stack.callback(loop.set_recorder, None)
         threads = PeerThreads(loop)
         threads.start()
         self._threads = stack.enter_context(closing(threads))
+
+    def record(self, order: Record) -> None:
+        if self._threads:  # or else it failed to open
+            self._loop.set_recorder(self._open_recorder(order.folder, order.clock_id) if order.folder else None)
 
     def add_pose(self, wearer: WearerPose) -> None:
         self._poses.put(wearer)
@@ -100,18 +107,18 @@ class WorkerPeer:
     def close(self) -> None:
         self._resources.close()
 
-    def _open_recorder(self, sources: Sources) -> Recorder | None:
-        if (folder := self._plan.record) is None:
-            return None
+    def _open_recorder(self, folder: Path, clock_id: str) -> Recorder | None:
         try:
-            return self._resources.enter_context(closing(Recorder(folder, sources.mount, self._plan.clock_id)))
+            recorder = Recorder(folder, self._sources.worn_mount, clock_id)
         except HmdmocapError as error:
             log.warning(f"{error} {self._plan.name} is not recorded.")
             return None
+        recorder.problems.log_prefix = f"{self._plan.name}: "
+        return recorder
 
     def _publish(self, snapshot: Snapshot) -> None:
         if self._origins:
-            self._set_room_origin(self._origins.pop())
+            self._loop.set_room_origin(self._origins.pop())
         self._encoder.put(snapshot)
         if self._plan.sends_snapshots:
             self._queue(Published(self._plan.number, replace(snapshot, frame=None)))

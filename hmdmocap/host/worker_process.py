@@ -9,7 +9,7 @@ from functools import partial
 from multiprocessing.connection import Connection
 from typing import Any
 
-from hmdmocap.host.messages import Close, Depth, Failed, FromWorker, Open, Origin, Packet, Pose, Stop, ToWorker
+from hmdmocap.host.messages import Close, Depth, Failed, FromWorker, Open, Origin, Packet, Pose, Record, Stop, ToWorker
 from hmdmocap.host.worker_peer import HostTransport, WorkerPeer
 from hmdmocap.system.parent_pipe import ParentPipe
 from hmdmocap.system.shutdown import Stopper, until_interrupted
@@ -58,6 +58,8 @@ class _Peers:
                 peer = WorkerPeer(message, transport, self._outgoing.put, self._send)
                 self._peers = self._peers | {number: peer}
                 self._lifecycle.put(partial(self._guard, number, peer.open))
+            case Record(number) if number in self._peers:
+                self._lifecycle.put(partial(self._guard, number, partial(self._peers[number].record, message)))
             case Close(number):
                 self._close(number)
         if time.perf_counter() - self._checked_s > _CHECK_EVERY_S:

@@ -104,8 +104,10 @@ def _open_poses(choice: PoseChoice, camera: DepthSource | None) -> PoseSource | 
         return None
     if choice == "app":
         raise HmdmocapError(_NO_SERVER)
+    if choice == "vrchat":
+        raise HmdmocapError("Only `hmdmocap run` and `start` take poses from VRChat. To record, use `run --record`.")
     if isinstance(choice, str):
         raise HmdmocapError(
-            f"The pose source {choice!r} is unknown. Choose auto, openvr, app, or none for a fixed camera."
+            f"The pose source {choice!r} is unknown. Choose auto, openvr, app, vrchat, or none for a fixed camera."
         )
     return choice

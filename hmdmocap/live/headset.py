@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import NamedTuple, Self
 
 from numpy.typing import ArrayLike
 
@@ -34,9 +34,6 @@ from hmdmocap.peer.recorder import Recorder
 from hmdmocap.peer.threads import PeerThreads
 from hmdmocap.system.worker import Worker
 from hmdmocap.tracking.tracker import Tracker
-
-if TYPE_CHECKING:
-    from hmdmocap.network.zenoh_transport import ZenohTransport
 
 _BACKLOG_EVENTS = 4096
 
@@ -65,6 +62,7 @@ class Headset:
         rooms: str | os.PathLike[str] | None = None,
         resolution: Resolution = "320x240",
         network: Network | None = None,
+        room: str | None = None,
         key: str | os.PathLike[str] | None = None,
         shared_origin: bool = False,
         outputs: Iterable[Output | str] = (),
@@ -78,7 +76,8 @@ class Headset:
         from hmdmocap.network.zenoh_transport import ZenohTransport  # which is slow to load
 
         self.name, self._on_join, self._on_leave = check_name(name), on_join, on_leave
-        room_key, network, problems = RoomKey.load_if_named(key), network or Network(), Problems()
+        room_key, problems = RoomKey.of(key, room), Problems()
+        network = network or Network(discover=room is not None)
         with ExitStack() as stack:
             transport = stack.enter_context(closing(ZenohTransport(room_key, time.perf_counter, network)))
             saved = None
@@ -93,20 +92,21 @@ class Headset:
             options = live_options(
                 room_key, network, shared_origin, rule, stabilization or Stabilization(), Path(rooms) if rooms else None
             )
-            recorder = None
-            if record:
-                recorder = stack.enter_context(closing(Recorder(Path(record), sources.worn_mount)))
+            self._worn_mount = sources.worn_mount
             self._callbacks = callbacks = Worker("callbacks", self._announce, _BACKLOG_EVENTS)
             stack.callback(callbacks.close, PLUGIN_TIMEOUT_S)
             sinks = Sinks(
                 publish=dispatcher.send if dispatcher else None,
                 on_membership=lambda left, joined: callbacks.put(_Membership(left, joined)),
-                recorder=recorder,
                 calibration=saved,
-                problem_lists=[problems, transport.problems, *dispatcher.problem_lists],
+                problem_lists=[problems, transport.problems, dispatcher.problems],
             )
             self._loop = PeerLoop(name, time.perf_counter, sources, transport, options, sinks, tracker=validated)
-            self._serve_pages(stack, transport)
+            stack.callback(self._record, None)
+            self._record(Path(record) if record else None)
+            self._serve_pages()
+            if endpoints := dispatcher.endpoints:
+                stack.enter_context(transport.sharing(endpoints[0].avatars))
             self._resources = stack.pop_all()
         self._threads = PeerThreads(self._loop)
         self._threads.start()
@@ -151,13 +151,14 @@ class Headset:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _serve_pages(self, stack: ExitStack, transport: "ZenohTransport") -> None:
+    def _record(self, folder: Path | None) -> None:
+        self._loop.set_recorder(Recorder(folder, self._worn_mount) if folder else None)
+
+    def _serve_pages(self) -> None:
         """All its app servers show the same avatars, and let the room's origin be set."""
         endpoints = self._outputs.endpoints
         for endpoint in endpoints:
             endpoint.avatars, endpoint.take_origin = endpoints[0].avatars, self._loop.set_room_origin
-        if endpoints:
-            stack.enter_context(transport.sharing(endpoints[0].avatars))
 
     def _announce(self, change: _Membership) -> None:
         try:

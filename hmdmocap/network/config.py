@@ -36,6 +36,10 @@ class Network:
         """Those who discover us must be able to connect to us."""
         return self.listen or ("0.0.0.0" if self.discover else None)
 
+    def or_discovery(self) -> "Network":
+        """What a room's phrase implies: the others are looked for on the LAN, unless a way to them is given."""
+        return Network(discover=True) if not (self.discover or self._addresses()) else self
+
     def beyond_loopback(self) -> str | None:
         """The first thing here that leaves this machine."""
         outside = (address for address in self._addresses() if not is_loopback(split_address(address)[0]))

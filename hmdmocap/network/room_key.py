@@ -11,6 +11,7 @@ from nacl.exceptions import CryptoError
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.formats.files import sync_file, writing
 from hmdmocap.formats.text import CUT_SHORT, read_text
+from hmdmocap.network.room_phrase import derive_secret, parse_phrase
 
 HEADER = b"hmd\x01"  # its last byte is the wire format's version
 _FILE_PREFIX = "hmdmocap-room-key-1:"
@@ -42,8 +43,13 @@ class RoomKey:
         return RoomKey(secret)
 
     @staticmethod
-    def load_if_named(path: str | os.PathLike[str] | None) -> "RoomKey":
-        return RoomKey.load(Path(path)) if path else NO_KEY
+    def of(path: str | os.PathLike[str] | None, phrase: str | None) -> "RoomKey":
+        """From a key file or from a phrase. With neither, it is `NO_KEY`."""
+        if phrase is None:
+            return RoomKey.load(Path(path)) if path else NO_KEY
+        if path:
+            raise HmdmocapError("A room has a phrase or a key file, and both are given. Leave one out.")
+        return RoomKey(derive_secret(parse_phrase(phrase), _KEY_BYTES))
 
     def save(self, path: Path) -> None:
         """Readable by its owner alone. It never replaces a file, which might be the key that the others hold."""

@@ -30,7 +30,7 @@ _LOOKUP_TIMEOUT_S = 1.0  # the longest that the start waits for names
 _PROBLEM_DURATION_S = 1.5
 # How long each must go on to be a problem.
 _ALONE_S, _NO_ANSWER_S, _NO_UDP_S, _NOBODY_FOUND_S = 2.0, 5.0, 15.0, 30.0
-_SAME_KEY_ADVICE = "Make one key with `hmdmocap key`, and copy that file to every PC."
+_SAME_KEY_ADVICE = "Give every PC the same phrase, or a copy of the same key file."
 
 
 class ZenohTransport:
@@ -47,7 +47,7 @@ class ZenohTransport:
         if key is NO_KEY and (outside := network.beyond_loopback()):
             raise HmdmocapError(
                 f"{outside} reaches beyond this machine, which needs a room key. "
-                "Make one with `hmdmocap key`, and give every peer a copy."
+                "Make one with `hmdmocap key --phrase`, and give every peer that phrase with --room."
             )
         # When full, it drops its oldest packet rather than hold up Zenoh.
         self._inbox: deque[tuple[float, bytes]] = deque(maxlen=_INBOX_PACKETS)
@@ -223,7 +223,7 @@ class ZenohTransport:
             who = "on the router" if network.router else "on this network" if is_shared else "that connects to this one"
             self._report_other_key(f"A headset {who}", packet, "")
         elif network.discover and not self._discovered and now_s - self._last_received_s > _NOBODY_FOUND_S:
-            advice = "Start the others with --discover. If this network blocks multicast, name them with --peer."
+            advice = "Start the others, with the same room or --discover. If this network blocks multicast, use --peer."
             self._report("nobody found", f"No other headset is found on this network. {advice}")
         if not network.router or self._main_channel.protocols():
             self._router_seen_s = now_s

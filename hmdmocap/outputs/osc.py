@@ -14,6 +14,7 @@ from hmdmocap.system.addresses import resolve
 Message = tuple[str, Sequence[int | float | str]]
 _MAX_DATAGRAM_BYTES = 1400
 _GRACE_PERIOD_S = 10.0  # the app may be starting
+_REFUSED_S = 0.1
 _PROBLEM_DURATION_S = 3.0  # another machine sends a refusal only about once a second
 
 
@@ -24,10 +25,17 @@ class OscSender:
         self.problems, self._app, self._address = Problems(), app, (resolve(host)[0], port)
         self._socket: socket.socket | None = None
         self._failing_since_s = self._failed_s = -math.inf
+        self.is_optional = False  # so that it is no problem if nothing listens
+
+    @property
+    def is_refused(self) -> bool:
+        """Whether nothing listens. It is known at once for a port on this machine."""
+        return time.monotonic() - self._failed_s < _REFUSED_S
 
     def send(self, messages: Iterable[Message]) -> None:
         for address, values in messages:
             self._send(build_msg(address, list(values)).dgram)
+        self._check_refusal()
 
     def send_bundled(self, messages: Iterable[Message]) -> None:
         """In as few datagrams as need no fragmenting."""
@@ -40,6 +48,7 @@ class OscSender:
             bundle.add_content(message)
             size += 4 + message.size
         self._send(bundle.build().dgram)
+        self._check_refusal()
 
     def close(self) -> None:
         if self._socket:
@@ -59,6 +68,16 @@ class OscSender:
                 self.close()  # our own address may have changed
                 return self._record_failure(error.strerror or str(error))
 
+    def _check_refusal(self) -> None:
+        """Windows tells of one only when the socket is read."""
+        try:
+            if self._socket:
+                self._socket.recv(_MAX_DATAGRAM_BYTES)
+        except ConnectionError:
+            self._record_failure("nothing listens there")
+        except OSError:  # usually that there is nothing to read. The next send meets any other
+            return
+
     def _connected_socket(self) -> socket.socket:
         """Only a connected socket learns of refusals."""
         if self._socket is None:
@@ -70,7 +89,7 @@ class OscSender:
 
     def _record_failure(self, cause: str) -> None:
         now_s, (host, port) = time.monotonic(), self._address
-        if now_s - self._failed_s > _PROBLEM_DURATION_S:
+        if self.is_optional or now_s - self._failed_s > _PROBLEM_DURATION_S:
             self._failing_since_s = now_s
         self._failed_s = now_s
         if now_s - self._failing_since_s > _GRACE_PERIOD_S:

@@ -3,7 +3,7 @@
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.records import Snapshot
 from hmdmocap.core.transforms import invert, matrix_to_quaternion
-from hmdmocap.outputs.axes import as_openvr
+from hmdmocap.formats.axes import as_openvr
 from hmdmocap.outputs.osc import OscSender
 from hmdmocap.outputs.trackers import choose_trackers, tracker_pose
 

@@ -5,8 +5,8 @@ import numpy as np
 from hmdmocap.core.humanoid import Humanoid
 from hmdmocap.core.records import Snapshot
 from hmdmocap.core.transforms import Array, Y, from_rotation_vectors, matrix_to_quaternion, to_rotation_vectors
+from hmdmocap.formats.axes import unity_position, unity_rotation
 from hmdmocap.formats.unity_names import NAMES
-from hmdmocap.outputs.axes import unity_position, unity_rotation
 from hmdmocap.outputs.osc import Message, OscSender
 
 _SPINE, _CHEST, _UPPER_CHEST = (NAMES.index(name) for name in ("Spine", "Chest", "UpperChest"))

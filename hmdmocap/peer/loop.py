@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from hmdmocap.calibration.saved import SavedCalibration
+from hmdmocap.core.pose_buffer import PoseSample
 from hmdmocap.core.problems import Problems
 from hmdmocap.core.records import Body, Snapshot
 from hmdmocap.core.status import Status
@@ -40,7 +41,6 @@ class Sinks:
     publish: Callable[[Snapshot], None] | None = None
     on_solve: Callable[[Snapshot, RoomView], None] | None = None  # the snapshot lacks the bodies
     on_membership: Callable[[Sequence[str], Sequence[str]], None] | None = None  # who left, and who joined
-    recorder: Recorder | None = None
     calibration: SavedCalibration | None = None
     problem_lists: Sequence[Problems] = ()  # of the parts around the loop, to be shown in its status
 
@@ -64,7 +64,8 @@ class PeerLoop:
         options, sinks, problems = options or PeerOptions(), sinks or Sinks(), Problems(clock)
         self.name, self.clock, self._sinks = name, clock, sinks
         self._exchange = exchange = Exchange(name, transport, options.key, clock)
-        self._odometry = odometry = Odometry(sources.poses, sinks.recorder.add_poses if sinks.recorder else None)
+        self.recorder: Recorder | None = None
+        self._odometry = odometry = Odometry(sources.poses, self._record_poses)
         self._node = Node(name, exchange, odometry.frame, odometry.poses, sources.floor_known, options, problems)
         self.set_room_origin = self._node.room_keeper.set_origin
         if observer is None and sources.depth:
@@ -75,7 +76,7 @@ class PeerLoop:
         self.observed: Observed | None = None  # the latest
         self._status: Status | None = None
         self._status_s = self._clocks_s = -math.inf
-        parts = sources, tracker, exchange, sinks.recorder
+        parts = sources, tracker, exchange
         own_lists = [problems, *(part.problems for part in parts if part)]
         for each in own_lists:
             each.log_prefix = log_prefix
@@ -86,7 +87,8 @@ class PeerLoop:
         return self._node.view
 
     def status(self) -> Status:
-        tracking = self._tracked.read()
+        tracking, recorder = self._tracked.read(), self.recorder
+        problem_lists = [*self._problem_lists, *([recorder.problems] if recorder else [])]
         return Status(
             camera_hz=self._captured.read().hz,
             tracking_hz=tracking.hz,
@@ -95,7 +97,7 @@ class PeerLoop:
             dropped_frames=self._captures.dropped,
             peers=self.view.peers,
             ignored_packets=dict(self._exchange.ignored),
-            problems=tuple(problem for each in self._problem_lists for problem in each.current()),
+            problems=tuple(problem for each in problem_lists for problem in each.current()),
             lost_peers=self.view.lost_peers,
             has_headset=self._odometry.has_headset,
         )
@@ -106,8 +108,8 @@ class PeerLoop:
             return False
         self._captured.tick(image.time_s)
         self._captures.put(image)
-        if self._sinks.recorder:
-            self._sinks.recorder.add_image(image)
+        if recorder := self.recorder:
+            recorder.add_image(image)
         return True
 
     @contextmanager
@@ -140,9 +142,19 @@ class PeerLoop:
             sinks.on_solve(self._snapshot(now_s, has_changed, []), self.view)
         if sinks.on_membership and has_changed:
             sinks.on_membership(received.left, received.joined)
-        if sinks.recorder and (has_changed or now_s - self._clocks_s > _CLOCKS_EVERY_S):
+        if (recorder := self.recorder) and (has_changed or now_s - self._clocks_s > _CLOCKS_EVERY_S):
             self._clocks_s = now_s
-            sinks.recorder.add_clocks(self._exchange.peer_clocks())
+            recorder.add_clocks(self._exchange.peer_clocks())
+
+    def set_recorder(self, recorder: Recorder | None) -> None:
+        """From any thread. It closes the one before."""
+        earlier, self.recorder, self._clocks_s = self.recorder, recorder, -math.inf
+        if earlier:
+            earlier.close()
+
+    def _record_poses(self, samples: list[PoseSample]) -> None:
+        if recorder := self.recorder:
+            recorder.add_poses(samples)
 
     def _snapshot(self, now_s: float, has_changed: bool, bodies: list[Body]) -> Snapshot:
         if has_changed or now_s - self._status_s > _STATUS_EVERY_S:

@@ -13,7 +13,7 @@ from hmdmocap.devices.pose_sampler import PoseSampler
 class Odometry:
     """Whichever thread needs a newer pose takes in the new samples, under a lock. All the rest is read without one."""
 
-    def __init__(self, sampler: PoseSampler | None, on_samples: Callable[[list[PoseSample]], None] | None) -> None:
+    def __init__(self, sampler: PoseSampler | None, on_samples: Callable[[list[PoseSample]], None]) -> None:
         self._sampler, self._on_samples, self._lock = sampler, on_samples, threading.Lock()
         self.has_headset = sampler is not None
         self.frame, self.poses = OdometryFrame(), WearerBuffer()
@@ -27,7 +27,7 @@ class Odometry:
             for time_s, wearer in samples:
                 self.poses.add(time_s, wearer and self.frame.follow(wearer))
                 self.T_world_raw = wearer.T_world_raw if wearer else None
-            if samples and self._on_samples:
+            if samples:
                 self._on_samples(samples)
 
     def at(self, time_s: float) -> WearerPose | None:

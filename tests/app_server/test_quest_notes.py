@@ -8,7 +8,8 @@ import pytest
 
 from hmdmocap import PeerStatus, Problem, Snapshot, Status
 from hmdmocap.core.transforms import invert, pose_distance, row_pose
-from hmdmocap.host import host as hosting
+from hmdmocap.host import hosted_room as hosting
+from hmdmocap.host.host import Host
 from tests.apps import App
 from tests.quests import TIMEOUT_S, bodies, hosted, join, line_of, screenshot
 from tests.rooms import sample_body, world
@@ -209,7 +210,7 @@ def test_holding_both_triggers_sets_the_origin_and_a_restarted_host_has_it_again
     quest.leave()
     port = host.server.port
     host.close()
-    restarted = hosting.Host("127.0.0.1", port, pairing=True, rooms=tmp_path / "rooms")
+    restarted = Host("127.0.0.1", port, pairing=True, rooms=tmp_path / "rooms")
     try:
         walk_to(-1, 0.5)
         quest.page.get_by_text("Live").wait_for()

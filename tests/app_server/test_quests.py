@@ -6,7 +6,7 @@ import numpy as np
 
 from hmdmocap import Snapshot
 from hmdmocap.core.transforms import invert, pose_distance, row_pose, transform
-from hmdmocap.host import host as hosting
+from hmdmocap.host import hosted_room as hosting
 from tests.quests import TIMEOUT_S, bodies, has_seen_legs, hosted, join, line_of, screenshot
 from tests.rooms import sample_body, world
 from tests.support import eventually

@@ -5,7 +5,7 @@ from contextlib import ExitStack, closing
 import pytest
 
 from hmdmocap import Headset, Network
-from hmdmocap.host import host as hosting
+from hmdmocap.host import hosted_room as hosting
 from hmdmocap.host.host import Host
 from hmdmocap.host.hosted import HostedHeadset
 from hmdmocap.session.realtime import free_ports

@@ -15,7 +15,7 @@ from hmdmocap.core.hands import to_raw_axes
 from hmdmocap.core.transforms import rigid
 from hmdmocap.datasets.recording import Recording
 from hmdmocap.network.simulated import SimulatedNetwork
-from hmdmocap.peer.loop import PeerLoop, Sinks
+from hmdmocap.peer.loop import PeerLoop
 from hmdmocap.peer.recorder import Recorder
 from hmdmocap.peer.sources import Sources
 from tests.devices.test_late_frames import T_NEW_OLD, Rig, looking_about
@@ -67,7 +67,8 @@ def test_the_samples_hold_palms_and_a_palm_in_centimetres_is_refused(recording):
 
 def recorded(rig, folder):
     with closing(Recorder(folder, Mount())) as recorder:
-        loop = PeerLoop("a", rig, Sources(rig, rig, rig), SimulatedNetwork().connect(), sinks=Sinks(recorder=recorder))
+        loop = PeerLoop("a", rig, Sources(rig, rig, rig), SimulatedNetwork().connect())
+        loop.set_recorder(recorder)
         rig.between = loop.solve
         for _ in range(40):
             loop.capture(0.1)

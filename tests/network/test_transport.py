@@ -6,7 +6,7 @@ import subprocess
 import threading
 import time
 from collections import deque
-from contextlib import ExitStack, closing
+from contextlib import closing
 
 import pytest
 
@@ -25,12 +25,6 @@ KEY = RoomKey.generate()
 DISCOVER = {"discover": True}
 
 release = builds.release  # a fixture
-
-
-@pytest.fixture
-def stack():
-    with ExitStack() as stack:
-        yield stack
 
 
 class Peer:

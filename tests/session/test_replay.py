@@ -11,7 +11,7 @@ import pytest
 from hmdmocap import Mount, PushedPoses
 from hmdmocap.core.transforms import rigid
 from hmdmocap.datasets.recording import Recording
-from hmdmocap.peer.loop import PeerLoop, Sinks
+from hmdmocap.peer.loop import PeerLoop
 from hmdmocap.peer.recorded_sources import PlayClock, RecordedDepth
 from hmdmocap.peer.recorder import Recorder
 from hmdmocap.peer.simulation import Simulation
@@ -45,8 +45,10 @@ def takes(tmp_path_factory):
                 if source := SOURCES.get(name):
                     depth = RecordedDepth(source, PlayClock(clock, CLOCKS_S[name]), with_poses=False)
                     mount = Mount.from_matrix(source.T_headset_camera)
-                sinks = Sinks(recorder=stack.enter_context(closing(Recorder(folder / name, mount))))
-                simulation.add(PeerLoop(name, clock, Sources(clock, depth, poses[name], mount), transport, None, sinks))
+                recorder = stack.enter_context(closing(Recorder(folder / name, mount)))
+                loop = PeerLoop(name, clock, Sources(clock, depth, poses[name], mount), transport)
+                loop.set_recorder(recorder)
+                simulation.add(loop)
             for step in range(round(now_s * POSE_HZ), round((now_s + 1 / 60) * POSE_HZ) + 1):
                 for name, pushed in poses.items():
                     pushed.put(replace(wearer_at(name, step / POSE_HZ), time_s=CLOCKS_S[name] + step / POSE_HZ))

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 
 from hmdmocap.cli import main
 from hmdmocap.datasets.recording import Recording
+from hmdmocap.system import virtual_camera
 from hmdmocap.system.virtual_camera import VirtualCamera
 from tests.stand_ins.steamvr import SteamVr
 
@@ -47,4 +48,5 @@ if __name__ == "__main__":
     source, start_s = Recording(sys.argv[1]), float(sys.argv[2])
     steamvr = SteamVr(lambda time_s: source.wearer(looped(source, time_s - start_s)))
     with xtion(source, start_s):
+        virtual_camera.URI = ""  # so that `auto` takes it for a real one
         main(sys.argv[3:])

@@ -1,4 +1,4 @@
-"""Two Linux network namespaces, joined by a link that loses and delays packets. Needs root and iproute2."""
+"""Linux network namespaces: a LAN of them, or two on a link that loses and delays packets. Needs root and iproute2."""
 
 import heapq
 import itertools
@@ -25,6 +25,20 @@ class Host(NamedTuple):
 
 
 @contextmanager
+def lan(count: int) -> Iterator[list[Host]]:
+    """Hosts on one switch, which passes multicast and leads nowhere else."""
+    with ExitStack() as stack:
+        switch, hosts = _add_namespace(stack), []
+        _ip("-n", switch, "link", "add", "switch", "up", "type", "bridge", "mcast_snooping", "0")
+        for number in range(1, count + 1):
+            name, port = _add_namespace(stack), f"port{number}"
+            _ip("-n", switch, "link", "add", port, "type", "veth", "peer", "name", name, "netns", name)
+            _ip("-n", switch, "link", "set", port, "master", "switch", "up")
+            hosts.append(_bring_up(name, number))
+        yield hosts
+
+
+@contextmanager
 def two_hosts(
     loss: float = 0.0, delay_s: float = 0.0, jitter_s: float = 0.0, passes: Filter = lambda _: True
 ) -> Iterator[list[Host]]:
@@ -37,24 +51,35 @@ def two_hosts(
     with ExitStack() as stack:
         hosts, tunnels = [], []
         for number in (1, 2):
-            name, address = f"hmd{os.getpid()}-{next(_NUMBERS)}", f"10.77.0.{number}"
-            _ip("netns", "add", name)
-            stack.callback(_ip, "netns", "delete", name)
+            name = _add_namespace(stack)
             tunnels.append(os.open("/dev/net/tun", os.O_RDWR))
             stack.callback(os.close, tunnels[-1])
             fcntl.ioctl(tunnels[-1], _TUNSETIFF, struct.pack("16sH", name.encode(), _TUN_WITHOUT_HEADER))
             _ip("link", "set", name, "netns", name)
-            _ip("-n", name, "address", "add", f"{address}/24", "dev", name)
-            _ip("-n", name, "link", "set", name, "multicast", "on", "up")
-            _ip("-n", name, "link", "set", "lo", "up")
-            _ip("-n", name, "route", "add", "default", "dev", name)
-            hosts.append(Host(["ip", "netns", "exec", name], address))
+            hosts.append(_bring_up(name, number))
         stop = threading.Event()
         relay = threading.Thread(target=_relay, args=(tunnels, loss, delay_s, jitter_s, passes, stop))
         relay.start()
         stack.callback(relay.join)
         stack.callback(stop.set)
         yield hosts
+
+
+def _add_namespace(stack: ExitStack) -> str:
+    name = f"hmd{os.getpid()}-{next(_NUMBERS)}"
+    _ip("netns", "add", name)
+    stack.callback(_ip, "netns", "delete", name)
+    return name
+
+
+def _bring_up(name: str, number: int) -> Host:
+    """The namespace has a device of its own name."""
+    address = f"10.77.0.{number}"
+    _ip("-n", name, "address", "add", f"{address}/24", "dev", name)
+    _ip("-n", name, "link", "set", name, "multicast", "on", "up")
+    _ip("-n", name, "link", "set", "lo", "up")
+    _ip("-n", name, "route", "add", "default", "dev", name)
+    return Host(["ip", "netns", "exec", name], address)
 
 
 def _ip(*arguments: str) -> None:

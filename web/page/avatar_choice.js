@@ -31,8 +31,8 @@ export class AvatarChoice {
 
   /** @param {boolean} canEnter */
   refresh(canEnter) {
-    const { status, isOperator, takes } = this.#link;
-    const isWearersPc = isOperator && !status?.headsets && status?.has_headset;
+    const { status, isOperator, takes, hasControl } = this.#link;
+    const isWearersPc = isOperator && !status?.headsets && status?.has_headset && (status.name || !hasControl);
     const hasWearer = Boolean(status && !status.replay && ((canEnter && takes.includes("pose")) || isWearersPc));
     element("avatar").hidden = !hasWearer;
     element("no-avatar").hidden = !(this.#file || status?.own_avatar);

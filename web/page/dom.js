@@ -87,3 +87,17 @@ export const storage = {
     } catch {}
   },
 };
+
+/**
+ * Shows what the action rejects with in this element, which is empty otherwise.
+ * @param {string} id
+ * @param {() => Promise<unknown>} action
+ */
+export async function attempt(id, action) {
+  fill(id);
+  try {
+    await action();
+  } catch (error) {
+    fill(id, ...withCode(error instanceof Error ? error.message : String(error)));
+  }
+}

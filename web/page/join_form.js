@@ -41,7 +41,7 @@ export class JoinForm {
 
   refresh() {
     element("enter").hidden = !this.canEnter;
-    const isWatching = this.#mode === null && this.#link.status && !this.#link.status.replay;
+    const isWatching = this.#mode === null && this.#link.status && !this.#link.status.replay && !this.#link.hasControl;
     element("watching").hidden = !isWatching;
     if (!isWatching) return;
     const advice = this.#link.takes.includes("pose") ? ` ${TO_JOIN}` : "";

@@ -41,6 +41,11 @@ export class Link {
     return /** @type {Hmdmocap} */ (this.#client);
   }
 
+  /** Whether it is served by `hmdmocap start`. */
+  get hasControl() {
+    return this.client.features.includes("control");
+  }
+
   /** Null unless it is current. */
   get status() {
     return this.client.isLive ? this.client.status : null;

@@ -13,6 +13,7 @@
  */
 
 export const NO_ANSWER = "hmdmocap does not answer. Start it, or check the Wi-Fi: this page keeps trying.";
+const RETRYING = "Tracking starts by itself once that is fixed.";
 const NO_DEPTH =
   "You have no depth, so you track nobody, though the others can track you. On a Quest 3, enter again and allow spatial data.";
 // The page knows these better than the server does.
@@ -21,10 +22,13 @@ const SAID_BY_THE_PAGE = ["not aligned", "headset not tracked"];
 /**
  * @param {Link} link
  * @param {boolean} canEnter
+ * @param {string | null} [failure] Why `hmdmocap start` tracks nothing just now.
  * @returns {Problem[]}
  */
-export function dashboardProblems(link, canEnter) {
+export function dashboardProblems(link, canEnter, failure) {
   const { status, problems } = link;
+  if (failure && status)
+    problems.push({ kind: "not tracking", message: `${failure} ${RETRYING}`, audience: "operator" });
   if (link.isOutOfReach) problems.push({ kind: "no answer", message: NO_ANSWER, audience: "wearer" });
   if (!status) return problems;
   const isAway = status.headsets?.some(({ name, present }) => name === status.name && !present);

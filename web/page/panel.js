@@ -20,8 +20,9 @@ const NAMES = new Intl.ListFormat("en");
  */
 export function showStatus(link, problems, canEnter) {
   const { status, client } = link;
-  fill("state", stateOf(link));
-  element("state").className = `badge ${status ? "good" : "warn"}`;
+  const state = stateOf(link);
+  fill("state", state);
+  element("state").className = `badge ${["Live", "Replay"].includes(state) ? "good" : "warn"}`;
   showProblems(
     "warnings",
     "problems",
@@ -45,7 +46,8 @@ export function showStatus(link, problems, canEnter) {
 }
 
 /** @param {Link} link */
-function stateOf({ status, client, isOutOfReach }) {
+function stateOf({ status, client, isOutOfReach, hasControl }) {
+  if (status && hasControl && !status.name && !status.headsets) return "Not tracking";
   if (status) return status.replay ? "Replay" : "Live";
   if (client.state === "closed") return "Not connected";
   return isOutOfReach ? "No answer" : "Connecting";
@@ -59,7 +61,7 @@ function stateOf({ status, client, isOutOfReach }) {
 function whyEmpty({ replay, has_headset, headsets }, takesPoses, canEnter) {
   if (replay) return "Nobody is here at this moment.";
   if (takesPoses && canEnter) return "Nobody is here. Choose Enter to join.";
-  if (headsets) return "Nobody is here. People appear once they choose Enter in their headsets.";
+  if (headsets && takesPoses) return "Nobody is here. People appear once they choose Enter in their headsets.";
   return has_headset ? "Nobody is tracked just now." : "Nobody is in view of this camera.";
 }
 

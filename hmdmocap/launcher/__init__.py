@@ -1,0 +1,1 @@
+"""`hmdmocap start`: the program as its page sets it up and runs it."""
