@@ -48,6 +48,15 @@ target_compile_definitions(hmdmocap_openni PRIVATE _DISABLE_CONSTEXPR_MUTEX_CONS
 add_custom_target(
   page ALL "${Python_EXECUTABLE}" "${CMAKE_CURRENT_SOURCE_DIR}/../web/build.py" "${CMAKE_CURRENT_BINARY_DIR}/site" VERBATIM)
 
+# The licences of the two libraries that are compiled into the module. The second has its own at the top of each file.
+file(GLOB nanobind_licence "${nanobind_DIR}/../../nanobind-*.dist-info/licenses/LICENSE")
+file(READ "${nanobind_DIR}/../ext/robin_map/include/tsl/robin_map.h" robin_map_header)
+string(FIND "${robin_map_header}" "#ifndef" licence_length)
+string(SUBSTRING "${robin_map_header}" 0 ${licence_length} robin_map_licence)
+file(WRITE "${CMAKE_CURRENT_BINARY_DIR}/robin-map-licence.txt" "${robin_map_licence}")
+install(FILES ${nanobind_licence} DESTINATION hmdmocap/licences RENAME nanobind-licence.txt)
+install(FILES "${CMAKE_CURRENT_BINARY_DIR}/robin-map-licence.txt" DESTINATION hmdmocap/licences)
+
 install(TARGETS _native LIBRARY DESTINATION hmdmocap)
 install(TARGETS hmdmocap_openni LIBRARY DESTINATION hmdmocap/drivers)
 install(DIRECTORY ../shaders ../sample_data "${CMAKE_CURRENT_BINARY_DIR}/site" DESTINATION hmdmocap)

@@ -1,1 +1,1 @@
-"""Running the tests in a Windows Python, under Wine."""
+"""Building for Windows on Linux, and running the tests there under Wine."""

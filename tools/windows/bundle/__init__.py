@@ -1,0 +1,1 @@
+"""The folder that runs on Windows with nothing installed."""
