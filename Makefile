@@ -3,7 +3,7 @@ BIN := .venv/bin
 # What the build compiles or copies into the package. Python files are installed in place.
 BUILT_FROM := pyproject.toml $(wildcard native/*.* native/*/*.* shaders/* sample_data/*/*.* web/*.* web/client/* web/example/* web/page/*)
 
-.PHONY: demo test test-windows test-packages bundle-windows benchmark
+.PHONY: demo test test-end-to-end test-windows bundle-windows benchmark
 
 demo: .venv/installed
 	$(BIN)/hmdmocap demo
@@ -12,13 +12,13 @@ test: .venv/installed web/node_modules/.package-lock.json
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not packages"
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not end_to_end"
 
 test-windows: .venv/installed
 	$(BIN)/python -m tools.windows
 
-test-packages: .venv/installed web/node_modules/.package-lock.json
-	$(BIN)/pytest --numprocesses 2 --dist loadfile tests/packages
+test-end-to-end: .venv/installed web/node_modules/.package-lock.json
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m end_to_end
 
 bundle-windows: .venv/installed
 	$(BIN)/python -m tools.windows.bundle

@@ -185,7 +185,7 @@ def test_on_a_phone_nothing_covers_the_people_and_their_names_can_be_read(page, 
     page.set_viewport_size({"width": width, "height": height})
     page.goto(output.server.url)
     people = steady(page)
-    header, stage, footer = (page.locator(each).bounding_box() for each in ("header", "#stage", "footer"))
+    header, stage, footer = (page.locator(each).bounding_box() for each in ("main header", "#stage", "footer"))
     assert header["y"] + header["height"] <= stage["y"] + 1 and stage["y"] + stage["height"] <= min(
         footer["y"] + 1, height
     )

@@ -16,6 +16,7 @@ from tests.rooms import sample_body, world
 from tests.support import Still, eventually
 from tools.make_avatar import make_avatar
 
+pytestmark = pytest.mark.end_to_end
 ALONE = Status(25, 25, 60, 0.05, 0, (), {})
 ADVICE = "Look at Bo, and step about, until their body appears."
 

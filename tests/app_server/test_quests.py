@@ -3,6 +3,7 @@
 import time
 
 import numpy as np
+import pytest
 
 from hmdmocap import Snapshot
 from hmdmocap.core.transforms import invert, pose_distance, row_pose, transform
@@ -10,6 +11,8 @@ from hmdmocap.host import hosted_room as hosting
 from tests.quests import TIMEOUT_S, bodies, has_seen_legs, hosted, join, line_of, screenshot
 from tests.rooms import sample_body, world
 from tests.support import eventually
+
+pytestmark = pytest.mark.end_to_end
 
 
 def test_two_quests_see_each_other_and_do_so_again_after_a_sleep_and_a_reload(open_quest, host, monkeypatch):

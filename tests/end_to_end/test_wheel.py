@@ -9,7 +9,7 @@ import pytest
 from tests.apps import fetch
 from tests.support import ROOT, unavailable
 
-pytestmark = [pytest.mark.packages, pytest.mark.system_tools]
+pytestmark = [pytest.mark.end_to_end, pytest.mark.system_tools]
 
 
 def test_wheel_runs_the_demo_and_serves_the_page_away_from_the_checkout(tmp_path):

@@ -14,7 +14,7 @@ from tests.support import SAMPLES, eventually, need_namespaces, unavailable
 from tools.benchmarks.namespaces import lan
 from tools.benchmarks.processes import running
 
-pytestmark = [pytest.mark.posix, pytest.mark.system_tools]
+pytestmark = [pytest.mark.end_to_end, pytest.mark.posix, pytest.mark.system_tools]
 SCREENSHOTS = os.environ.get("SCREENSHOTS")  # a folder, into which each step is saved to be looked at
 
 

@@ -11,7 +11,13 @@ import pytest
 
 from tests.support import ROOT, eventually, unavailable
 
-pytestmark = [pytest.mark.packages, pytest.mark.system_tools, pytest.mark.posix]
+pytestmark = [pytest.mark.end_to_end, pytest.mark.system_tools, pytest.mark.posix]
+IN_WINDOWS = {
+    *("advapi32", "avicap32", "bcrypt", "bcryptprimitives", "cabinet", "cfgmgr32", "crypt32", "dbghelp", "dxgi"),
+    *("gdi32", "iphlpapi", "kernel32", "mf", "mfplat", "mfreadwrite", "msi", "msvcrt", "mswsock", "ncrypt", "ntdll"),
+    *("ole32", "oleaut32", "psapi", "rpcrt4", "secur32", "setupapi", "shell32", "shlwapi", "user32", "version"),
+    *("winmm", "winusb", "ws2_32"),
+}
 
 
 @pytest.fixture(scope="module")
@@ -106,3 +112,12 @@ def test_every_package_has_its_licence_and_nothing_names_the_builders_folders(fo
     for part, words in (("python", "PYTHON SOFTWARE"), ("zeroconf", "LESSER"), ("hmdmocap", "three.js")):
         assert any(words in each.read_text("utf-8") for each in (folder / "licences" / part).iterdir())
     assert not [each for each in packages.glob("*.dist-info/*.json") if "file://" in each.read_text()]
+
+
+def test_each_library_that_it_imports_is_in_it_or_in_windows(folder):
+    """Wine has stand-ins for more, such as the C++ runtime."""
+    programs = [each for each in folder.rglob("*") if each.suffix.lower() in (".exe", ".dll", ".pyd")]
+    listing = subprocess.run(["x86_64-w64-mingw32-objdump", "-p", *programs], capture_output=True).stdout.lower()
+    imported = {name.decode() for name in re.findall(rb"dll name: (?!api-ms-win-)(\S+)\.dll", listing)}
+    assert "msvcp140" in imported
+    assert imported - {each.stem.lower() for each in programs} <= IN_WINDOWS
