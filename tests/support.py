@@ -7,6 +7,7 @@ import time
 from pathlib import Path
 
 import cv2
+import msgspec
 import numpy as np
 import pytest
 from hypothesis import strategies as st
@@ -14,6 +15,7 @@ from hypothesis import strategies as st
 from hmdmocap.core.records import WearerPose
 from hmdmocap.core.transforms import quaternion_to_matrix, rigid, unit
 from hmdmocap.datasets.recording import Recording
+from hmdmocap.formats.results import Line
 
 ROOT = Path(__file__).parent.parent
 WEB = ROOT / "web"
@@ -60,6 +62,10 @@ def need_namespaces():
 def write_png(path, picture, options=()):
     """OpenCV's own writer opens paths as ANSI on Windows."""
     path.write_bytes(cv2.imencode(".png", picture, options)[1])
+
+
+def decode_lines(lines):
+    return [msgspec.json.decode(line, type=Line) for line in lines]
 
 
 def read_jsonl(path):

@@ -1,7 +1,7 @@
 """Reading result and truth files."""
 
 import logging
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -68,10 +68,6 @@ class Line(msgspec.Struct):
 
 
 _decoder = msgspec.json.Decoder(Line, strict=False)
-
-
-def decode_lines(lines: Iterable[bytes]) -> list[Line]:
-    return [_decoder.decode(line) for line in lines]
 
 
 def encode_truth(time_s: float, name: str, joints: dict[str, Array], more: dict[str, Any]) -> bytes:

@@ -10,10 +10,9 @@ from hmdmocap.core.records import DepthFrame, View
 from hmdmocap.core.transforms import Y, rigid, rotation_about
 from hmdmocap.datasets.recording import Recording
 from hmdmocap.devices.depth_watchdog import DepthWatchdog
-from hmdmocap.formats.results import decode_lines
 from hmdmocap.jobs.evaluate import session_lines
 from hmdmocap.session.options import SessionOptions
-from tests.support import SAMPLE, SAMPLES
+from tests.support import SAMPLE, SAMPLES, decode_lines
 
 RECORDING = Recording(SAMPLE)
 PICTURES = [RECORDING.depth_m(index) for index in range(30)]

@@ -12,10 +12,11 @@ from hmdmocap.core.records import Hint
 from hmdmocap.core.skeleton import JointState
 from hmdmocap.core.transforms import X, Y, Z, invert, level_rotation, rigid, rotation_about, transform
 from hmdmocap.datasets.recording import Recording
-from hmdmocap.formats.results import decode_lines, read_results
+from hmdmocap.formats.results import read_results
 from hmdmocap.jobs.evaluate import session_lines
 from hmdmocap.peer.pipeline import Pipeline
 from hmdmocap.session.options import SessionOptions
+from tests.support import decode_lines
 from tools.simulator import furniture
 from tools.simulator.acting import Key, scripted
 from tools.simulator.clothes import dress

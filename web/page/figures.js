@@ -5,7 +5,7 @@ import { makeShadowMaterial } from "./floor.js";
 
 /** @import { Body } from "hmdmocap" */
 
-export const COLOURS = { seen: "#3ddc97", inferred: "#f5a742", unknown: "#f5a742" };
+const COLOURS = { seen: "#3ddc97", inferred: "#f5a742", unknown: "#f5a742" };
 export const MAX_BODIES = 96;
 const [UP, ORIGIN] = [new THREE.Vector3(0, 1, 0), new THREE.Vector3()];
 const TAPER = 0.76;
