@@ -2,6 +2,7 @@
 
 import logging
 import os
+import sys
 import time
 from importlib.metadata import version
 from typing import Annotated
@@ -27,6 +28,7 @@ from hmdmocap.cli import (
     view,
 )
 from hmdmocap.cli.groups import with_groups
+from hmdmocap.cli.options import with_joined_phrase
 from hmdmocap.cli.printer import Printer
 from hmdmocap.cli.terminal import complain, printing, say
 from hmdmocap.core.errors import HmdmocapError
@@ -93,7 +95,7 @@ def run_command(arguments: list[str] | None, stopper: Stopper) -> int:
 def _run(arguments: list[str] | None, stopper: Stopper) -> int:
     try:
         with stopper.interruptible():
-            app(arguments, prog_name="hmdmocap")
+            app(with_joined_phrase(sys.argv[1:] if arguments is None else arguments), prog_name="hmdmocap")
     except SystemExit as end:
         status = int(end.code or 0)
         return 128 + stopper.signal_number if stopper.signal_number and status == 130 else status

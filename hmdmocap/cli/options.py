@@ -1,5 +1,6 @@
 """Every option that several commands have. One that is not given is None, so the settings file or the default holds."""
 
+import itertools
 import math
 import re
 from dataclasses import dataclass, replace
@@ -15,6 +16,7 @@ from hmdmocap.datasets.layouts.known import KINDS
 from hmdmocap.datasets.overrides import Overrides
 from hmdmocap.devices import openni_camera
 from hmdmocap.formats.directions import Direction, parse_direction
+from hmdmocap.network.room_phrase import PHRASE_WORDS
 from hmdmocap.peer import pipeline
 
 if TYPE_CHECKING:
@@ -104,7 +106,7 @@ class Levelling:
 @dataclass(frozen=True)
 class NetworkOptions:
     room: Annotated[
-        str | None, typer.Option(help="The room's phrase, in quotes. It finds the others.", rich_help_panel=_NETWORK)
+        str | None, typer.Option(help="The room's phrase. It finds the others.", rich_help_panel=_NETWORK)
     ] = None
     key: Annotated[Path | None, typer.Option(help="The room key's file.", rich_help_panel=_NETWORK)] = None
     discover: Annotated[bool | None, typer.Option(help="Find peers on the LAN.", rich_help_panel=_NETWORK)] = None
@@ -126,6 +128,15 @@ class NetworkOptions:
         if self.room is not None or self.key:  # either takes the place of both settings
             stored = replace(stored, room=self.room, key=str(self.key) if self.key else None)
         return replace(stored, network=network)
+
+
+def with_joined_phrase(arguments: list[str]) -> list[str]:
+    """So that the words after `--room` need no quotes."""
+    if "--room" not in arguments:
+        return arguments
+    start = arguments.index("--room") + 1
+    words = list(itertools.takewhile(str.isalpha, arguments[start : start + PHRASE_WORDS]))
+    return [*arguments[:start], " ".join(words), *arguments[start + len(words) :]] if words else arguments
 
 
 def overridden(stored: Stored, **flags: Any) -> Stored:

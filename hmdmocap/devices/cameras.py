@@ -27,13 +27,14 @@ def open_camera(name: str, resolution: Resolution) -> Camera:
     kind, _, device_id = name.partition(":")
     if kind in _KINDS:
         return _KINDS[kind](device_id, resolution)
-    causes = []
-    for open_kind in _KINDS.values():
+    causes = {}
+    for kind, open_kind in _KINDS.items():
         try:
             return open_kind("", resolution)
         except HmdmocapError as error:
-            causes.append(str(error))
-    raise HmdmocapError(f"No depth camera was found. {' '.join(causes)}")
+            causes[kind] = str(error)
+    usual = causes.pop("realsense")
+    raise HmdmocapError(f"No depth camera was found. {usual} If yours is another kind: {' '.join(causes.values())}")
 
 
 class PluggableCamera:

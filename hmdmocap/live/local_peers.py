@@ -3,18 +3,18 @@
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 from hmdmocap.app_server.endpoint import Endpoint, Registry
 from hmdmocap.app_server.outputs import APP_PORT
 from hmdmocap.core.status import Status
-from hmdmocap.host.host import Host
-from hmdmocap.host.hosted_room import HostedRoom
-from hmdmocap.host.tripod_room import TripodRoom
 from hmdmocap.live.devices import open_devices
 from hmdmocap.live.headset import Headset
 from hmdmocap.live.settings import Settings, calibration_path, rooms_path
 from hmdmocap.network.room_key import RoomKey
+
+if TYPE_CHECKING:  # a lone headset should not have to load the app server, or mDNS
+    from hmdmocap.host.hosted_room import HostedRoom
 
 
 class LocalPeers(Protocol):
@@ -94,13 +94,15 @@ class _OwnHeadset(Headset):
 
 
 class _Hosted:
-    def __init__(self, room: HostedRoom) -> None:
+    def __init__(self, room: "HostedRoom") -> None:
         self.registry: Registry = room
         self.statuses, self.record = room.statuses, room.record
 
 
 class _Quests(_Hosted):
     def __init__(self, settings: Settings, path: Path | None) -> None:
+        from hmdmocap.host.host import Host
+
         self._name = settings.name
         self._host = Host("0.0.0.0", APP_PORT, sends={settings.name: settings.send}, **room_options(settings, path))
         super().__init__(self._host)
@@ -118,6 +120,8 @@ class _Quests(_Hosted):
 
 class _Tripod(_Hosted):
     def __init__(self, settings: Settings, path: Path | None, record: Path | None) -> None:
+        from hmdmocap.host.tripod_room import TripodRoom
+
         options, camera = room_options(settings, path, record), None
         with ExitStack() as stack:
             if settings.camera != "none":

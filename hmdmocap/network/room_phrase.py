@@ -17,7 +17,7 @@ from nacl.pwhash import argon2id
 from hmdmocap.core.errors import HmdmocapError
 
 _RANDOM_WORDS = 5  # of 10 bits each
-_WORD_COUNT = _RANDOM_WORDS + 1
+PHRASE_WORDS = _RANDOM_WORDS + 1
 _MAX_CHARS = 200
 # Peers have nothing in common but the phrase, so the salt is fixed. The costs are libsodium's "moderate" ones.
 _SALT, _PASSES, _MEMORY_BYTES = b"hmdmocap-room-v1", 3, 256 * 2**20
@@ -32,13 +32,13 @@ def generate_phrase() -> str:
 def parse_phrase(text: str) -> str:
     """As it was generated. Case, spacing and punctuation do not matter."""
     if len(text) > _MAX_CHARS:
-        raise HmdmocapError(f"The room's phrase has over {_MAX_CHARS} characters, for {_WORD_COUNT} words. {_CURE}")
+        raise HmdmocapError(f"The room's phrase has over {_MAX_CHARS} characters, for {PHRASE_WORDS} words. {_CURE}")
     typed = re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", text).casefold())
     words, rest = _split("".join(typed))
     if rest:
         raise HmdmocapError(_explain_typo(typed, rest))
-    if len(words) != _WORD_COUNT:
-        raise HmdmocapError(f"A room's phrase has {_WORD_COUNT} words, and this has {len(words)}. {_CURE}")
+    if len(words) != PHRASE_WORDS:
+        raise HmdmocapError(f"A room's phrase has {PHRASE_WORDS} words, and this has {len(words)}. {_CURE}")
     if words[-1] != _check_word(words[:-1]):
         cause = "The words of the room's phrase do not belong together: one is misheard, or they are in another order."
         raise HmdmocapError(f"{cause} {_CURE}")

@@ -4,12 +4,18 @@ import re
 import shutil
 import subprocess
 import sys
+import time
 import zipfile
 from contextlib import closing
 
+import numpy as np
 import pytest
 
-from tests.support import ROOT, eventually, unavailable
+from hmdmocap.core.transforms import rigid
+from tests.support import ROOT, eventually, need_namespaces, unavailable
+from tools.benchmarks.namespaces import lan
+from tools.benchmarks.processes import running
+from tools.benchmarks.tripod import vrchat_command
 
 pytestmark = [pytest.mark.end_to_end, pytest.mark.system_tools, pytest.mark.posix]
 IN_WINDOWS = {
@@ -94,6 +100,28 @@ def test_the_cameras_and_vrchats_libraries_load(wine, folder):
     assert status == 1 and "RealSense" in text and "SteamVR is not installed" in text and "support is not" not in text
     imports = "import ezc3d, scipy.signal, hmdmocap.system.mdns, hmdmocap.app_server.certificate"
     assert output_of(wine, folder / "python" / "python.exe", "-c", imports) == (0, "")
+
+
+def test_it_finds_a_headsets_vrchat_and_is_found_by_it(wine, folder, cases, stack, tmp_path):
+    from tools.windows.wine import Wine, windows_path
+
+    need_namespaces()
+    pc, quest = stack.enter_context(lan(2))
+    wine.close()
+    networked = stack.enter_context(closing(Wine(folder.parents[1] / "wine", pc.command)))
+    devices = [rigid(translation=each) for each in ((0, 1.6, 0), (-0.2, 0.9, 0), (0.2, 0.9, 0))]
+    np.savez(tmp_path / "poses.npz", T_world_devices=[devices, devices])
+    vrchat = stack.enter_context(running(quest, *vrchat_command(tmp_path / "poses.npz", 0, "--port", 9100)))
+    # Both find VRChat's port. The first must also notice that nothing listens on this PC.
+    recording = windows_path(cases / "sessions/pair/a")
+    for flags in (["--camera", recording, "--send", "vrchat://"], ["--camera", "none", "--poses", "vrchat"]):
+        since_s = time.perf_counter()
+        with networked.start(folder / "hmdmocap.exe", "run", *flags) as program:
+            try:
+                eventually(lambda since_s=since_s: len(vrchat.received(since_s)) > 30, 90)
+            finally:
+                networked.close()
+                print(program.communicate()[0].decode("cp1252", "replace"))
 
 
 def test_the_program_alone_says_to_extract_the_rest(wine, folder):

@@ -81,6 +81,12 @@ def test_a_wrong_phrase_is_explained(cli, typed, words):
     cli("run", "--camera", SAMPLE, "--room", typed).fails_with(words)
 
 
+def test_a_phrase_needs_no_quotes(cli):
+    run = cli("run", "--room", *WORDS, "--no-discover", "--camera", SAMPLE, "--seconds", 0)
+    assert run.code == 0 and "Running as" in run.out
+    cli("run", "--room", *WORDS[:3], "--camera", SAMPLE).fails_with("this has 3")
+
+
 def test_peers_with_one_phrase_meet_and_one_with_another_does_not():
     address = f"127.0.0.1:{free_ports(1)[0]}"
     with ExitStack() as stack:

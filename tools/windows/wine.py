@@ -2,6 +2,7 @@
 
 import os
 import subprocess
+from collections.abc import Sequence
 from pathlib import Path
 
 from tools.windows.toolchain import COMPILER, HERE, install_program, run
@@ -21,8 +22,11 @@ def windows_path(path: Path) -> str:
 
 
 class Wine:
-    def __init__(self, prefix: Path) -> None:
+    """`wrapper` is a command that runs it, as in a network namespace. Its server keeps the one that it started in."""
+
+    def __init__(self, prefix: Path, wrapper: Sequence[str] = ()) -> None:
         install_program("wine", "wine", "wine64")
+        self._wrapper = wrapper
         self._settings = _SETTINGS | {"WINEPREFIX": str(prefix)}
         library = prefix / "drive_c" / "windows" / "system32" / "bcryptprimitives.dll"
         if not library.exists():
@@ -36,7 +40,7 @@ class Wine:
         """Wine wants no terminal, so all its output comes through a pipe."""
         inherited = {name: value for name, value in os.environ.items() if not name.startswith("PYTHON")}
         return subprocess.Popen(
-            ["wine", *map(str, command)],
+            [*self._wrapper, "wine", *map(str, command)],
             cwd=folder,
             env=inherited | self._settings | environment,
             stdin=subprocess.DEVNULL,
@@ -58,3 +62,4 @@ class Wine:
     def close(self) -> None:
         """Ends all programs of this prefix."""
         subprocess.run(["wineserver", "--kill"], env=os.environ | self._settings)
+        self.wait()
