@@ -61,9 +61,7 @@ class TripodRoom(HostedRoom):
             self._receiver = stack.enter_context(closing(VrchatReceiver()))
             self._admit_tripod()
             for step in (self._take_poses, *([self._take_depth] if camera else [])):
-                thread = threading.Thread(
-                    target=self._repeat, args=[step], name=f"hmdmocap{step.__name__}", daemon=True
-                )
+                thread = threading.Thread(target=self._repeat, args=[step], name="hmdmocap tripod", daemon=True)
                 thread.start()
                 stack.callback(thread.join)
                 stack.callback(self._stop.set)
@@ -134,9 +132,7 @@ class TripodRoom(HostedRoom):
             try:
                 hosted = self.headsets.get(player) or self.admit(player, self._name_of(player), _PLAYER)
             except Refusal as refusal:
-                self.problems.report(
-                    refusal.kind, f"VRChat at {player} is left out. {refusal}", "", _PROBLEM_DURATION_S
-                )
+                self._report(refusal.kind, f"VRChat at {player} is left out: this PC is full. Add a second PC.")
             else:
                 hosted.push_pose(wearer)
 
@@ -158,13 +154,14 @@ class TripodRoom(HostedRoom):
             return
         present, found = self._present_players(), self._receiver.mdns.found
         if not (present or found):
-            self.problems.report("no VRChat", NOT_FOUND, "", _PROBLEM_DURATION_S)
+            self._report("no VRChat", NOT_FOUND)
         elif not present and time.monotonic() - self._receiver.mdns.changed_s > _PATIENCE_S:
             places = " and ".join(dict.fromkeys(each.address for each in found))
             advice = f"{ALLOW_POSES} Let hmdmocap through this PC's firewall."
-            self.problems.report(
-                "no VRChat", f"VRChat at {places} sends no poses. {advice}", "found", _PROBLEM_DURATION_S
-            )
+            self._report("no VRChat", f"VRChat at {places} sends no poses. {advice}", "found")
+
+    def _report(self, kind: str, message: str, about: str = "") -> None:
+        self.problems.report(kind, message, about, _PROBLEM_DURATION_S)
 
     def _close_players(self) -> None:
         for outputs in self._players.values():

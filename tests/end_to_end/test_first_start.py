@@ -16,6 +16,10 @@ from tools.benchmarks.processes import running
 
 pytestmark = [pytest.mark.end_to_end, pytest.mark.posix, pytest.mark.system_tools]
 SCREENSHOTS = os.environ.get("SCREENSHOTS")  # a folder, into which each step is saved to be looked at
+WITHOUT_WEBGL = """
+const { getContext } = HTMLCanvasElement.prototype;
+HTMLCanvasElement.prototype.getContext = function (kind) { return kind === "2d" ? getContext.call(this, kind) : null; };
+"""
 
 
 class Pc:
@@ -31,9 +35,9 @@ class Pc:
         self._command = "-m", "tests.stand_ins.headset", SAMPLES / recording, start_s, "start"
         self._environment = environment | {"HOME": str(home), "XDG_CONFIG_HOME": str(home), "BROWSER": str(browser)}
         opened = stack.enter_context(launch_chromium(playwright, host.command))
-        self.page = opened.new_page(
-            viewport={"width": 1100, "height": 720}, device_scale_factor=1 if SCREENSHOTS else 0.4
-        )
+        self.page = opened.new_page(viewport={"width": 1100, "height": 720})
+        if not SCREENSHOTS:  # with no GPU, two 3D views take the cores from the tracking
+            self.page.add_init_script(WITHOUT_WEBGL)
         self.page.set_default_timeout(60_000)
         self.page.on("pageerror", self.errors.append)
 
@@ -199,6 +203,10 @@ def test_quests_and_then_a_tripod_are_set_up_and_a_missing_camera_is_explained(p
     pc.sees("(tripod)")
     pc.sees("No VRChat is found")
     pc.screenshot("tripod-dashboard")
+    pc.click("Record")
+    eventually(lambda: list(pc.home.glob("Documents/hmdmocap/*/*/depth/000010.png")))
+    pc.click("Stop recording")
+    pc.sees("Recorded into")
     pc.quit()
     settings = load_settings(pc.settings_file)
     assert (settings.start, settings.poses, settings.send, settings.room) == ("run", "vrchat", ("vrchat://",), None)

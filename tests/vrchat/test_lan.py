@@ -6,6 +6,7 @@ from contextlib import ExitStack
 import numpy as np
 import pytest
 
+import hmdmocap
 from hmdmocap.datasets.recording import Recording
 from hmdmocap.live.settings import save_settings
 from tests.support import SAMPLES, eventually, need_namespaces, read_jsonl
@@ -23,6 +24,11 @@ from tests.support import Still
 logging.basicConfig(level=logging.INFO)
 with hmdmocap.Headset("a", camera=None, poses=Still(), outputs=[sys.argv[1]]) as headset:
     headset.wait(300)
+"""
+APP = """
+from tests.apps import App
+with App(7462, "/bodies?name=ana") as named, App(7462, "/bodies") as plain:
+    print("wearers", named.next()["wearer"], plain.next()["wearer"])
 """
 
 
@@ -104,7 +110,7 @@ def scene(tmp_path_factory):
 def test_two_standalone_players_share_a_tripod(stack, hosts, scene, openni, tmp_path):
     pc, *quests = hosts
     start_s, take = time.perf_counter(), tmp_path / "take"
-    flags = "--name", "ana", "--send", f"jsonl://{tmp_path}/ana.jsonl", "--record", take
+    flags = "--name", "ana", "--send", f"jsonl://{tmp_path}/ana.jsonl", "--send", "app://", "--record", take
     ours = stack.enter_context(running(pc, *tripod_command(scene, start_s, tmp_path / "settings.toml", *flags)))
     ana = stack.enter_context(running(quests[0], *vrchat_command(scene.pose_files[0], start_s, "--port", 9100)))
     says(ours, f"ana is VRChat at {quests[0].address}")
@@ -123,11 +129,14 @@ def test_two_standalone_players_share_a_tripod(stack, hosts, scene, openni, tmp_
 
     eventually(lambda: time.sleep(0.5) or (is_tracked(0, ana, "2") and is_tracked(1, ben, "3")), 90)
     assert "tracked" in (status := says(ours, "seen by: ana (tripod)")) and "body" in status
+    with running(pc, "-c", APP) as app:
+        assert says(app, "wearer").split()[1:] == ["ana", "ana", "(tripod)"]
     ours.close()
     assert ours.process.returncode == 0 and not [line for line in ours.lines if "error" in line.lower()]
     assert {body["id"] for body in read_jsonl(tmp_path / "ana.jsonl")[-1]["bodies"]} >= {"ana", "Player 2"}
     assert sorted(each.name for each in take.iterdir()) == ["Player 2", "ana", "ana (tripod)"]
     assert len(Recording(take / "ana (tripod)")) > 30
+    assert {"ana", "Player 2"} <= set(hmdmocap.solve(take, tmp_path / "take.jsonl"))
 
 
 def test_doctor_tells_a_vrchat_that_sends_nothing_from_one_that_sends_and_from_none(stack, hosts, scene, tmp_path):
