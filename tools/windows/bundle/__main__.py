@@ -17,8 +17,10 @@ from tools.windows.toolchain import COMPILER, PYTHON, ROOT, build_wheel, install
 
 HERE = Path(__file__).resolve().parent
 # Windows 10 has the first, and nothing of ours uses the others.
-_UNUSED_LIBRARIES = ("api-ms-*", "tcl*", "tk*", "_tkinter*", "_test*", "_ctypes_test*", "xx*", "*.ico", "zlib1.dll")
-_UNUSED_LIBRARIES += ("vcamp*", "vccorlib*")
+_UNUSED_LIBRARIES = (
+    *("api-ms-*", "vcamp*", "vccorlib*"),
+    *("tcl*", "tk*", "_tkinter*", "zlib1.dll", "_test*", "_ctypes_test*", "xx*", "*.ico"),
+)
 _UNUSED_MODULES = ("site-packages", "__pycache__", "test", "idlelib", "tkinter", "turtledemo", "ensurepip", "lib2to3")
 _SEARCH_PATH = "Lib\nDLLs\nLib\\site-packages\n"
 
