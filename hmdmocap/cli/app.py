@@ -93,9 +93,12 @@ def run_command(arguments: list[str] | None, stopper: Stopper) -> int:
 
 
 def _run(arguments: list[str] | None, stopper: Stopper) -> int:
+    given = sys.argv[1:] if arguments is None else arguments
+    joined = with_joined_phrase(given)
     try:
         with stopper.interruptible():
-            app(with_joined_phrase(sys.argv[1:] if arguments is None else arguments), prog_name="hmdmocap")
+            # On Windows, typer expands wildcards only in arguments that it reads itself.
+            app(arguments if joined == given else joined, prog_name="hmdmocap")
     except SystemExit as end:
         status = int(end.code or 0)
         return 128 + stopper.signal_number if stopper.signal_number and status == 130 else status

@@ -1,6 +1,7 @@
 """What goes wrong on Windows: code pages, files that are held open, and sockets."""
 
 import os
+import shutil
 import socket
 import subprocess
 import sys
@@ -16,7 +17,7 @@ from hmdmocap.network.channel import Channel, locators
 from hmdmocap.network.windows_udp import ignore_udp_connection_resets
 from hmdmocap.session.realtime import free_ports
 from hmdmocap.system.openni_library import make_folder
-from tests.support import read_jsonl
+from tests.support import ROOT, read_jsonl
 
 NAME = "Zoë の 部屋 Ω"
 
@@ -94,3 +95,11 @@ def test_zenohs_udp_socket_is_found_and_set_to_ignore_connection_resets():
     channel.close()
     other.close()
     assert len(configured) == 1
+
+
+@pytest.mark.windows
+def test_wildcards_are_expanded_although_the_shell_does_not(tmp_path):
+    shutil.copy(ROOT / "examples" / "room" / "march.bvh", tmp_path)
+    command = [sys.executable, "-m", "hmdmocap", "room", "dictionary", "*.bvh", "--out", "poses.npz"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True)
+    assert done.returncode == 0 and (tmp_path / "poses.npz").exists(), done.stderr
