@@ -44,6 +44,7 @@ class Dispatcher:
         self._taken, self._real_time = list(taken), real_time
         self._entries: Sequence[_Entry] = ()  # replaced whole, so that another thread may be sending
         self._ended: set[int] = set()
+        self.threads: list[threading.Thread] = []  # also of outputs that are being closed, which may still call back
         self._set_entries(self._open([outputs] if isinstance(outputs, str) else outputs))
 
     def __bool__(self) -> bool:
@@ -56,10 +57,6 @@ class Dispatcher:
     @property
     def apps(self) -> list[AppOutput]:
         return [each for each in self.endpoints if isinstance(each, AppOutput)]
-
-    @property
-    def threads(self) -> list[threading.Thread]:
-        return [entry.fed.thread for entry in self._entries if isinstance(entry.fed, QueuedOutput)]
 
     def set_urls(self, urls: Sequence[str]) -> None:
         """In place of the earlier ones. Those that stay go on undisturbed. If one cannot be opened, nothing changes."""
@@ -104,8 +101,10 @@ class Dispatcher:
 
     def _open_one(self, choice: Output | str) -> _Entry:
         url, output = (choice, open_output(choice)) if isinstance(choice, str) else (None, choice)
-        is_queued = self._real_time and not isinstance(output, Endpoint)  # which is a queue of one itself
-        fed = QueuedOutput(output, self.problems) if is_queued else output
+        fed = output
+        if self._real_time and not isinstance(output, Endpoint):  # which is a queue of one itself
+            fed = queued = QueuedOutput(output, self.problems)
+            self.threads.append(queued.thread)
         return _Entry(url, output, fed, BodySelector.of(url, output, self.problems) if url else None)
 
     def _close_all(self, entries: Sequence[_Entry]) -> None:
