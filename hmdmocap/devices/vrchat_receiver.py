@@ -12,7 +12,7 @@ from hmdmocap.core.records import WearerPose
 from hmdmocap.core.transforms import Array
 from hmdmocap.devices.oscquery_server import OscQueryServer
 from hmdmocap.devices.vrchat_messages import HEAD_PATH, POSE_PATHS, POSE_TYPES, read_poses, wearer_of
-from hmdmocap.system.addresses import is_loopback, lan_addresses
+from hmdmocap.system.addresses import is_own, lan_addresses
 from hmdmocap.system.vrchat_discovery import OSC_SERVICE, QUERY_SERVICE, discover_vrchat
 
 THIS_PC = "127.0.0.1"
@@ -81,7 +81,7 @@ class VrchatReceiver:
     def _player_at(self, address: str, now_s: float) -> str:
         if now_s - self._addresses_s > _ADDRESSES_EVERY_S:
             self._own_addresses, self._addresses_s = lan_addresses(), now_s
-        return THIS_PC if is_loopback(address) or address in self._own_addresses else address
+        return THIS_PC if is_own(address, self._own_addresses) else address
 
     def _wearer(self, player: str, time_s: float, T_world_headset: Array) -> WearerPose:
         wrists = {path: T for path, (at_s, T) in self._wrists[player].items() if time_s - at_s < _WRIST_LIFE_S}

@@ -2,7 +2,6 @@
 
 import inspect
 import re
-import time
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,6 +9,7 @@ from urllib.parse import parse_qsl
 
 from hmdmocap.app_server.outputs import AppOutput, ViewerOutput
 from hmdmocap.core.errors import HmdmocapError
+from hmdmocap.formats.files import time_for_name
 from hmdmocap.outputs.files import BvhOutput, JsonlOutput
 from hmdmocap.outputs.output import Output
 from hmdmocap.outputs.steamvr import SteamvrOutput
@@ -89,7 +89,7 @@ def _parse(url: str) -> tuple[Callable[..., Output], list[Any], dict[str, Any]]:
         host, port = split_address(place) if place else ("" if scheme == "vrchat" else "127.0.0.1", None)
         make, arguments = _APPS[scheme], list[Any]([host.strip("[]"), *([port] if port is not None else [])])
     elif scheme in _FILES:
-        place = re.sub(r"^/(?=[A-Za-z]:)", "", place).replace("{time}", time.strftime("%Y-%m-%d_%H-%M-%S"))
+        place = re.sub(r"^/(?=[A-Za-z]:)", "", place).replace("{time}", time_for_name())
         make, arguments = _FILES[scheme], [Path(place).expanduser().absolute()]
         if not place or arguments[0].is_dir():
             raise HmdmocapError(f"{url} names no file. Write it like {scheme}://take.{scheme}")

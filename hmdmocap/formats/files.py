@@ -92,6 +92,11 @@ def _put_in_place(draft: Path, target: Path) -> None:
         raise HmdmocapError(f"{cause} Close that program, and rename it.") from None
 
 
+def time_for_name() -> str:
+    """The date and time, in characters that every file system takes."""
+    return time.strftime("%Y-%m-%d_%H-%M-%S")
+
+
 def is_one_file(a: Path, b: Path) -> bool:
     """Whether writing these would write the same file. Any number of writers may share a device."""
     try:

@@ -5,7 +5,7 @@ from contextlib import closing
 
 from hmdmocap.devices.vrchat_receiver import THIS_PC
 from hmdmocap.dispatch.urls import VrchatUrl, as_vrchat, open_output
-from hmdmocap.system.addresses import is_loopback, lan_addresses, resolve
+from hmdmocap.system.addresses import is_own, lan_addresses, resolve
 from hmdmocap.system.mdns import Service
 from hmdmocap.system.vrchat_discovery import DEFAULT_PORT
 
@@ -33,4 +33,4 @@ class PlayerOutputs:
 
 def _player_at(host: str) -> str:
     address = resolve(host)[0]
-    return THIS_PC if is_loopback(address) or address in lan_addresses() else address
+    return THIS_PC if is_own(address, lan_addresses()) else address

@@ -4,7 +4,6 @@ import dataclasses
 import itertools
 import os
 import queue
-import time
 from collections.abc import Sequence
 from concurrent.futures import Future
 from contextlib import suppress
@@ -17,6 +16,7 @@ from hmdmocap.app_server.endpoint import Endpoint, Registry
 from hmdmocap.app_server.outputs import open_viewer
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.names import is_showable
+from hmdmocap.formats.files import time_for_name
 from hmdmocap.launcher import requests
 from hmdmocap.launcher.camera_preview import CameraPreview
 from hmdmocap.launcher.choices import Choices, changes_for, checked_camera, checked_urls, choices_of
@@ -40,7 +40,7 @@ class Launcher:
         self._tracking = Supervisor(self._open_peers) if self._settings.start else None
         self._recording: Path | None = None
         self._recorded: Path | None = None
-        self._idle = Registry(Endpoint())
+        self._idle, self._documents = Registry(Endpoint()), folders.documents_folder()
         self._publish_state()
         self.server = open_viewer("127.0.0.1", port, self._idle, self)
 
@@ -161,7 +161,7 @@ class Launcher:
     def _record(self, parent: str | None) -> None:
         if not self.peers:
             raise HmdmocapError("Nothing is tracked just now, so there is nothing to record.")
-        folder = None if parent is None else _new_folder_in(parent)
+        folder = None if parent is None else _new_folder_in(self._documents, parent)
         self.peers.record(folder)
         self._note_recording(folder)
 
@@ -181,17 +181,17 @@ class Launcher:
             recorded=_as_text(self._recorded) if self._recorded else None,
             settings_file=_as_text(self._path.absolute()),
             has_key_file=self._has_key_file,
-            user_folder=_as_text(folders.documents_folder()),
+            user_folder=_as_text(self._documents),
             sample=_as_text(SAMPLES / "a"),
         )
         self._state = msgspec.json.encode(state)
 
 
-def _new_folder_in(parent: str) -> Path:
+def _new_folder_in(documents: Path, parent: str) -> Path:
     if not is_showable(parent):
         raise HmdmocapError(f"{parent!r} cannot name a folder. Type it again.")
-    base = folders.documents_folder() / os.path.expanduser(parent.strip().strip('"'))
-    stem = time.strftime("%Y-%m-%d_%H-%M-%S")
+    base = documents / os.path.expanduser(parent.strip().strip('"'))
+    stem = time_for_name()
     names = itertools.chain([stem], (f"{stem} ({number})" for number in itertools.count(2)))
     return next(base / name for name in names if not os.path.exists(base / name))
 

@@ -3,6 +3,7 @@
 import ipaddress
 import re
 import socket
+from collections.abc import Collection
 
 from hmdmocap.core.errors import HmdmocapError
 
@@ -21,6 +22,10 @@ def is_loopback(host: str) -> bool:
         return ipaddress.ip_address(host.strip("[]")).is_loopback
     except ValueError:
         return host == "localhost"
+
+
+def is_own(address: str, own_lan_addresses: Collection[str]) -> bool:
+    return is_loopback(address) or address in own_lan_addresses
 
 
 def lan_addresses(ipv6: bool = False) -> list[str]:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from zeroconf import Error, IPVersion, ServiceInfo, ServiceStateChange
 from zeroconf.asyncio import AsyncServiceBrowser, AsyncServiceInfo, AsyncZeroconf
 
-from hmdmocap.system.addresses import is_loopback, lan_addresses
+from hmdmocap.system.addresses import is_loopback, is_own, lan_addresses
 
 _REFRESH_S = 5.0  # Wi-Fi loses multicast, and a browser may ask only once
 _LOOKUP_MS = 1000
@@ -112,4 +112,4 @@ def _service_of(info: ServiceInfo, own_addresses: list[str]) -> Service | None:
     addresses = sorted(info.parsed_addresses(IPVersion.V4Only), key=is_loopback)
     if not (addresses and info.port):
         return None
-    return Service(addresses[0], info.port, is_loopback(addresses[0]) or addresses[0] in own_addresses)
+    return Service(addresses[0], info.port, is_own(addresses[0], own_addresses))
