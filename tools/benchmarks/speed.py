@@ -9,7 +9,6 @@ import time
 from collections import defaultdict
 from collections.abc import Callable
 from contextlib import closing
-from dataclasses import replace
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -17,18 +16,18 @@ from typing import Any
 import cv2
 import numpy as np
 
-from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.records import DepthFrame, View
 from hmdmocap.core.transforms import X, Y, invert, level_rotation, pose_row, rigid
 from hmdmocap.datasets.camera_file import CameraFile
 from hmdmocap.datasets.recording import Recording
 from hmdmocap.datasets.recording_writer import RecordingWriter
 from hmdmocap.datasets.tables import read_frame_list
-from hmdmocap.peer.pipeline import Pipeline, Stabilization, open_stabilizer
+from hmdmocap.peer.pipeline import Pipeline, Stabilization
 from hmdmocap.stabilize.cpu import CpuRenderer
 from hmdmocap.stabilize.reference import FollowingReference
 from hmdmocap.system.resources import SAMPLES
 from tools.benchmarks.bare_points import BarePoints
+from tools.benchmarks.renderers import enlarged
 from tools.simulator.acting import Key, scripted
 from tools.simulator.mannequin import mannequin
 from tools.simulator.takes import Actor, Take, write_take
@@ -83,28 +82,12 @@ def whole_frames_s(folder: Path) -> list[float]:
     return np.diff(stamps_s)[1:].tolist()
 
 
-def drawing_s(folder: Path, options: Stabilization) -> list[float]:
-    recording, times_s = Recording(folder), []
-    stabilizer = open_stabilizer(options, recording.intrinsics, recording.up)
-    for frame in map(recording.frame, range(min(len(recording), 30))):
-        start_s = time.perf_counter()
-        stabilizer.level(frame)
-        times_s.append(time.perf_counter() - start_s)
-    return times_s[1:]
-
-
 def write_doubled(source: Path, folder: Path) -> Path:
     recording = Recording(source)
-    k, stored = recording.intrinsics, recording.camera_file
-    camera = k._replace(
-        fx=2 * k.fx, fy=2 * k.fy, cx=2 * k.cx + 0.5, cy=2 * k.cy + 0.5, width=2 * k.width, height=2 * k.height
-    )
-    with closing(
-        RecordingWriter(folder, CameraFile(units_per_metre=stored.units_per_metre, up=stored.up), 6)
-    ) as writer:
+    stored = CameraFile(units_per_metre=recording.camera_file.units_per_metre, up=recording.camera_file.up)
+    with closing(RecordingWriter(folder, stored, 6)) as writer:
         for frame in recording:
-            depth_m = cv2.resize(frame.depth_m, camera[4:], interpolation=cv2.INTER_NEAREST)
-            writer.write(DepthFrame(frame.time_s, depth_m, View(camera, frame.view.T_world_camera)))
+            writer.write(enlarged(frame, 2))
     return folder
 
 
@@ -167,11 +150,6 @@ def main() -> None:
     paced_s = beside_open3d(options.recording, 1, pause_s=0.013)  # a core that has slept is slower
     show("whole frame, at 60 Hz", paced_s["whole frame"])
     show("Open3D both, at 60 Hz", paced_s["Open3D decode and reprojection"])
-    show("level, fixed reference", drawing_s(options.recording, replace(CPU, reference="fixed")))
-    try:
-        show("level, OpenGL (perhaps software)", drawing_s(options.recording, replace(CPU, backend="gpu")))
-    except HmdmocapError as error:
-        print(error)
     with tempfile.TemporaryDirectory() as scratch:
         show("whole frame, size doubled", whole_frames_s(write_doubled(options.recording, Path(scratch, "large"))))
         for people in range(1, 5):
