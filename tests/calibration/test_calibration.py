@@ -8,15 +8,16 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from hmdmocap.calibration.surfaces import surface_map
-from hmdmocap.calibration.tripod import pose_over_floor
+from hmdmocap.calibration.tripod import Tripod, pose_over_floor
 from hmdmocap.core.mount import Mount
-from hmdmocap.core.records import DepthImage
-from hmdmocap.core.transforms import invert, rigid, unit
+from hmdmocap.core.records import DepthImage, View
+from hmdmocap.core.transforms import X, Y, Z, invert, level_rotation, rigid, rotation_about, unit
 from hmdmocap.datasets.recording import Recording
 from hmdmocap.live.settings import load_settings
 from tests.looking_around import Smoothed, Stereo, WrongIntrinsics, record_looking_around
 from tests.support import SAMPLE, rotations, vectors
-from tools.simulator.sensor import XTION
+from tools.simulator.sensor import XTION, Faults, Sensor, render
+from tools.simulator.shapes import box
 
 ON_TOP = Mount(position_m=(0.03, 0.1, -0.12), turn_deg=4, tilt_deg=24, roll_deg=-3, delay_s=0.045)
 
@@ -138,6 +139,30 @@ def test_a_tripod_finds_its_tilt_and_height_from_the_floor():
     T_world_camera = pose_over_floor(DepthImage(0, frame.depth_m, frame.view.intrinsics))
     assert np.allclose(T_world_camera[1], frame.view.T_world_camera[1], atol=0.03)
     assert pose_over_floor(DepthImage(0, np.full((240, 320), 2, np.float32), XTION)) is None
+
+
+def tripod_images(tilt_deg, count, floor_m=0.0):
+    """With a sensor's noise; and the true pose."""
+    T_world_camera = rigid(level_rotation(-Z, Y) @ rotation_about(X, -np.radians(tilt_deg)), 1.3 * Y)
+    room = box((8, 2.8, 8), (0, 1.4 + floor_m, 0))
+    exact_m, sensor = render(View(XTION, T_world_camera), [room], [0])[0], Sensor(np.random.default_rng(0))
+    noisy_m = [sensor.measure(exact_m, XTION.fx, Faults()) for _ in range(7)]
+    return [DepthImage(0, noisy_m[index % 7], XTION) for index in range(count)], T_world_camera
+
+
+@pytest.mark.parametrize("first_tilt_deg", [8, -20], ids=["tilted", "saw no floor"])
+def test_a_tripod_that_is_tilted_finds_the_floor_again(first_tilt_deg):
+    tripod, (after, T_world_camera) = Tripod(), tripod_images(14, 75)
+    posed = [tripod.posed(image) for image in tripod_images(first_tilt_deg, 30)[0] + after]
+    assert not np.allclose(posed[29].T_world_camera[1], T_world_camera[1], atol=0.05)
+    assert np.allclose(posed[-1].T_world_camera, T_world_camera, atol=0.02)
+
+
+def test_a_tripods_pose_outlasts_noise_a_knock_and_a_table_before_the_floor():
+    stretches = (8, 90), (14, 40), (8, 20), (14, 40), (8, 90, 0.6)
+    tripod, images = Tripod(), [image for stretch in stretches for image in tripod_images(*stretch)[0]]
+    poses = np.array([tripod.posed(image).T_world_camera for image in images])
+    assert (poses == poses[0]).all()
 
 
 def test_live_calibration_records_and_saves(cli, tmp_path):
