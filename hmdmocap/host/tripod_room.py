@@ -19,11 +19,13 @@ from hmdmocap.host.messages import PeerKind
 from hmdmocap.host.player_outputs import PlayerOutputs
 from hmdmocap.peer.pipeline import TrackerName, open_tracker
 from hmdmocap.peer.sources import Sources
+from hmdmocap.system.mdns import Service
 
 _TRIPOD_ID, _TRIPOD_SUFFIX = "tripod", " (tripod)"
 _PLAYER = PeerKind(tracker=None)
 _WAIT_S = 0.1  # the longest that a thread goes without noticing that it should stop
 _PATIENCE_S = 5.0
+_BYSTANDER_NAMED_S = 300.0  # beside players, a VRChat that sends nothing may be of someone who does not want to
 _PROBLEM_DURATION_S = 2.0
 NOT_FOUND = (
     "No VRChat is found. Start it on this PC or on the same Wi-Fi, switch OSC on in its action menu, "
@@ -153,11 +155,20 @@ class TripodRoom(HostedRoom):
         if time.monotonic() - self._started_s < _PATIENCE_S:
             return
         present, found = self._present_players(), self._receiver.mdns.found
+        found_for_s = time.monotonic() - self._receiver.mdns.changed_s
         if not (present or found):
             self._report("no VRChat", NOT_FOUND)
-        elif not present and time.monotonic() - self._receiver.mdns.changed_s > _PATIENCE_S:
-            places = " and ".join(dict.fromkeys(each.address for each in found))
-            advice = f"{ALLOW_POSES} Let hmdmocap through this PC's firewall."
+        elif found_for_s < _PATIENCE_S:
+            return
+        elif not present:
+            self._report_no_poses(found, f"{ALLOW_POSES} Let hmdmocap through this PC's firewall.")
+        elif found_for_s < _BYSTANDER_NAMED_S:
+            # One that seems local may be another PC's, whose poses come from an address that it does not announce.
+            silent = [each for each in found if not each.is_local and each.address not in self.headsets]
+            self._report_no_poses(silent, ALLOW_POSES)
+
+    def _report_no_poses(self, silent: Sequence[Service], advice: str) -> None:
+        if places := " and ".join(dict.fromkeys(each.address for each in silent)):
             self._report("no VRChat", f"VRChat at {places} sends no poses. {advice}", "found")
 
     def _report(self, kind: str, message: str, about: str = "") -> None:

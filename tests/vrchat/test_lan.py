@@ -139,6 +139,17 @@ def test_two_standalone_players_share_a_tripod(stack, hosts, scene, openni, tmp_
     assert {"ana", "Player 2"} <= set(hmdmocap.solve(take, tmp_path / "take.jsonl"))
 
 
+def test_a_second_players_vrchat_that_sends_nothing_is_named(stack, hosts, scene, tmp_path):
+    pc, sending, silent = hosts
+    (settings := tmp_path / "settings.toml").touch()
+    command = "-m", "hmdmocap", "run", "--poses", "vrchat", "--settings", settings, "--camera", "none"
+    start_vrchat(stack, sending, "--poses", scene.pose_files[0])
+    ours = stack.enter_context(running(pc, *command))
+    says(ours, f"is VRChat at {sending.address}")
+    start_vrchat(stack, silent)
+    assert f"VRChat at {silent.address} sends no poses. In its settings" in says(ours, "sends no poses")
+
+
 def test_doctor_tells_a_vrchat_that_sends_nothing_from_one_that_sends_and_from_none(stack, hosts, scene, tmp_path):
     save_settings(settings := tmp_path / "settings.toml", {"poses": "vrchat", "camera": str(scene.recording)})
 
