@@ -6,7 +6,7 @@ import time
 from contextlib import closing
 from itertools import product
 from pathlib import Path
-from typing import NamedTuple, get_args
+from typing import get_args
 
 import cv2
 import numpy as np
@@ -27,11 +27,6 @@ FRAMES = 120
 SAME_WITHIN_M = 0.005
 
 
-class Drawn(NamedTuple):
-    images_m: list[Array]
-    times_s: list[float]
-
-
 def enlarged(frame: DepthFrame, factor: int) -> DepthFrame:
     k = frame.view.intrinsics
     shift = (factor - 1) / 2
@@ -47,25 +42,27 @@ def enlarged(frame: DepthFrame, factor: int) -> DepthFrame:
     return DepthFrame(frame.time_s, depth_m, View(camera, frame.view.T_world_camera))
 
 
-def draw(renderer: Renderer, reference: Reference, up: Array, frames: list[DepthFrame]) -> Drawn:
-    stabilizer = Stabilizer(FollowingReference(up) if reference == "follow" else FixedReference(up), renderer)
-    stabilizer.level(frames[0])  # allocates the buffers
-    drawn = Drawn([], [])
-    for frame in frames:
-        start_s = time.perf_counter()
-        level = stabilizer.level(frame)
-        drawn.times_s.append(time.perf_counter() - start_s)
-        drawn.images_m.append(level.depth_m.copy())
-    return drawn
+def stabilizer(renderer: Renderer, reference: Reference, up: Array) -> Stabilizer:
+    return Stabilizer(FollowingReference(up) if reference == "follow" else FixedReference(up), renderer)
 
 
-def agreement(a: Drawn, b: Drawn) -> float:
-    """Of the pixels that either has drawn, the share that both have drawn alike."""
+def agreement(a: Stabilizer, b: Stabilizer, frames: list[DepthFrame]) -> float:
+    """Of the pixels that either draws, the share that both draw alike."""
     alike = either = 0
-    for a_m, b_m in zip(a.images_m, b.images_m, strict=True):
+    for frame in frames:
+        a_m, b_m = a.level(frame).depth_m, b.level(frame).depth_m
         alike += int(np.sum((a_m > 0) & (b_m > 0) & (abs(a_m - b_m) < SAME_WITHIN_M)))
         either += int(np.sum((a_m > 0) | (b_m > 0)))
     return alike / either
+
+
+def timing(timed: Stabilizer, frames: list[DepthFrame]) -> str:
+    times_ms = []
+    for frame in frames:
+        start_s = time.perf_counter()
+        timed.level(frame)
+        times_ms.append(1000 * (time.perf_counter() - start_s))
+    return f"{np.mean(times_ms):8.2f}{np.quantile(times_ms, 0.99):8.2f}"
 
 
 def main() -> None:
@@ -82,12 +79,12 @@ def main() -> None:
         for factor, reference in product((1, 2), get_args(Reference)):
             frames = [enlarged(recording.frame(index), factor) for index in range(min(len(recording), FRAMES))]
             camera = frames[0].view.intrinsics
-            native, shaders = (draw(each, reference, recording.up, frames) for each in (CpuRenderer(), gpu))
+            native, shaders = (stabilizer(each, reference, recording.up) for each in (CpuRenderer(), gpu))
+            alike = agreement(native, shaders, frames)  # first, so that the buffers are allocated
+            times = timing(native, frames) + timing(shaders, frames)
+            size = f"{camera.width}x{camera.height}"
             with closing(open_renderer("auto", camera)) as chosen:
-                row = f"{f'{camera.width}x{camera.height}':<10}{reference:<10}"
-                for drawn in (native, shaders):
-                    row += f"{1000 * np.mean(drawn.times_s):8.2f}{1000 * np.quantile(drawn.times_s, 0.99):8.2f}"
-                print(f"{row}{100 * agreement(native, shaders):8.2f} %{chosen.name:>6}", flush=True)
+                print(f"{size:<10}{reference:<10}{times}{100 * alike:8.2f} %{chosen.name:>6}", flush=True)
 
 
 if __name__ == "__main__":
