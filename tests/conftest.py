@@ -14,9 +14,12 @@ from hmdmocap.datasets.recording import Recording
 from hmdmocap.stabilize.gpu import GpuRenderer
 from hmdmocap.system.openni_library import load_openni
 from tests.support import ROOT, SAMPLE, SAMPLES, WEB, unavailable
+from tests.windows_stderr import load_with_lasting_stderr
 
 settings.register_profile("quick", derandomize=True, max_examples=60, deadline=None, database=None)
 settings.load_profile("quick")
+if os.name == "nt":
+    load_with_lasting_stderr("openvr")
 
 
 @pytest.hookimpl(tryfirst=True)
