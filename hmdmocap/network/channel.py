@@ -1,5 +1,6 @@
 """One Zenoh session on a room's topics: one for the reports, and one for files."""
 
+import atexit
 import json
 import secrets
 import threading
@@ -15,7 +16,8 @@ from hmdmocap.network.messages import MAX_PACKET_BYTES
 TCP_AND_UDP = {"tcp", "udp"}
 LEASE_S = 3.0  # a link that is silent for this long is closed
 _PREFIX_DIGITS = 16
-_CLOSE_TIMEOUT_S = 1.0
+_HANDSHAKE_TIMEOUT_S, _CLOSE_TIMEOUT_S = 1.5, 1.0
+_CLOSER_NAME = "hmdmocap channel close"
 _SETTINGS = {
     "mode": "peer",
     "listen/endpoints": [],
@@ -26,8 +28,8 @@ _SETTINGS = {
     "scouting/delay": 0,
     "open/return_conditions": {"connect_scouted": False, "declares": False},
     "transport/unicast/max_links": 2,
-    "transport/unicast/open_timeout": 1500,
-    "transport/unicast/accept_timeout": 1500,
+    "transport/unicast/open_timeout": round(1000 * _HANDSHAKE_TIMEOUT_S),
+    "transport/unicast/accept_timeout": round(1000 * _HANDSHAKE_TIMEOUT_S),
     "transport/link/protocols": ["tcp", "udp"],
     "transport/link/tx/lease": round(1000 * LEASE_S),
     "transport/link/tx/keep_alive": 10,
@@ -51,6 +53,15 @@ def zenoh_config(settings: Mapping[str, object]) -> zenoh.Config:
 def peer_prefix(id_: str) -> str:
     """The ids of one peer's channels start alike."""
     return id_[:_PREFIX_DIGITS]
+
+
+@atexit.register
+def _wait_for_closing_channels() -> None:
+    """Zenoh's close waits for a handshake in progress. If it returns while Python finalises, the process aborts."""
+    end_s = time.monotonic() + _HANDSHAKE_TIMEOUT_S
+    for thread in threading.enumerate():
+        if thread.name == _CLOSER_NAME:
+            thread.join(max(end_s - time.monotonic(), 0))
 
 
 class Channel:
@@ -135,7 +146,7 @@ class Channel:
         self._subscriber.undeclare()
         self._file_subscriber.undeclare()
         # Over a stalled link, Zenoh waits 10 s for its close message to arrive.
-        closer = threading.Thread(target=self._close_session, name="hmdmocap channel close", daemon=True)
+        closer = threading.Thread(target=self._close_session, name=_CLOSER_NAME, daemon=True)
         closer.start()
         closer.join(_CLOSE_TIMEOUT_S)
 

@@ -3,6 +3,7 @@
 import json
 import socket
 import subprocess
+import sys
 import threading
 import time
 from collections import deque
@@ -204,3 +205,25 @@ def test_peers_that_name_each_other_and_themselves_get_each_packet_once(stack):
 def test_a_mistyped_address_gets_its_true_cause(stack, network, words):
     with pytest.raises(HmdmocapError, match=words):
         open_transport(stack, **network)
+
+
+EXIT_DURING_A_HANDSHAKE = """
+import socket, time
+from hmdmocap.network.channel import Channel
+
+class SlowToFinalise:
+    def __del__(self, sleep=time.sleep):
+        sleep(1)
+
+with socket.create_server(("127.0.0.1", 0)) as silent:
+    channel = Channel("room", print, print, {"connect/endpoints": [f"tcp/127.0.0.1:{silent.getsockname()[1]}"]})
+    connection = silent.accept()
+    channel.close()
+time.slow = SlowToFinalise()
+"""
+
+
+@pytest.mark.posix
+def test_a_program_exits_cleanly_while_a_peer_does_not_answer_its_handshake():
+    done = subprocess.run([sys.executable, "-c", EXIT_DURING_A_HANDSHAKE], capture_output=True)
+    assert (done.returncode, done.stderr) == (0, b"")
