@@ -13,13 +13,9 @@ import numpy as np
 
 from hmdmocap.core.errors import HmdmocapError
 from hmdmocap.core.records import DepthFrame, View
-from hmdmocap.core.transforms import Array
 from hmdmocap.datasets.recording import Recording
-from hmdmocap.peer.pipeline import Reference
+from hmdmocap.peer.pipeline import Reference, Stabilization, open_stabilizer
 from hmdmocap.stabilize.backends import open_gpu, open_renderer
-from hmdmocap.stabilize.cpu import CpuRenderer
-from hmdmocap.stabilize.reference import FixedReference, FollowingReference
-from hmdmocap.stabilize.renderer import Renderer
 from hmdmocap.stabilize.stabilizer import Stabilizer
 from hmdmocap.system.resources import SAMPLES
 
@@ -42,10 +38,6 @@ def enlarged(frame: DepthFrame, factor: int) -> DepthFrame:
     return DepthFrame(frame.time_s, depth_m, View(camera, frame.view.T_world_camera))
 
 
-def stabilizer(renderer: Renderer, reference: Reference, up: Array) -> Stabilizer:
-    return Stabilizer(FollowingReference(up) if reference == "follow" else FixedReference(up), renderer)
-
-
 def agreement(a: Stabilizer, b: Stabilizer, frames: list[DepthFrame]) -> float:
     """Of the pixels that either draws, the share that both draw alike."""
     alike = either = 0
@@ -65,26 +57,32 @@ def timing(timed: Stabilizer, frames: list[DepthFrame]) -> str:
     return f"{np.mean(times_ms):8.2f}{np.quantile(times_ms, 0.99):8.2f}"
 
 
+def compare(recording: Recording, factor: int, reference: Reference) -> str:
+    """One row of the table."""
+    frames = [enlarged(recording.frame(index), factor) for index in range(min(len(recording), FRAMES))]
+    camera = frames[0].view.intrinsics
+    native = open_stabilizer(Stabilization(backend="cpu", reference=reference), camera, recording.up)
+    shaders = open_stabilizer(Stabilization(backend="gpu", reference=reference), camera, recording.up)
+    with closing(shaders.renderer):
+        alike = agreement(native, shaders, frames)  # first, so that the buffers are allocated
+        times = timing(native, frames) + timing(shaders, frames)
+    size = f"{camera.width}x{camera.height}"
+    with closing(open_renderer("auto", camera)) as chosen:
+        return f"{size:<10}{reference:<10}{times}{100 * alike:8.2f} %{chosen.name:>6}"
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("recording", type=Path, nargs="?", default=SAMPLES / "b")
     recording = Recording(parser.parse_args().recording)
     try:
-        gpu = open_gpu()
+        with closing(open_gpu()) as gpu:
+            print(f"{gpu.device}; milliseconds, as the mean and the 99th percentile")
     except HmdmocapError as error:
         sys.exit(str(error))
-    print(f"{gpu.device}; milliseconds, as the mean and the 99th percentile")
     print(f"{'image':<10}{'reference':<10}{'native':>16}{'shaders':>16}{'alike':>10}{'auto':>6}")
-    with closing(gpu):
-        for factor, reference in product((1, 2), get_args(Reference)):
-            frames = [enlarged(recording.frame(index), factor) for index in range(min(len(recording), FRAMES))]
-            camera = frames[0].view.intrinsics
-            native, shaders = (stabilizer(each, reference, recording.up) for each in (CpuRenderer(), gpu))
-            alike = agreement(native, shaders, frames)  # first, so that the buffers are allocated
-            times = timing(native, frames) + timing(shaders, frames)
-            size = f"{camera.width}x{camera.height}"
-            with closing(open_renderer("auto", camera)) as chosen:
-                print(f"{size:<10}{reference:<10}{times}{100 * alike:8.2f} %{chosen.name:>6}", flush=True)
+    for factor, reference in product((1, 2), get_args(Reference)):
+        print(compare(recording, factor, reference), flush=True)
 
 
 if __name__ == "__main__":
